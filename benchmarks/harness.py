@@ -1,0 +1,82 @@
+"""What the benchmark scripts share: the command line, runs on two threads, and report lines."""
+
+import argparse
+import json
+import subprocess
+import sys
+from collections.abc import Callable, Iterable
+from statistics import mean
+from typing import Any
+
+import lotbench
+
+THREADS = 2
+
+_IN_A_PROCESS = """
+import json, re, sys, lotbench
+data, settings = json.load(sys.stdin)
+result = lotbench.solve(lotbench.from_dict(data), **settings).to_dict()
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]  # getrusage would count the parent too
+print(json.dumps(result | {"megabytes": int(peak) // 1024}))
+"""
+
+
+def main(*suites: Callable[[argparse.Namespace], None]) -> None:
+    by_name = {suite.__name__.replace("_", "-"): suite for suite in suites}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(by_name)}; default: all")
+    parser.add_argument("--first-seed", type=int, default=1000, help="seeds below 1000 were used for tuning")
+    parser.add_argument("--count", type=int, help="instances per class, where they are generated")
+    parser.add_argument("--data", help="the folder of benchmark files, where a suite needs them")
+    options = parser.parse_args()
+    for name in options.suites or by_name:
+        print(f"## {name}", flush=True)
+        by_name[name](options)
+
+
+def seeds(options: argparse.Namespace, design: int, default_count: int) -> range:
+    """Each class of a design has seeds of its own."""
+    first = options.first_seed + 100 * design
+    return range(first, first + (options.count or default_count))
+
+
+def solve(instance: Any, method: str = "auto", time_limit: float = 10, **settings: Any) -> lotbench.Result:
+    return lotbench.solve(instance, method, time_limit, **{"threads": THREADS, **settings})
+
+
+def solve_alone(instance: Any, method: str = "auto", time_limit: float = 10) -> dict[str, Any]:
+    """Solve in a new process, and add its peak memory as `megabytes`."""
+    request = json.dumps([instance.to_dict(), {"method": method, "time_limit": time_limit, "threads": THREADS}])
+    done = subprocess.run(
+        [sys.executable, "-c", _IN_A_PROCESS], input=request, text=True, stdout=subprocess.PIPE, check=True
+    )
+    result = json.loads(done.stdout)
+    figures = ", ".join(
+        f"{key} {result[key]}" for key in ("status", "objective", "bound", "gap", "seconds", "megabytes")
+    )
+    print(f"{instance.name}: {figures}", flush=True)
+    return result
+
+
+def report(label: str, results: Iterable[lotbench.Result], extra: str = "") -> None:
+    runs = list(results)
+    proven, gaps, times = (
+        sum(r.status == "optimal" for r in runs),
+        [r.gap or 0 for r in runs],
+        [r.seconds for r in runs],
+    )
+    print(
+        f"{label}: {proven}/{len(runs)} proven, gap mean {mean(gaps):.3%} max {max(gaps):.3%}, "
+        f"seconds mean {mean(times):.3f} max {max(times):.3f}{extra and ', ' + extra}",
+        flush=True,
+    )
+
+
+def worse_count(ours: Iterable[lotbench.Result], theirs: Iterable[lotbench.Result]) -> int:
+    return sum(
+        b.objective is not None and a.objective > b.objective * (1 + 1e-9) for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def mean_excess(results: Iterable[lotbench.Result], references: Iterable[float]) -> str:
+    return f"{mean(r.objective / best - 1 for r, best in zip(results, references, strict=True)):.3%}"

@@ -1,0 +1,114 @@
+"""A lot as one or two blocks of like sublots, so that timing it costs O(m) whatever their number.
+
+A block moves the machines' free times on by
+
+    start[j] = max(free[j], start[j-1] + lag[j])
+    end[j]   = max(start[j] + load[j], end[j-1] + tail[j])
+
+With idling, lag is one sublot on the machine before and tail is one sublot on this one. Without idling a lot
+is a single block, whose lag is the least that keeps every sublot behind its own arrival.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.exact import Exact, Grid, common_unit, exact
+from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+
+LAG, LOAD, TAIL = 0, 1, 2
+FRONT, BACK = 0, 1
+
+Array = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """`steps[side, lot, block, machine]` holds lag, load and tail. The back side is the shop in reverse."""
+
+    steps: Array
+    loads: Array
+    grid: Grid
+
+    def spans(self, first: int, side: int = FRONT) -> Array:
+        """[lot, j]: the least time from a lot's start on machine `first` to its end on machine j >= first."""
+        steps = self.steps[side][:, :, first:]
+        ends = np.zeros_like(self.loads)
+        for block in steps.transpose(1, 0, 2, 3):
+            lags = np.cumsum(block[..., LAG], axis=1) - block[:, :1, LAG]
+            tails = np.cumsum(block[..., TAIL], axis=1)
+            starts = lags + np.maximum.accumulate(ends[:, first:] - lags, axis=1)
+            ends[:, first:] = tails + np.maximum.accumulate(starts + block[..., LOAD] - tails, axis=1)
+        return ends
+
+    def lead_times(self, side: int = FRONT) -> Array:
+        """[lot, j]: the earliest start of a lot's first sublot on machine j."""
+        return np.cumsum(self.steps[side, :, 0, :, LAG], axis=1)
+
+
+@lru_cache(maxsize=2)
+def blocks_of(instance: FlowShop) -> Blocks:
+    """Exact for fixed sizes. Free sizes get sublots of one item, which no sizing can beat."""
+    splits = [
+        _finest(instance, lot) if instance.sizes_are_free(lot) else instance.equal_blocks(lot) for lot in instance.lots
+    ]
+    grid, counts, times = _on_grid(instance, splits)
+    if instance.sizing == "consistent" and instance.divisible:
+        fluid = np.array([instance.sizes_are_free(lot) for lot in instance.lots])
+    else:
+        fluid = np.zeros(len(splits), dtype=bool)
+    front = _with_idling(counts, times) if instance.idling else _without_idling(counts, times)
+    front[fluid, ..., LAG] = front[fluid, ..., TAIL] = 0
+    back = np.zeros_like(front)
+    back[..., LOAD] = front[..., ::-1, LOAD]
+    back[..., 1:, LAG] = front[..., :0:-1, TAIL]
+    back[..., 1:, TAIL] = front[..., :0:-1, LAG]
+    uneven = counts[:, -1] > 0
+    back[uneven] = back[uneven, ::-1]
+    return Blocks(np.stack([front, back]), front[..., LOAD].sum(axis=1), grid)
+
+
+def _finest(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
+    return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
+
+
+def _on_grid(instance: FlowShop, splits: list[list[tuple[int, Exact]]]) -> tuple[Grid, Array, Array]:
+    """The grid, the sublots of each [lot, block], and the ticks of one sublot on each [lot, block, machine]."""
+    depth = max(map(len, splits))
+    padded = [split + [(0, 0)] * (depth - len(split)) for split in splits]
+    values = {time: exact(time) for lot in instance.lots for time in lot.times}
+    size_unit, time_unit = common_unit(size for split in splits for _, size in split), common_unit(values.values())
+    ticks = {time: int(value / time_unit) for time, value in values.items()}
+    counts = np.array([[count for count, _ in split] for split in padded], dtype=object)
+    sizes = np.array([[int(size / size_unit) for _, size in split] for split in padded], dtype=object)
+    per_item = np.array([[ticks[time] for time in lot.times] for lot in instance.lots], dtype=object)
+    times = sizes[:, :, None] * per_item[:, None, :]
+    unit = size_unit * time_unit
+    grid = Grid.fitting(unit, int((counts[:, :, None] * times).sum()) * unit)
+    ratio = Fraction(unit, grid.unit)
+    return grid, counts.astype(np.int64), (times * ratio.numerator // ratio.denominator).astype(np.int64)
+
+
+def _with_idling(counts: Array, times: Array) -> Array:
+    steps = np.zeros((*times.shape, 3), dtype=np.int64)
+    steps[..., 1:, LAG] = times[..., :-1]
+    steps[..., LOAD] = counts[:, :, None] * times
+    steps[..., 1:, TAIL] = times[..., 1:]
+    return steps
+
+
+def _without_idling(counts: Array, times: Array) -> Array:
+    loads = counts[:, :, None] * times
+    done = np.cumsum(loads, axis=1)
+    before = done - loads
+    # Within a block the lag is linear in the sublot, so its first or its last one decides.
+    first = before[..., :-1] + times[..., :-1] - before[..., 1:]
+    last = done[..., :-1] - done[..., 1:] + times[..., 1:]
+    steps = np.zeros((len(times), 1, times.shape[2], 3), dtype=np.int64)
+    steps[:, 0, 1:, LAG] = np.maximum(first, last).max(axis=1)
+    steps[:, 0, :, LOAD] = done[:, -1]
+    steps[:, 0, 1:, TAIL] = steps[:, 0, 1:, LAG] + np.diff(done[:, -1], axis=1)
+    return steps

@@ -1,0 +1,32 @@
+from argparse import ArgumentParser, Namespace
+
+from lotbench.bounding import best_quick_bound
+from lotbench.catalogue import problem_of
+from lotbench.checking import Check, judge
+from lotbench.cli import display
+from lotbench.cli import options as shared
+from lotbench.exact import plain
+from lotbench.formats.words import figure_text, percent, printable
+from lotbench.result import relative_gap
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    shared.add_instance(parser)
+    parser.add_argument("solution", metavar="SOLUTION", help="a bare solution or a result")
+
+
+def run(options: Namespace) -> int:
+    instance = shared.read_instance(options)
+    verdict = judge(instance, shared.read_solution(options.solution, instance))
+    found, bound = Check.of(verdict), best_quick_bound(instance)
+    gap = relative_gap(verdict.objective, bound)
+    if options.json:
+        display.print_json({**found.to_dict(), "bound": plain(bound), "gap": gap})
+    elif found.feasible:
+        objective = {problem_of(instance).objective: figure_text(found.objective)}
+        display.print_facts({"feasible": "yes", **objective, "quick bound": figure_text(bound), "gap": percent(gap)})
+    else:
+        display.print_facts({"feasible": "no", "quick bound": figure_text(bound)})
+        for violation in found.violations:
+            print(f"- {printable(violation)}")
+    return int(not found.feasible)

@@ -1,0 +1,80 @@
+"""What the commands print."""
+
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.cells import cell_len
+
+from lotbench.exact import exact
+from lotbench.formats import json_form
+from lotbench.formats.output import write_text
+from lotbench.formats.words import figure_text, percent, printable
+from lotbench.problems.base import Table
+from lotbench.result import relative_gap
+from lotbench.solving import Progress
+
+
+def print_json(value: Any) -> None:
+    # JSON's own escapes, where the terminal cannot take every character.
+    can_print = (sys.stdout.encoding or "").lower().startswith("utf")
+    print(json_form.dumps(value) if can_print else json.dumps(value))
+
+
+def print_or_write(value: Any, path: str | None, also_print: bool) -> None:
+    if path is not None:
+        write_text(path, json_form.dumps(value) + "\n")
+    if path is None or also_print:
+        print_json(value)
+
+
+def print_facts(facts: dict[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, value in facts.items():
+        print(f"{name:<{width}}  {printable(value)}")
+
+
+def print_table(table: Table, most_rows: int | None = None) -> None:
+    """Columns of text are set left, the others right."""
+    shown = table.rows[:most_rows]
+    cells = [[printable(cell, 100) if isinstance(cell, str) else figure_text(cell) for cell in row] for row in shown]
+    lines = [[printable(header) for header in table.headers], *cells]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    is_text = [
+        any(isinstance(cell, str) and not cell.endswith("%") and cell != "-" for cell in column)
+        for column in zip(*shown, strict=True)
+    ] or [True] * len(widths)
+    lines.insert(1, ["-" * width for width in widths])
+    if table.caption:
+        print(printable(table.caption))
+    for line in lines:
+        pads = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        print(
+            "  ".join(
+                cell + pad if left else pad + cell for cell, pad, left in zip(line, pads, is_text, strict=True)
+            ).rstrip()
+        )
+    if len(table.rows) > len(shown):
+        print(f"... and {len(table.rows) - len(shown):,} more rows; -o FILE saves the whole solution")
+
+
+@contextmanager
+def live_progress(label: str = "") -> Iterator[Progress | None]:
+    """A line on standard error that follows the run and then goes, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
+
+        def show(seconds: float, objective: float | None, bound: float) -> None:
+            gap = percent(None if objective is None else relative_gap(exact(objective), exact(bound)))
+            line = f"{seconds:6.1f} s  objective {figure_text(objective)}  bound {figure_text(bound)}  gap {gap}"
+            live.update(Text(printable(label, 40) + line, no_wrap=True), refresh=True)
+
+        yield show

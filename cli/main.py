@@ -1,0 +1,90 @@
+"""Parses the command line, runs one command and turns its errors into exit codes."""
+
+import argparse
+import contextlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from lotbench import __version__
+from lotbench.errors import InputError, SolverError, unknown
+from lotbench.formats.words import printable
+from lotbench.notes import logger
+
+COMMANDS = {
+    "solve": "Solve an instance: a checked solution, a lower bound and the gap.",
+    "bound": "Compute every lower bound of an instance.",
+    "check": "Check a solution, and say how far from optimal it can be.",
+    "compare": "Run several methods, and tabulate them against the best bound.",
+    "generate": "Draw a random instance by the design of a paper.",
+    "convert": "Print or write an instance in the JSON form.",
+    "export": "Write a method's model as an LP or MPS file.",
+    "plot": "Draw a solution as PNG, SVG or PDF.",
+    "methods": "List methods, bounds and generators with their parameters.",
+}
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    code = run(sys.argv[1:])
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    supervision = sys.modules.get("lotbench.supervision")
+    if supervision is not None and supervision.work_was_left_behind():
+        os._exit(code)  # a solver that overran must not hold up the exit
+    sys.exit(code)
+
+
+def run(arguments: Sequence[str]) -> int:
+    handler = logging.StreamHandler(sys.stderr)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        options = _parser(arguments[0] if arguments else "").parse_args(arguments or ["--help"])
+        return int(options.run(options))
+    except SystemExit as request:
+        return int(request.code or 0) if arguments else BAD_INPUT
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except SolverError as error:
+        return _fail(f"{error}\nNo result is reported, since it could not be trusted.", 1)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    finally:
+        logger.removeHandler(handler)
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    if chosen and not chosen.startswith("-") and chosen not in COMMANDS:
+        raise InputError(unknown("command", chosen, COMMANDS))
+    parser = argparse.ArgumentParser(
+        prog="lotbench",
+        description="Exact models, lower bounds and heuristics for batching and lot-streaming scheduling.",
+        epilog="Try: lotbench solve taillard:ta001 --sublots 5",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lotbench {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:  # only this one's libraries are imported
+            module = import_module(f"lotbench.cli.{name}")
+            module.add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _fail(message: str, code: int) -> int:
+    print("error: " + "\n  ".join(map(printable, message.split("\n"))), file=sys.stderr)
+    return code

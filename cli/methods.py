@@ -1,0 +1,65 @@
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from lotbench.catalogue import PROBLEMS, find_problem
+from lotbench.catalogue.entries import Parameter, Problem
+from lotbench.cli import display
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("problem", metavar="PROBLEM", nargs="?", help=f"{', '.join(PROBLEMS)}; default: all")
+
+
+def run(options: Namespace) -> int:
+    problems = PROBLEMS.values() if options.problem is None else [find_problem(options.problem)]
+    listing = {problem.name: _listing(problem) for problem in problems}
+    if options.json:
+        display.print_json(listing)
+        return 0
+    for name, entry in listing.items():
+        print(f"{name}: {entry['summary']}\n\n  methods")
+        for method in entry["methods"]:
+            print(f"    {method['name']:<15} {method['kind']:<9}  {method['summary']} [{method['source']}]")
+            _print_parameters(method["parameters"], 22)
+        print("  bounds")
+        for bound in entry["bounds"]:
+            speed = "quick" if bound["quick"] else "slow"
+            print(f"    {bound['name']:<15} {speed:<9}  {bound['summary']} [{bound['source']}]")
+        print(f"  generator [{entry['generator']['source']}]")
+        _print_parameters(entry["generator"]["parameters"], 4)
+        print()
+    return 0
+
+
+def _listing(problem: Problem) -> dict[str, Any]:
+    return {
+        "summary": problem.summary,
+        "methods": [
+            {
+                "name": m.name,
+                "kind": m.kind,
+                "summary": m.summary,
+                "source": m.source,
+                "parameters": _parameters(m.parameters),
+            }
+            for m in problem.methods
+        ],
+        "bounds": [
+            {"name": b.name, "quick": b.quick, "summary": b.summary, "source": b.source} for b in problem.bounds
+        ],
+        "generator": {"source": problem.generator_source, "parameters": _parameters(problem.generator_parameters)},
+    }
+
+
+def _parameters(parameters: Sequence[Parameter]) -> list[dict[str, Any]]:
+    return [
+        {"name": p.name, "default": p.default, "choices": list(p.choices), "summary": p.summary} for p in parameters
+    ]
+
+
+def _print_parameters(parameters: list[dict[str, Any]], indent: int) -> None:
+    for parameter in parameters:
+        default = "" if parameter["default"] is None else f"={parameter['default']}"
+        choices = f" ({', '.join(parameter['choices'])})" if parameter["choices"] else ""
+        print(f"{'':{indent}}{parameter['name']}{default}: {parameter['summary']}{choices}")

@@ -1,0 +1,106 @@
+"""Options that several commands share."""
+
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lotbench.checking import bare_solution
+from lotbench.errors import InputError, shown
+from lotbench.formats import json_form
+from lotbench.formats.text import read_text
+from lotbench.instances import read
+from lotbench.notes import note
+from lotbench.problems.base import Instance, Solution
+
+
+def number(text: str) -> float:
+    return int(text) if text.lstrip("+-").isdigit() else float(text)
+
+
+def counts(text: str) -> list[float]:
+    return [number(part) for part in text.replace("x", ",").split(",")]
+
+
+INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
+    "problem": {"help": "the problem, where the file does not say"},
+    "instance": {"metavar": "NAME", "help": "one instance of a file of many, by name or position from 1"},
+    "sublots": {"type": number, "metavar": "N", "help": "sublots of every lot"},
+    "lot_size": {
+        "type": number,
+        "metavar": "N",
+        "help": "items of every lot; a classical file's times are then per item",
+    },
+    "sizing": {"metavar": "equal|consistent", "help": "fixed sublot sizes, or sizes left to the solver"},
+    "divisible": {"action": BooleanOptionalAction, "help": "sizes are real numbers"},
+    "idling": {"action": BooleanOptionalAction, "help": "a machine may pause between a lot's sublots"},
+    "intermingling": {"action": BooleanOptionalAction, "help": "sublots of different lots may alternate"},
+    "capacity": {"type": number, "help": "of a batch machine"},
+    "machines": {"type": counts, "metavar": "M1,M2", "help": "machines per stage"},
+    "release": {"metavar": "batch|job", "help": "when a job may enter stage 2"},
+    "horizon": {"type": number, "help": "time available for JIT production"},
+}
+
+
+def add_instance(parser: ArgumentParser, many: bool = False, without: Sequence[str] = ()) -> None:
+    parser.add_argument(
+        "source", metavar="INSTANCE", nargs="+" if many else None, help="a file, example:NAME or taillard:NAME"
+    )
+    group = parser.add_argument_group("instance options")
+    for name, settings in INSTANCE_OPTIONS.items():
+        if name not in without:
+            group.add_argument("--" + name.replace("_", "-"), **settings)
+
+
+def instance_options(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name, None) for name in INSTANCE_OPTIONS}
+
+
+def read_instance(options: Namespace) -> Instance:
+    return read(options.source, **instance_options(options))
+
+
+def add_time_limit(parser: ArgumentParser) -> None:
+    parser.add_argument("-t", "--time-limit", default=10, metavar="SECONDS", help="default: 10; inf is allowed")
+
+
+def add_budget(parser: ArgumentParser) -> None:
+    add_time_limit(parser)
+    parser.add_argument("--iterations", metavar="N", help="stop after this many iterations, or nodes")
+    parser.add_argument("--seed", default=0, help="default: 0")
+    parser.add_argument("--threads", metavar="N", help="default: all cores")
+    parser.add_argument("--solver", default="highs", help="a Pyomo solver, for the MILP methods; default: highs")
+    add_settings(parser, "a parameter of the method")
+
+
+def budget(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("time_limit", "iterations", "seed", "threads", "solver")}
+
+
+def add_settings(parser: ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help=f"{what}; see `lotbench methods`"
+    )
+
+
+def settings(options: Namespace) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for entry in options.set:
+        key, equals, value = (part.strip() for part in entry.partition("="))
+        key = key.replace("-", "_")
+        if not equals or not key:
+            raise InputError(f"--set: expected KEY=VALUE, found {shown(entry)}")
+        if key in found:
+            raise InputError(f"--set: {shown(key)} is given twice")
+        found[key] = value
+    return found
+
+
+def read_solution(path: str, instance: Instance) -> Solution:
+    """A bare solution or that of a result."""
+    data = json_form.parse(read_text(path), path)
+    if isinstance(data, Mapping) and data.get("instance_hash", own := instance.content_hash()) != own:
+        note("This result was made for another instance, or with other instance options such as --sublots.")
+    try:
+        return bare_solution(instance, data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

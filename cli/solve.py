@@ -1,0 +1,66 @@
+from argparse import ArgumentParser, Namespace
+
+from lotbench.catalogue import problem_of
+from lotbench.catalogue.entries import settle
+from lotbench.cli import display
+from lotbench.cli import options as shared
+from lotbench.formats import json_form
+from lotbench.formats.output import CHART_SUFFIXES, require_writable, write_text
+from lotbench.formats.words import figure_text, percent
+from lotbench.problems.base import Instance
+from lotbench.result import Result
+from lotbench.solving import solve
+
+MOST_ROWS = 120
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-m", "--method", default="auto", help="default: auto; see `lotbench methods`")
+    shared.add_budget(parser)
+    parser.add_argument("--start", metavar="SOLUTION", help="a solution or result to start from")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
+    shared.add_instance(parser)
+
+
+def run(options: Namespace) -> int:
+    instance = shared.read_instance(options)
+    method = problem_of(instance).method(options.method, instance)
+    parameters = settle(method.parameters, shared.settings(options), f"method {method.name!r}")
+    start = None if options.start is None else shared.read_solution(options.start, instance)
+    if options.output is not None:
+        require_writable(options.output)
+    if options.plot is not None:
+        require_writable(options.plot, CHART_SUFFIXES)
+    with display.live_progress() as progress:
+        result = solve(instance, method.name, start=start, progress=progress, **shared.budget(options), **parameters)
+    try:
+        if options.output is not None:
+            write_text(options.output, json_form.dumps(result.to_dict()) + "\n")
+    finally:  # a full disk must not cost the result
+        if options.json:
+            display.print_json(result.to_dict())
+        else:
+            print_summary(instance, result)
+    if options.plot is not None and result.solution is not None:
+        result.plot(options.plot)
+    return 130 if result.stopped_by == "interrupt" else int(result.solution is None)
+
+
+def print_summary(instance: Instance, result: Result) -> None:
+    problem = problem_of(instance)
+    facts = {
+        "instance": f"{instance.name}: {instance.outline()}",
+        "method": f"{result.method}, {result.seconds:.2f} s, stopped by: {result.stopped_by}",
+        "status": result.status + (f": {result.message}" if result.message else ""),
+    }
+    if result.objective is not None:
+        facts[problem.objective] = figure_text(result.objective)
+    if result.bound is not None:
+        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source})"
+    if result.gap is not None:
+        facts["gap"] = percent(result.gap)
+    display.print_facts(facts)
+    if result.solution is not None:
+        print()
+        display.print_table(problem.part("checker:describe")(instance, result.solution), MOST_ROWS)

@@ -1,0 +1,1 @@
+"""Heuristics, per problem, and each problem's `auto`."""

@@ -1,0 +1,50 @@
+"""Shares a run's threads among activities that can each pause and go on."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from lotbench.run import Run
+
+SHORTEST_TURN, LONGEST_TURN = 0.005, 0.5
+
+
+@dataclass
+class Activity:
+    """`work(thread, seconds)` takes a turn. It returns False once it has nothing more to give."""
+
+    work: Callable[[int, float], bool | None]
+    share: float
+    parallel: bool = False  # whether several threads may be in it at once
+    after: float = 0  # seconds into the run before its first turn
+    used: float = 0
+    threads: int = 0
+
+
+def share_out(run: Run, activities: list[Activity]) -> None:
+    """Each free thread takes the activity furthest behind its share. Turns lengthen as the run goes on."""
+    lock, live = threading.Lock(), list(activities)
+
+    def serve(thread: int) -> None:
+        while live and not run.over():
+            turn = min(LONGEST_TURN, max(SHORTEST_TURN, run.elapsed() / 8))
+            with lock:
+                free = [activity for activity in live if activity.parallel or not activity.threads]
+                due = [activity for activity in free if activity.after <= run.elapsed()] or free
+                chosen = min(due, key=lambda activity: activity.used / activity.share, default=None)
+                if chosen is not None:
+                    chosen.threads += 1
+                    chosen.used += turn
+            if chosen is None:
+                time.sleep(SHORTEST_TURN)
+                continue
+            began = run.elapsed()
+            spent = chosen.work(thread, turn) is False
+            with lock:
+                chosen.threads -= 1
+                chosen.used += run.elapsed() - began - turn
+                live[:] = [activity for activity in live if not (spent and activity is chosen)]
+
+    run.in_parallel(*(partial(serve, thread) for thread in range(run.budget.threads)))

@@ -1,0 +1,23 @@
+"""Every problem with its methods, bounds and generator."""
+
+from lotbench.catalogue import flowshop_streaming
+from lotbench.catalogue.entries import Problem
+from lotbench.errors import InputError, unknown
+
+PROBLEMS = {module.PROBLEM.name: module.PROBLEM for module in (flowshop_streaming,)}
+
+
+def find_problem(name: object) -> Problem:
+    if not isinstance(name, str) or name not in PROBLEMS:
+        raise InputError(unknown("problem", name, PROBLEMS))
+    problem: Problem = PROBLEMS[name]
+    return problem
+
+
+def problem_of(instance: object) -> Problem:
+    """The entry for an instance that a user passed in."""
+    if not hasattr(instance, "content_hash"):
+        raise InputError(
+            f"expected an instance from lotbench.read, from_dict or generate, found a {type(instance).__name__}"
+        )
+    return find_problem(getattr(instance, "problem", None))

@@ -1,0 +1,57 @@
+"""Exact arithmetic on users' decimals, and the integer grid that kernels work on."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+Exact = int | Fraction
+
+
+def exact(value: float | Fraction) -> Exact:
+    """A number at its written value: 0.1 is one tenth."""
+    if isinstance(value, int | Fraction):
+        return value
+    return Fraction(Decimal(repr(float(value))))
+
+
+def plain(value: Exact) -> int | float:
+    """An exact number as JSON holds it: an int if whole, else the nearest float."""
+    return int(value) if value.denominator == 1 else float(value)
+
+
+def common_unit(values: Iterable[Exact]) -> Fraction:
+    """The largest number of which every value is a whole multiple; 1 if all are zero."""
+    distinct = set(values)
+    numerator = math.gcd(*(value.numerator for value in distinct))
+    return Fraction(numerator or 1, math.lcm(*(value.denominator for value in distinct)))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Whole ticks of one length.
+
+    Where the values' own unit would overflow, the grid is coarser and rounds down. Shorter
+    times relax every problem here, so a bound on the grid holds for the instance.
+    """
+
+    unit: Fraction
+    lossless: bool
+
+    @classmethod
+    def fitting(cls, unit: Fraction, total: Exact, most_ticks: int = 2**52) -> "Grid":
+        """The grid for multiples of `unit` on which `total` has at most `most_ticks` ticks."""
+        if total <= unit * most_ticks:
+            return cls(unit, lossless=True)
+        return cls(Fraction(total) / most_ticks, lossless=False)
+
+    def ticks(self, value: Exact) -> int:
+        return (value.numerator * self.unit.denominator) // (value.denominator * self.unit.numerator)
+
+    def value(self, ticks: int) -> Fraction:
+        return int(ticks) * self.unit
+
+    def objective(self, ticks: int) -> Fraction | None:
+        """The value of a solution, or None where rounding leaves that to the checker."""
+        return self.value(ticks) if self.lossless else None

@@ -1,0 +1,47 @@
+"""JSON text: strict to read, compact to look at."""
+
+import json
+from typing import Any
+
+from lotbench.errors import InputError, shown
+
+LINE_WIDTH = 110
+
+
+def parse(text: str, source: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        found = shown(text[error.pos : error.pos + 15]) if error.pos < len(text) else "the end of the file"
+        raise InputError(
+            f"{source}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}, found {found}"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{source}: is nested too deeply to be an instance or a solution") from None
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def dumps(value: Any, indent: str = "") -> str:
+    """JSON with an entry per line, where the whole does not fit on one."""
+    flat = json.dumps(value, ensure_ascii=False, allow_nan=False)
+    inner = indent + "  "
+    if len(flat) + len(indent) <= LINE_WIDTH:
+        return flat
+    if isinstance(value, dict):
+        lines = [f"{inner}{json.dumps(key, ensure_ascii=False)}: {dumps(entry, inner)}" for key, entry in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and isinstance(value[0], dict | list):
+        return "[\n" + ",\n".join(inner + dumps(entry, inner) for entry in value) + f"\n{indent}]"
+    return flat
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(
+                f"the key {shown(key)} appears twice in one object, as {shown(found[key])} and {shown(value)}"
+            )
+        found[key] = value
+    return found

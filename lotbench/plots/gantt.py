@@ -1,0 +1,109 @@
+"""Gantt charts: a row per machine and a colour per group (a lot or a batch)."""
+
+import colorsys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from numpy.typing import ArrayLike, NDArray
+
+from lotbench.formats.words import printable
+
+MOST_IN_LEGEND = 60
+MOST_LABELS = 1500
+CHARACTERS_ACROSS = 190  # of label text, over the chart's width
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Parallel arrays, an entry per bar."""
+
+    rows: ArrayLike
+    starts: ArrayLike
+    ends: ArrayLike
+    groups: ArrayLike
+
+
+def colours(count: int) -> NDArray[np.float64]:
+    """Light enough to write on, and unlike their neighbours."""
+    if count <= 10:
+        return 0.25 + 0.75 * np.array(matplotlib.colormaps["tab10"](np.arange(count)))[:, :3]
+    tones = ((0.62, 0.7), (0.78, 0.75), (0.55, 0.4))
+    return np.array([colorsys.hls_to_rgb(index * 0.381966 % 1, *tones[index % 3]) for index in range(count)])
+
+
+def rectangles(
+    axes: Axes, box: tuple[Any, Any, Any, Any], fills: Any, edge: Any = "#222222", width: float = 0.5
+) -> None:
+    """Draw rectangles given as arrays of left, right, top and bottom."""
+    left, right, top, bottom = np.broadcast_arrays(*box)
+    corners = np.stack([left, top, right, top, right, bottom, left, bottom], axis=-1).reshape(-1, 4, 2)
+    shapes = PolyCollection(list(corners), facecolors=fills, edgecolors=edge, linewidths=width)
+    shapes.set_rasterized(len(corners) > 20_000)
+    axes.add_collection(shapes, autolim=False)
+
+
+def frame(figure: Figure, rows: Sequence[str], horizon: float, bound: float | None, row_inches: float = 0.42) -> Axes:
+    """Empty axes with the machines down the side, and a line at the lower bound."""
+    figure.set_figheight(min(16, 1.7 + row_inches * len(rows)))
+    axes = figure.add_subplot()
+    shown = range(0, len(rows), 1 + len(rows) // 80)
+    axes.set_yticks(shown, [printable(rows[row], 24) for row in shown])
+    axes.set(xlim=(0, horizon * 1.01 or 1), ylim=(len(rows) - 0.4, -0.6), xlabel="time")
+    axes.spines[["top", "right"]].set_visible(False)
+    if bound is not None:
+        axes.axvline(bound, color="#444444", linestyle="--", linewidth=0.8)
+    return axes
+
+
+def gantt(
+    figure: Figure, rows: Sequence[str], names: Sequence[str], bars: Bars, bound: float | None, kind: str
+) -> Axes:
+    """Bars are parted by thin lines; a run of one group's bars is outlined and, given room, named."""
+    row, start, end, group = (np.asarray(values) for values in (bars.rows, bars.starts, bars.ends, bars.groups))
+    order = np.lexsort((start, row))
+    row, start, end, group = (values[order[end[order] > start[order]]] for values in (row, start, end, group))
+    horizon, palette = float(end.max(initial=0)), colours(len(names))
+    axes = frame(figure, rows, horizon, bound)
+    if len(row) == 0:
+        return axes
+    crowding = np.bincount(row).max()
+    parting = 0.8 if crowding < 80 else 0.35 if crowding < 500 else 0
+    first = np.flatnonzero(
+        np.r_[True, (np.diff(row) != 0) | (np.diff(group) != 0) | (start[1:] > end[:-1] + 1e-9 * horizon)]
+    )
+    last = np.r_[first[1:], len(row)] - 1
+    runs = (start[first], end[last], row[first] - 0.38, row[first] + 0.38)
+    if parting:
+        rectangles(axes, (start, end, row - 0.38, row + 0.38), palette[group], 0.65 * palette[group], parting)
+    rectangles(
+        axes, runs, "none" if parting else palette[group[first]], width=0.4 if crowding < 80 else 0.15 * (parting > 0)
+    )
+    labels = [printable(name, 24) for name in names]
+    room = (end[last] - start[first]) / horizon * CHARACTERS_ACROSS
+    for index in np.flatnonzero(room >= np.array([len(label) + 0.5 for label in labels])[group[first]])[:MOST_LABELS]:
+        at = first[index]
+        axes.text((start[at] + end[last[index]]) / 2, row[at], labels[group[at]], ha="center", va="center", size=7)
+    if len(names) <= MOST_IN_LEGEND:
+        columns = max(1, min(len(names), 15, 130 // (6 + max(map(len, labels)))))
+        patches = [Patch(facecolor=colour, edgecolor="#222222", linewidth=0.4) for colour in palette]
+        legend = figure.legend(
+            patches,
+            ["x"] * len(names),
+            loc="outside lower center",
+            ncols=columns,
+            title=kind,
+            frameon=False,
+            fontsize=8,
+            columnspacing=1.2,
+        )
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)  # set afterwards: a legend drops labels that begin with an underscore
+        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
+    return axes

@@ -1,0 +1,1 @@
+"""One package per problem: its instance, its solution with the checker, and its generator."""

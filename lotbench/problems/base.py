@@ -1,0 +1,113 @@
+"""What every problem's instance offers to the ground."""
+
+import hashlib
+import json
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, ClassVar, Self
+
+from pydantic import model_validator
+
+from lotbench.errors import InputError, shown
+from lotbench.exact import Exact
+from lotbench.problems.fields import Form, Name, as_json, item_fields, validated
+
+Solution = dict[str, Any]
+MOST_ITEMS = 100_000
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The checker's answer: an objective, or the violations."""
+
+    objective: Exact | None = None
+    violations: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A solution in readable form."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[Any]]  # text, numbers and None
+    caption: str = ""
+
+
+class Instance(Form):
+    """An immutable, validated instance."""
+
+    problem: str
+    name: Name | None = None
+
+    # Instance options that set a key of every item, as {option: key}; the others set a top-level key.
+    item_options: ClassVar[Mapping[str, str]] = {}
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any], options: Mapping[str, Any]) -> Self:
+        """Validate the JSON form, with instance options in place of its values."""
+        lists = item_fields(cls)
+        settable = [key for key in cls.__pydantic_fields__ if key not in ("problem", "name", *lists)]
+        changed, each = dict(data), {}
+        for option, value in options.items():
+            if option in cls.item_options:
+                each[cls.item_options[option]] = value
+            elif option in settable:
+                changed[option] = value
+            else:
+                takes = ", ".join([*cls.item_options, *settable]) or "none"
+                raise InputError(f"the option {shown(option)} does not apply to {data['problem']}; it takes: {takes}")
+        for key in lists:
+            if isinstance(items := changed.get(key), list | tuple):
+                if not 0 < len(items) <= MOST_ITEMS:
+                    raise InputError(f"{key}: expected from 1 to {MOST_ITEMS:,} entries, found {len(items):,}")
+                changed[key] = [
+                    {"name": str(position), **item, **each} if isinstance(item, Mapping) else item
+                    for position, item in enumerate(items, 1)
+                ]
+        return validated(cls, changed)
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        for key in item_fields(type(self)):
+            first: dict[str, int] = {}
+            for position, item in enumerate(getattr(self, key)):
+                if (earlier := first.setdefault(item.name, position)) != position:
+                    raise ValueError(f"{key}[{position}]: the name {shown(item.name)} is taken by {key}[{earlier}]")
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with every default written out."""
+        data: dict[str, Any] = as_json(self)
+        return data
+
+    def content_hash(self) -> str:
+        """SHA-256 of the JSON form without the instance's name."""
+        content = {key: value for key, value in self.to_dict().items() if key != "name"}
+        return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+    @abstractmethod
+    def objective_step(self) -> Fraction | None:
+        """A number of which the optimum is a multiple, if one is known. Bounds are rounded up to it."""
+
+    @abstractmethod
+    def outline(self) -> str:
+        """The instance's size and options in one line."""
+
+
+def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], where: str) -> list[str]:
+    """Violations for names that are unknown, or not listed as often as wanted."""
+    counts = Counter(iter(listed))
+    violations = [f"{where} names {shown(name)}, which is no {kind}" for name in counts if name not in wanted]
+    for name, count in wanted.items():
+        if counts[name] == 0 < count:
+            violations.append(f"{kind} {shown(name)} is missing from {where}")
+        elif counts[name] != count:
+            violations.append(f"{kind} {shown(name)} appears {counts[name]} times in {where}, expected {count}")
+    return violations
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,158 @@
+"""Field types of the JSON forms, and validation errors in users' words."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+
+from lotbench.errors import InputError, shown, unknown
+
+LARGEST = 10**12
+SMALLEST = 1e-30
+MOST_ERRORS_SHOWN = 5
+
+
+def _finite(value: Any) -> int | float:
+    if type(value) is int and abs(value) < 10**40:
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise ValueError(f"expected a number, found {shown(value)}")
+    if isinstance(value, numbers.Integral):
+        if abs(int(value)) < 10**40:
+            return int(value)
+    elif math.isfinite(number := float(value)) and abs(number) < 1e40:
+        return int(number) if number.is_integer() and abs(number) < 2**53 else number
+    raise ValueError(f"expected a finite number below 1e40, found {shown(value)}")
+
+
+def _amount(value: Any) -> int | float:
+    number = _finite(value)
+    if number < 0:
+        raise ValueError(f"must not be negative, found {number}")
+    if number > LARGEST or 0 < number < SMALLEST:
+        raise ValueError(f"must be 0 or from {SMALLEST:g} to {LARGEST:g}, found {number}; change the unit")
+    return number
+
+
+def _positive(value: Any) -> int | float:
+    if (number := _finite(value)) <= 0:
+        raise ValueError(f"must be above 0, found {number}")
+    return _amount(number)
+
+
+def _whole(value: Any) -> int:
+    if not isinstance(number := _finite(value), int):
+        raise ValueError(f"expected a whole number, found {number}")
+    return number
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str) or not value:
+        raise ValueError(f"expected a name (text or a whole number), found {shown(value)}")
+    if not value.isascii() and any("\ud800" <= character <= "\udfff" for character in value):
+        raise ValueError(f"the name {shown(value)} is not valid Unicode")
+    return str(value)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"expected true or false, found {shown(value)}")
+    return value
+
+
+Finite = Annotated[float, PlainValidator(_finite)]
+Amount = Annotated[float, PlainValidator(_amount)]
+Positive = Annotated[float, PlainValidator(_positive)]
+Whole = Annotated[int, PlainValidator(_whole)]
+Count = Annotated[int, PlainValidator(lambda value: _whole(_positive(value)))]
+Name = Annotated[str, PlainValidator(_name)]
+Flag = Annotated[bool, PlainValidator(_flag)]
+
+
+class Form(BaseModel):
+    """An immutable JSON object that refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            raise ValueError(f"expected an object, found {shown(data)}")
+        known = cls.__pydantic_fields__
+        for key in data:
+            if key not in known:
+                raise ValueError(unknown("key", key, known))
+        return data
+
+
+class Item(Form):
+    """A lot, job, batch or product."""
+
+    name: Name
+
+
+AnyForm = TypeVar("AnyForm", bound=Form)
+
+
+def item_fields(form: type[Form]) -> list[str]:
+    """The keys of a form that hold a list of named items."""
+    return [
+        key
+        for key, field in form.__pydantic_fields__.items()
+        if any(isinstance(inner, type) and issubclass(inner, Item) for inner in get_args(field.annotation))
+    ]
+
+
+def validated(form: type[AnyForm], data: Any) -> AnyForm:
+    try:
+        return form.model_validate(data)
+    except ValidationError as error:
+        problems = [_explain(problem, data) for problem in error.errors(include_url=False)]
+        more = len(problems) - MOST_ERRORS_SHOWN
+        raise InputError("\n".join(problems[:MOST_ERRORS_SHOWN] + [f"and {more} more"] * (more > 0))) from None
+
+
+def as_json(value: Any) -> Any:
+    """Forms as dictionaries and tuples as lists, without the keys that were left out."""
+    if isinstance(value, Form):
+        fields = ((key, getattr(value, key)) for key in value.__pydantic_fields__)
+        return {key: as_json(field) for key, field in fields if field is not None}
+    return [as_json(entry) for entry in value] if isinstance(value, tuple) else value
+
+
+def _explain(problem: Mapping[str, Any], data: Any) -> str:
+    found = shown(problem["input"])
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    elif problem["type"] == "missing":
+        cause = "is missing"
+    elif problem["type"] in ("tuple_type", "list_type"):
+        cause = f"expected a list, found {found}"
+    elif problem["type"] == "dict_type":
+        cause = f"expected an object, found {found}"
+    elif problem["type"] == "too_long":
+        cause = f"expected {problem['ctx']['max_length']} entries, found {found}"
+    else:
+        cause = f"{problem['msg'].replace('Input should be', 'expected')}, found {found}"
+    place = _place(problem["loc"], data)
+    return f"{place}: {cause}" if place else cause
+
+
+def _place(steps: Sequence[int | str], data: Any) -> str:
+    """A path such as lots[2].times[0], followed by the name of the item that it leads through."""
+    path, name = "", ""
+    for step in steps:
+        path += f"[{step}]" if isinstance(step, int) else f".{step}" if step.isidentifier() else f"[{shown(step)}]"
+        try:
+            data = data[step]
+        except (LookupError, TypeError):
+            data = None
+        if isinstance(data, Mapping) and isinstance(data.get("name"), str):
+            name = f" (named {shown(data['name'])})"
+    return path.removeprefix(".") + name

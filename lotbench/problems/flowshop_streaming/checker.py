@@ -1,0 +1,113 @@
+"""Checks a solution by timing every sublot on every machine, in exact integers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.exact import Exact, common_unit, exact
+from lotbench.problems.base import Solution, Table, Verdict, miscounted
+from lotbench.problems.fields import Finite, Form, Name
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes
+
+
+class SolutionForm(Form):
+    sequence: list[Name]
+    sizes: dict[Name, list[Finite]] | None = None  # may be left out where the instance fixes them
+
+
+def check(instance: FlowShop, solution: Solution) -> Verdict:
+    sizes = _sizes(instance, solution)
+    violations = miscounted("lot", sizes, {lot.name: 1 for lot in instance.lots}, "the sizes")
+    for lot in instance.lots:
+        if lot.name in sizes:
+            violations += size_violations(instance, lot, sizes[lot.name])
+    entries = {
+        lot.name: len(sizes.get(lot.name, range(lot.sublots))) if instance.intermingling else 1 for lot in instance.lots
+    }
+    violations += miscounted("lot", solution["sequence"], entries, "the sequence")
+    if violations:
+        return Verdict(violations=violations)
+    timetable = Timetable.of(instance, solution)
+    return Verdict(max(int(ends.max()) for _, ends in timetable.machines()) * timetable.unit)
+
+
+def describe(instance: FlowShop, solution: Solution) -> Table:
+    timetable = Timetable.of(instance, solution)
+    passes = timetable.machines()
+    starts, ends = next(passes)
+    for _, later_ends in passes:
+        ends = later_ends
+    sizes = {name: iter(listed) for name, listed in _sizes(instance, solution).items()}
+    rows: list[list[Any]] = []
+    first = 0
+    for lot, run in groupby(timetable.lots.tolist()):
+        name, count = instance.lots[lot].name, len(list(run))
+        words = sizes_in_words([next(sizes[name]) for _ in range(count)])
+        span = [int(starts[first]) * timetable.unit, int(ends[first + count - 1]) * timetable.unit]
+        rows.append([len(rows) + 1, name, words, *span])
+        first += count
+    return Table(["#", "lot", "sublots", "start", "end"], rows)
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The sublots of a valid solution in processing order, with sizes and times as whole numbers."""
+
+    lots: NDArray[np.intp]
+    sizes: NDArray[Any]
+    times: NDArray[Any]
+    unit: Fraction
+    idling: bool
+
+    @classmethod
+    def of(cls, instance: FlowShop, solution: Solution) -> "Timetable":
+        written = _sizes(instance, solution)
+        runs: list[list[tuple[Exact, int]]] = [
+            [(size, len(list(run))) for size, run in groupby(true_sizes(instance, lot, written[lot.name]))]
+            for lot in instance.lots
+        ]
+        times = {time: exact(time) for lot in instance.lots for time in lot.times}
+        size_unit = common_unit(size for lot_runs in runs for size, _ in lot_runs)
+        time_unit = common_unit(times.values())
+        ticks = {time: int(value / time_unit) for time, value in times.items()}
+        most = sum(exact(lot.size) for lot in instance.lots) / size_unit * (max(ticks.values()) + 1)
+        kind = np.int64 if most * instance.machine_count < 2**62 else object
+        by_lot = [
+            np.repeat(np.array([int(size / size_unit) for size, _ in lot_runs], kind), [n for _, n in lot_runs])
+            for lot_runs in runs
+        ]
+        order = instance.order_of(solution)
+        if instance.intermingling:
+            waiting = [iter(lot_sizes) for lot_sizes in by_lot]
+            lots, sizes = np.array(order), np.array([next(waiting[lot]) for lot in order], kind)
+        else:
+            lots = np.repeat(order, [len(by_lot[lot]) for lot in order])
+            sizes = np.concatenate([by_lot[lot] for lot in order])
+        matrix = np.array([[ticks[time] for time in lot.times] for lot in instance.lots], kind)
+        return cls(lots, sizes, matrix, size_unit * time_unit, instance.idling)
+
+    def machines(self) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
+        """Every sublot's start and end, machine by machine."""
+        arrivals = np.zeros_like(self.sizes)
+        lot_ends = np.flatnonzero(np.append(self.lots[1:] != self.lots[:-1], True))
+        for times in self.times.T:
+            durations = self.sizes * times[self.lots]
+            work_before = np.cumsum(durations) - durations
+            # A sublot starts after the work before it and the longest wait that any arrival forced.
+            waited = np.maximum.accumulate(arrivals - work_before)
+            if not self.idling:
+                waited = np.repeat(waited[lot_ends], np.diff(lot_ends, prepend=-1))
+            arrivals = work_before + waited + durations
+            yield arrivals - durations, arrivals
+
+
+def _sizes(instance: FlowShop, solution: Solution) -> dict[str, list[float]]:
+    if "sizes" in solution:
+        return dict(solution["sizes"])
+    return {lot.name: instance.equal_sizes(lot) for lot in instance.lots if not instance.sizes_are_free(lot)}

@@ -1,0 +1,69 @@
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Self
+
+from pydantic import model_validator
+
+from lotbench.exact import common_unit, exact
+from lotbench.problems.base import Solution, counted
+from lotbench.problems.fields import Amount, Flag
+from lotbench.problems.streaming import StreamedLot, StreamingInstance
+
+MOST_MACHINES = 1000
+
+
+class Lot(StreamedLot):
+    times: tuple[Amount, ...]
+
+
+class FlowShop(StreamingInstance):
+    idling: Flag = True
+    intermingling: Flag = False
+    lots: tuple[Lot, ...]
+
+    @model_validator(mode="after")
+    def _validate(self) -> Self:
+        machines = self.machine_count
+        if not 0 < machines <= MOST_MACHINES:
+            raise ValueError(f"lots[0].times: expected from 1 to {MOST_MACHINES} times, found {machines}")
+        for position, lot in enumerate(self.lots):
+            if len(lot.times) != machines:
+                raise ValueError(
+                    f"lots[{position}].times: expected {machines} times, one per machine as in lots[0], "
+                    f"found {len(lot.times)}"
+                )
+        if self.intermingling and not self.idling:
+            raise ValueError("intermingling: needs idling, since other lots interrupt a lot's sublots")
+        self._validate_lots(self.lots, machines * sum(lot.sublots for lot in self.lots))
+        return self
+
+    @property
+    def machine_count(self) -> int:
+        return len(self.lots[0].times)
+
+    def objective_step(self) -> Fraction | None:
+        free = any(self.sizes_are_free(lot) for lot in self.lots)
+        if free and self.divisible:
+            return None
+        sizes = [1] if free else [size for lot in self.lots for _, size in self.equal_blocks(lot)]
+        return common_unit(sizes) * common_unit(map(exact, {time for lot in self.lots for time in lot.times}))
+
+    def outline(self) -> str:
+        parts = [
+            counted(len(self.lots), "lot"),
+            counted(self.machine_count, "machine"),
+            self._sizing_outline(self.lots),
+        ]
+        return ", ".join(parts + ["no idling"] * (not self.idling) + ["intermingling"] * self.intermingling)
+
+    def equal_solution(self, order: Iterable[int]) -> Solution:
+        """The solution with equal sublots and the lots in this order."""
+        return {
+            "sequence": [self.lots[lot].name for lot in order],
+            "sizes": {lot.name: self.equal_sizes(lot) for lot in self.lots},
+        }
+
+    def order_of(self, solution: Solution) -> list[int]:
+        """The lots' positions in the instance, in the order of a solution."""
+        position = {lot.name: index for index, lot in enumerate(self.lots)}
+        return [position[name] for name in solution["sequence"]]

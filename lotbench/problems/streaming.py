@@ -1,0 +1,99 @@
+"""What both lot-streaming problems share: lots, their splits, and the rules for sublot sizes."""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from itertools import groupby
+from typing import ClassVar, Literal
+
+from lotbench.errors import shown
+from lotbench.exact import Exact, exact, plain
+from lotbench.problems.base import Instance
+from lotbench.problems.fields import Count, Flag, Item, Positive
+
+MOST_OPERATIONS = 20_000_000
+SIZE_TOLERANCE = Fraction(1, 10**6)  # of the lot: a third cannot be written as a decimal
+
+
+class StreamedLot(Item):
+    size: Positive
+    sublots: Count = 1
+
+
+class StreamingInstance(Instance):
+    sizing: Literal["equal", "consistent"] = "equal"
+    divisible: Flag = False
+
+    item_options: ClassVar[Mapping[str, str]] = {"sublots": "sublots", "lot_size": "size"}
+
+    def equal_blocks(self, lot: StreamedLot) -> list[tuple[int, Exact]]:
+        """The equal split as (how many, size), the larger sublots first, without empty ones."""
+        if self.divisible:
+            return [(lot.sublots, Fraction(exact(lot.size), lot.sublots))]
+        small, larger = divmod(int(lot.size), lot.sublots)
+        return [block for block in ((larger, small + 1), (lot.sublots - larger, small)) if all(block)]
+
+    def equal_sizes(self, lot: StreamedLot) -> list[float]:
+        """The equal split as a solution lists it. A lot of fewer items than sublots ends in zeros."""
+        sizes: list[float] = []
+        for count, size in self.equal_blocks(lot):
+            sizes += [plain(size)] * count
+        return sizes + [0] * (lot.sublots - len(sizes))
+
+    def sizes_are_free(self, lot: StreamedLot) -> bool:
+        return self.sizing == "consistent" and lot.sublots > 1
+
+    def _validate_lots(self, lots: Sequence[StreamedLot], operations: int) -> None:
+        for position, lot in enumerate(lots):
+            if not self.divisible and not isinstance(lot.size, int):
+                raise ValueError(f"lots[{position}].size: expected whole items, found {lot.size}; or set divisible")
+        if operations > MOST_OPERATIONS:
+            raise ValueError(f"lots: {operations:,} sublot operations are more than the limit of {MOST_OPERATIONS:,}")
+
+    def _sizing_outline(self, lots: Sequence[StreamedLot]) -> str:
+        fewest, most = min(lot.sublots for lot in lots), max(lot.sublots for lot in lots)
+        span = f"{fewest}" if fewest == most else f"{fewest} to {most}"
+        kind = "divisible" if self.divisible else "whole items"
+        return f"{span} {self.sizing} sublot{'s' * (most > 1)} each, {kind}"
+
+
+def size_violations(instance: StreamingInstance, lot: StreamedLot, sizes: Sequence[float]) -> list[str]:
+    """What is wrong with a lot's sublot sizes. Written from the rules, not from `equal_blocks`."""
+    name, total = shown(lot.name), exact(lot.size)
+    if len(sizes) > lot.sublots:
+        return [f"lot {name} has {len(sizes)} sublots, but at most {lot.sublots} are allowed"]
+    distinct = set(sizes)
+    if min(distinct, default=0) < 0:
+        return [f"lot {name} has a sublot of negative size {min(distinct)}"]
+    if not instance.divisible and (broken := [size for size in distinct if not isinstance(size, int)]):
+        return [f"lot {name} has a sublot of size {broken[0]}, but its items are whole"]
+    slack = total * SIZE_TOLERANCE if instance.divisible else 0
+    if abs(Fraction(exact(sum(sizes)) - total)) > slack * len(sizes):
+        return [f"the sublots of lot {name} add up to {sum(sizes)}, not to its size {lot.size}"]
+    if instance.sizing == "equal":
+        padded = [*sizes, *[0] * (lot.sublots - len(sizes))]
+        spread = exact(max(padded)) - exact(min(padded))
+        if instance.divisible and spread > 2 * slack:
+            return [f"the sublots of lot {name} must be {lot.sublots} of equal size, found {shown(list(sizes))}"]
+        if not instance.divisible and (spread > 1 or padded != sorted(padded, reverse=True)):
+            return [
+                f"the sublots of lot {name} must be {lot.sublots} that differ by at most one item, "
+                f"the larger first; found {shown(list(sizes))}"
+            ]
+    return []
+
+
+def true_sizes(instance: StreamingInstance, lot: StreamedLot, sizes: Sequence[float]) -> list[Exact]:
+    """Valid sizes with their rounding undone, so that they add up to the lot exactly."""
+    if not instance.divisible:
+        return [int(size) for size in sizes]
+    if instance.sizing == "equal":
+        return [Fraction(exact(lot.size), lot.sublots)] * len(sizes)
+    written = [exact(size) for size in sizes]
+    correction = Fraction(exact(lot.size)) / sum(written)
+    return [size * correction for size in written]
+
+
+def sizes_in_words(sizes: Sequence[float]) -> str:
+    """Such as "3 × 4, 2 × 3" for sizes in few runs, else the sizes one by one."""
+    runs = [(len(list(run)), size) for size, run in groupby(sizes)]
+    return ", ".join(f"{count} × {size:.6g}" if count > 1 else f"{size:.6g}" for count, size in runs)

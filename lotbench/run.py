@@ -1,0 +1,168 @@
+"""One run of a method: its budget, and the incumbent and bound that its threads share."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from lotbench.checking import judge
+from lotbench.errors import SolverError
+from lotbench.exact import Exact
+from lotbench.problems.base import Instance, Solution
+
+TOLERANCE = Fraction(1, 10**6)
+SLICE_SECONDS = 0.02
+
+
+class Stopped(Exception):
+    """Leaves a method from deep inside once its run is over."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    time_limit: float = 10
+    iterations: int | None = None
+    seed: int = 0
+    threads: int = 1
+    solver: str = "highs"
+
+
+class Run:
+    """Methods `offer` solutions and `prove` bounds here, and poll `over`. All of it is thread-safe."""
+
+    def __init__(self, instance: Instance, budget: Budget) -> None:
+        self.instance = instance
+        self.budget = budget
+        self.step = instance.objective_step()
+        self.objective: Exact | None = None
+        self.bound: Exact = 0
+        self.bound_source = "zero"
+        self.start: Solution | None = None
+        self.infeasibility: str | None = None
+        self.stopped_by: str | None = None
+        self.details: dict[str, Any] = {}
+        self.history: list[tuple[float, Exact | None, Exact]] = []
+        self._solution: Solution | Callable[[], Solution] | None = None
+        self._closed = False
+        self._frozen = False
+        self._lock = threading.Lock()
+        self._began = time.perf_counter()
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    def remaining(self) -> float:
+        return max(0.0, self.budget.time_limit - self.elapsed())
+
+    def stop(self, reason: str) -> None:
+        self.stopped_by = self.stopped_by or reason
+
+    def over(self) -> bool:
+        """Whether to stop now: the gap is closed, the time is up, or the user interrupted."""
+        if self._closed:
+            self.stop("proof")
+        elif self.elapsed() >= self.budget.time_limit:
+            self.stop("time-limit")
+        return self.stopped_by is not None
+
+    def checkpoint(self) -> None:
+        if self.over():
+            raise Stopped
+
+    def offer(self, solution: Solution | Callable[[], Solution], objective: Exact | None = None) -> None:
+        """Keep a solution if it is the best so far. Without an objective, the checker finds it.
+
+        A function stands for the solution that it will build, should anyone ask.
+        """
+        if objective is None:
+            solution = solution() if callable(solution) else solution
+            objective = self.checked(solution)
+        with self._lock:
+            if not self._frozen and (self.objective is None or objective < self.objective):
+                self.objective, self._solution = objective, solution
+                self._record()
+
+    def prove(self, bound: Exact, source: str) -> None:
+        """Keep a lower bound on the instance as given, if it is the best so far."""
+        bound = rounded_up(bound, self.step)
+        with self._lock:
+            if not self._frozen and bound > self.bound:
+                self.bound, self.bound_source = bound, source
+                self._record()
+
+    def prove_infeasible(self, reason: str) -> None:
+        self.infeasibility = reason
+        self._closed = True
+
+    def solution(self) -> Solution | None:
+        solution = self._solution
+        return solution() if callable(solution) else solution
+
+    def checked(self, solution: Solution) -> Exact:
+        """The checker's objective for a method's solution."""
+        verdict = judge(self.instance, solution)
+        if verdict.objective is None:
+            raise SolverError(f"the checker refused the method's solution: {'; '.join(verdict.violations[:3])}")
+        return verdict.objective
+
+    def freeze(self) -> None:
+        """Ignore whatever a thread that overran its budget still reports."""
+        with self._lock:
+            self._frozen = True
+
+    def in_parallel(self, *tasks: Callable[[], object]) -> None:
+        """Run each task on its own thread. A failure of one stops the others."""
+
+        def guarded(task: Callable[[], object]) -> None:
+            try:
+                task()
+            except Stopped:
+                pass
+            except BaseException:
+                self.stop("error")
+                raise
+
+        with ThreadPoolExecutor(max(1, len(tasks) - 1)) as pool:
+            others = [pool.submit(guarded, task) for task in tasks[1:]]
+            guarded(tasks[0])
+            for other in others:
+                other.result()
+
+    def slices(self, total: int | None = None, seconds: float = math.inf, most: int = 2**40) -> Iterator[int]:
+        """Amounts of work that take about 20 ms each, until the run, `total` or `seconds` ends.
+
+        A kernel sees neither the clock nor Ctrl-C, so it works one slice at a time. `most` caps the
+        amount for kernels that may return early, which makes their work look cheaper than it is.
+        """
+        amount, left, deadline = 1, math.inf if total is None else total, self.elapsed() + seconds
+        while left > 0 and not self.over() and (began := self.elapsed()) < deadline:
+            amount = int(min(amount, left))
+            yield amount
+            left -= amount
+            took = max(self.elapsed() - began, 1e-6)
+            amount = max(1, min(4 * amount, most, int(amount * min(SLICE_SECONDS, seconds) / took)))
+
+    def count_iterations(self, done: int) -> None:
+        """Record the iterations of a finished search, and whether their budget ended it."""
+        self.details["iterations"] = int(done)
+        if self.budget.iterations is not None and done >= self.budget.iterations:
+            self.stop("iterations")
+
+    def _record(self) -> None:
+        self.history.append((self.elapsed(), self.objective, self.bound))
+        self._closed = self._closed or (self.objective is not None and meets(self.bound, self.objective, self.step))
+
+
+def rounded_up(bound: Exact, step: Fraction | None) -> Exact:
+    return bound if step is None else math.ceil(bound / step) * step
+
+
+def meets(bound: Exact, objective: Exact, step: Fraction | None) -> bool:
+    """Whether a bound proves an objective optimal: exactly if it is whole, else within 1e-6."""
+    if step is not None and objective.denominator == 1:
+        return bound >= objective
+    return objective - bound <= TOLERANCE * bound

@@ -1,0 +1,180 @@
+"""The one path of every solve: validate, run under a budget, check, bound, decide the status."""
+
+import functools
+import math
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from importlib import metadata
+from typing import Any
+
+from lotbench import __version__
+from lotbench.bounding import TIME_LIMIT, quick_bounds
+from lotbench.catalogue import problem_of
+from lotbench.catalogue.entries import Method, Parameter, load, settle
+from lotbench.checking import feasible_solution
+from lotbench.errors import InputError, SolverError
+from lotbench.exact import Exact, plain
+from lotbench.problems.base import Instance, Solution
+from lotbench.result import Result, relative_gap
+from lotbench.run import TOLERANCE, Budget, Run, meets
+from lotbench.supervision import supervise
+
+Progress = Callable[[float, float | None, float], None]
+MOST_HISTORY = 1000
+
+
+def methods(instance: Instance) -> list[Method]:
+    """The methods that apply to an instance, each with its `name`, `kind`, `summary` and `source`."""
+    return problem_of(instance).methods_for(instance)
+
+
+def solve(
+    instance: Instance,
+    method: str = "auto",
+    time_limit: float = 10,
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    iterations: int | None = None,
+    solver: str = "highs",
+    start: Mapping[str, Any] | Result | None = None,
+    progress: Progress | None = None,
+    **parameters: Any,
+) -> Result:
+    """Solve an instance. Further keywords are the method's parameters.
+
+    `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
+    than. `progress(seconds, objective, bound)` is called about 20 times a second. Ctrl-C returns the
+    best result so far, with `stopped_by == "interrupt"`.
+    """
+    entry = problem_of(instance).method(method, instance)
+    settled = settle(entry.parameters, parameters, f"method {entry.name!r}")
+    budget = checked_budget(time_limit, iterations, seed, threads, solver)
+    start_solution = None if start is None else feasible_solution(instance, start, "the start solution")
+
+    began = time.perf_counter()
+    function = prepare(instance, entry, budget)
+    compile_seconds = time.perf_counter() - began
+
+    run = Run(instance, budget)
+
+    def work() -> None:
+        for bound in quick_bounds(instance):
+            run.prove(bound.value, bound.name)
+        if start_solution is not None:
+            run.start = start_solution
+            run.offer(start_solution)
+        function(instance, run, **settled)
+
+    def report() -> None:
+        if progress is not None:
+            progress(run.elapsed(), _plain(run.objective), plain(run.bound))
+
+    supervise(run, work, report)
+    return _conclude(run, entry, settled, compile_seconds)
+
+
+def checked_budget(time_limit: Any, iterations: Any, seed: Any, threads: Any, solver: Any) -> Budget:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return Budget(
+        TIME_LIMIT.accept(time_limit),
+        Parameter("iterations", int, None, "", most=10**18).accept(iterations),
+        Parameter("seed", int, 0, "", most=2**64 - 1).accept(seed),
+        Parameter("threads", int, None, "", least=1, most=1024).accept(threads) or cores,
+        str(solver),
+    )
+
+
+def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
+    """Import and compile all that a run needs, before its clock starts."""
+    problem = problem_of(instance)
+    if budget.solver != Budget.solver:
+        load("models.other_solvers:require")(budget.solver)
+        if not method.uses_solver:
+            others = ", ".join(other.name for other in problem.methods_for(instance) if other.uses_solver)
+            raise InputError(f"the method {method.name!r} takes no Pyomo solver. Those that do: {others or 'none'}")
+    problem.part("checker:check")
+    for bound in problem.bounds:
+        if bound.quick:
+            load(bound.path)
+    function: Callable[..., None] = load(method.path)
+    return function
+
+
+def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float) -> Result:
+    solution = run.solution()
+    objective = None if solution is None else _verified_objective(run, solution)
+    bound = None if run.infeasibility else run.bound
+    if objective is None:
+        status = "infeasible" if run.infeasibility else "unknown"
+    else:
+        status = "optimal" if meets(run.bound, objective, run.step) else "feasible"
+    proven = status in ("optimal", "infeasible")
+    stopped_by = "proof" if proven and run.stopped_by != "interrupt" else run.stopped_by or "finished"
+    budget = run.budget
+    return Result(
+        problem=run.instance.problem,
+        instance=run.instance.name,
+        method=method.name,
+        status=status,
+        objective=_plain(objective),
+        bound=_plain(bound),
+        gap=0.0 if status == "optimal" else relative_gap(objective, bound),
+        seconds=round(run.elapsed(), 6),
+        seed=budget.seed,
+        solution=solution,
+        bound_source=None if bound is None else run.bound_source,
+        stopped_by=stopped_by,
+        message=run.infeasibility,
+        budget={
+            "time_limit": None if math.isinf(budget.time_limit) else budget.time_limit,
+            "iterations": budget.iterations,
+            "threads": budget.threads,
+            "solver": budget.solver if method.uses_solver else None,
+        },
+        parameters=parameters,
+        details=dict(run.details),
+        history=_history(run),
+        compile_seconds=round(compile_seconds, 6),
+        instance_hash=run.instance.content_hash(),
+        versions=_versions(),
+        _solved=run.instance,
+    )
+
+
+def _verified_objective(run: Run, solution: Solution) -> Exact:
+    """The checker's objective. Whatever contradicts it is an error, never something to clamp."""
+    objective = run.checked(solution)
+    if run.objective is None or abs(Fraction(objective - run.objective)) > TOLERANCE * objective:
+        raise SolverError(f"the method claimed {_plain(run.objective)}, but the checker finds {plain(objective)}")
+    if run.infeasibility:
+        raise SolverError("the instance was declared infeasible, but the checker accepts a solution")
+    if run.bound > objective:
+        raise SolverError(
+            f"the bound {plain(run.bound)} from {run.bound_source!r} is above a checked solution of {plain(objective)}"
+        )
+    return objective
+
+
+def _history(run: Run) -> list[dict[str, float | None]]:
+    """Thinned evenly where it is long; the last point always stays."""
+    points = run.history[:: -(len(run.history) // MOST_HISTORY + 1)][::-1]
+    return [{"seconds": round(at, 6), "objective": _plain(best), "bound": plain(bound)} for at, best, bound in points]
+
+
+def _versions() -> dict[str, str]:
+    libraries = [name for name in ("numpy", "numba", "scipy", "pyomo", "highspy", "ortools") if name in sys.modules]
+    return {"lotbench": __version__, "python": platform.python_version()} | {name: _version(name) for name in libraries}
+
+
+@functools.cache
+def _version(package: str) -> str:
+    return metadata.version(package)
+
+
+def _plain(value: Exact | None) -> float | None:
+    return None if value is None else plain(value)

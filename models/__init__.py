@@ -1,0 +1,1 @@
+"""Exact methods, per problem, and the solver adapters."""

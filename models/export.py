@@ -1,0 +1,18 @@
+"""Writes a Pyomo model as an LP or MPS file."""
+
+from typing import Any
+
+from lotbench.errors import InputError
+from lotbench.formats.output import replacing
+
+SUFFIXES = (".lp", ".mps")
+
+
+def write(model: Any, path: str) -> None:
+    """Variables carry positions, never users' names, so no name can break the file."""
+    if not hasattr(model, "component_data_objects"):
+        raise InputError("this is a CP-SAT model, which has no LP or MPS form; choose a MILP method")
+    kind = path.rsplit(".", 1)[-1].lower()
+    options = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == "mps" else {})
+    with replacing(path) as draft:
+        model.write(str(draft), format=kind, io_options=options)

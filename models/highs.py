@@ -1,0 +1,166 @@
+"""The one place that talks to HiGHS."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.errors import SolverError
+from lotbench.run import Run
+
+Vector = NDArray[np.float64]
+Status = highspy.HighsModelStatus
+_STOPS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveBound)
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost·x + offset within bounds on x and on the rows, which are stored row by row."""
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    integer: NDArray[np.bool_]
+    row_starts: NDArray[Any]
+    columns: NDArray[Any]
+    values: Vector
+    row_lower: Vector
+    row_upper: Vector
+    offset: float = 0.0
+
+    def relaxed(self) -> "Program":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def with_integers_at(self, values: Vector) -> "Program":
+        lower, upper = (np.where(self.integer, values, bounds) for bounds in (self.lower, self.upper))
+        return replace(self.relaxed(), lower=lower, upper=upper)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`finished` with no values means infeasible. The bound is the solver's: pass it through `trusted`."""
+
+    finished: bool
+    values: Vector | None
+    bound: float
+
+
+def trusted(bound: float, relative: float = 1e-7) -> Fraction:
+    """A solver's bound less its tolerances, so that rounding it up cannot overshoot."""
+    return Fraction(bound - 1e-6 - relative * abs(bound)) if math.isfinite(bound) else Fraction(0)
+
+
+def loaded(program: Program, threads: int = 1, seed: int = 0, **options: Any) -> Any:
+    """A silent HiGHS that holds the program."""
+    highs = highspy.Highs()
+    settings = {"output_flag": False, "threads": threads, "random_seed": seed % 2**31, "mip_rel_gap": 0.0}
+    for name, value in (settings | {"mip_abs_gap": 0.0} | options).items():
+        _require(highs.setOptionValue(name, value), f"set {name}")
+    status = highs.passModel(
+        len(program.cost),
+        len(program.row_lower),
+        len(program.values),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        program.row_starts.astype(np.int32),
+        program.columns.astype(np.int32),
+        program.values,
+        program.integer.astype(np.int32),
+    )
+    _require(status, "take the model")
+    return highs
+
+
+def execute(highs: Any, seconds: float) -> Any:
+    """Run for at most this long, and return the model's status."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == Status.kNotset:
+        # The thread pool of an earlier run has another size, so this one did nothing.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+    return highs.getModelStatus()
+
+
+def optimise(
+    program: Program,
+    run: Run,
+    *,
+    seconds: float = math.inf,
+    threads: int = 1,
+    start: Vector | None = None,
+    on_solution: Callable[[Vector], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """Solve until done, `seconds` have passed, or the run is over. `start` gives every integer variable."""
+    deadline = run.elapsed() + min(seconds, run.remaining())
+    highs, is_mip = loaded(program, threads, run.budget.seed, **(options or {})), bool(program.integer.any())
+    # Completed here: HiGHS would do it in a restricted solve, whose bounds reach the callbacks.
+    if (
+        start is not None
+        and (whole := optimise(program.with_integers_at(start), run, seconds=seconds).values) is not None
+    ):
+        highs.setSolution(len(whole), np.arange(len(whole), dtype=np.int32), whole)
+    failures = _listen(highs, run, deadline, is_mip, on_solution, on_bound)
+    status = execute(highs, deadline - run.elapsed())
+    if failures:
+        raise failures[0]
+    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+        return Outcome(True, None, math.inf)
+    if status != Status.kOptimal and status not in _STOPS:
+        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+    info, finished = highs.getInfo(), status == Status.kOptimal
+    has_values = finished or info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
+    values = np.array(highs.getSolution().col_value) if has_values else None
+    if is_mip:
+        return Outcome(finished, values, info.mip_dual_bound if finished or info.mip_node_count > 0 else -math.inf)
+    return Outcome(finished, values, info.objective_function_value if finished else -math.inf)
+
+
+def _listen(
+    highs: Any,
+    run: Run,
+    deadline: float,
+    is_mip: bool,
+    on_solution: Callable[[Vector], None] | None,
+    on_bound: Callable[[float], None] | None,
+) -> list[Exception]:
+    """Subscribe to the solver's events. Errors must not unwind through it, so they are collected."""
+    failures: list[Exception] = []
+
+    def poll(event: Any) -> None:
+        if is_mip and on_bound is not None and math.isfinite(event.data_out.mip_dual_bound):
+            on_bound(event.data_out.mip_dual_bound)
+        if failures or run.over() or run.elapsed() > deadline:
+            event.interrupt()
+
+    def improve(event: Any) -> None:
+        try:
+            if on_solution is not None:
+                on_solution(np.array(event.data_out.mip_solution))
+        except Exception as error:
+            failures.append(error)
+
+    if is_mip:
+        highs.cbMipInterrupt.subscribe(poll)
+        highs.cbMipImprovingSolution.subscribe(improve)
+    elif highs.getNumNz() > 20_000:  # smaller LPs end sooner than a callback pays
+        highs.cbSimplexInterrupt.subscribe(poll)
+        highs.cbIpmInterrupt.subscribe(poll)
+    return failures
+
+
+def _require(status: Any, action: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {action}")

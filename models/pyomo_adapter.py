@@ -1,0 +1,112 @@
+"""Builds and solves Pyomo models under a run's budget."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+
+from lotbench.errors import SolverError
+from lotbench.models import highs, other_solvers
+from lotbench.models.formulation import Formulation
+from lotbench.run import Run
+
+
+def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:
+    """A function that adds a named group of constraints, and gives up if the run ends meanwhile."""
+
+    def add(name: str, rows: Iterable[Any]) -> None:
+        group = pyo.ConstraintList()
+        model.add_component(name, group)
+        for row in rows:
+            run.checkpoint()
+            if row is not True:
+                group.add(row)
+
+    return add
+
+
+def solve(formulation: Formulation, run: Run, bound_source: str | None, seconds: float = math.inf) -> bool:
+    """Offer the model's solutions to the run. Returns whether the solver finished.
+
+    `bound_source` is None for a restricted model, whose bound says nothing about the instance.
+    `iterations` limits HiGHS's nodes.
+    """
+    start = {} if run.start is None else {id(variable): value for variable, value in formulation.encode(run.start)}
+    if run.budget.solver == "highs":
+        finished, feasible = _solve_by_highs(formulation, run, bound_source, seconds, start)
+    else:
+        finished, feasible = other_solvers.solve(formulation, run, bound_source, seconds, start)
+    if finished and not feasible and bound_source is not None:
+        raise SolverError(f"{run.budget.solver} calls the model infeasible, though the instance has solutions")
+    return finished
+
+
+def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
+    outcome = highs.optimise(as_program(formulation.model, run)[0].relaxed(), run)
+    run.prove(highs.trusted(outcome.bound) * formulation.unit, source)
+
+
+def as_program(model: Any, run: Run) -> tuple[highs.Program, dict[int, int]]:
+    """The model's matrices, and each variable's column by its id.
+
+    Pyomo's own HiGHS interfaces report nothing until the end, and lose the incumbent on Ctrl-C.
+    """
+    variables = list(model.component_data_objects(pyo.Var))
+    column = {id(variable): index for index, variable in enumerate(variables)}
+    starts, limits = [0], []
+    columns: list[int] = []
+    values: list[float] = []
+    for row in model.component_data_objects(pyo.Constraint, active=True):
+        run.checkpoint()
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        terms = generate_standard_repn(body, quadratic=False)
+        columns += [column[id(variable)] for variable in terms.linear_vars]
+        values += terms.linear_coefs
+        starts.append(len(columns))
+        limits.append([limit - terms.constant for limit in _closed(lower, upper)])
+    objective = generate_standard_repn(next(model.component_data_objects(pyo.Objective, active=True)).expr)
+    cost = np.zeros(len(variables))
+    cost[[column[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
+    lower, upper = np.array([(v.value, v.value) if v.fixed else _closed(*v.bounds) for v in variables], float).T.copy()
+    row_lower, row_upper = np.array(limits, float).reshape(-1, 2).T.copy()
+    integer = np.array([variable.is_integer() for variable in variables])
+    matrix = np.array(starts), np.array(columns), np.array(values, float)
+    return highs.Program(cost, lower, upper, integer, *matrix, row_lower, row_upper, float(objective.constant)), column
+
+
+def _solve_by_highs(
+    formulation: Formulation, run: Run, bound_source: str | None, seconds: float, start: dict[int, float]
+) -> tuple[bool, bool]:
+    program, column = as_program(formulation.model, run)
+
+    def offer(values: highs.Vector) -> None:
+        run.offer(formulation.decode(lambda variable: float(values[column[id(variable)]])))
+
+    def prove(bound: float) -> None:
+        if bound_source is not None:
+            run.prove(highs.trusted(bound) * formulation.unit, bound_source)
+
+    nodes = run.budget.iterations
+    outcome = highs.optimise(
+        program,
+        run,
+        seconds=seconds,
+        threads=run.budget.threads,
+        start=np.array([start.get(key, 0.0) for key in column], float) if start else None,
+        on_solution=offer,
+        on_bound=prove,
+        options={} if nodes is None else {"mip_max_nodes": min(nodes, 2**31 - 1)},
+    )
+    if outcome.values is not None:
+        offer(outcome.values)
+    prove(outcome.bound)
+    if nodes is not None and not outcome.finished and not run.over() and math.isinf(seconds):
+        run.stop("iterations")
+    return outcome.finished, outcome.values is not None
+
+
+def _closed(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper

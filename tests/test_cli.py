@@ -1,0 +1,114 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import highspy
+import pytest
+
+import lotbench
+from lotbench.catalogue import PROBLEMS
+
+AWKWARD_NAMES = ["=1+1", "<b>", "a_b & c", "$x^$", "[red]", "_under", "esc\x1b[2J"]
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_from_generator_to_chart(cli, problem):
+    assert cli("generate", problem, "--seed", 3, "-o", "a.json").code == 0
+    solved = cli("solve", "a.json", "-t", 0.5, "-o", "r.json", "--plot", "a.png", "--json")
+    assert (solved.code, solved.json) == (0, json.loads(Path("r.json").read_text()))
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    checked = cli("check", "a.json", "r.json", "--json").json
+    assert (checked["feasible"], checked["objective"]) == (True, solved.json["objective"])
+    bounds = cli("bound", "a.json", "-t", 1, "--json").json
+    assert checked["bound"] <= bounds["bound"] == max(bounds["bounds"].values()) <= checked["objective"]
+    assert cli("plot", "a.json", "r.json", "-o", "a.pdf").code == 0
+    assert "status" in cli("solve", "a.json", "--start", "r.json", "-t", 0).out
+    assert cli("convert", "a.json", "--json").json == json.loads(Path("a.json").read_text())
+    assert "auto" in cli("methods", problem).out
+
+
+def test_a_failed_check_exits_1(cli):
+    Path("s.json").write_text('{"sequence": []}')
+    checked = cli("check", "example:rodoslu-equal", "s.json", "--json")
+    assert (checked.code, checked.json["violations"]) == (1, ["lot '1' is missing from the sequence"])
+
+
+def test_compare_measures_against_the_best_bound(cli):
+    rows = cli("compare", "taillard:ta001", "taillard:ta002", "-m", "neh", "-m", "bnb", "--json").json
+    assert [(row["objective"], row["best_bound"]) for row in rows] == [
+        (1286, 1278),
+        (1278, 1278),
+        (1365, 1359),
+        (1359, 1359),
+    ]
+    assert "0.63%" in cli("compare", "taillard:ta001", "-m", "neh", "-m", "bnb").out
+
+
+@pytest.mark.parametrize("file", ["m.lp", "m.mps"])
+@pytest.mark.parametrize("method", ["milp", "ip"])
+def test_an_exported_model_has_the_same_optimum(cli, method, file):
+    cli("generate", "flowshop-streaming", "--set", "lots=4", "-o", "a.json")
+    assert cli("export", "a.json", "-m", method, "-o", file).code == 0
+    highs = highspy.Highs()
+    highspy.Highs.resetGlobalScheduler(True)
+    highs.readModel(file)
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(lotbench.solve(lotbench.read("a.json")).objective)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("solve nowhere.json", "nowhere.json: cannot be read"),
+        ("solve example:rodoslu", "did you mean 'rodoslu-equal'"),
+        ("solve taillard:ta121", "ta001 to ta120"),
+        ("solve taillard:ta051 -t inf -o missing/r.json", "cannot be written"),
+        ("solve taillard:ta051 -t inf --plot a.gif", ".png, .svg, .pdf"),
+        ("solve taillard:ta001 --set seed=3", "unknown parameter 'seed'"),
+        ("solve taillard:ta001 --set x", "KEY=VALUE"),
+        ("solve taillard:ta001 --sublots 0", "sublots"),
+        ("solve taillard:ta001 -t soon", "time_limit"),
+        ("export taillard:ta001 -m neh -o a.lp", "has no model"),
+        ("export taillard:ta001 -m cp -o a.lp", "CP-SAT"),
+        ("slove", "did you mean 'solve'"),
+    ],
+)
+def test_bad_usage_exits_2(cli, arguments, cause):
+    failed = cli(*arguments.split())
+    assert (failed.code, failed.out) == (2, "")
+    assert cause in failed.err
+
+
+def test_names_stay_text(cli):
+    lots = [{"name": name, "size": 2, "times": [1, 2]} for name in AWKWARD_NAMES]
+    Path("a.json").write_text(json.dumps({"problem": "flowshop-streaming", "name": "$\\bad$", "lots": lots}))
+    printed, drawn = cli("solve", "a.json", "--plot", "a.svg").out, Path("a.svg").read_text()
+    assert all(name in printed for name in AWKWARD_NAMES[:-1]) and "\x1b" not in printed + drawn
+    assert all(text in drawn for text in ["&lt;b&gt;", "$x^$", "a_b &amp; c", "_under"])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_exits_130_with_the_result_printed_and_saved(tmp_path):
+    script = """
+import pathlib, sys
+from lotbench.cli.main import main
+from lotbench.run import Run
+offer = Run.offer
+Run.offer = lambda *arguments: (offer(*arguments), pathlib.Path("running").touch())
+main()
+"""
+    command = [sys.executable, "-c", script, "solve", "taillard:ta051", "-t", "inf", "-o", "r.json", "--json"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, preexec_fn=_default_sigint) as process:
+        while not (tmp_path / "running").exists() and process.poll() is None:
+            time.sleep(0.2)
+        process.send_signal(signal.SIGINT)
+        result = json.loads(process.communicate(timeout=60)[0])
+    assert (process.returncode, result["status"], result["stopped_by"]) == (130, "feasible", "interrupt")
+    assert result == json.loads((tmp_path / "r.json").read_text())
+
+
+def _default_sigint():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -1,0 +1,37 @@
+import os
+import subprocess
+import sys
+
+from lotbench.kernel import as_ints
+from lotbench.random_numbers import random_state, shuffle, uniform
+
+
+def splitmix(state):
+    while True:
+        mixed = state = (state + 0x9E3779B97F4A7C15) % 2**64
+        mixed = (mixed ^ mixed >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        mixed = (mixed ^ mixed >> 27) * 0x94D049BB133111EB % 2**64
+        yield ((mixed ^ mixed >> 31) >> 11) / 2**53
+
+
+def test_random_numbers_match_their_twin():
+    state = random_state(5)
+    twin = splitmix(int(state[0]) % 2**64)
+    assert [uniform(state) for _ in range(50)] == [next(twin) for _ in range(50)]
+    values = as_ints(range(9))
+    shuffle(state, values, 9)
+    assert sorted(values) == list(range(9)) != values.tolist()
+
+
+def test_the_cache_is_announced_used_and_never_stale(tmp_path):
+    head = "from lotbench.kernel import kernel\n"
+    (tmp_path / "outer.py").write_text(head + "from inner import f\n@kernel\ndef g(x: int) -> int:\n    return f(x)\n")
+
+    def run_with(term):
+        (tmp_path / "inner.py").write_text(head + f"@kernel\ndef f(x: int) -> int:\n    return x + {term}\n")
+        script = "import logging; logging.basicConfig(level='INFO'); import outer; print(outer.g(1))"
+        environment = os.environ | {"LOTBENCH_CACHE": str(tmp_path / "cache")}
+        done = subprocess.run([sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, capture_output=True)
+        return int(done.stdout), b"Compiling" in done.stderr
+
+    assert [run_with(1), run_with(1), run_with(2)] == [(2, True), (2, False), (3, True)]

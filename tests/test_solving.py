@@ -1,0 +1,154 @@
+"""The path that every solve takes, for every problem and method."""
+
+import _thread
+import json
+import subprocess
+import sys
+import threading
+
+import pytest
+from support import ROOT
+
+import lotbench
+from lotbench import solving
+from lotbench.catalogue import PROBLEMS
+
+SMALL = {"flowshop-streaming": {"lots": 6}}
+HARD = {"flowshop-streaming": {"lots": 40, "machines": 15}}
+EVERY_METHOD = [
+    pytest.param(problem, method, id=f"{problem}-{method.name}")
+    for problem in PROBLEMS
+    for method in lotbench.methods(lotbench.generate(problem, **SMALL[problem]))
+]
+
+
+def with_method(monkeypatch, function):
+    monkeypatch.setattr(solving, "prepare", lambda *_: function)
+    return lotbench.solve(lotbench.read("taillard:ta001"), time_limit=0.1)
+
+
+@pytest.mark.parametrize(("problem", "method"), EVERY_METHOD)
+def test_a_start_is_never_lost_and_nothing_is_printed(problem, method, capfd):
+    instance = lotbench.generate(problem, 1, **SMALL[problem])
+    best = lotbench.solve(instance, iterations=50)
+    result = lotbench.solve(instance, method.name, 0.5, start=best, iterations=3)
+    assert result.bound <= result.objective <= best.objective
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False)) == result.to_dict()
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(("problem", "method"), [case for case in EVERY_METHOD if case.values[1].kind == "heuristic"])
+def test_a_heuristic_repeats_itself(problem, method):
+    instance = lotbench.generate(problem, 1, **SMALL[problem])
+    first, second = (lotbench.solve(instance, method.name, 60, seed=7, threads=1, iterations=5) for _ in range(2))
+    assert first.solution == second.solution
+
+
+@pytest.mark.parametrize(("problem", "method"), EVERY_METHOD)
+def test_a_time_out_keeps_its_bound(problem, method):
+    result = lotbench.solve(lotbench.generate(problem, 1, **HARD[problem]), method.name, 0.05)
+    assert result.bound > 0
+    assert (result.status == "unknown") == (result.solution is None) == (result.gap is None)
+    assert result.solution is not None or method.name != "auto"
+
+
+@pytest.mark.parametrize("method", ["auto", "bnb", "ig", "milp", "cp"])
+def test_ctrl_c_returns_the_best_so_far(method):
+    once = threading.Lock()
+
+    def interrupt(seconds, objective, bound):
+        if objective is not None and seconds > 0.3 and once.acquire(blocking=False):
+            _thread.interrupt_main()
+
+    result = lotbench.solve(lotbench.read("taillard:ta022"), method, float("inf"), progress=interrupt)
+    assert (result.stopped_by, result.status) == ("interrupt", "feasible")
+    assert result.bound <= 2099 <= result.objective
+
+
+@pytest.mark.parametrize(
+    ("method", "cause"),
+    [
+        (lambda shop, run: run.offer(shop.equal_solution(range(20)), 1300), "claimed 1300"),
+        (lambda shop, run: run.offer(shop.equal_solution(range(19)), 1300), "lot '20' is missing"),
+        (lambda shop, run: (run.offer(shop.equal_solution(range(20))), run.prove(9999, "x")), "above a checked"),
+    ],
+)
+def test_a_method_that_contradicts_the_checker_is_an_error(monkeypatch, method, cause):
+    with pytest.raises(lotbench.SolverError, match=cause):
+        with_method(monkeypatch, method)
+
+
+def test_a_method_that_overruns_is_left_behind(monkeypatch):
+    release = threading.Event()
+    result = with_method(monkeypatch, lambda shop, run: (run.offer(shop.equal_solution(range(20))), release.wait()))
+    release.set()
+    assert (result.objective, result.stopped_by) == (1448, "time-limit")
+
+
+def test_whole_objectives_are_optimal_only_at_their_bound():
+    from lotbench.run import meets
+
+    assert not meets(10**8 - 1, 10**8, step=1)
+    assert meets(10**8 - 1, 10**8, step=None)
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"method": "tabuu"}, "did you mean 'tabu'"),
+        ({"method": "ig", "removal": 2}, "did you mean 'removals'"),
+        ({"method": "ig", "removals": 0}, "removals: expected a whole number from 1"),
+        ({"time_limit": float("nan")}, "time_limit"),
+        ({"threads": 0}, "threads"),
+        ({"seed": -1}, "seed"),
+        ({"method": "milp", "solver": "nonesuch"}, "Installed Pyomo solvers: highs"),
+        ({"start": {"sequence": ["1"]}}, "the start solution is not feasible"),
+    ],
+)
+def test_bad_settings(settings, cause):
+    with pytest.raises(lotbench.InputError, match=cause):
+        lotbench.solve(lotbench.read("taillard:ta001"), **settings)
+
+
+def test_a_model_too_large_is_refused_with_a_way_out():
+    with pytest.raises(lotbench.InputError, match=r"15,000,000 terms.*'auto'"):
+        lotbench.build_model(lotbench.read("taillard:ta111"), "milp")
+
+
+@pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs"])
+@pytest.mark.parametrize("method", ["milp", "ip"])
+def test_other_solvers(solver, method):
+    from lotbench.models.other_solvers import _is_installed
+
+    if not _is_installed(solver):
+        pytest.skip(f"{solver} is not installed")
+    instance = lotbench.generate("flowshop-streaming", 2, lots=5)
+    result = lotbench.solve(instance, method, 60, solver=solver)
+    assert (result.status, result.objective) == ("optimal", lotbench.solve(instance).objective)
+    stopped = lotbench.solve(lotbench.read("taillard:ta022"), method, 1.2, solver=solver)
+    assert stopped.bound <= 2099 <= (stopped.objective or 2099)
+
+
+@pytest.mark.parametrize("methods", ["milp cp", "cp milp"])
+def test_highs_and_cpsat_share_a_process_and_highs_takes_any_thread_count(methods):
+    script = f"""
+import lotbench
+instance = lotbench.generate("flowshop-streaming", 2, lots=5)
+results = [lotbench.solve(instance, method, threads=threads) for method in {methods.split()} for threads in (1, 2, 1)]
+print({{(result.status, result.objective) for result in results}})
+"""
+    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert printed.count("(") == printed.count("optimal") == 1
+
+
+@pytest.mark.parametrize(
+    "sample", sorted((ROOT / "tests" / "samples").glob("format-*/*.result.json")), ids=lambda p: p.name
+)
+def test_stored_instances_and_results_still_open(sample):
+    instance, result = (
+        lotbench.read(sample.with_name(sample.name.replace(".result", ""))),
+        json.loads(sample.read_text()),
+    )
+    assert lotbench.check(instance, result).objective == result["objective"]
+    assert instance.content_hash() == result["instance_hash"]
+    assert set(result) <= set(lotbench.solve(instance, iterations=1).to_dict())
