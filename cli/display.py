@@ -1,6 +1,5 @@
 """What the commands print."""
 
-import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +19,7 @@ from lotbench.solving import Progress
 def print_json(value: Any) -> None:
     # JSON's own escapes, where the terminal cannot take every character.
     can_print = (sys.stdout.encoding or "").lower().startswith("utf")
-    print(json_form.dumps(value) if can_print else json.dumps(value))
+    print(json_form.dumps(value) if can_print else json_form.escaped(json_form.dumps(value)))
 
 
 def print_or_write(value: Any, path: str | None, also_print: bool) -> None:

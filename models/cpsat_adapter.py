@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ortools.sat.python import cp_model
@@ -41,7 +42,7 @@ def solve(
     status = search(
         formulation.model,
         run,
-        lambda value_of: run.offer(formulation.decode(value_of)),
+        partial(formulation.offer, run),
         prove,
         seconds=seconds,
         threads=threads or run.budget.threads,

@@ -9,6 +9,7 @@ from typing import Any
 from lotbench.errors import TooLarge
 from lotbench.exact import Exact
 from lotbench.problems.base import Solution
+from lotbench.run import Run
 
 ValueOf = Callable[[Any], float]
 MOST_TERMS = 2_000_000
@@ -17,9 +18,13 @@ MOST_TERMS = 2_000_000
 @dataclass(frozen=True)
 class Formulation:
     model: Any
-    decode: Callable[[ValueOf], Solution]  # rebuilds the solution from the decisions, not from the times
+    decode: Callable[[ValueOf], Solution | None]  # from the decisions, not the times; None if tolerances broke it
     encode: Callable[[Solution], Iterable[tuple[Any, float]]]  # the discrete variables; those left out are 0
     unit: Fraction = Fraction(1)  # of the model's objective
+
+    def offer(self, run: Run, value_of: ValueOf) -> None:
+        if (solution := self.decode(value_of)) is not None:
+            run.offer(solution)
 
 
 def require_size(terms: int, instead: str = "auto") -> None:

@@ -66,7 +66,7 @@ def solve(
         return True, False
     finished, found = ending == Ending.optimal and not run.over(), _load(model, results)
     if found:
-        run.offer(formulation.decode(lambda variable: float(variable.value or 0)))
+        formulation.offer(run, lambda variable: float(variable.value or 0))
     bound = results.problem.lower_bound
     # GLPK's interface reports an unfinished run's incumbent as its bound.
     if bound_source is not None and isinstance(bound, int | float) and (finished or run.budget.solver != "glpk"):

@@ -11,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 from lotbench.errors import SolverError
 from lotbench.models import highs, other_solvers
 from lotbench.models.formulation import Formulation
+from lotbench.problems.base import Solution
 from lotbench.run import Run
 
 
@@ -28,13 +29,15 @@ def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:
     return add
 
 
-def solve(formulation: Formulation, run: Run, bound_source: str | None, seconds: float = math.inf) -> bool:
+def solve(
+    formulation: Formulation, run: Run, bound_source: str | None, hint: Solution | None, seconds: float = math.inf
+) -> bool:
     """Offer the model's solutions to the run. Returns whether the solver finished.
 
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
     `iterations` limits HiGHS's nodes.
     """
-    start = {} if run.start is None else {id(variable): value for variable, value in formulation.encode(run.start)}
+    start = {} if hint is None else {id(variable): value for variable, value in formulation.encode(hint)}
     if run.budget.solver == "highs":
         finished, feasible = _solve_by_highs(formulation, run, bound_source, seconds, start)
     else:
@@ -83,7 +86,7 @@ def _solve_by_highs(
     program, column = as_program(formulation.model, run)
 
     def offer(values: highs.Vector) -> None:
-        run.offer(formulation.decode(lambda variable: float(values[column[id(variable)]])))
+        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
 
     def prove(bound: float) -> None:
         if bound_source is not None:

@@ -13,8 +13,14 @@ import lotbench
 from lotbench import solving
 from lotbench.catalogue import PROBLEMS
 
-SMALL = {"flowshop-streaming": {"lots": 6}}
-HARD = {"flowshop-streaming": {"lots": 40, "machines": 15}}
+SMALL = {
+    "flowshop-streaming": {"lots": 6},
+    "batch-flowshop": {"jobs": 6},
+}
+HARD = {
+    "flowshop-streaming": {"lots": 40, "machines": 15},
+    "batch-flowshop": {"jobs": 90, "sizes": "small"},
+}
 EVERY_METHOD = [
     pytest.param(problem, method, id=f"{problem}-{method.name}")
     for problem in PROBLEMS

@@ -1,6 +1,7 @@
 """JSON text: strict to read, compact to look at."""
 
 import json
+import re
 from typing import Any
 
 from lotbench.errors import InputError, shown
@@ -34,6 +35,11 @@ def dumps(value: Any, indent: str = "") -> str:
     if isinstance(value, list) and isinstance(value[0], dict | list):
         return "[\n" + ",\n".join(inner + dumps(entry, inner) for entry in value) + f"\n{indent}]"
     return flat
+
+
+def escaped(text: str) -> str:
+    """The same JSON in ASCII."""
+    return re.sub(r"[^\x00-\x7f]+", lambda match: json.dumps(match[0])[1:-1], text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

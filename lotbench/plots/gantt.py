@@ -38,9 +38,7 @@ def colours(count: int) -> NDArray[np.float64]:
     return np.array([colorsys.hls_to_rgb(index * 0.381966 % 1, *tones[index % 3]) for index in range(count)])
 
 
-def rectangles(
-    axes: Axes, box: tuple[Any, Any, Any, Any], fills: Any, edge: Any = "#222222", width: float = 0.5
-) -> None:
+def rectangles(axes: Axes, box: Sequence[Any], fills: Any, edge: Any = "#222222", width: float = 0.5) -> None:
     """Draw rectangles given as arrays of left, right, top and bottom."""
     left, right, top, bottom = np.broadcast_arrays(*box)
     corners = np.stack([left, top, right, top, right, bottom, left, bottom], axis=-1).reshape(-1, 4, 2)

@@ -14,7 +14,7 @@ from lotbench.run import Run
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    pyomo_adapter.solve(build(instance, run), run, "ip")
+    pyomo_adapter.solve(build(instance, run), run, "ip", run.start)
 
 
 def build(instance: FlowShop, run: Run) -> Formulation:

@@ -14,7 +14,7 @@ from lotbench.run import Run
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    pyomo_adapter.solve(build(instance, run), run, "milp")
+    pyomo_adapter.solve(build(instance, run), run, "milp", run.start)
 
 
 def relaxation(instance: FlowShop, run: Run) -> None:

@@ -1,0 +1,79 @@
+from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+
+PAPER = "Liao and Huang (2010)"
+_BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.batch_flowshop" for folder in ("bounds", "models", "heuristics"))
+_SIZES = ("small", "large", "wide")
+
+PROBLEM = Problem(
+    name="batch-flowshop",
+    summary="two batch-processing machines in series",
+    objective="makespan",
+    instance_class="instance:BatchShop",
+    methods=(
+        Method(
+            "auto", "exact", f"{_HEURISTICS}.auto:solve", "`anneal`, `fix-optimize` and `partition` on one incumbent"
+        ),
+        Method(
+            "partition",
+            "exact",
+            f"{_MODELS}.partition:solve",
+            "set partitioning in Johnson's order, by branch and price",
+        ),
+        Method(
+            "liao",
+            "exact",
+            f"{_MODELS}.liao:solve",
+            "jobs assigned to batches in sequence",
+            f"{PAPER}, (1)–(11)",
+            model=f"{_MODELS}.liao:build",
+            uses_solver=True,
+        ),
+        Method("anneal", "heuristic", f"{_HEURISTICS}.anneal:solve", "simulated annealing with incremental evaluation"),
+        Method(
+            "fix-optimize",
+            "heuristic",
+            f"{_HEURISTICS}.fix_optimize:solve",
+            "a MILP rebuilds groups of batches, and recombines those seen",
+        ),
+        Method(
+            "tsh",
+            "heuristic",
+            f"{_HEURISTICS}.tsh:solve",
+            "tabu search on swaps and inserts, from `ffja`",
+            f"{PAPER}, 4",
+            (
+                Parameter("preset", str, None, "the column of Table 10; default: by the job sizes", choices=_SIZES),
+                Parameter("tabu_size", int, 35, "solutions kept tabu", least=1, most=10**6),
+                Parameter("swaps", int, None, "iterations of adjacent swaps; by preset: 80, 60, 40"),
+                Parameter("inserts", int, 100, "iterations of inserts"),
+                Parameter("restarts", int, None, "long-term iterations; by preset: 30, 20, 10"),
+            ),
+        ),
+        Method("ffja", "heuristic", f"{_HEURISTICS}.ffja:solve", "first fit in Johnson's order", f"{PAPER}, 4.1"),
+        Method(
+            "liao-heuristic",
+            "heuristic",
+            f"{_HEURISTICS}.liao_heuristic:solve",
+            "`liao` with few batches",
+            "a reconstruction of Liao and Liao (2008)",
+            (Parameter("extra_batches", int, 1, "batches allowed above the bin-packing count", most=1000),),
+            uses_solver=True,
+        ),
+    ),
+    bounds=(
+        Bound(
+            "splitting",
+            f"{_BOUNDS}.quick:splitting",
+            "jobs may be cut to fill batches",
+            "a reconstruction of Liao and Liao (2008)",
+        ),
+        Bound("packing", f"{_BOUNDS}.quick:packing", "bins needed by the jobs of at least each time"),
+        Bound("job", f"{_BOUNDS}.quick:job", "the longest job on both machines"),
+        Bound("column-generation", f"{_MODELS}.partition:relaxation", "the LP of `partition`", quick=False),
+    ),
+    generator_source=f"{PAPER}, 5",
+    generator_parameters=(
+        Parameter("jobs", int, 10, "the paper: 10, 20, ..., 100", least=1, most=100_000),
+        Parameter("sizes", str, "wide", "1–5, 4–10 or 1–10, in a capacity of 10", choices=_SIZES),
+    ),
+)

@@ -1,0 +1,172 @@
+"""Branch and price on the numbers of long batches. Where those are all whole, a MILP over listed batches decides."""
+
+import heapq
+import itertools
+import math
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from lotbench.bounds.batch_flowshop.jobs import Array, Column
+from lotbench.models import highs
+from lotbench.models.batch_flowshop.batching import Partitions
+from lotbench.models.batch_flowshop.generation import Duals, Generation
+from lotbench.models.batch_flowshop.master import Master
+from lotbench.models.highs import Vector
+from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.run import Run
+
+FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take twice as long
+FIRST_SECONDS = 0.5
+
+
+def solve(instance: BatchShop, run: Run) -> None:
+    """An iteration is a node."""
+    partitions = Partitions(instance, run)
+    partitions.offer_batches(partitions.jobs.first_fit_by_time())
+    tree = BranchAndPrice(partitions, run.budget.iterations)
+    run.in_parallel(*(partial(tree.explore, thread, math.inf) for thread in range(run.budget.threads)))
+    run.count_iterations(tree.nodes)
+
+
+def relaxation(instance: BatchShop, run: Run) -> None:
+    partitions = Partitions(instance, run)
+    partitions.offer_batches(partitions.jobs.first_fit_by_time())
+    generation = Generation(partitions)
+    for duals in generation.improve():
+        partitions.prove(generation.ticks(duals.bound), "column-generation")
+
+
+def best_partition(partitions: Partitions, columns: list[Column], seconds: float, counts: Array | None = None) -> float:
+    """Offer the best partition below the incumbent that these batches form. Returns a bound on those, in ticks."""
+    cutoff = partitions.best[0]
+    if len({job for column in columns for job in column[2]}) < len(partitions.jobs.names):
+        return cutoff
+    master = Master(partitions.jobs, cutoff - 1)
+    lower, upper = master.bounds_with(counts)
+
+    def offer(values: Vector) -> None:
+        partitions.offer_batches([list(columns[i][2]) for i in np.flatnonzero(values[len(lower) :] > 0.5)])
+
+    outcome = highs.optimise(master.program(columns, lower, upper), partitions.run, seconds=seconds, on_solution=offer)
+    if outcome.values is not None:
+        offer(outcome.values)
+    return cutoff if outcome.bound == math.inf else min(cutoff, math.ceil(highs.trusted(outcome.bound) * master.unit))
+
+
+@dataclass(order=True)
+class _Node:
+    ticks: int  # its bound
+    attempts: int
+    value: float  # its parent's LP bound
+    serial: int
+    counts: Array = field(compare=False)  # [0, count] and [1, count]: least and most
+    branch: tuple[int, int, float] | None = field(compare=False, default=None)  # direction, count, distance moved
+
+
+class BranchAndPrice:
+    """Best bound first. The threads share the open nodes, and each has its own LP."""
+
+    def __init__(self, partitions: Partitions, most_nodes: int | None = None) -> None:
+        self.partitions, self.nodes, self.most_nodes = partitions, 0, most_nodes
+        self._serials = itertools.count(1)
+        self._open = [_Node(0, 0, 0.0, 0, Master(partitions.jobs, 0, 1).root_counts())]
+        self._held: dict[int, _Node] = {}  # being worked on, or given up, by serial
+        self._given_up = 0
+        self._workers: dict[int, Iterator[None]] = {}
+        # Pseudo-costs: the bound gained, and the branchings seen, by [direction, count].
+        self._gained, self._tried = (np.full(self._open[0].counts.shape, prior) for prior in (0.6, 0.2))
+        self._lock = threading.Lock()
+
+    def explore(self, worker: int, seconds: float) -> bool:
+        """Go on for a while. False once there is nothing left to do."""
+        run = self.partitions.run
+        deadline = run.elapsed() + seconds
+        steps = self._workers.setdefault(worker, self._work())
+        return any(run.over() or run.elapsed() >= deadline for _ in steps)
+
+    def has_branched(self) -> bool:
+        return self.nodes > 1
+
+    def _work(self) -> Iterator[None]:
+        generation = None
+        while (self._open or len(self._held) > self._given_up) and (
+            self.most_nodes is None or self.nodes < self.most_nodes
+        ):
+            with self._lock:
+                node = heapq.heappop(self._open) if self._open else None
+                if node is not None:
+                    self._held[node.serial] = node
+                    self.nodes += 1
+            if node is None:
+                time.sleep(0.002)
+            else:
+                generation = generation or Generation(self.partitions)
+                yield from self._process(node, generation)
+            yield
+
+    def _process(self, node: _Node, generation: Generation) -> Iterator[None]:
+        children: list[_Node] = []
+        if node.ticks < self.partitions.best[0]:
+            generation.restrict(node.counts)
+            for duals in generation.improve():
+                node.ticks = max(node.ticks, generation.ticks(duals.bound))
+                self._report()
+                yield
+            self._learn(node, duals.bound, generation)
+            if node.serial == 0 or self.nodes % 8 == 0 or generation.is_whole():
+                self.partitions.offer_batches(generation.rounded())
+            if node.ticks < self.partitions.best[0]:
+                children = self._branch(node, duals, generation) or self._close(node, duals, generation)
+        with self._lock:
+            if children and children[0].attempts == MOST_ATTEMPTS:
+                self._given_up += 1
+            else:
+                del self._held[node.serial]
+                for child in children:
+                    heapq.heappush(self._open, child)
+        self._report()
+
+    def _learn(self, node: _Node, value: float, generation: Generation) -> None:
+        if node.branch is not None:
+            direction, count, distance = node.branch
+            gain = min(value, self.partitions.best[0] / generation.master.unit) - node.value
+            self._gained[direction, count] += max(gain, 0) / distance
+            self._tried[direction, count] += 1
+
+    def _branch(self, node: _Node, duals: Duals, generation: Generation) -> list[_Node]:
+        values = generation.values[generation.master.count_variables]
+        distances = np.array([values - np.floor(values), np.ceil(values) - values])
+        scores = (distances.min(axis=0) > 1e-4) * (self._gained / self._tried * distances + 1e-3).prod(axis=0)
+        if scores.max() == 0:
+            return []
+        count, children = int(scores.argmax()), []
+        for direction, limit in enumerate((np.floor(values[count]), np.ceil(values[count]))):
+            counts = node.counts.copy()
+            counts[1 - direction, count] = limit
+            branch = (direction, count, float(distances[direction, count]))
+            children.append(_Node(node.ticks, 0, duals.bound, next(self._serials), counts, branch))
+        return children
+
+    def _close(self, node: _Node, duals: Duals, generation: Generation) -> list[_Node]:
+        """A solution within some distance of the bound has no batch whose reduced cost is larger."""
+        unit, effort = generation.master.unit, 2**node.attempts
+        limit = (self.partitions.best[0] - 1) / unit - duals.bound
+        for _ in range(12):
+            if (columns := generation.batches_within(duals, limit, FIRST_LISTING * effort)) is not None:
+                listed = best_partition(self.partitions, columns, FIRST_SECONDS * effort**2, node.counts)
+                node.ticks = max(node.ticks, int(min(listed, generation.ticks(duals.bound + limit + 5e-7, above=True))))
+                break
+            limit *= 0.6
+        return [replace(node, attempts=node.attempts + 1, branch=None)] if node.ticks < self.partitions.best[0] else []
+
+    def _report(self) -> None:
+        with self._lock:
+            lowest = min(
+                (node.ticks for node in [*self._open[:1], *self._held.values()]), default=self.partitions.best[0]
+            )
+        self.partitions.prove(lowest, "partition" if self.has_branched() else "column-generation")

@@ -1,0 +1,61 @@
+"""Two batch machines in plain Python, and small random instances."""
+
+from itertools import permutations
+
+from hypothesis import strategies as st
+from support import TIME_SCALES, written
+
+import lotbench
+
+
+@st.composite
+def shops(draw, most_jobs=6):
+    time = draw(TIME_SCALES)
+    capacity, size = draw(
+        st.sampled_from(
+            [
+                (10, st.integers(0, 10)),
+                (10, st.integers(1, 5)),
+                (0.3, st.sampled_from([0.1, 0.2, 0.3])),
+                (5000, st.sampled_from([1249, 1251, 2499, 2500, 2501])),
+            ]
+        )
+    )
+    jobs = draw(
+        st.lists(st.fixed_dictionaries({"size": size, "times": st.tuples(time, time)}), min_size=1, max_size=most_jobs)
+    )
+    return lotbench.from_dict({"problem": "batch-flowshop", "capacity": capacity, "jobs": jobs})
+
+
+def fits(instance, batch):
+    return sum(written(instance.jobs[job].size) for job in batch) <= written(instance.capacity)
+
+
+def partitions(instance, count=None):
+    count = len(instance.jobs) if count is None else count
+    if count == 0:
+        yield []
+        return
+    for batches in partitions(instance, count - 1):
+        yield [*batches, [count - 1]]
+        for index, batch in enumerate(batches):
+            if fits(instance, [*batch, count - 1]):
+                yield [*batches[:index], [*batch, count - 1], *batches[index + 1 :]]
+
+
+def makespan(instance, batches):
+    """Of the best order: by enumeration for a few batches, else by Johnson's rule."""
+    pairs = [[written(max(instance.jobs[job].times[m] for job in batch)) for m in (0, 1)] for batch in batches]
+    johnson = sorted(pairs, key=lambda pair: (0, pair[0]) if pair[0] < pair[1] else (1, -pair[1]))
+    lengths = []
+    for order in permutations(pairs) if len(pairs) <= 3 else [johnson]:
+        first = second = 0
+        for a, b in order:
+            first += a
+            second = max(first, second) + b
+        lengths.append(second)
+    return min(lengths)
+
+
+def optimum(instance):
+    return min(makespan(instance, batches) for batches in partitions(instance))
