@@ -7,7 +7,6 @@ from lotbench.cli import options as shared
 from lotbench.formats import json_form
 from lotbench.formats.output import CHART_SUFFIXES, require_writable, write_text
 from lotbench.formats.words import figure_text, percent
-from lotbench.problems.base import Instance
 from lotbench.result import Result
 from lotbench.solving import solve
 
@@ -20,6 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--start", metavar="SOLUTION", help="a solution or result to start from")
     parser.add_argument("-o", "--output", metavar="FILE", help="save the result as JSON")
     parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
+    parser.add_argument("--sequence", action="store_true", help="JIT batching: also sequence the batches")
     shared.add_instance(parser)
 
 
@@ -33,7 +33,15 @@ def run(options: Namespace) -> int:
     if options.plot is not None:
         require_writable(options.plot, CHART_SUFFIXES)
     with display.live_progress() as progress:
-        result = solve(instance, method.name, start=start, progress=progress, **shared.budget(options), **parameters)
+        result = solve(
+            instance,
+            method.name,
+            start=start,
+            progress=progress,
+            sequence=options.sequence,
+            **shared.budget(options),
+            **parameters,
+        )
     try:
         if options.output is not None:
             write_text(options.output, json_form.dumps(result.to_dict()) + "\n")
@@ -41,13 +49,14 @@ def run(options: Namespace) -> int:
         if options.json:
             display.print_json(result.to_dict())
         else:
-            print_summary(instance, result)
+            print_summary(result)
     if options.plot is not None and result.solution is not None:
         result.plot(options.plot)
-    return 130 if result.stopped_by == "interrupt" else int(result.solution is None)
+    return 130 if (result.sequencing or result).stopped_by == "interrupt" else int(result.solution is None)
 
 
-def print_summary(instance: Instance, result: Result) -> None:
+def print_summary(result: Result) -> None:
+    instance = result._solved
     problem = problem_of(instance)
     facts = {
         "instance": f"{instance.name}: {instance.outline()}",
@@ -64,3 +73,6 @@ def print_summary(instance: Instance, result: Result) -> None:
     if result.solution is not None:
         print()
         display.print_table(problem.part("checker:describe")(instance, result.solution), MOST_ROWS)
+    if result.sequencing is not None:
+        print()
+        print_summary(result.sequencing)

@@ -59,7 +59,9 @@ def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
             note(f"The bound {bound.name!r} is left out: {error}")
             continue
         left -= run.elapsed()
-        if run.history or not run.over():
+        if run.infeasibility:
+            note(f"The instance is infeasible: {run.infeasibility}")
+        elif run.history or not run.over():
             yield TimedBound(bound.name, run.bound, run.elapsed())
         else:
             note(f"The bound {bound.name!r} had no value when it was stopped.")

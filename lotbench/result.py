@@ -40,16 +40,24 @@ class Result:
     instance_hash: str = field(repr=False)
     versions: dict[str, str] = field(repr=False)
     _solved: Instance = field(repr=False, compare=False)
+    sequencing: "Result | None" = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self) if not entry.name.startswith("_")}
-        return {"format": FORMAT, **copy.deepcopy(values)}
+        second = values.pop("sequencing")
+        return {
+            "format": FORMAT,
+            **copy.deepcopy(values),
+            **({} if second is None else {"sequencing": second.to_dict()}),
+        }
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """The solution's chart, also saved as PNG, SVG or PDF if a path is given."""
         from lotbench.plots.chart import chart
 
+        if self.sequencing is not None:
+            return self.sequencing.plot(path)
         if self.solution is None:
             raise InputError(f"there is no solution to plot: the status is {self.status}")
         return chart(self._solved, self.solution, self.bound, path)

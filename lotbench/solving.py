@@ -7,6 +7,7 @@ import platform
 import sys
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from importlib import metadata
 from typing import Any
@@ -18,6 +19,8 @@ from lotbench.catalogue.entries import Method, Parameter, load, settle
 from lotbench.checking import feasible_solution
 from lotbench.errors import InputError, SolverError
 from lotbench.exact import Exact, plain
+from lotbench.instances import from_dict
+from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution
 from lotbench.result import Result, relative_gap
 from lotbench.run import TOLERANCE, Budget, Run, meets
@@ -43,18 +46,24 @@ def solve(
     solver: str = "highs",
     start: Mapping[str, Any] | Result | None = None,
     progress: Progress | None = None,
+    sequence: bool = False,
     **parameters: Any,
 ) -> Result:
     """Solve an instance. Further keywords are the method's parameters.
 
     `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
     than. `progress(seconds, objective, bound)` is called about 20 times a second. Ctrl-C returns the
-    best result so far, with `stopped_by == "interrupt"`.
+    best result so far, with `stopped_by == "interrupt"`. `sequence` adds the second phase of JIT
+    batching, in the time that is left, as the result's `sequencing`.
     """
     entry = problem_of(instance).method(method, instance)
     settled = settle(entry.parameters, parameters, f"method {entry.name!r}")
     budget = checked_budget(time_limit, iterations, seed, threads, solver)
     start_solution = None if start is None else feasible_solution(instance, start, "the start solution")
+
+    second_phase = problem_of(instance).second_phase if sequence else None
+    if sequence and second_phase is None:
+        raise InputError(f"sequence: {instance.problem} has no sequencing phase; jit-batching has")
 
     began = time.perf_counter()
     function = prepare(instance, entry, budget)
@@ -75,7 +84,16 @@ def solve(
             progress(run.elapsed(), _plain(run.objective), plain(run.bound))
 
     supervise(run, work, report)
-    return _conclude(run, entry, settled, compile_seconds)
+    result = _conclude(run, entry, settled, compile_seconds)
+    if second_phase is None or result.solution is None or result.stopped_by == "interrupt":
+        return result
+    try:
+        following = from_dict(problem_of(instance).part(second_phase)(instance, result.solution))
+    except InputError as error:
+        note(cause := f"The batches are not sequenced: {error}")
+        return replace(result, message=cause)
+    left = max(run.remaining(), budget.time_limit / 20)
+    return replace(result, sequencing=solve(following, "auto", left, budget.seed, budget.threads, progress=progress))
 
 
 def checked_budget(time_limit: Any, iterations: Any, seed: Any, threads: Any, solver: Any) -> Budget:

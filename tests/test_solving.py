@@ -16,10 +16,14 @@ from lotbench.catalogue import PROBLEMS
 SMALL = {
     "flowshop-streaming": {"lots": 6},
     "batch-flowshop": {"jobs": 6},
+    "jit-batching": {"products": 3, "demand": 20},
+    "jit-sequencing": {},
 }
 HARD = {
     "flowshop-streaming": {"lots": 40, "machines": 15},
     "batch-flowshop": {"jobs": 90, "sizes": "small"},
+    "jit-batching": {"products": 10, "demand": 300},
+    "jit-sequencing": {"batches": 20_000},
 }
 EVERY_METHOD = [
     pytest.param(problem, method, id=f"{problem}-{method.name}")

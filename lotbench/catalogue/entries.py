@@ -72,6 +72,11 @@ def settle(parameters: Sequence[Parameter], given: Mapping[str, Any], owner: str
     return {name: entry.accept(given[name]) if name in given else entry.default for name, entry in known.items()}
 
 
+def with_preset(preset: Any, given: Mapping[str, Any]) -> Any:
+    """A named tuple of settings, with the single parameters that were set in place of its values."""
+    return preset._replace(**{name: value for name, value in given.items() if value is not None})
+
+
 @dataclass(frozen=True)
 class Method:
     """`path` is called as function(instance, run, **parameters)."""
@@ -112,6 +117,7 @@ class Problem:
     bounds: tuple[Bound, ...]
     generator_source: str
     generator_parameters: tuple[Parameter, ...]
+    second_phase: str | None = None  # function(instance, solution): the JSON form of what `--sequence` solves next
 
     @property
     def module(self) -> str:

@@ -88,20 +88,18 @@ def gantt(
     for index in np.flatnonzero(room >= np.array([len(label) + 0.5 for label in labels])[group[first]])[:MOST_LABELS]:
         at = first[index]
         axes.text((start[at] + end[last[index]]) / 2, row[at], labels[group[at]], ha="center", va="center", size=7)
-    if len(names) <= MOST_IN_LEGEND:
-        columns = max(1, min(len(names), 15, 130 // (6 + max(map(len, labels)))))
-        patches = [Patch(facecolor=colour, edgecolor="#222222", linewidth=0.4) for colour in palette]
-        legend = figure.legend(
-            patches,
-            ["x"] * len(names),
-            loc="outside lower center",
-            ncols=columns,
-            title=kind,
-            frameon=False,
-            fontsize=8,
-            columnspacing=1.2,
-        )
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set_text(label)  # set afterwards: a legend drops labels that begin with an underscore
-        figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
+    legend(figure, names, kind)
     return axes
+
+
+def legend(figure: Figure, names: Sequence[str], kind: str) -> None:
+    if len(names) > MOST_IN_LEGEND:
+        return
+    labels = [printable(name, 24) for name in names]
+    columns = max(1, min(len(names), 15, 130 // (6 + max(map(len, labels)))))
+    patches = [Patch(facecolor=colour, edgecolor="#222222", linewidth=0.4) for colour in colours(len(names))]
+    style: dict[str, Any] = {"title": kind, "frameon": False, "fontsize": 8, "columnspacing": 1.2}
+    drawn = figure.legend(patches, ["x"] * len(names), loc="outside lower center", ncols=columns, **style)
+    for text, label in zip(drawn.get_texts(), labels, strict=True):
+        text.set_text(label)  # set afterwards: a legend drops labels that begin with an underscore
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))

@@ -17,6 +17,7 @@ from lotbench.problems.fields import Form, Name, as_json, item_fields, validated
 
 Solution = dict[str, Any]
 MOST_ITEMS = 100_000
+MOST_MACHINES = 1000
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,20 @@ def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], wher
         elif counts[name] != count:
             violations.append(f"{kind} {shown(name)} appears {counts[name]} times in {where}, expected {count}")
     return violations
+
+
+def require_one_per_machine(key: str, items: Sequence[Any], *lists: str) -> None:
+    """Each of these lists, in every item, must be as long as the first one of the first item."""
+    machines = len(getattr(items[0], lists[0]))
+    if not 0 < machines <= MOST_MACHINES:
+        raise ValueError(f"{key}[0].{lists[0]}: expected from 1 to {MOST_MACHINES} {lists[0]}, found {machines}")
+    for position, item in enumerate(items):
+        for name in lists:
+            if (found := len(getattr(item, name))) != machines:
+                raise ValueError(
+                    f"{key}[{position}].{name}: expected {machines} {name}, one per machine "
+                    f"as in {key}[0].{lists[0]}, found {found}"
+                )
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

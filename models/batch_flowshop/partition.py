@@ -22,6 +22,7 @@ from lotbench.run import Run
 
 FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take twice as long
 FIRST_SECONDS = 0.5
+FEW_PER_JOB = 10  # with so few batches left, HiGHS's cuts usually beat branching on counts
 
 
 def solve(instance: BatchShop, run: Run) -> None:
@@ -77,6 +78,8 @@ class BranchAndPrice:
         self._open = [_Node(0, 0, 0.0, 0, Master(partitions.jobs, 0, 1).root_counts())]
         self._held: dict[int, _Node] = {}  # being worked on, or given up, by serial
         self._given_up = 0
+        self._root: Duals | None = None
+        self._next_shortcut, self._shortcut_seconds = 4, FIRST_SECONDS  # at this many nodes, for so long
         self._workers: dict[int, Iterator[None]] = {}
         # Pseudo-costs: the bound gained, and the branchings seen, by [direction, count].
         self._gained, self._tried = (np.full(self._open[0].counts.shape, prior) for prior in (0.6, 0.2))
@@ -107,6 +110,7 @@ class BranchAndPrice:
             else:
                 generation = generation or Generation(self.partitions)
                 yield from self._process(node, generation)
+                self._try_shortcut(generation)
             yield
 
     def _process(self, node: _Node, generation: Generation) -> Iterator[None]:
@@ -117,6 +121,7 @@ class BranchAndPrice:
                 node.ticks = max(node.ticks, generation.ticks(duals.bound))
                 self._report()
                 yield
+            self._root = self._root or duals
             self._learn(node, duals.bound, generation)
             if node.serial == 0 or self.nodes % 8 == 0 or generation.is_whole():
                 self.partitions.offer_batches(generation.rounded())
@@ -130,6 +135,19 @@ class BranchAndPrice:
                 for child in children:
                     heapq.heappush(self._open, child)
         self._report()
+
+    def _try_shortcut(self, generation: Generation) -> None:
+        """Now and then, see whether the root's reduced costs leave so few batches that one MILP ends it all."""
+        with self._lock:
+            if self._root is None or self.nodes < self._next_shortcut:
+                return
+            self._next_shortcut = 2 * self.nodes
+        limit = (self.partitions.best[0] - 1) / generation.master.unit - self._root.bound
+        columns = generation.batches_within(self._root, limit, FEW_PER_JOB * generation.master.job_count)
+        if columns is not None:
+            self._next_shortcut, self._shortcut_seconds = 2**62, 3 * self._shortcut_seconds
+            self.partitions.prove(int(best_partition(self.partitions, columns, self._shortcut_seconds)), "partition")
+            self._next_shortcut = 2 * self.nodes
 
     def _learn(self, node: _Node, value: float, generation: Generation) -> None:
         if node.branch is not None:

@@ -5,11 +5,9 @@ from typing import Self
 from pydantic import model_validator
 
 from lotbench.exact import common_unit, exact
-from lotbench.problems.base import Solution, counted
+from lotbench.problems.base import Solution, counted, require_one_per_machine
 from lotbench.problems.fields import Amount, Flag
 from lotbench.problems.streaming import StreamedLot, StreamingInstance
-
-MOST_MACHINES = 1000
 
 
 class Lot(StreamedLot):
@@ -23,18 +21,10 @@ class FlowShop(StreamingInstance):
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
-        machines = self.machine_count
-        if not 0 < machines <= MOST_MACHINES:
-            raise ValueError(f"lots[0].times: expected from 1 to {MOST_MACHINES} times, found {machines}")
-        for position, lot in enumerate(self.lots):
-            if len(lot.times) != machines:
-                raise ValueError(
-                    f"lots[{position}].times: expected {machines} times, one per machine as in lots[0], "
-                    f"found {len(lot.times)}"
-                )
+        require_one_per_machine("lots", self.lots, "times")
         if self.intermingling and not self.idling:
             raise ValueError("intermingling: needs idling, since other lots interrupt a lot's sublots")
-        self._validate_lots(self.lots, machines * sum(lot.sublots for lot in self.lots))
+        self._validate_lots(self.lots, self.machine_count * sum(lot.sublots for lot in self.lots))
         return self
 
     @property

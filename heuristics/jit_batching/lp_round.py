@@ -1,0 +1,14 @@
+"""Solves the LP relaxation for the totals with the lowest bounds, rounds each down and fills it greedily."""
+
+from lotbench.models.jit_batching.bdp import Search
+from lotbench.models.jit_batching.plans import Plans
+from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.run import Run
+
+
+def solve(instance: JitShop, run: Run) -> None:
+    """An iteration is one total. Without a budget, all whose bound is below the incumbent are tried."""
+    search = Search(Plans(instance, run), "round", run.budget.iterations)
+    search.work()
+    search.report()
+    run.count_iterations(search.totals)
