@@ -110,6 +110,7 @@ class _Hybrid:
             paths,
             self.paths[1],
             guide,
+            self.seen,
             self.scratch,
             settings.rho,
             settings.search_depth,
