@@ -36,7 +36,10 @@ def small(options: Namespace) -> None:
 
 def thousand(options: Namespace) -> None:
     for sizes in ("large", "wide", "small"):
-        solve_alone(lotbench.generate("batch-flowshop", options.first_seed, jobs=1000, sizes=sizes), time_limit=60)
+        solve_alone(
+            lotbench.generate("batch-flowshop", options.first_seed, jobs=1000, sizes=sizes),
+            time_limit=options.time_limit or 60,
+        )
 
 
 if __name__ == "__main__":

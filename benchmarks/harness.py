@@ -27,6 +27,7 @@ def main(*suites: Callable[[argparse.Namespace], None]) -> None:
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"{', '.join(by_name)}; default: all")
     parser.add_argument("--first-seed", type=int, default=1000, help="seeds below 1000 were used for tuning")
     parser.add_argument("--count", type=int, help="instances per class, where they are generated")
+    parser.add_argument("--time-limit", type=float, help="for the suites whose limit is not 10 s")
     parser.add_argument("--data", help="the folder of benchmark files, where a suite needs them")
     options = parser.parse_args()
     for name in options.suites or by_name:

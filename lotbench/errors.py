@@ -25,6 +25,7 @@ def shown(value: object) -> str:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not known, with the nearest one that is."""
     names = list(known)
-    nearest = get_close_matches(str(name)[:100].lower(), names, n=1, cutoff=0.5)
+    typed = str(name)[:100].lower()
+    nearest = [one for one in names if typed and one.startswith(typed)] or get_close_matches(typed, names, cutoff=0.5)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     return f"unknown {kind} {shown(name)}{hint} Known: {', '.join(names) or 'none'}"

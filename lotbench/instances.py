@@ -57,7 +57,7 @@ def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
 
 
 def _build(source: str, entry: Entry, options: Mapping[str, Any]) -> Instance:
-    data = entry.data
+    data = entry.build()
     if isinstance(data, Mapping):
         data = {**data, "name": entry.name if data.get("name") is None else data["name"]}
         if entry.classical and options.get("lot_size") is not None:

@@ -63,7 +63,7 @@ def test_an_exported_model_has_the_same_optimum(cli, method, file):
     ("arguments", "cause"),
     [
         ("solve nowhere.json", "nowhere.json: cannot be read"),
-        ("solve example:rodoslu", "did you mean 'rodoslu-equal'"),
+        ("solve example:rodoslu-equl", "did you mean 'rodoslu-equal'"),
         ("solve taillard:ta121", "ta001 to ta120"),
         ("solve taillard:ta051 -t inf -o missing/r.json", "cannot be written"),
         ("solve taillard:ta051 -t inf --plot a.gif", ".png, .svg, .pdf"),

@@ -73,6 +73,15 @@ def test_a_classical_job_is_a_divisible_lot_unless_it_is_given_items():
 
 
 @needs_shared_data
+def test_job_shop_files():
+    seeded, filed = lotbench.read("taillard:ta01"), lotbench.read(SHARED_DATA / "layouts" / "tai01_times_machines.txt")
+    assert seeded.lots == filed.lots
+    collected = lotbench.read(SHARED_DATA / "layouts" / "jobshop1.txt", instance="la01")
+    assert collected.lots == lotbench.read(SHARED_DATA / "jobshop" / "la01.txt").lots
+    assert collected.lots[0].route[:2] == (("1", 21), ("0", 53))
+
+
+@needs_shared_data
 def test_the_seeds_reproduce_taillards_files():
     rows = list(csv.DictReader((SHARED_DATA / "flowshop" / "taillard.csv").read_text().splitlines()))
     files = list((SHARED_DATA / "flowshop").glob("tai*.txt"))

@@ -18,12 +18,14 @@ SMALL = {
     "batch-flowshop": {"jobs": 6},
     "jit-batching": {"products": 3, "demand": 20},
     "jit-sequencing": {},
+    "jobshop-streaming": {"lots": 3, "machines": 3, "sizing": "consistent", "lot_size": 5},
 }
 HARD = {
     "flowshop-streaming": {"lots": 40, "machines": 15},
     "batch-flowshop": {"jobs": 90, "sizes": "small"},
     "jit-batching": {"products": 10, "demand": 300},
     "jit-sequencing": {"batches": 20_000},
+    "jobshop-streaming": {"lots": 12, "machines": 12, "sizing": "consistent", "lot_size": 50},
 }
 EVERY_METHOD = [
     pytest.param(problem, method, id=f"{problem}-{method.name}")

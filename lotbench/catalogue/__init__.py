@@ -1,11 +1,12 @@
 """Every problem with its methods, bounds and generator."""
 
-from lotbench.catalogue import batch_flowshop, flowshop_streaming, jit_batching, jit_sequencing
+from lotbench.catalogue import batch_flowshop, flowshop_streaming, jit_batching, jit_sequencing, jobshop_streaming
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, unknown
 
 PROBLEMS = {
-    module.PROBLEM.name: module.PROBLEM for module in (flowshop_streaming, batch_flowshop, jit_batching, jit_sequencing)
+    module.PROBLEM.name: module.PROBLEM
+    for module in (flowshop_streaming, batch_flowshop, jit_batching, jit_sequencing, jobshop_streaming)
 }
 
 

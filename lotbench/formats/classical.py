@@ -1,25 +1,49 @@
-"""The text layouts of classical benchmarks, recognised by their content."""
+"""The text layouts of classical benchmarks, recognised by their content.
+
+Each shop begins with its numbers of jobs and machines. What follows is told apart by its shape.
+"""
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 from lotbench.errors import InputError, shown
+from lotbench.notes import note
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+Route = list[tuple[int, float]]  # machine and time of each step
 
 
 @dataclass(frozen=True)
 class Shop:
-    """A classical shop: for each job, its time on each machine."""
-
-    times: list[list[float]]
+    routes: list[Route]
     name: str = ""
+    remark: str = ""  # how an open point was settled
+    names_machines: bool = True
+
+    @classmethod
+    def flow(cls, times_by_job: list[Any], remark: str = "") -> "Shop":
+        return cls([list(enumerate(times, 1)) for times in times_by_job], remark=remark, names_machines=False)
 
     def json_form(self, problem: str | None, source: str) -> dict[str, Any]:
-        lots = [{"size": 1, "sublots": 1, "times": times} for times in self.times]
-        return {"problem": "flowshop-streaming", "divisible": True, "lots": lots}
+        """A job is one divisible lot of size 1."""
+        orders = {tuple(machine for machine, _ in route) for route in self.routes}
+        is_flow = len(orders) == 1 and len(set(*orders)) == len(self.routes[0])
+        if problem not in (None, "flowshop-streaming", "jobshop-streaming"):
+            raise InputError(f"{source}: holds a classical flow or job shop, which cannot be read as {shown(problem)}")
+        if problem == "flowshop-streaming" and not is_flow:
+            raise InputError(f"{source}: its jobs have different routes, so it is no flow shop")
+        if self.remark:
+            note(f"{source}: {self.remark}.")
+        if is_flow and problem != "jobshop-streaming":
+            if problem is None and self.names_machines:
+                note(f"{source}: read as a flow shop, since all routes are alike; --problem can say otherwise.")
+            lots: list[Any] = [{"size": 1, "times": [time for _, time in route]} for route in self.routes]
+            return {"problem": "flowshop-streaming", "divisible": True, "lots": lots}
+        lots = [{"size": 1, "route": route} for route in self.routes]
+        return {"problem": "jobshop-streaming", "divisible": True, "lots": lots}
 
 
 @dataclass(frozen=True)
@@ -29,10 +53,11 @@ class _Line:
 
     def is_text(self) -> bool:
         """A caption, as opposed to numbers with a slip in them."""
-        numbers = sum(bool(_NUMBER.fullmatch(word)) for word in self.words)
-        return not _NUMBER.fullmatch(self.words[0]) and 2 * numbers <= len(self.words)
+        if _NUMBER.fullmatch(self.words[0]):
+            return sum(word.isalpha() and len(word) > 3 for word in self.words[:20]) >= 2
+        return 2 * sum(bool(_NUMBER.fullmatch(word)) for word in self.words) <= len(self.words)
 
-    def numbers(self) -> list[float]:
+    def numbers(self, count: int | None = None) -> list[Any]:
         values = []
         for position, word in enumerate(self.words, 1):
             if not _NUMBER.fullmatch(word) or not math.isfinite(value := float(word)):
@@ -40,49 +65,113 @@ class _Line:
             if value < 0:
                 raise InputError(f"{self.place}, entry {position}: must not be negative, found {word}")
             values.append(int(value) if value.is_integer() else value)
+        if count is not None and len(values) != count:
+            raise InputError(f"{self.place}: expected {count} numbers, found {len(values)}")
         return values
+
+    def route(self, machines: list[Any], times: list[Any], most: int) -> Route:
+        for machine in machines:
+            if not isinstance(machine, int) or machine > most:
+                raise InputError(f"{self.place}: expected a machine number up to {most}, found {machine}")
+        return list(zip(machines, times, strict=True))
 
 
 def parse(text: str, source: str) -> list[Shop]:
-    """Every shop in the text. Each is a line with its counts, then a row of times per machine."""
     lines = [_Line(f"{source}, line {number}", line.split()) for number, line in enumerate(text.split("\n"), 1)]
-    lines = [line for line in lines if line.words and not line.words[0].startswith("#")]
-    shops: list[Shop] = []
-    at = _after_captions(lines, 0)
-    while at < len(lines):
-        header = lines[at]
-        jobs, machines = _counts(header)
-        first = _after_captions(lines, at + 1)
-        rows = _rows(lines[first : first + machines], machines, jobs, header)
-        shops.append(Shop([list(column) for column in zip(*rows, strict=True)]))
-        at = _after_captions(lines, first + machines)
-    if not shops:
-        raise InputError(f"{source}: expected JSON, or a line with the numbers of jobs and machines; found neither")
+    lines = [line for line in lines if line.words]
+    marks = [at for at, line in enumerate(lines) if len(line.words) == 2 and line.words[0].lower() == "instance"]
+    if not marks:
+        shops = _shops(lines, source)
+    else:  # OR-Library's collections, whose preface is free text
+        ends = [*marks[1:], len(lines)]
+        named = [(lines[at], _shops(lines[at + 1 : end], lines[at].place)) for at, end in zip(marks, ends, strict=True)]
+        shops = [replace(shop, name=mark.words[1]) for mark, found in named for shop in found]
     return shops
 
 
-def _after_captions(lines: list[_Line], at: int) -> int:
-    while at < len(lines) and lines[at].is_text():
-        at += 1
-    return at
+def _shops(lines: list[_Line], place: str) -> list[Shop]:
+    lines = [line for line in lines if not line.words[0].startswith("#") and not line.is_text()]
+    shops, at = [], 0
+    while at < len(lines):
+        shop, used = _shop(lines[at], lines, at + 1)
+        shops.append(shop)
+        at += 1 + used
+    if not shops:
+        raise InputError(
+            f"{place}: expected JSON, a table, or a line with the numbers of jobs and machines; found none"
+        )
+    return shops
 
 
-def _counts(header: _Line) -> tuple[int, int]:
-    """Taillard's headers go on with seeds and bounds, which are not used."""
-    numbers = header.numbers()
-    if len(numbers) not in (2, 5, 6) or not all(isinstance(count, int) and count > 0 for count in numbers[:2]):
+def _shop(header: _Line, lines: list[_Line], first: int) -> tuple[Shop, int]:
+    """The shop, and the number of its rows. Taillard's headers go on with seeds and bounds, which are not used."""
+    counts = header.numbers()
+    if len(counts) not in (2, 3, 5, 6) or not all(isinstance(count, int) and count > 0 for count in counts[:2]):
         raise InputError(
             f"{header.place}: expected the numbers of jobs and machines, found {shown(' '.join(header.words))}"
         )
-    return int(numbers[0]), int(numbers[1])
+    jobs, machines = counts[:2]
+    body = lines[first : first + 2 * max(jobs, machines) + 1]
+    width = len(body[0].words) if body else 0
+    alike = len(list(takewhile(lambda line: len(line.words) == width, body)))
+
+    def rows(count: int) -> list[_Line]:
+        if len(body) < count:
+            raise InputError(f"{header.place}: announces {count} rows, but the file ends after {len(body)}")
+        return body[:count]
+
+    is_paired = width == 2 * machines and (width != jobs or alike > machines or _names_machines(body[:alike], machines))
+    if len(counts) == 3 or (
+        len(counts) == 2 and not is_paired and width not in (jobs, machines) and _is_flexible(body)
+    ):
+        return Shop([_flexible_route(line, machines) for line in rows(jobs)]), jobs
+    if len(counts) == 6 or (len(counts) == 2 and width == machines and alike >= 2 * jobs > machines):
+        pairs = zip(rows(2 * jobs), body[jobs : 2 * jobs], strict=False)
+        return Shop([b.route(b.numbers(machines), a.numbers(machines), machines) for a, b in pairs]), 2 * jobs
+    if is_paired:
+        numbered = [(line, line.numbers(width)) for line in rows(jobs)]
+        return Shop([line.route(row[::2], row[1::2], machines) for line, row in numbered]), jobs
+    if width == machines != jobs and len(counts) == 2:
+        remark = f"read as {jobs} jobs on {machines} machines, with a row per job"
+        return Shop.flow([line.numbers(machines) for line in rows(jobs)], remark), jobs
+    remark = "the matrix is square; read with a row per machine, as Taillard writes it" * (
+        jobs == machines > 1 and len(counts) == 2
+    )
+    return Shop.flow(list(zip(*(line.numbers(jobs) for line in rows(machines)), strict=True)), remark), machines
 
 
-def _rows(lines: list[_Line], count: int, width: int, header: _Line) -> list[list[float]]:
-    rows = []
-    for line in lines:
-        rows.append(line.numbers())
-        if len(rows[-1]) != width:
-            raise InputError(f"{line.place}: expected {width} numbers, found {len(rows[-1])}")
-    if len(rows) < count:
-        raise InputError(f"{header.place}: announces {count} rows of times, but the file ends after {len(rows)}")
-    return rows
+def _names_machines(lines: list[_Line], machines: int) -> bool:
+    """Whether every other entry runs through the machines, in each of several rows."""
+    numberings = [{str(machine + first) for machine in range(machines)} for first in (0, 1)]
+    return machines > 2 and all(set(line.words[::2]) in numberings for line in lines)
+
+
+def _is_flexible(lines: list[_Line]) -> bool:
+    try:
+        return bool(lines) and bool(_operations(lines[0]))
+    except InputError:
+        return False
+
+
+def _operations(line: _Line) -> list[list[Any]]:
+    """A job of an .fjs file: for each operation, its machines and times in turn."""
+    numbers, operations, at = line.numbers(), [], 1
+    while at < len(numbers) and isinstance(numbers[at], int) and numbers[at] > 0:
+        operations.append(numbers[at + 1 : at + 1 + 2 * numbers[at]])
+        at += 1 + 2 * numbers[at]
+    if at != len(numbers) or len(operations) != numbers[0]:
+        raise InputError(
+            f"{line.place}: expected {numbers[0]} operations, each a count and that many machines with times"
+        )
+    return operations
+
+
+def _flexible_route(line: _Line, machines: int) -> Route:
+    operations = _operations(line)
+    for step, choices in enumerate(operations, 1):
+        if len(choices) > 2:
+            raise InputError(
+                f"{line.place}: operation {step} may run on {len(choices) // 2} machines. "
+                "This is a flexible job shop; lotbench takes one machine per operation"
+            )
+    return line.route([choices[0] for choices in operations], [choices[1] for choices in operations], machines)

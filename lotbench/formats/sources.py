@@ -1,6 +1,8 @@
 """Finds the instances that a path or a name stands for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +18,14 @@ class Entry:
     """An instance in the JSON form, not yet validated."""
 
     name: str
-    data: Any
+    build: Callable[[], Any]  # called for the chosen one alone, so that the others raise no notes or errors
     classical: bool = False  # its jobs stand for divisible lots of size 1
 
 
 def entries_of(source: str, problem: str | None) -> list[Entry]:
     scheme, _, name = source.partition(":")
     if scheme == "taillard":
-        return [Entry(name.lower(), taillard.shop(name.lower()).json_form(problem, source), classical=True)]
+        return [Entry(name.lower(), partial(taillard.shop(name.lower()).json_form, problem, source), classical=True)]
     if scheme == "example":
         names = sorted(path.stem for path in EXAMPLES.glob("*.json"))
         if name not in names:
@@ -32,10 +34,14 @@ def entries_of(source: str, problem: str | None) -> list[Entry]:
     text = read_text(source)
     stem = Path(source).stem.encode(errors="replace").decode()
     if text.lstrip()[0] in "{[" or source.lower().endswith(".json"):
-        return [Entry(stem, json_form.parse(text, source))]
+        return [Entry(stem, partial(json_form.parse, text, source))]
     shops = classical.parse(text, source)
     return [
-        Entry(shop.name or (f"{stem}-{position}" if len(shops) > 1 else stem), shop.json_form(problem, source), True)
+        Entry(
+            shop.name or (f"{stem}-{position}" if len(shops) > 1 else stem),
+            partial(shop.json_form, problem, source),
+            True,
+        )
         for position, shop in enumerate(shops, 1)
     ]
 

@@ -1,7 +1,7 @@
 """Taillard's benchmarks (1993), made from their published seeds."""
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.classical import Shop
+from lotbench.formats.classical import Route, Shop
 
 _MODULUS = 2**31 - 1
 
@@ -34,6 +34,19 @@ _FLOW_SHOP_SEEDS = {  # by jobs and machines
 }
 # fmt: on
 
+_JOB_SHOP_SEEDS = {  # for the times and for the routes; 15 jobs on 15 machines
+    "ta01": (840612802, 398197754),
+    "ta02": (1314640371, 386720536),
+    "ta03": (1227221349, 316176388),
+    "ta04": (342269428, 1806358582),
+    "ta05": (1603221416, 1501949241),
+    "ta06": (1357584978, 1734077082),
+    "ta07": (44531661, 1374316395),
+    "ta08": (302545136, 2092186050),
+    "ta09": (1153780144, 1393392374),
+    "ta10": (73896786, 1544979948),
+}
+
 _FLOW_SHOPS = {
     f"ta{10 * group + position:03}": (jobs, machines, seed)
     for group, ((jobs, machines), seeds) in enumerate(_FLOW_SHOP_SEEDS.items())
@@ -51,9 +64,24 @@ class _Generator:
 
 
 def shop(name: str) -> Shop:
+    if name in _JOB_SHOP_SEEDS:
+        return _job_shop(*map(_Generator, _JOB_SHOP_SEEDS[name]))
     if name not in _FLOW_SHOPS:
-        raise InputError(f"unknown Taillard instance {shown(name)}; the flow shops are ta001 to ta120")
+        raise InputError(
+            f"unknown Taillard instance {shown(name)}; the flow shops are ta001 to ta120, the job shops ta01 to ta10"
+        )
     jobs, machines, seed = _FLOW_SHOPS[name]
     generator = _Generator(seed)
     by_machine = [[generator.draw(1, 99) for _ in range(jobs)] for _ in range(machines)]
-    return Shop([list(times) for times in zip(*by_machine, strict=True)])
+    return Shop.flow(list(zip(*by_machine, strict=True)))
+
+
+def _job_shop(times: _Generator, routes: _Generator, size: int = 15) -> Shop:
+    jobs: list[Route] = []
+    for _ in range(size):
+        machines = list(range(1, size + 1))
+        for step in range(size):
+            other = routes.draw(step, size - 1)
+            machines[step], machines[other] = machines[other], machines[step]
+        jobs.append([(machine, times.draw(1, 99)) for machine in machines])
+    return Shop(jobs)

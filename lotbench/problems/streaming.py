@@ -1,16 +1,15 @@
 """What both lot-streaming problems share: lots, their splits, and the rules for sublot sizes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
 from typing import ClassVar, Literal
 
 from lotbench.errors import shown
-from lotbench.exact import Exact, exact, plain
-from lotbench.problems.base import Instance
+from lotbench.exact import Exact, common_unit, exact, plain
+from lotbench.problems.base import Instance, Solution
 from lotbench.problems.fields import Count, Flag, Item, Positive
 
-MOST_OPERATIONS = 20_000_000
 SIZE_TOLERANCE = Fraction(1, 10**6)  # of the lot: a third cannot be written as a decimal
 
 
@@ -42,18 +41,34 @@ class StreamingInstance(Instance):
     def sizes_are_free(self, lot: StreamedLot) -> bool:
         return self.sizing == "consistent" and lot.sublots > 1
 
-    def _validate_lots(self, lots: Sequence[StreamedLot], operations: int) -> None:
+    def _step(self, lots: Sequence[StreamedLot], times: Iterable[float]) -> Fraction | None:
+        free = any(map(self.sizes_are_free, lots))
+        if free and self.divisible:
+            return None
+        sizes = [1] if free else [size for lot in lots for _, size in self.equal_blocks(lot)]
+        return common_unit(sizes) * common_unit(map(exact, times))
+
+    def _validate_lots(self, lots: Sequence[StreamedLot], operations: int, most: int) -> None:
         for position, lot in enumerate(lots):
             if not self.divisible and not isinstance(lot.size, int):
                 raise ValueError(f"lots[{position}].size: expected whole items, found {lot.size}; or set divisible")
-        if operations > MOST_OPERATIONS:
-            raise ValueError(f"lots: {operations:,} sublot operations are more than the limit of {MOST_OPERATIONS:,}")
+        if operations > most:
+            raise ValueError(f"lots: {operations:,} sublot operations are more than the limit of {most:,}")
 
     def _sizing_outline(self, lots: Sequence[StreamedLot]) -> str:
         fewest, most = min(lot.sublots for lot in lots), max(lot.sublots for lot in lots)
         span = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         kind = "divisible" if self.divisible else "whole items"
         return f"{span} {self.sizing} sublot{'s' * (most > 1)} each, {kind}"
+
+
+def written_sizes(
+    instance: StreamingInstance, lots: Sequence[StreamedLot], solution: Solution
+) -> dict[str, list[float]]:
+    """A solution's sizes, which it may leave out where the instance fixes them."""
+    if "sizes" in solution:
+        return dict(solution["sizes"])
+    return {lot.name: instance.equal_sizes(lot) for lot in lots if not instance.sizes_are_free(lot)}
 
 
 def size_violations(instance: StreamingInstance, lot: StreamedLot, sizes: Sequence[float]) -> list[str]:

@@ -13,7 +13,7 @@ from lotbench.exact import Exact, common_unit, exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes
+from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
 
 
 class SolutionForm(Form):
@@ -22,7 +22,7 @@ class SolutionForm(Form):
 
 
 def check(instance: FlowShop, solution: Solution) -> Verdict:
-    sizes = _sizes(instance, solution)
+    sizes = written_sizes(instance, instance.lots, solution)
     violations = miscounted("lot", sizes, {lot.name: 1 for lot in instance.lots}, "the sizes")
     for lot in instance.lots:
         if lot.name in sizes:
@@ -43,7 +43,7 @@ def describe(instance: FlowShop, solution: Solution) -> Table:
     starts, ends = next(passes)
     for _, later_ends in passes:
         ends = later_ends
-    sizes = {name: iter(listed) for name, listed in _sizes(instance, solution).items()}
+    sizes = {name: iter(listed) for name, listed in written_sizes(instance, instance.lots, solution).items()}
     rows: list[list[Any]] = []
     first = 0
     for lot, run in groupby(timetable.lots.tolist()):
@@ -67,7 +67,7 @@ class Timetable:
 
     @classmethod
     def of(cls, instance: FlowShop, solution: Solution) -> "Timetable":
-        written = _sizes(instance, solution)
+        written = written_sizes(instance, instance.lots, solution)
         runs: list[list[tuple[Exact, int]]] = [
             [(size, len(list(run))) for size, run in groupby(true_sizes(instance, lot, written[lot.name]))]
             for lot in instance.lots
@@ -105,9 +105,3 @@ class Timetable:
                 waited = np.repeat(waited[lot_ends], np.diff(lot_ends, prepend=-1))
             arrivals = work_before + waited + durations
             yield arrivals - durations, arrivals
-
-
-def _sizes(instance: FlowShop, solution: Solution) -> dict[str, list[float]]:
-    if "sizes" in solution:
-        return dict(solution["sizes"])
-    return {lot.name: instance.equal_sizes(lot) for lot in instance.lots if not instance.sizes_are_free(lot)}

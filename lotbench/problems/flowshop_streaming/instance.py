@@ -4,10 +4,11 @@ from typing import Self
 
 from pydantic import model_validator
 
-from lotbench.exact import common_unit, exact
 from lotbench.problems.base import Solution, counted, require_one_per_machine
 from lotbench.problems.fields import Amount, Flag
 from lotbench.problems.streaming import StreamedLot, StreamingInstance
+
+MOST_OPERATIONS = 20_000_000
 
 
 class Lot(StreamedLot):
@@ -24,7 +25,7 @@ class FlowShop(StreamingInstance):
         require_one_per_machine("lots", self.lots, "times")
         if self.intermingling and not self.idling:
             raise ValueError("intermingling: needs idling, since other lots interrupt a lot's sublots")
-        self._validate_lots(self.lots, self.machine_count * sum(lot.sublots for lot in self.lots))
+        self._validate_lots(self.lots, self.machine_count * sum(lot.sublots for lot in self.lots), MOST_OPERATIONS)
         return self
 
     @property
@@ -32,11 +33,7 @@ class FlowShop(StreamingInstance):
         return len(self.lots[0].times)
 
     def objective_step(self) -> Fraction | None:
-        free = any(self.sizes_are_free(lot) for lot in self.lots)
-        if free and self.divisible:
-            return None
-        sizes = [1] if free else [size for lot in self.lots for _, size in self.equal_blocks(lot)]
-        return common_unit(sizes) * common_unit(map(exact, {time for lot in self.lots for time in lot.times}))
+        return self._step(self.lots, {time for lot in self.lots for time in lot.times})
 
     def outline(self) -> str:
         parts = [

@@ -1,0 +1,70 @@
+"""Targets for job shop lot streaming. --data is a folder with la01.txt to la40.txt and the CSV files named below."""
+
+import csv
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from harness import main, mean_excess, report, solve, solve_alone
+
+import lotbench
+
+SCHEDULES = Path(__file__).parent / "schedules"
+
+
+def _rows(options: Namespace, name: str) -> list[dict[str, str]]:
+    if options.data is None:
+        raise SystemExit(__doc__)
+    return list(csv.DictReader((Path(options.data) / name).read_text().splitlines()))
+
+
+def _lawrence(options: Namespace, name: str, **instance_options: Any) -> Any:
+    return lotbench.read(Path(options.data) / f"{name}.txt", **instance_options)
+
+
+def table3(options: Namespace) -> None:
+    """buscher-shen-table3.csv has the columns name, sublots, load_bound and makespan."""
+    SCHEDULES.mkdir(exist_ok=True)
+    cells, results = [row for row in _rows(options, "buscher-shen-table3.csv") if row["sublots"] != "1"], []
+    for cell in cells:
+        instance = _lawrence(options, cell["name"], sublots=int(cell["sublots"]), sizing="consistent")
+        results.append(result := solve(instance, time_limit=options.time_limit or 30))
+        print(
+            *cell.values(),
+            f"ours {result.objective:.2f} bound {result.bound:.2f} in {result.seconds:.1f} s",
+            flush=True,
+        )
+        if result.objective < float(cell["makespan"]) - 0.1:
+            (SCHEDULES / f"{cell['name']}-{cell['sublots']}.json").write_text(json.dumps(result.solution) + "\n")
+    leads = [float(cell["makespan"]) - result.objective for cell, result in zip(cells, results, strict=True)]
+    report(
+        "all", results, f"at or below the paper {sum(x >= -0.1 for x in leads)}, strictly {sum(x > 0.1 for x in leads)}"
+    )
+
+
+def la04(options: Namespace) -> None:
+    for sublots in (2, 3, 4):
+        result = solve(_lawrence(options, "la04", sublots=sublots), time_limit=options.time_limit or 30)
+        report(f"{sublots} equal sublots", [result], f"makespan {result.objective}")
+
+
+def classical(options: Namespace) -> None:
+    """optima.csv and taillard.csv have the columns name and optimum."""
+    rows = [row for row in _rows(options, "optima.csv") if row["name"].startswith("la")]
+    results = [solve(_lawrence(options, row["name"])) for row in rows]
+    report("la01-la40", results, f"above the optimum {mean_excess(results, [float(row['optimum']) for row in rows])}")
+    rows = _rows(options, "taillard.csv")
+    results = [solve(lotbench.read(f"taillard:{row['name']}")) for row in rows]
+    report("ta01-ta10", results, f"above the optimum {mean_excess(results, [float(row['optimum']) for row in rows])}")
+
+
+def large(options: Namespace) -> None:
+    for sizing in ("equal", "consistent"):
+        solve_alone(
+            lotbench.generate("jobshop-streaming", options.first_seed, lots=50, machines=15, sublots=8, sizing=sizing)
+        )
+
+
+if __name__ == "__main__":
+    main(table3, la04, classical, large)

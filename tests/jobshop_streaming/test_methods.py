@@ -1,0 +1,135 @@
+import csv
+import json
+import random
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+from jobshop_streaming import twin
+from support import ROOT, SHARED_DATA, assert_bounds_hold, assert_brackets, assert_solves, needs_shared_data
+
+import lotbench
+from lotbench.bounds.jobshop_streaming.operations import operations_of
+from lotbench.heuristics.jobshop_streaming import blocks
+from lotbench.heuristics.jobshop_streaming.genetic_sizes import crossover
+from lotbench.heuristics.jobshop_streaming.permutations import decode, decoder, nearest_on_machine
+from lotbench.heuristics.jobshop_streaming.ts_ga import Reaction
+from lotbench.kernel import as_ints
+from lotbench.models.jobshop_streaming.schedules import plan, solution_of
+from lotbench.random_numbers import random_state
+
+
+@given(twin.shops())
+def test_bounds_are_valid(instance):
+    assert_bounds_hold(instance, twin.optimum(instance))
+
+
+@pytest.mark.parametrize("method", ["auto", "cp", "milp"])
+@given(instance=twin.shops())
+def test_exact_methods_prove_the_optimum(method, instance):
+    assert_solves(instance, twin.optimum(instance), method, threads=2)
+
+
+@given(twin.shops("consistent", divisible=True, most_operations=6))
+def test_free_divisible_sizes(instance):
+    result = lotbench.solve(instance, "milp", 60)
+    assert result.status == "optimal"
+    assert result.objective <= twin.optimum(instance, grid=2) * (1 + 1e-6)
+    assert_bounds_hold(instance, result.objective)
+    assert lotbench.solve(instance, "auto", 60).objective == pytest.approx(result.objective, rel=2e-6)
+    assert ("cp" in [method.name for method in lotbench.methods(instance)]) == all(
+        lot.sublots == 1 for lot in instance.lots
+    )
+
+
+@pytest.mark.parametrize("method", ["tabu", "ts-ga", "fix-optimize"])
+@given(instance=twin.shops())
+def test_heuristics_bracket_the_optimum(method, instance):
+    assert_brackets(instance, twin.optimum(instance), method, iterations=3)
+
+
+@given(st.integers(0, 999), st.booleans())
+def test_the_search_keeps_its_times_equal_to_a_fresh_timing(seed, with_empty_sublots):
+    draw = random.Random(seed)
+    routes = [[(draw.choice("abc"), draw.randint(0, 5)) for _ in range(4)] for _ in range(4)]
+    lots = [{"size": 2 if with_empty_sublots else 7, "sublots": 3, "route": route} for route in routes]
+    instance = lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots})
+    operations = operations_of(instance)
+    search, parts = blocks.new_search(operations, random_state(seed)), operations.equal_parts
+    search.durations[:] = operations.durations(parts)
+    orders = [operations.order_by(np.random.default_rng([seed, side]).random(len(operations))) for side in (0, 1)]
+    search.order[:] = orders[0]
+    blocks.approach(search, as_ints(np.argsort(orders[1])), 10)
+    blocks.begin(search, search.order.copy())
+    for _ in range(10):
+        blocks.improve(search, 7, 10**6, 3)
+        timed = plan(operations, parts, search.order)
+        assert (timed.starts + search.durations == search.reach[0]).all() and search.reach[1].max() == timed.ticks
+        assert lotbench.check(instance, solution_of(operations, timed)).objective == operations.grid.value(timed.ticks)
+
+
+@given(twin.shops(), st.randoms(use_true_random=False))
+def test_every_permutation_decodes_to_a_feasible_schedule(instance, draw):
+    operations = operations_of(instance)
+    assume(len(operations))
+    work = decoder(operations)
+    ticks = decode(work, as_ints(draw.sample(operations.sublots.tolist(), len(operations))))
+    solution = solution_of(operations, plan(operations, operations.equal_parts, work.order))
+    assert lotbench.check(instance, solution).objective <= float(operations.grid.value(ticks))
+
+
+def test_the_worked_permutation_of_the_paper():
+    lots = [{"size": 2, "sublots": 2, "route": [[first, 1], [3 - first, 1]]} for first in (1, 2)]
+    operations = operations_of(lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots}))
+    work, symbols = decoder(operations), ["11", "12", "21", "22"]
+    decode(work, as_ints([symbols.index(symbol) for symbol in ["21", "11", "22", "12", "12", "11", "22", "21"]]))
+    named = [f"{symbols[operations.sublots[each]]}{operations.machines[each] + 1}" for each in work.named]
+    assert named == ["212", "111", "222", "121", "122", "112", "221", "211"]
+    assert len(nearest_on_machine(work)) == 2 * 2 * 2 - 2
+
+
+def test_the_crossover_of_table_1():
+    children = crossover(np.full(16, 3), np.array([1, 4, 6, 1, 2, 2, 6, 2, 1, 4, 3, 4, 2, 7, 2, 1]), 4, 12)
+    assert children[0].tolist() == [3, 3, 3, 3, 2, 2, 6, 2, 1, 4, 3, 4, 3, 3, 3, 3]
+    assert children[1].tolist() == [1, 4, 6, 1, 3, 3, 3, 3, 3, 3, 3, 3, 2, 7, 2, 1]
+
+
+def test_the_tenure_reacts_as_table_2_says():
+    reaction = Reaction(steps=50, sublots=2, operations=100, repetitions=3, tenure=None)
+    seen = [(reaction.calls_for_diversification(0, iteration), reaction.tenure) for iteration in range(7)]
+    assert seen == [(False, 8)] * 3 + [(False, 14), (False, 20), (False, 26), (True, 32)]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"shaft": [[0, 2], [3, 12]]}, "route: lot 'shaft', sublot 1, step 2 starts at 2, before"),
+        ({"shaft": [[9, 21], [0, 9]]}, "sublot order: lot 'shaft', sublot 2, step 1"),
+        ({"gear": [[11, 30], [14, 40]]}, "overlap on machine 'lathe'"),
+        ({"gear": [[12, 30]]}, "needs 2 rows of 2 starts"),
+        ({"shaft": [[-1, 3], [3, 12]]}, "negative start"),
+    ],
+)
+def test_the_checker_names_each_violation(change, cause):
+    instance, sizes = lotbench.read("example:two-lots"), {"shaft": [1, 3], "gear": [2, 3]}
+    starts = {"shaft": [[0, 3], [3, 12]], "gear": [[12, 30], [14, 40]]}
+    assert lotbench.check(instance, {"sizes": sizes, "starts": starts}).objective == 52
+    assert cause in " ".join(lotbench.check(instance, {"sizes": sizes, "starts": starts | change}).violations)
+
+
+def test_the_example_and_taillards_seeds():
+    assert_solves(lotbench.read("example:two-lots"), 25, "auto")
+    assert lotbench.read("taillard:ta01").lots[0].route[:3] == (("7", 94), ("13", 66), ("5", 10))
+
+
+@needs_shared_data
+def test_the_improved_schedules_are_feasible_and_beat_table_3():
+    table = csv.DictReader((SHARED_DATA / "jobshop" / "buscher-shen-table3.csv").read_text().splitlines())
+    published = {f"{row['name']}-{row['sublots']}": float(row["makespan"]) for row in table}
+    files = sorted((ROOT / "benchmarks" / "schedules").glob("*.json"))
+    assert files
+    for file in files:
+        name, sublots = file.stem.split("-")
+        instance = lotbench.read(SHARED_DATA / "jobshop" / f"{name}.txt", sublots=int(sublots), sizing="consistent")
+        assert lotbench.check(instance, json.loads(file.read_text())).objective < published[file.stem]
