@@ -19,6 +19,7 @@ SMALL = {
     "jit-batching": {"products": 3, "demand": 20},
     "jit-sequencing": {},
     "jobshop-streaming": {"lots": 3, "machines": 3, "sizing": "consistent", "lot_size": 5},
+    "serial-batch": {"jobs": 14},
 }
 HARD = {
     "flowshop-streaming": {"lots": 40, "machines": 15},
@@ -26,6 +27,7 @@ HARD = {
     "jit-batching": {"products": 10, "demand": 300},
     "jit-sequencing": {"batches": 20_000},
     "jobshop-streaming": {"lots": 12, "machines": 12, "sizing": "consistent", "lot_size": 50},
+    "serial-batch": {"jobs": 400, "machines": "many"},
 }
 EVERY_METHOD = [
     pytest.param(problem, method, id=f"{problem}-{method.name}")

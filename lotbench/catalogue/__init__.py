@@ -1,12 +1,19 @@
 """Every problem with its methods, bounds and generator."""
 
-from lotbench.catalogue import batch_flowshop, flowshop_streaming, jit_batching, jit_sequencing, jobshop_streaming
+from lotbench.catalogue import (
+    batch_flowshop,
+    flowshop_streaming,
+    jit_batching,
+    jit_sequencing,
+    jobshop_streaming,
+    serial_batch,
+)
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, unknown
 
 PROBLEMS = {
     module.PROBLEM.name: module.PROBLEM
-    for module in (flowshop_streaming, batch_flowshop, jit_batching, jit_sequencing, jobshop_streaming)
+    for module in (flowshop_streaming, batch_flowshop, jit_batching, jit_sequencing, jobshop_streaming, serial_batch)
 }
 
 

@@ -123,7 +123,7 @@ def as_json(value: Any) -> Any:
     if isinstance(value, Form):
         fields = ((key, getattr(value, key)) for key in value.__pydantic_fields__)
         return {key: as_json(field) for key, field in fields if field is not None}
-    return [as_json(entry) for entry in value] if isinstance(value, tuple) else value
+    return [as_json(entry) for entry in value] if isinstance(value, tuple | list) else value
 
 
 def _explain(problem: Mapping[str, Any], data: Any) -> str:
