@@ -20,6 +20,7 @@ COMMANDS = {
     "bound": "Compute every lower bound of an instance.",
     "check": "Check a solution, and say how far from optimal it can be.",
     "compare": "Run several methods, and tabulate them against the best bound.",
+    "sweep": "Makespan and bound against the number of sublots, equal beside consistent.",
     "generate": "Draw a random instance by the design of a paper.",
     "convert": "Print or write an instance in the JSON form.",
     "export": "Write a method's model as an LP or MPS file.",

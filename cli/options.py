@@ -63,17 +63,22 @@ def add_time_limit(parser: ArgumentParser) -> None:
     parser.add_argument("-t", "--time-limit", default=10, metavar="SECONDS", help="default: 10; inf is allowed")
 
 
-def add_budget(parser: ArgumentParser) -> None:
+def add_budget(parser: ArgumentParser, for_method: bool = True) -> None:
     add_time_limit(parser)
     parser.add_argument("--iterations", metavar="N", help="stop after this many iterations, or nodes")
     parser.add_argument("--seed", default=0, help="default: 0")
     parser.add_argument("--threads", metavar="N", help="default: all cores")
-    parser.add_argument("--solver", default="highs", help="a Pyomo solver, for the MILP methods; default: highs")
-    add_settings(parser, "a parameter of the method")
+    if for_method:
+        parser.add_argument("--solver", default="highs", help="a Pyomo solver for the MILP methods; default: highs")
+        add_settings(parser, "a parameter of the method")
 
 
 def budget(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in ("time_limit", "iterations", "seed", "threads", "solver")}
+    return {
+        name: value
+        for name, value in vars(options).items()
+        if name in ("time_limit", "iterations", "seed", "threads", "solver")
+    }
 
 
 def add_settings(parser: ArgumentParser, what: str) -> None:

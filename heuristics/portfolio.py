@@ -9,6 +9,7 @@ from functools import partial
 from lotbench.run import Run
 
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.5
+LONGEST_PROOF = 3600.0  # stands in for the time limit, where there is none, when a solver's share is set
 
 
 @dataclass
@@ -21,6 +22,16 @@ class Activity:
     after: float = 0  # seconds into the run before its first turn
     used: float = 0
     threads: int = 0
+
+
+def once(task: Callable[[], object], after: float) -> Activity:
+    """An activity that cannot pause: it has one turn, however long."""
+
+    def work(thread: int, seconds: float) -> bool:
+        task()
+        return False
+
+    return Activity(work, 1, after=after)
 
 
 def share_out(run: Run, activities: list[Activity]) -> None:

@@ -5,7 +5,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -49,6 +50,7 @@ class Run:
         self._solution: Solution | Callable[[], Solution] | None = None
         self._closed = False
         self._frozen = False
+        self._parent: Run | None = None
         self._lock = threading.Lock()
         self._began = time.perf_counter()
 
@@ -65,7 +67,7 @@ class Run:
         """Whether to stop now: the gap is closed, the time is up, or the user interrupted."""
         if self._closed:
             self.stop("proof")
-        elif self.elapsed() >= self.budget.time_limit:
+        elif self.elapsed() >= self.budget.time_limit or (self._parent is not None and self._parent.over()):
             self.stop("time-limit")
         return self.stopped_by is not None
 
@@ -145,6 +147,14 @@ class Run:
             left -= amount
             took = max(self.elapsed() - began, 1e-6)
             amount = max(1, min(4 * amount, most, int(amount * min(SLICE_SECONDS, seconds) / took)))
+
+    @contextmanager
+    def aside(self, instance: Instance, seconds: float, iterations: int | None = None) -> Iterator["Run"]:
+        """A run on another instance, within this one's budget. Nothing that it finds comes back by itself."""
+        side = Run(instance, replace(self.budget, time_limit=seconds, iterations=iterations))
+        side._parent = self
+        with suppress(Stopped):
+            yield side
 
     def count_iterations(self, done: int) -> None:
         """Record the iterations of a finished search, and whether their budget ended it."""

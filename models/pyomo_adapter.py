@@ -30,16 +30,21 @@ def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:
 
 
 def solve(
-    formulation: Formulation, run: Run, bound_source: str | None, hint: Solution | None, seconds: float = math.inf
+    formulation: Formulation,
+    run: Run,
+    bound_source: str | None,
+    hint: Solution | None,
+    seconds: float = math.inf,
+    nodes: int | None = None,
 ) -> bool:
     """Offer the model's solutions to the run. Returns whether the solver finished.
 
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
-    `iterations` limits HiGHS's nodes.
+    `nodes` limits HiGHS's search; for an exact model, so do the budget's iterations.
     """
     start = {} if hint is None else {id(variable): value for variable, value in formulation.encode(hint)}
     if run.budget.solver == "highs":
-        finished, feasible = _solve_by_highs(formulation, run, bound_source, seconds, start)
+        finished, feasible = _solve_by_highs(formulation, run, bound_source, seconds, start, nodes)
     else:
         finished, feasible = other_solvers.solve(formulation, run, bound_source, seconds, start)
     if finished and not feasible and bound_source is not None:
@@ -81,7 +86,12 @@ def as_program(model: Any, run: Run) -> tuple[highs.Program, dict[int, int]]:
 
 
 def _solve_by_highs(
-    formulation: Formulation, run: Run, bound_source: str | None, seconds: float, start: dict[int, float]
+    formulation: Formulation,
+    run: Run,
+    bound_source: str | None,
+    seconds: float,
+    start: dict[int, float],
+    nodes: int | None,
 ) -> tuple[bool, bool]:
     program, column = as_program(formulation.model, run)
 
@@ -92,7 +102,7 @@ def _solve_by_highs(
         if bound_source is not None:
             run.prove(highs.trusted(bound) * formulation.unit, bound_source)
 
-    nodes = run.budget.iterations
+    nodes = run.budget.iterations if nodes is None else nodes
     outcome = highs.optimise(
         program,
         run,
@@ -106,7 +116,7 @@ def _solve_by_highs(
     if outcome.values is not None:
         offer(outcome.values)
     prove(outcome.bound)
-    if nodes is not None and not outcome.finished and not run.over() and math.isinf(seconds):
+    if nodes is not None and not outcome.finished and not run.over() and bound_source is not None:
         run.stop("iterations")
     return outcome.finished, outcome.values is not None
 

@@ -11,28 +11,30 @@ from support import ROOT
 
 import lotbench
 from lotbench import solving
-from lotbench.catalogue import PROBLEMS
 
-SMALL = {
-    "flowshop-streaming": {"lots": 6},
-    "batch-flowshop": {"jobs": 6},
-    "jit-batching": {"products": 3, "demand": 20},
-    "jit-sequencing": {},
-    "jobshop-streaming": {"lots": 3, "machines": 3, "sizing": "consistent", "lot_size": 5},
-    "serial-batch": {"jobs": 14},
-}
-HARD = {
-    "flowshop-streaming": {"lots": 40, "machines": 15},
-    "batch-flowshop": {"jobs": 90, "sizes": "small"},
-    "jit-batching": {"products": 10, "demand": 300},
-    "jit-sequencing": {"batches": 20_000},
-    "jobshop-streaming": {"lots": 12, "machines": 12, "sizing": "consistent", "lot_size": 50},
-    "serial-batch": {"jobs": 400, "machines": "many"},
-}
+# The settings of a small instance, and of one that no method settles at once.
+KINDS = [
+    ("flowshop-streaming", {"lots": 6}, {"lots": 40, "machines": 15}),
+    (
+        "flowshop-streaming",
+        {"lots": 3, "machines": 3, "sublots": 3, "sizing": "consistent"},
+        {"lots": 12, "machines": 10},
+    ),
+    ("batch-flowshop", {"jobs": 6}, {"jobs": 90, "sizes": "small"}),
+    ("jit-batching", {"products": 3, "demand": 20}, {"products": 10, "demand": 300}),
+    ("jit-sequencing", {}, {"batches": 20_000}),
+    (
+        "jobshop-streaming",
+        {"lots": 3, "machines": 3, "sizing": "consistent", "lot_size": 5},
+        {"lots": 12, "machines": 12, "lot_size": 50},
+    ),
+    ("serial-batch", {"jobs": 14}, {"jobs": 400, "machines": "many"}),
+]
 EVERY_METHOD = [
-    pytest.param(problem, method, id=f"{problem}-{method.name}")
-    for problem in PROBLEMS
-    for method in lotbench.methods(lotbench.generate(problem, **SMALL[problem]))
+    pytest.param(*instances, method, id=f"{problem}-{method.name}")
+    for problem, small, hard in KINDS
+    for instances in [(lotbench.generate(problem, 1, **small), lotbench.generate(problem, 1, **(small | hard)))]
+    for method in lotbench.methods(instances[0])
 ]
 
 
@@ -41,9 +43,8 @@ def with_method(monkeypatch, function):
     return lotbench.solve(lotbench.read("taillard:ta001"), time_limit=0.1)
 
 
-@pytest.mark.parametrize(("problem", "method"), EVERY_METHOD)
-def test_a_start_is_never_lost_and_nothing_is_printed(problem, method, capfd):
-    instance = lotbench.generate(problem, 1, **SMALL[problem])
+@pytest.mark.parametrize(("instance", "hard", "method"), EVERY_METHOD)
+def test_a_start_is_never_lost_and_nothing_is_printed(instance, hard, method, capfd):
     best = lotbench.solve(instance, iterations=50)
     result = lotbench.solve(instance, method.name, 0.5, start=best, iterations=3)
     assert result.bound <= result.objective <= best.objective
@@ -51,16 +52,17 @@ def test_a_start_is_never_lost_and_nothing_is_printed(problem, method, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@pytest.mark.parametrize(("problem", "method"), [case for case in EVERY_METHOD if case.values[1].kind == "heuristic"])
-def test_a_heuristic_repeats_itself(problem, method):
-    instance = lotbench.generate(problem, 1, **SMALL[problem])
+@pytest.mark.parametrize(
+    ("instance", "hard", "method"), [case for case in EVERY_METHOD if case.values[2].kind == "heuristic"]
+)
+def test_a_heuristic_repeats_itself(instance, hard, method):
     first, second = (lotbench.solve(instance, method.name, 60, seed=7, threads=1, iterations=5) for _ in range(2))
     assert first.solution == second.solution
 
 
-@pytest.mark.parametrize(("problem", "method"), EVERY_METHOD)
-def test_a_time_out_keeps_its_bound(problem, method):
-    result = lotbench.solve(lotbench.generate(problem, 1, **HARD[problem]), method.name, 0.05)
+@pytest.mark.parametrize(("instance", "hard", "method"), EVERY_METHOD)
+def test_a_time_out_keeps_its_bound(instance, hard, method):
+    result = lotbench.solve(hard, method.name, 0.05)
     assert result.bound > 0
     assert (result.status == "unknown") == (result.solution is None) == (result.gap is None)
     assert result.solution is not None or method.name != "auto"

@@ -32,10 +32,15 @@ class Blocks:
     steps: Array
     loads: Array
     grid: Grid
+    mingles: bool = False  # each row is then a set of like sublots, which others may come between
 
     def spans(self, first: int, side: int = FRONT) -> Array:
         """[lot, j]: the least time from a lot's start on machine `first` to its end on machine j >= first."""
         steps = self.steps[side][:, :, first:]
+        if self.mingles and self.loads.shape[1] > 1:  # only the two machines keep all its sublots in line
+            passing = self.lead_times(side) - self.lead_times(side)[:, [first]] + self.sublot_times(side)
+            rests = (self.loads if side == FRONT else self.loads[:, ::-1]) - self.sublot_times(side)
+            return passing + np.maximum(rests, rests[:, [first]])
         ends = np.zeros_like(self.loads)
         for block in steps.transpose(1, 0, 2, 3):
             lags = np.cumsum(block[..., LAG], axis=1) - block[:, :1, LAG]
@@ -43,6 +48,10 @@ class Blocks:
             starts = lags + np.maximum.accumulate(ends[:, first:] - lags, axis=1)
             ends[:, first:] = tails + np.maximum.accumulate(starts + block[..., LOAD] - tails, axis=1)
         return ends
+
+    def sublot_times(self, side: int) -> Array:
+        """[lot, j]: one sublot's time on machine j, with idling and at least two machines."""
+        return np.c_[self.steps[side, :, 0, 1:2, LAG], self.steps[side, :, 0, 1:, TAIL]]
 
     def lead_times(self, side: int = FRONT) -> Array:
         """[lot, j]: the earliest start of a lot's first sublot on machine j."""
@@ -55,11 +64,14 @@ def blocks_of(instance: FlowShop) -> Blocks:
     splits = [
         _finest(instance, lot) if instance.sizes_are_free(lot) else instance.equal_blocks(lot) for lot in instance.lots
     ]
-    grid, counts, times = _on_grid(instance, splits)
-    if instance.sizing == "consistent" and instance.divisible:
-        fluid = np.array([instance.sizes_are_free(lot) for lot in instance.lots])
-    else:
-        fluid = np.zeros(len(splits), dtype=bool)
+    lots = list(instance.lots)
+    if instance.mingles():
+        lots, splits = (
+            [lot for lot, split in zip(lots, splits, strict=True) for _ in split],
+            [[block] for split in splits for block in split],
+        )
+    grid, counts, times = _on_grid(lots, splits)
+    fluid = np.array([instance.divisible and instance.sizes_are_free(lot) for lot in lots])
     front = _with_idling(counts, times) if instance.idling else _without_idling(counts, times)
     front[fluid, ..., LAG] = front[fluid, ..., TAIL] = 0
     back = np.zeros_like(front)
@@ -68,23 +80,23 @@ def blocks_of(instance: FlowShop) -> Blocks:
     back[..., 1:, TAIL] = front[..., :0:-1, LAG]
     uneven = counts[:, -1] > 0
     back[uneven] = back[uneven, ::-1]
-    return Blocks(np.stack([front, back]), front[..., LOAD].sum(axis=1), grid)
+    return Blocks(np.stack([front, back]), front[..., LOAD].sum(axis=1), grid, instance.mingles())
 
 
 def _finest(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
     return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
 
 
-def _on_grid(instance: FlowShop, splits: list[list[tuple[int, Exact]]]) -> tuple[Grid, Array, Array]:
+def _on_grid(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[Grid, Array, Array]:
     """The grid, the sublots of each [lot, block], and the ticks of one sublot on each [lot, block, machine]."""
     depth = max(map(len, splits))
     padded = [split + [(0, 0)] * (depth - len(split)) for split in splits]
-    values = {time: exact(time) for lot in instance.lots for time in lot.times}
+    values = {time: exact(time) for lot in lots for time in lot.times}
     size_unit, time_unit = common_unit(size for split in splits for _, size in split), common_unit(values.values())
     ticks = {time: int(value / time_unit) for time, value in values.items()}
     counts = np.array([[count for count, _ in split] for split in padded], dtype=object)
     sizes = np.array([[int(size / size_unit) for _, size in split] for split in padded], dtype=object)
-    per_item = np.array([[ticks[time] for time in lot.times] for lot in instance.lots], dtype=object)
+    per_item = np.array([[ticks[time] for time in lot.times] for lot in lots], dtype=object)
     times = sizes[:, :, None] * per_item[:, None, :]
     unit = size_unit * time_unit
     grid = Grid.fitting(unit, int((counts[:, :, None] * times).sum()) * unit)

@@ -16,6 +16,9 @@ MOST_PAIRED_CELLS = 2_000_000
 def machine(instance: FlowShop) -> Fraction:
     """A machine's load, with the idle time that the first lot forces before it and another lot after it."""
     blocks = blocks_of(instance)
+    if blocks.mingles:  # others can fill that idle time
+        ends = blocks.lead_times().min(axis=0) + blocks.lead_times(BACK).min(axis=0)[::-1]
+        return blocks.grid.value((blocks.loads.sum(axis=0) + ends).max())
     heads = blocks.spans(0) - blocks.loads
     tails = blocks.spans(0, BACK)[:, ::-1] - blocks.loads
     return blocks.grid.value((blocks.loads.sum(axis=0) + least_of_two_lots(heads, tails)).max())
@@ -62,9 +65,16 @@ def machine_pairs(blocks: Blocks) -> Iterator[Pair]:
     for position, first in enumerate(machines[:-1]):
         spans = blocks.spans(first)
         for second in machines[position + 1 :]:
-            run_in, run_out = spans[:, second] - blocks.loads[:, second], spans[:, second] - blocks.loads[:, first]
-            late = run_in > run_out
-            order = np.lexsort((np.where(late, -run_out, run_in), late))
-            idle = (np.cumsum((run_in - run_out)[order]) + run_out[order]).max()
-            bound = heads[first] + idle + blocks.loads[:, second].sum() + tails[second]
-            yield Pair(first, second, order, spans[order, second], int(bound))
+            order, span = johnson(blocks.loads[:, [first]], blocks.loads[:, [second]], spans[:, [second]])
+            yield Pair(
+                first, second, order[:, 0], spans[order[:, 0], second], int(heads[first] + span[0] + tails[second])
+            )
+
+
+def johnson(first_loads: Array, second_loads: Array, spans: Array) -> tuple[Array, Array]:
+    """For each column, a pair of machines: the lots' best order, and the time from its start to its end."""
+    run_in, run_out = spans - second_loads, spans - first_loads
+    late = run_in > run_out
+    order = np.lexsort((np.where(late, -run_out, run_in), late), axis=0)
+    run_in, run_out = (np.take_along_axis(times, order, axis=0) for times in (run_in, run_out))
+    return order, ((run_in - run_out).cumsum(axis=0) + run_out).max(axis=0) + second_loads.sum(axis=0)

@@ -6,7 +6,7 @@ import math
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.beam import Beam
 from lotbench.heuristics.flowshop_streaming.ig import Greedy
-from lotbench.heuristics.portfolio import Activity, share_out
+from lotbench.heuristics.portfolio import Activity, once, share_out
 from lotbench.models.flowshop_streaming import subsets
 from lotbench.models.flowshop_streaming.bnb import MOST_LOTS, Ascent, BranchAndBound
 from lotbench.models.flowshop_streaming.timing import Sequences
@@ -37,15 +37,10 @@ def activities(sequences: Sequences) -> list[Activity]:
     if lots > MOST_LOTS:
         return [searching]
     beam, tree, ascent = Beam(sequences), BranchAndBound(sequences), Ascent(sequences)
-
-    def settle_by_subsets(thread: int, seconds: float) -> bool:
-        subsets.settle(sequences)
-        return False
-
     return [
         searching,
         Activity(lambda _, seconds: tree.explore(seconds), 14 if lots <= 35 else 4 if lots <= 100 else 1, True),
         Activity(lambda _, seconds: beam.search(seconds), 2 if lots <= 35 else 4),
         Activity(lambda _, seconds: ascent.climb(seconds), 1, after=0.05),
-        Activity(settle_by_subsets, 1, after=0.1),
+        once(lambda: subsets.settle(sequences), after=0.1),
     ]

@@ -54,7 +54,7 @@ def insert(line: Line, position: int, lot: int) -> None:
 
 
 @inline
-def _refresh(line: Line) -> None:
+def refresh(line: Line) -> None:
     count = line.counts[0]
     for done in range(line.counts[1], count):
         advance(line.front_steps[line.order[done]], line.heads[done], line.heads[done + 1])
@@ -66,7 +66,7 @@ def _refresh(line: Line) -> None:
 @kernel
 def try_everywhere(line: Line, lot: int) -> int:
     """Fill `line.lengths` for a lot that is not in the line. Returns the first best position."""
-    _refresh(line)
+    refresh(line)
     count, best, steps = line.counts[0], 0, line.front_steps[lot]
     for position in range(count + 1):
         advance(steps, line.heads[position], line.scratch)

@@ -4,14 +4,13 @@ import math
 
 from lotbench.catalogue.entries import load
 from lotbench.heuristics.jobshop_streaming.tabu import Population
-from lotbench.heuristics.portfolio import Activity, share_out
+from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.models.jobshop_streaming.schedules import Schedules
 from lotbench.models.jobshop_streaming.sizing import lot_bound
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 
 MOST_FOR_CP, MOST_FOR_MILP = 700, 60  # operations
-LONGEST_PROOF = 3600.0
 
 
 def solve(instance: JobShop, run: Run) -> None:
@@ -26,19 +25,14 @@ def solve(instance: JobShop, run: Run) -> None:
     # The larger the shop, the less likely the proof, and the more the search needs the time.
     share = 0.9 if len(operations) <= 160 else 0.5 if len(operations) <= 260 else 0.2
 
-    def bound_lots(thread: int, seconds: float) -> bool:
-        lot_bound(instance, run)
-        return False
-
-    def prove(thread: int, seconds: float) -> bool:
+    def prove() -> None:
         # Imported here, since most runs have ended before a solver would have loaded.
         seconds = min(run.remaining(), LONGEST_PROOF) * share / (2 if run.budget.threads == 1 else 1)
         load(f"models.jobshop_streaming.{'milp' if is_continuous else 'cp'}:improve")(schedules, seconds)
-        return False
 
     activities = [Activity(population.work, 1, parallel=True)]
     if operations.is_free.any():
-        activities.append(Activity(bound_lots, 1, after=0.05 + len(operations) / 1000))
+        activities.append(once(lambda: lot_bound(instance, run), after=0.05 + len(operations) / 1000))
     if len(operations) <= (MOST_FOR_MILP if is_continuous else MOST_FOR_CP):
-        activities.append(Activity(prove, 1, after=len(operations) / 200))
+        activities.append(once(prove, after=len(operations) / 200))
     share_out(run, activities)

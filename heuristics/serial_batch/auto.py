@@ -4,7 +4,7 @@ import functools
 import math
 
 from lotbench.catalogue.entries import load
-from lotbench.heuristics.portfolio import Activity, share_out
+from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.heuristics.serial_batch.search import Search
 from lotbench.models.serial_batch.ascent import Ascent
 from lotbench.models.serial_batch.refutation import MOST_BATCHES
@@ -13,7 +13,6 @@ from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
 
 MOST_JOBS_FOR_CP = 60
-LONGEST_PROOF = 3600.0
 
 
 def solve(instance: SerialShop, run: Run) -> None:
@@ -25,15 +24,14 @@ def solve(instance: SerialShop, run: Run) -> None:
         run.count_iterations(search(0).iterations)
         return
 
-    def prove(thread: int, seconds: float) -> bool:
+    def prove() -> None:
         # Imported here, since most runs have ended before the solver would have loaded.
         load("models.serial_batch.cp:improve")(instance, run, min(run.remaining(), LONGEST_PROOF) * 0.7)
-        return False
 
     activities = [Activity(lambda thread, seconds: search(thread).work(seconds), 1, parallel=True)]
     if instance.release == "batch" and len(instance.batches) <= MOST_BATCHES:
         ascent = Ascent(schedules, search(run.budget.threads).finish)
         activities.append(Activity(lambda _, seconds: ascent.climb(seconds), 1))
     if instance.job_count <= MOST_JOBS_FOR_CP:
-        activities.append(Activity(prove, 1, after=0.1))
+        activities.append(once(prove, after=0.1))
     share_out(run, activities)

@@ -135,10 +135,14 @@ class Problem:
         return [bound for bound in self.bounds if bound.refusal(instance) is None]
 
     def method(self, name: str, instance: Any) -> Method:
-        for method in self.methods:
-            if method.name == name:
-                if (reason := method.refusal(instance)) is None:
-                    return method
-                others = ", ".join(other.name for other in self.methods_for(instance)) or "none"
-                raise InputError(f"the method {name!r} {reason}. Methods that apply to this instance: {others}")
-        raise InputError(f"{self.name}: {unknown('method', name, [method.name for method in self.methods])}")
+        """Several entries may share a name, each for the instances that the others refuse."""
+        named = [method for method in self.methods if method.name == name]
+        if not named:
+            raise InputError(f"{self.name}: {unknown('method', name, dict.fromkeys(m.name for m in self.methods))}")
+        for method in named:
+            if method.refusal(instance) is None:
+                return method
+        others = ", ".join(other.name for other in self.methods_for(instance)) or "none"
+        raise InputError(
+            f"the method {name!r} {named[-1].refusal(instance)}. Methods that apply to this instance: {others}"
+        )

@@ -7,12 +7,12 @@ _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jobshop_streaming" for folder in ("b
 
 
 def _countable_sizes(instance: Any) -> str | None:
-    is_continuous = instance.divisible and any(map(instance.sizes_are_free, instance.lots))
+    is_continuous = instance.divisible and instance.has_free_sizes()
     return "works in whole numbers, so it is not exact for free divisible sizes" if is_continuous else None
 
 
 def _free_sizes(instance: Any) -> str | None:
-    return None if any(map(instance.sizes_are_free, instance.lots)) else "is for free sizes"
+    return None if instance.has_free_sizes() else "is for free sizes"
 
 
 _TS_GA = (

@@ -3,6 +3,8 @@
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -36,16 +38,23 @@ class Chart(Figure):
 
 
 def chart(instance: Instance, solution: Solution, bound: float | None, path: str | os.PathLike[str] | None) -> Figure:
-    if path is not None:
-        require_writable(path, CHART_SUFFIXES)
     problem, objective = problem_of(instance), judge(instance, solution).objective
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Chart(figsize=(11, 4), dpi=130, layout="constrained")
+    with drawing(path, (11, 4)) as figure:
         load(f"plots.{problem.module}:draw")(figure, instance, solution, bound)
         title = f"{printable(instance.name or problem.name, 70)}: {problem.objective} {figure_text(objective)}"
         figure.suptitle(title + ("" if bound is None else f", lower bound {figure_text(bound)}"), fontsize=11)
+    return figure
+
+
+@contextmanager
+def drawing(path: str | os.PathLike[str] | None, inches: tuple[float, float]) -> Iterator[Figure]:
+    """An empty figure, which is saved afterwards if there is a path."""
+    if path is not None:
+        require_writable(path, CHART_SUFFIXES)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure = Chart(figsize=inches, dpi=130, layout="constrained")
+        yield figure
         if path is not None:
             with replacing(path) as draft:
                 figure.savefig(draft, format=Path(path).suffix[1:].lower())
-    return figure

@@ -41,6 +41,9 @@ class StreamingInstance(Instance):
     def sizes_are_free(self, lot: StreamedLot) -> bool:
         return self.sizing == "consistent" and lot.sublots > 1
 
+    def has_free_sizes(self) -> bool:
+        return any(map(self.sizes_are_free, getattr(self, "lots", ())))
+
     def _step(self, lots: Sequence[StreamedLot], times: Iterable[float]) -> Fraction | None:
         free = any(map(self.sizes_are_free, lots))
         if free and self.divisible:

@@ -1,10 +1,8 @@
 """Branch and price on the numbers of long batches. Where those are all whole, a MILP over listed batches decides."""
 
-import heapq
 import itertools
 import math
 import threading
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,6 +14,7 @@ from lotbench.models import highs
 from lotbench.models.batch_flowshop.batching import Partitions
 from lotbench.models.batch_flowshop.generation import Duals, Generation
 from lotbench.models.batch_flowshop.master import Master
+from lotbench.models.best_first import Frontier
 from lotbench.models.highs import Vector
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.run import Run
@@ -73,41 +72,30 @@ class BranchAndPrice:
     """Best bound first. The threads share the open nodes, and each has its own LP."""
 
     def __init__(self, partitions: Partitions, most_nodes: int | None = None) -> None:
-        self.partitions, self.nodes, self.most_nodes = partitions, 0, most_nodes
-        self._serials = itertools.count(1)
-        self._open = [_Node(0, 0, 0.0, 0, Master(partitions.jobs, 0, 1).root_counts())]
-        self._held: dict[int, _Node] = {}  # being worked on, or given up, by serial
-        self._given_up = 0
+        self.partitions, self._serials = partitions, itertools.count(1)
+        counts = Master(partitions.jobs, 0, 1).root_counts()
+        self.frontier = Frontier(_Node(0, 0, 0.0, 0, counts), most_nodes)
         self._root: Duals | None = None
         self._next_shortcut, self._shortcut_seconds = 4, FIRST_SECONDS  # at this many nodes, for so long
-        self._workers: dict[int, Iterator[None]] = {}
         # Pseudo-costs: the bound gained, and the branchings seen, by [direction, count].
-        self._gained, self._tried = (np.full(self._open[0].counts.shape, prior) for prior in (0.6, 0.2))
+        self._gained, self._tried = (np.full(counts.shape, prior) for prior in (0.6, 0.2))
         self._lock = threading.Lock()
 
     def explore(self, worker: int, seconds: float) -> bool:
         """Go on for a while. False once there is nothing left to do."""
-        run = self.partitions.run
-        deadline = run.elapsed() + seconds
-        steps = self._workers.setdefault(worker, self._work())
-        return any(run.over() or run.elapsed() >= deadline for _ in steps)
+        return self.frontier.drive(self.partitions.run, worker, seconds, self._work)
+
+    @property
+    def nodes(self) -> int:
+        return self.frontier.taken
 
     def has_branched(self) -> bool:
         return self.nodes > 1
 
     def _work(self) -> Iterator[None]:
         generation = None
-        while (self._open or len(self._held) > self._given_up) and (
-            self.most_nodes is None or self.nodes < self.most_nodes
-        ):
-            with self._lock:
-                node = heapq.heappop(self._open) if self._open else None
-                if node is not None:
-                    self._held[node.serial] = node
-                    self.nodes += 1
-            if node is None:
-                time.sleep(0.002)
-            else:
+        for node in self.frontier.nodes():
+            if node is not None:
                 generation = generation or Generation(self.partitions)
                 yield from self._process(node, generation)
                 self._try_shortcut(generation)
@@ -127,13 +115,7 @@ class BranchAndPrice:
                 self.partitions.offer_batches(generation.rounded())
             if node.ticks < self.partitions.best[0]:
                 children = self._branch(node, duals, generation) or self._close(node, duals, generation)
-        with self._lock:
-            if children and children[0].attempts == MOST_ATTEMPTS:
-                self._given_up += 1
-            else:
-                del self._held[node.serial]
-                for child in children:
-                    heapq.heappush(self._open, child)
+        self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
         self._report()
 
     def _try_shortcut(self, generation: Generation) -> None:
@@ -183,8 +165,5 @@ class BranchAndPrice:
         return [replace(node, attempts=node.attempts + 1, branch=None)] if node.ticks < self.partitions.best[0] else []
 
     def _report(self) -> None:
-        with self._lock:
-            lowest = min(
-                (node.ticks for node in [*self._open[:1], *self._held.values()]), default=self.partitions.best[0]
-            )
+        lowest = self.frontier.lowest(self.partitions.best[0])
         self.partitions.prove(lowest, "partition" if self.has_branched() else "column-generation")

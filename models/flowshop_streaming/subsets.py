@@ -13,12 +13,13 @@ import numpy as np
 from lotbench.bounds.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.kernel import HUGE, Ints, Ints2, Ints3, inline, ints, kernel
 from lotbench.models.flowshop_streaming.branching import Brancher, brancher, expand
+from lotbench.models.flowshop_streaming.pareto import Fronts, admit, lower, new_fronts, steps_to
 from lotbench.models.flowshop_streaming.timing import Sequences, advance, joined
 
 MOST_LOTS = 27  # beyond this the sets hardly ever fit
 MEMORY_BYTES = 200 * 2**20
 LARGEST_FRONT = 5000
-COUNT, CURSOR, ALIVE, LOT, CUTOFF, STORED = range(6)  # of Sets.state
+COUNT, CURSOR, ALIVE, LOT, CUTOFF = range(5)  # of Sets.state
 
 
 class Sets(NamedTuple):
@@ -30,14 +31,6 @@ class Sets(NamedTuple):
     state: Ints
 
 
-class Fronts(NamedTuple):
-    """The exact search: for each set, the free times of its orders that no other order beats."""
-
-    first: Ints  # [index]: the set's entries run from here to the next set's first
-    times: Ints2  # [entry]
-    origins: Ints2  # [entry]: the entry before it, the last lot
-
-
 def settle(sequences: Sequences) -> None:
     """Prove the incumbent optimal or find the optimum, unless the sets outgrow their memory or the run ends."""
     lots, machines = sequences.blocks.loads.shape
@@ -46,7 +39,7 @@ def settle(sequences: Sequences) -> None:
     work = brancher(sequences.blocks)
     capacity = min(2**lots + lots, MEMORY_BYTES // (16 * machines + 72))
     slots = ints(2 ** (capacity * 4 // 3).bit_length(), 2)
-    sets = Sets(ints(capacity), slots, ints(2, capacity, machines), ints(lots), ints(2, machines), ints(6))
+    sets = Sets(ints(capacity), slots, ints(2, capacity, machines), ints(lots), ints(2, machines), ints(5))
     first_side = FRONT if _ends_loaded_late(sequences) else BACK
     if _list_sets(sequences, work, sets, first_side):
         sweep = BACK
@@ -103,12 +96,11 @@ def _search(sequences: Sequences, work: Brancher, sets: Sets, side: int) -> bool
     lots, machines = sequences.blocks.loads.shape
     state, count = sets.state, int(sets.state[COUNT])
     room = min(4**lots, MEMORY_BYTES // 16 // (machines + 2))
-    fronts = Fronts(ints(count + 1), ints(room, machines), ints(room, 2))
+    fronts = new_fronts(count, room, machines)
     sets.labels[FRONT, :count] = state[CURSOR] = 0
     for amount in sequences.run.slices(count):
         _longest_tails(work, sets, side, amount)
-    state[[CURSOR, LOT, STORED]] = 1, 0, 1
-    fronts.first[1] = 1
+    state[[CURSOR, LOT]] = 1, 0
     for amount in sequences.run.slices():
         if not _extend_fronts(work, sets, fronts, side, 100 * amount):
             return False
@@ -116,15 +108,11 @@ def _search(sequences: Sequences, work: Brancher, sets: Sets, side: int) -> bool
             break
     else:
         return False
-    if fronts.first[count - 1] == state[STORED]:
+    if fronts.first[count - 1] == fronts.stored[0]:
         sequences.prove(int(state[CUTOFF]), "subsets")
         return False
-    entry = int(fronts.first[count - 1] + fronts.times[fronts.first[count - 1] : state[STORED], -1].argmin())
-    backwards = []
-    while entry > 0:
-        entry, lot = fronts.origins[entry].tolist()
-        backwards.append(lot)
-    sequences.offer(backwards[::-1] if side == FRONT else backwards)
+    order = steps_to(fronts, fronts.first[count - 1])
+    sequences.offer(order if side == FRONT else order[::-1])
     return True
 
 
@@ -142,13 +130,6 @@ def _slot(sets: Sets, members: int) -> int:
 def _index(sets: Sets, members: int) -> int:
     """-1 for a set that was never listed."""
     return 0 if members == 0 else int(sets.slots[_slot(sets, members), 1]) - 1
-
-
-@inline
-def _lower(label: Ints, times: Ints) -> None:
-    is_new = label[0] == HUGE
-    for machine in range(len(label)):
-        label[machine] = times[machine] if is_new else min(label[machine], times[machine])
 
 
 @kernel
@@ -181,7 +162,7 @@ def _grow(work: Brancher, sets: Sets, side: int, amount: int) -> bool:
                     sets.labels[FRONT, state[COUNT], 0] = HUGE
                     state[COUNT] += 1
                     slot[0], slot[1] = members | 1 << lot, state[COUNT]
-                _lower(sets.labels[FRONT, slot[1] - 1], work.done[side, lot])
+                lower(sets.labels[FRONT, slot[1] - 1], work.done[side, lot])
     return True
 
 
@@ -202,7 +183,7 @@ def _sweep(work: Brancher, sets: Sets, side: int, shop_side: int, amount: int) -
                 if other >= 0 and sets.labels[1 - side, other, 0] < HUGE:
                     advance(work.steps[shop_side * total + lot], sets.labels[side, index], done)
                     if joined(done, sets.labels[1 - side, other]) < state[CUTOFF]:
-                        _lower(sets.labels[side, other], done)
+                        lower(sets.labels[side, other], done)
 
 
 @kernel
@@ -221,38 +202,6 @@ def _longest_tails(work: Brancher, sets: Sets, shop_side: int, amount: int) -> N
                     sets.labels[FRONT, other, machine] = max(sets.labels[FRONT, other, machine], done[machine])
 
 
-@inline
-def _admit(sets: Sets, fronts: Fronts, origin: int, lot: int) -> int:
-    """Keep the candidate in `sets.ends[0]` unless the current set has one as good. Returns the comparisons made.
-
-    A free time so early that no completion can reach the cutoff from it counts as just that early.
-    """
-    state, done, counted, machines = sets.state, sets.ends[0], sets.ends[1], sets.ends.shape[1]
-    first, longest = fronts.first[state[CURSOR]], sets.labels[FRONT, state[CURSOR]]
-    for machine in range(machines):
-        counted[machine] = max(done[machine], state[CUTOFF] - 1 - longest[machines - 1 - machine])
-    entry = state[STORED]
-    while entry > first:
-        entry -= 1
-        earlier = later = False
-        for machine in range(machines):
-            earlier |= counted[machine] < fronts.times[entry, machine]
-            later |= counted[machine] > fronts.times[entry, machine]
-        if not earlier:
-            return int(state[STORED] - entry)
-        if not later:
-            state[STORED] -= 1
-            for machine in range(machines):
-                fronts.times[entry, machine] = fronts.times[state[STORED], machine]
-            for column in range(2):
-                fronts.origins[entry, column] = fronts.origins[state[STORED], column]
-    for machine in range(machines):
-        fronts.times[state[STORED], machine] = counted[machine]
-    fronts.origins[state[STORED], 0], fronts.origins[state[STORED], 1] = origin, lot
-    state[STORED] += 1
-    return int(state[STORED] - first)
-
-
 @kernel
 def _extend_fronts(work: Brancher, sets: Sets, fronts: Fronts, shop_side: int, effort: int) -> bool:
     """Build the sets' fronts in turn, each from those of its subsets. False if memory or a front is full."""
@@ -263,7 +212,7 @@ def _extend_fronts(work: Brancher, sets: Sets, fronts: Fronts, shop_side: int, e
         members, tails = sets.members[index], sets.labels[BACK, index]
         if lot == total or tails[0] == HUGE:
             state[CURSOR], state[LOT] = index + 1, 0
-            fronts.first[index + 1] = state[STORED]
+            fronts.first[index + 1] = fronts.stored[0]
             continue
         state[LOT] += 1
         other = _index(sets, members ^ 1 << lot) if members >> lot & 1 else -1
@@ -273,7 +222,7 @@ def _extend_fronts(work: Brancher, sets: Sets, fronts: Fronts, shop_side: int, e
             advance(work.steps[shop_side * total + lot], fronts.times[origin], done)
             effort -= 1
             if joined(done, tails) < state[CUTOFF]:
-                if state[STORED] == len(fronts.times) or state[STORED] - fronts.first[index] > LARGEST_FRONT:
+                if fronts.stored[0] == len(fronts.times) or fronts.stored[0] - fronts.first[index] > LARGEST_FRONT:
                     return False
-                effort -= _admit(sets, fronts, origin, lot)
+                effort -= admit(fronts, index, done, sets.labels[FRONT, index], state[CUTOFF], origin, lot)
     return True

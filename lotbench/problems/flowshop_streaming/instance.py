@@ -32,6 +32,9 @@ class FlowShop(StreamingInstance):
     def machine_count(self) -> int:
         return len(self.lots[0].times)
 
+    def mingles(self) -> bool:
+        return self.intermingling and any(lot.sublots > 1 for lot in self.lots)
+
     def objective_step(self) -> Fraction | None:
         return self._step(self.lots, {time for lot in self.lots for time in lot.times})
 

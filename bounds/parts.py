@@ -1,0 +1,61 @@
+"""A lot as a whole number of parts: items, equal sublots, or billionths where its sizes are free and divisible."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.exact import Exact, Grid, common_unit, exact, plain
+from lotbench.problems.streaming import StreamedLot, StreamingInstance
+
+Array = NDArray[np.int64]
+FINE_PARTS = 10**9
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A sizing is an array with the parts of all sublots, lot by lot."""
+
+    part_sizes: list[Exact]  # [lot]
+    firsts: Array  # [lot]: its first sublot; then the number of sublots
+    equal_parts: Array  # [sublot]
+    is_free: NDArray[np.bool_]  # [lot]
+
+    def lot_parts(self) -> Array:
+        return np.add.reduceat(self.equal_parts, self.firsts[:-1])
+
+    def whole_parts(self, shares: NDArray[np.float64]) -> Array:
+        """The parts nearest to these proportions within each free lot."""
+        parts, totals = self.equal_parts.copy(), self.lot_parts()
+        for lot in np.flatnonzero(self.is_free):
+            own = slice(self.firsts[lot], self.firsts[lot + 1])
+            running = np.maximum(shares[own], 0).cumsum()
+            if running[-1] > 0:
+                parts[own] = np.diff((running / running[-1] * totals[lot]).round(), prepend=0)
+        return parts
+
+    def sizes_of(self, lot: int, parts: Array) -> list[float]:
+        return [
+            plain(count * self.part_sizes[lot]) for count in parts[self.firsts[lot] : self.firsts[lot + 1]].tolist()
+        ]
+
+    def rates_of(self, times: Sequence[Sequence[float]]) -> tuple[Grid, list[list[float]]]:
+        """A grid for each lot's times per item, and those times as ticks per part."""
+        rates = [[size * exact(time) for time in own] for size, own in zip(self.part_sizes, times, strict=True)]
+        work = sum(total * sum(own) for total, own in zip(self.lot_parts().tolist(), rates, strict=True))
+        grid = Grid.fitting(common_unit(rate for own in rates for rate in own), work)
+        shave = 1 if grid.lossless else 1 - 2**-50  # so that no duration is rounded up
+        return grid, [[float(rate / grid.unit) * shave for rate in own] for own in rates]
+
+
+def parts_of(instance: StreamingInstance, lots: Sequence[StreamedLot]) -> Parts:
+    is_free = [instance.sizes_are_free(lot) for lot in lots]
+    sizes: list[Exact] = []
+    parts = []
+    for lot, free in zip(lots, is_free, strict=True):
+        total = int(lot.size) if not instance.divisible else FINE_PARTS if free else lot.sublots
+        sizes.append(Fraction(exact(lot.size), total))
+        parts.append(total // lot.sublots + (np.arange(lot.sublots) < total % lot.sublots))
+    return Parts(sizes, np.cumsum([0] + [lot.sublots for lot in lots]), np.concatenate(parts), np.array(is_free))

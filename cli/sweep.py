@@ -1,0 +1,67 @@
+import re
+from argparse import ArgumentParser, Namespace
+from itertools import groupby
+from typing import Any
+
+from lotbench.cli import display
+from lotbench.cli import options as shared
+from lotbench.errors import InputError, shown
+from lotbench.experiments.sweep import sweep
+from lotbench.formats import json_form
+from lotbench.formats.output import CHART_SUFFIXES, require_writable, write_text
+from lotbench.formats.words import percent
+from lotbench.problems.base import Table
+
+MOST_COUNTS = 1000
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--sublots", dest="counts", default="1..8", metavar="A..B", help="or a list such as 1,2,4; default: 1..8"
+    )
+    shared.add_budget(parser, for_method=False)
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the rows as JSON")
+    parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
+    shared.add_instance(parser, without=["sublots"])
+
+
+def run(options: Namespace) -> int:
+    instance, counts = shared.read_instance(options), _counts(options.counts)
+    sizings = ["equal", "consistent"] if options.sizing is None else [options.sizing]
+    if options.output is not None:
+        require_writable(options.output)
+    if options.plot is not None:
+        require_writable(options.plot, CHART_SUFFIXES)
+    with display.live_progress() as progress:
+        rows = list(sweep(instance, counts, sizings, progress=progress, **shared.budget(options)))
+    if options.output is not None:
+        write_text(options.output, json_form.dumps(rows) + "\n")
+    if options.json:
+        display.print_json(rows)
+    else:
+        headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap"))], []
+        for count, runs in groupby(rows, key=lambda row: row["sublots"]):
+            cells: list[Any] = [
+                count,
+                *(cell for row in runs for cell in (row["objective"], row["bound"], percent(row["gap"]))),
+            ]
+            lines.append(cells + [None] * (len(headers) - len(cells)))
+        display.print_table(Table(headers, lines, f"{instance.name}: makespan by sizing"))
+    if options.plot is not None:
+        from lotbench.plots.sweep import draw_sweep
+
+        draw_sweep(instance.name or "", rows, options.plot)
+    return 130 if rows[-1]["stopped_by"] == "interrupt" else 0
+
+
+def _counts(text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]{1,8})\s*(?:(?:\.\.|-)\s*([0-9]{1,8})\s*)?", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= MOST_COUNTS or span[0] == 0:
+            raise InputError(
+                f"--sublots: expected up to {MOST_COUNTS} counts from 1, such as 1..8 or 1,2,4; found {shown(text)}"
+            )
+        counts += span
+    return counts
