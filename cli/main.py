@@ -21,6 +21,8 @@ COMMANDS = {
     "check": "Check a solution, and say how far from optimal it can be.",
     "compare": "Run several methods, and tabulate them against the best bound.",
     "sweep": "Makespan and bound against the number of sublots, equal beside consistent.",
+    "audit": "Judge claimed values: impossible, optimal, beaten or open.",
+    "study": "Run, resume, tune and report experiments.",
     "generate": "Draw a random instance by the design of a paper.",
     "convert": "Print or write an instance in the JSON form.",
     "export": "Write a method's model as an LP or MPS file.",

@@ -38,6 +38,8 @@ INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
     "machines": {"type": counts, "metavar": "M1,M2", "help": "machines per stage"},
     "release": {"metavar": "batch|job", "help": "when a job may enter stage 2"},
     "horizon": {"type": number, "help": "time available for JIT production"},
+    "encoding": {"help": "of a file that is not Unicode, such as cp1252"},
+    "decimal": {"metavar": "point|comma", "help": "the decimal mark of a table"},
 }
 
 
@@ -45,6 +47,10 @@ def add_instance(parser: ArgumentParser, many: bool = False, without: Sequence[s
     parser.add_argument(
         "source", metavar="INSTANCE", nargs="+" if many else None, help="a file, example:NAME or taillard:NAME"
     )
+    add_instance_options(parser, without)
+
+
+def add_instance_options(parser: ArgumentParser, without: Sequence[str] = ()) -> None:
     group = parser.add_argument_group("instance options")
     for name, settings in INSTANCE_OPTIONS.items():
         if name not in without:

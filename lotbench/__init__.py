@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "Result",
     "SolverError",
+    "audit",
     "build_model",
     "check",
     "from_dict",
@@ -29,7 +30,10 @@ __all__ = [
     "lower_bounds",
     "methods",
     "read",
+    "report_study",
+    "run_study",
     "solve",
+    "study_results",
 ]
 
 _HOMES = {
@@ -37,6 +41,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "result",
     "SolverError": "errors",
+    "audit": "experiments.auditing",
     "build_model": "modelling",
     "check": "checking",
     "from_dict": "instances",
@@ -44,7 +49,10 @@ _HOMES = {
     "lower_bounds": "bounding",
     "methods": "solving",
     "read": "instances",
+    "report_study": "experiments.report.writing",
+    "run_study": "experiments.study.running",
     "solve": "solving",
+    "study_results": "experiments.report.frame",
 }
 
 # In a checkout, models/ and its siblings lie beside this folder, not inside it.

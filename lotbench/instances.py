@@ -8,7 +8,7 @@ from typing import Any
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.catalogue.entries import Parameter, settle
 from lotbench.errors import InputError, shown
-from lotbench.formats.sources import Entry, choose, entries_of
+from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
 from lotbench.problems.base import Instance
 
 
@@ -36,14 +36,14 @@ def read(source: str | os.PathLike[str], instance: str | int | None = None, **op
     instance options, such as `sublots=3` or `lot_size=60`.
     """
     source = _as_text(source)
-    return _build(source, choose(source, entries_of(source, options.get("problem")), instance), options)
+    return _build(source, choose(source, entries_of(source, options), instance), options)
 
 
 def read_all(source: str, instance: str | int | None = None, **options: Any) -> list[Instance]:
     """As `read`, but a file of many gives all of them unless `instance` picks one."""
     if instance is not None:
         return [read(source, instance, **options)]
-    return [_build(source, entry, options) for entry in entries_of(source, options.get("problem"))]
+    return [_build(source, entry, options) for entry in entries_of(source, options)]
 
 
 def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
@@ -63,7 +63,7 @@ def _build(source: str, entry: Entry, options: Mapping[str, Any]) -> Instance:
         if entry.classical and options.get("lot_size") is not None:
             data["divisible"] = False
     try:
-        return from_dict(data, **options)
+        return from_dict(data, **{name: value for name, value in options.items() if name not in READING_OPTIONS})
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 

@@ -2,12 +2,33 @@
 
 import functools
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 logger = logging.getLogger("lotbench")
+MOST_IN_A_SERIES = 3
 
 
 def note(message: str) -> None:
     logger.info("%s", message)
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Of the notes that a long series raises, only the first few are passed on."""
+    passed: list[logging.LogRecord] = []
+
+    def is_among_first(record: logging.LogRecord) -> bool:
+        passed.append(record)
+        return len(passed) <= MOST_IN_A_SERIES
+
+    logger.addFilter(is_among_first)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_among_first)
+        if len(passed) > MOST_IN_A_SERIES:
+            note(f"... and {len(passed) - MOST_IN_A_SERIES:,} more notes on these instances.")
 
 
 @functools.cache

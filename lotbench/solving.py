@@ -26,7 +26,7 @@ from lotbench.result import Result, relative_gap
 from lotbench.run import TOLERANCE, Budget, Run, meets
 from lotbench.supervision import supervise
 
-Progress = Callable[[float, float | None, float], None]
+Progress = Callable[[float, float | None, float], bool | None]
 MOST_HISTORY = 1000
 
 
@@ -52,7 +52,8 @@ def solve(
     """Solve an instance. Further keywords are the method's parameters.
 
     `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
-    than. `progress(seconds, objective, bound)` is called about 20 times a second. Ctrl-C returns the
+    than. `progress(seconds, objective, bound)` is called about 20 times a second, and ends the run by returning
+    True. Ctrl-C returns the
     best result so far, with `stopped_by == "interrupt"`. `sequence` adds the second phase of JIT
     batching, in the time that is left, as the result's `sequencing`.
     """
@@ -80,8 +81,8 @@ def solve(
         function(instance, run, **settled)
 
     def report() -> None:
-        if progress is not None:
-            progress(run.elapsed(), _plain(run.objective), plain(run.bound))
+        if progress is not None and progress(run.elapsed(), _plain(run.objective), plain(run.bound)) is True:
+            run.stop("request")
 
     supervise(run, work, report)
     result = _conclude(run, entry, settled, compile_seconds)
@@ -96,13 +97,16 @@ def solve(
     return replace(result, sequencing=solve(following, "auto", left, budget.seed, budget.threads, progress=progress))
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def checked_budget(time_limit: Any, iterations: Any, seed: Any, threads: Any, solver: Any) -> Budget:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return Budget(
         TIME_LIMIT.accept(time_limit),
         Parameter("iterations", int, None, "", most=10**18).accept(iterations),
         Parameter("seed", int, 0, "", most=2**64 - 1).accept(seed),
-        Parameter("threads", int, None, "", least=1, most=1024).accept(threads) or cores,
+        Parameter("threads", int, None, "", least=1, most=1024).accept(threads) or available_cores(),
         str(solver),
     )
 
@@ -159,7 +163,7 @@ def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seco
         history=_history(run),
         compile_seconds=round(compile_seconds, 6),
         instance_hash=run.instance.content_hash(),
-        versions=_versions(),
+        versions=versions(),
         _solved=run.instance,
     )
 
@@ -184,7 +188,7 @@ def _history(run: Run) -> list[dict[str, float | None]]:
     return [{"seconds": round(at, 6), "objective": _plain(best), "bound": plain(bound)} for at, best, bound in points]
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     libraries = [name for name in ("numpy", "numba", "scipy", "pyomo", "highspy", "ortools") if name in sys.modules]
     return {"lotbench": __version__, "python": platform.python_version()} | {name: _version(name) for name in libraries}
 

@@ -1,6 +1,6 @@
 """Finds the instances that a path or a name stands for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from lotbench.formats import classical, json_form, taillard
 from lotbench.formats.text import read_text
 
 EXAMPLES = Path(__file__).parent.parent / "data" / "examples"
+READING_OPTIONS = ("encoding", "decimal")
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Entry:
     classical: bool = False  # its jobs stand for divisible lots of size 1
 
 
-def entries_of(source: str, problem: str | None) -> list[Entry]:
+def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
+    problem = options.get("problem")
     scheme, _, name = source.partition(":")
     if scheme == "taillard":
         return [Entry(name.lower(), partial(taillard.shop(name.lower()).json_form, problem, source), classical=True)]
@@ -31,7 +33,7 @@ def entries_of(source: str, problem: str | None) -> list[Entry]:
         if name not in names:
             raise InputError(unknown("example", name, names))
         source = str(EXAMPLES / f"{name}.json")
-    text = read_text(source)
+    text = read_text(source, options.get("encoding"))
     stem = Path(source).stem.encode(errors="replace").decode()
     if text.lstrip()[0] in "{[" or source.lower().endswith(".json"):
         return [Entry(stem, partial(json_form.parse, text, source))]

@@ -98,8 +98,11 @@ def legend(figure: Figure, names: Sequence[str], kind: str) -> None:
     labels = [printable(name, 24) for name in names]
     columns = max(1, min(len(names), 15, 130 // (6 + max(map(len, labels)))))
     patches = [Patch(facecolor=colour, edgecolor="#222222", linewidth=0.4) for colour in colours(len(names))]
-    style: dict[str, Any] = {"title": kind, "frameon": False, "fontsize": 8, "columnspacing": 1.2}
-    drawn = figure.legend(patches, ["x"] * len(names), loc="outside lower center", ncols=columns, **style)
-    for text, label in zip(drawn.get_texts(), labels, strict=True):
-        text.set_text(label)  # set afterwards: a legend drops labels that begin with an underscore
+    literal_legend(figure, patches, labels, loc="outside lower center", ncols=columns, title=kind, columnspacing=1.2)
     figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
+
+
+def literal_legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
+    drawn = owner.legend(handles, ["x"] * len(names), frameon=False, fontsize=8, **style)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set_text(printable(name, 40))  # set afterwards: a legend drops labels that begin with an underscore

@@ -1,0 +1,33 @@
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from lotbench.cli import display
+from lotbench.cli import options as shared
+from lotbench.experiments.auditing import verdicts
+from lotbench.problems.base import Table
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("table", metavar="TABLE", help="with the columns instance, value, and any instance options")
+    shared.add_time_limit(parser)
+    parser.add_argument("--seed", default=0, help="default: 0")
+    parser.add_argument("--threads", metavar="N", help="default: all cores")
+    parser.add_argument("-o", "--out", metavar="DIR", help="for the better solutions; default: TABLE-beaten, here")
+    parser.add_argument("--data", metavar="PATH", help="a folder or file with the instances; default: beside the table")
+    parser.add_argument("--tolerance", default=0, help="allowed beyond the rounding of the printed value")
+    shared.add_instance_options(parser)
+
+
+def run(options: Namespace) -> int:
+    settings = {key: getattr(options, key) for key in ("time_limit", "data", "tolerance", "seed", "threads")}
+    out = options.out or f"{Path(options.table).stem}-beaten"
+    with display.live_progress() as progress:
+        rows = list(verdicts(options.table, out=out, progress=progress, **settings, **shared.instance_options(options)))
+    if options.json:
+        display.print_json(rows)
+    else:
+        given = [key for key in shared.INSTANCE_OPTIONS if key != "instance" and any(key in row for row in rows)]
+        keys = ["instance", *given, "value", "verdict", "objective", "bound", "file"]
+        cells = [[str(row[key]) if key in given and key in row else row.get(key) for key in keys] for row in rows]
+        display.print_table(Table(keys, cells))
+    return 130 if rows[-1]["stopped_by"] == "interrupt" else 0

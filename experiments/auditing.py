@@ -1,0 +1,120 @@
+"""Judges claimed objective values by solving their instances."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from lotbench.catalogue.entries import Parameter
+from lotbench.errors import InputError
+from lotbench.exact import exact
+from lotbench.formats import json_form
+from lotbench.formats.output import require_writable, write_text
+from lotbench.formats.records import Record, read_records
+from lotbench.instances import read
+from lotbench.problems.base import Instance
+from lotbench.solving import Progress, solve
+
+PathLike = str | os.PathLike[str]
+_COLUMNS = {
+    "instance": r"instance( name| file)?|file",
+    "name": r"name",
+    "value": r"(claimed )?value|claim(ed)?",
+    "makespan": r"makespan|objective|c ?max",
+}
+
+
+@dataclass(frozen=True)
+class _Claim:
+    name: str
+    options: dict[str, Any]
+    instance: Instance
+    value: Decimal
+    slack: Fraction
+
+
+def audit(table: PathLike, time_limit: float = 10, **settings: Any) -> list[dict[str, Any]]:
+    """A row with a `verdict` for each claim of a table: impossible, optimal, beaten or open.
+
+    Keywords: `out`, a folder for the better solutions; `data`, a folder or file with the instances; `tolerance`, an
+    allowance beyond the printed rounding; `seed`; `threads`; and instance options for all rows.
+    """
+    return list(verdicts(table, time_limit, **settings))
+
+
+def verdicts(
+    table: PathLike,
+    time_limit: float,
+    out: PathLike | None = None,
+    data: PathLike | None = None,
+    tolerance: float = 0,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Iterator[dict[str, Any]]:
+    """All rows are read before the first is solved. Ctrl-C ends the series after the row in hand."""
+    allowance = exact(Parameter("tolerance", float, 0, "", most=1e30).accept(tolerance))
+    reading = {key: options.get(key) for key in ("encoding", "decimal")}
+    records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), ("value", "makespan")], **reading)
+    claims = [_claim(record, Path(table).parent, data, options, Fraction(allowance)) for record in records]
+    if out is not None:
+        require_writable(Path(out) / "row.json" if Path(out).is_dir() else out)
+    for number, claim in enumerate(claims, 1):
+        low, high = Fraction(claim.value) - claim.slack, Fraction(claim.value) + claim.slack
+
+        def is_refuted(seconds: float, objective: float | None, bound: float, high: Fraction = high) -> bool:
+            if progress is not None:
+                progress(seconds, objective, bound)
+            return bound > high
+
+        result = solve(claim.instance, "auto", time_limit, seed, threads, progress=is_refuted)
+        if result.bound is None or exact(result.bound) > high:
+            verdict = "impossible"
+        elif result.objective is not None and exact(result.objective) < low:
+            verdict = "beaten"
+        else:
+            verdict = "optimal" if result.status == "optimal" else "open"
+        row = {"row": number, "instance": claim.name, **claim.options, "value": float(claim.value), "verdict": verdict}
+        row |= {key: getattr(result, key) for key in ("objective", "bound", "bound_source", "seconds", "stopped_by")}
+        if verdict == "beaten":
+            row["solution"] = result.solution
+            if out is not None:
+                Path(out).mkdir(exist_ok=True)
+                row["file"] = str(
+                    Path(out) / f"{number}-{re.sub(r'[^A-Za-z0-9_-]+', '-', Path(claim.name).stem)[:60]}.json"
+                )
+                write_text(row["file"], json_form.dumps(result.to_dict()) + "\n")
+        yield row
+        if result.stopped_by == "interrupt":
+            return
+
+
+def _claim(record: Record, folder: Path, data: PathLike | None, common: dict[str, Any], allowance: Fraction) -> _Claim:
+    name, value = (
+        record.text("instance" if "instance" in record else "name"),
+        record.decimal("value" if "value" in record else "makespan"),
+    )
+    own = record.options()
+    options = {key: given for key, given in common.items() if given is not None} | own
+    source = name
+    if data is not None and Path(data).is_file():
+        source, options = os.fspath(data), options | {"instance": name}
+    elif not name.startswith(("example:", "taillard:")):
+        places = [
+            base / f"{name}{suffix}"
+            for base in (folder if data is None else Path(data), Path())
+            for suffix in ("", ".txt", ".json")
+        ]
+        source = str(next((place for place in places if os.path.isfile(place)), places[0]))
+    try:
+        instance = read(source, **options)
+    except InputError as error:
+        raise InputError(f"{record.place}: {error}") from None
+    # Half a unit of the last printed digit, and never less than a float can tell.
+    rounding = max(Fraction(10) ** int(value.as_tuple().exponent) / 2, Fraction(value) / 10**12)
+    return _Claim(name, own, instance, value, rounding + allowance)

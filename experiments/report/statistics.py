@@ -1,0 +1,97 @@
+"""Tests and intervals. The instance is the unit: a method's seeds are averaged first."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+
+def by_instance(runs: pd.DataFrame, measure: str = "above_best") -> pd.DataFrame:
+    """Instances down, methods across.
+
+    Infinite where some run of the method gave no solution; NaN where it has no run.
+    """
+    solvable = runs[runs["best_known"].notna()]
+    values = solvable[measure].where(solvable["objective"].notna(), np.inf)
+    keys = [solvable["hash"], solvable["method"]]
+    means = (
+        values.replace(np.inf, 0)
+        .groupby(keys, sort=False)
+        .mean()
+        .mask(np.isinf(values).groupby(keys, sort=False).any(), np.inf)
+    )
+    return means.unstack().reindex(columns=solvable["method"].unique())
+
+
+def half_width(values: pd.Series) -> float:
+    """Of the 95% confidence interval of the mean, by Student's t."""
+    finite = values[np.isfinite(values)]
+    return float(stats.t.ppf(0.975, len(finite) - 1) * finite.sem()) if len(finite) > 1 else np.nan
+
+
+def friedman(table: pd.DataFrame) -> tuple[pd.Series, float, float, int]:
+    """Mean ranks, the statistic, its p-value, and the instances that all methods ran on. A failure ranks last."""
+    complete = table.dropna()
+    ranks = complete.round(12).rank(axis=1)
+    count, methods = ranks.shape
+    spread = ((ranks - (methods + 1) / 2) ** 2).to_numpy().sum()  # allows for ties
+    if count < 2 or methods < 2:
+        return ranks.mean(), np.nan, np.nan, count
+    statistic = (methods - 1) * ((ranks.sum() - count * (methods + 1) / 2) ** 2).sum() / spread if spread else 0.0
+    return ranks.mean(), float(statistic), float(stats.chi2.sf(statistic, methods - 1)), count
+
+
+def wilcoxon(table: pd.DataFrame, pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
+    """Signed-rank tests of each pair of methods, with Holm's correction. A failure is the largest loss."""
+    rows = []
+    for one, other in combinations(table.columns, 2) if pairs is None else pairs:
+        both = table[[one, other]].dropna().clip(upper=1e100)
+        differences = (both[one] - both[other]).round(12)
+        unequal = differences[differences != 0]
+        p = float(stats.wilcoxon(unequal).pvalue) if len(unequal) > 1 else 1.0
+        rows.append(
+            (one, other, int((differences < 0).sum()), int((differences == 0).sum()), int((differences > 0).sum()), p)
+        )
+    tests = pd.DataFrame(rows, columns=["method", "against", "better", "equal", "worse", "p"])
+    return tests.assign(p_holm=holm(tests["p"].to_numpy(float)))
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.minimum(1, np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)))
+    return adjusted
+
+
+def anova(data: pd.DataFrame, factors: Sequence[str], response: str) -> pd.DataFrame:
+    """Of a balanced design, with instances (`hash`) as blocks: main effects, and interactions of two
+    and with `class`.
+    """
+    centred = data[response] - data[response].mean()
+
+    def effect(*columns: str) -> pd.Series:
+        return centred.groupby([data[column] for column in columns]).transform("mean")
+
+    levels = {column: data[column].nunique() - 1 for column in (*factors, "hash", "class")}
+    terms = [
+        ("instance", effect("hash"), levels["hash"]),
+        *((factor, effect(factor), levels[factor]) for factor in factors),
+    ]
+    for one, other in combinations([*factors, "class"], 2):
+        terms.append(
+            (f"{one} × {other}", effect(one, other) - effect(one) - effect(other), levels[one] * levels[other])
+        )
+    table = pd.DataFrame(
+        [(name, df, (values**2).sum()) for name, values, df in terms if df], columns=["source", "df", "squares"]
+    )
+    left_df, left = len(data) - 1 - table["df"].sum(), max(0.0, (centred**2).sum() - table["squares"].sum())
+    table["F"] = table["squares"] / table["df"] / (left / left_df) if left_df > 0 and left > 1e-20 else np.nan
+    table["p"] = stats.f.sf(table["F"], table["df"], max(left_df, 1))
+    table.loc[len(table)] = ["residual", left_df, left, np.nan, np.nan]
+    return table
+
+
+def signal_to_noise(objectives: pd.Series) -> float:
+    """Taguchi's ratio for smaller-the-better, in decibels."""
+    return float(-10 * np.log10(max((objectives**2).mean(), 1e-300)))

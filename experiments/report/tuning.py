@@ -1,0 +1,81 @@
+"""The exhibits of a tuning experiment: ANOVA for a full factorial, signal-to-noise ratios for Taguchi's L9."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from lotbench.experiments.report import figures, statistics
+from lotbench.experiments.report.exhibits import Drawing, Grid, grid
+
+
+def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iterator[Grid | Drawing]:
+    trials, label, name = tuning["trials"], tuning["label"], f"tuning-{number}"
+    own = runs[runs["method"].isin(list(trials))]
+    # A block, that is an instance with a seed, counts only if every trial gave a solution on it.
+    blocks = own.groupby(["instance", "seed"])["objective"]
+    data = own[(blocks.transform("count") == len(trials)) & (own["best_known"] > 0)]
+    left_out = blocks.ngroups - len(data) // len(trials)
+    balance = f" {left_out} pairs of instance and seed are left out, since a trial has no solution there yet." * bool(
+        left_out
+    )
+    if data.empty:
+        yield Grid(name, f"Tuning of {label}", "No instance has been solved by every trial." + balance, [], [], [])
+        return
+    factors = {
+        f"{factor} ": factor for factor in next(iter(trials.values()))
+    }  # the space keeps them apart from our columns
+    levels = {
+        column: {trial: str(settings[factor]) for trial, settings in trials.items()}
+        for column, factor in factors.items()
+    }
+    data = data.assign(**{column: data["method"].map(level) for column, level in levels.items()})
+    response = "above_best"
+    if tuning["design"] == "l9":
+        ratios = data.groupby(["method", "hash"], sort=False)["objective"].transform(statistics.signal_to_noise)
+        data, response = data.assign(ratio=ratios), "ratio"
+    measures = {"ratio": ("S/N, dB", ".4f"), "above_best": ("above best %", "%"), "seconds": ("seconds", ".3f")}
+    present = [key for key in measures if key in data]
+    by_trial = data.groupby(list(factors), sort=False)[present].mean().reset_index()
+    yield grid(
+        f"{name}-trials",
+        f"Trials of {label}",
+        "Means over instances and seeds." + balance,
+        by_trial,
+        {key: (key, "") for key in factors} | measures,
+    )
+
+    effects = pd.concat(
+        data.groupby(key, sort=False)[present].mean().rename_axis("level").reset_index().assign(factor=key)
+        for key in factors
+    )
+    extreme = effects.groupby("factor")[response].transform("max" if response == "ratio" else "min")
+    effects["best"] = (effects[response] == extreme).map({True: "best", False: ""})
+    remark = (
+        "S/N is −10·log10 of the mean squared objective on an instance, averaged over instances; higher is better."
+        * (response == "ratio")
+    )
+    columns = {"factor": ("factor", ""), "level": ("level", ""), **measures, "best": ("", "")}
+    yield grid(f"{name}-effects", f"Main effects of {label}", remark, effects, columns)
+    yield Drawing(f"{name}-effects", f"Main effects of {label}", "", partial(figures.main_effects, effects, response))
+    if response != "ratio":
+        columns = {
+            "source": ("source", ""),
+            "df": ("df", "d"),
+            "squares": ("sum of squares", ".4g"),
+            "F": ("F", ".2f"),
+            "p": ("p", ".3g"),
+        }
+        remark = "The response is the distance from the best known, with instances as blocks." + balance
+        yield grid(
+            f"{name}-anova", f"ANOVA of {label}", remark, statistics.anova(data, list(factors), response), columns
+        )
+        shown = [*factors, *["class"] * (1 < data["class"].nunique() <= 12)]
+        if len(shown) > 1:
+            yield Drawing(
+                f"{name}-interactions",
+                f"Interactions of {label}",
+                "Lines that are not parallel interact.",
+                partial(figures.interactions, data, shown),
+            )

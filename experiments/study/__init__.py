@@ -1,0 +1,1 @@
+"""Studies: their specification, runs and store."""

@@ -1,0 +1,60 @@
+"""Writes a table as CSV, TSV or xlsx, so that text stays text and everything reads back equal."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from lotbench.errors import InputError, shown
+from lotbench.exact import plain
+from lotbench.formats.output import replacing
+from lotbench.formats.records import QUOTE, TOTAL, WHOLE_WITH_DECIMALS
+
+
+def write_sheet(path: str | os.PathLike[str], headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    suffix = Path(path).suffix.lower()
+    cells = ([_cell(value, suffix) for value in row] for row in rows)
+    with replacing(path) as draft:
+        if suffix == ".xlsx":
+            _write_workbook(draft, [list(headers), *cells], path)
+            return
+        with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+            writer = csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",")
+            writer.writerow(headers)
+            writer.writerows(cells)
+
+
+def _cell(value: Any, suffix: str) -> Any:
+    if isinstance(value, Fraction):
+        value = plain(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str):
+        is_formula = suffix != ".xlsx" and value.startswith(("=", "+", "-", "@"))
+        is_misread = value.startswith((QUOTE, "#")) or TOTAL.fullmatch(value) or WHOLE_WITH_DECIMALS.fullmatch(value)
+        if value != value.strip().strip("\u200b\ufeff") or (value.endswith(QUOTE) and (is_formula or is_misread)):
+            return QUOTE + value + QUOTE
+        return QUOTE + value if is_formula or is_misread else value
+    if isinstance(value, float) and suffix == ".tsv" and re.fullmatch(r"\d+\.\d{3}", repr(value)):
+        return f"{value!r}0"  # not to be taken for thousands
+    if isinstance(value, int | float) and suffix == ".xlsx" and float(f"{value:.15g}") != value:
+        return repr(value)  # a workbook keeps 15 digits
+    return value
+
+
+def _write_workbook(draft: Path, rows: list[list[Any]], path: str | os.PathLike[str]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    for number, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            if isinstance(value, str) and ILLEGAL_CHARACTERS_RE.search(value):
+                raise InputError(f"{path}: a workbook cannot hold the name {shown(value)}; write JSON or CSV")
+            cell = book.worksheets[0].cell(number, column, value)
+            if isinstance(value, str):
+                cell.data_type = "s"  # never a formula
+    book.save(draft)
