@@ -20,7 +20,6 @@ from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.formats.tables import write_instance
 
-
 STUDY = [sys.executable, "-m", "lotbench", "study"]
 
 
@@ -74,6 +73,8 @@ def large_store(options: Namespace) -> None:
             print(
                 f"study {action[0]}: "
                 f"{_timed(partial(subprocess.run, [sys.executable, '-m', 'lotbench', 'study', *action], check=True)):.1f} "
+                ""
+                ""
                 "s"
             )
 

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich.cells import cell_len
@@ -10,8 +11,10 @@ from rich.cells import cell_len
 from lotbench.exact import exact
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
+from lotbench.formats.sheets import SUFFIXES
+from lotbench.formats.tables import write_instance
 from lotbench.formats.words import figure_text, percent, printable
-from lotbench.problems.base import Table
+from lotbench.problems.base import Instance, Table
 from lotbench.result import relative_gap
 from lotbench.solving import Progress
 
@@ -22,11 +25,13 @@ def print_json(value: Any) -> None:
     print(json_form.dumps(value) if can_print else json_form.escaped(json_form.dumps(value)))
 
 
-def print_or_write(value: Any, path: str | None, also_print: bool) -> None:
-    if path is not None:
-        write_text(path, json_form.dumps(value) + "\n")
+def print_or_write(instance: Instance, path: str | None, also_print: bool) -> None:
+    if path is not None and Path(path).suffix.lower() in SUFFIXES:
+        write_instance(instance, path)
+    elif path is not None:
+        write_text(path, json_form.dumps(instance.to_dict()) + "\n")
     if path is None or also_print:
-        print_json(value)
+        print_json(instance.to_dict())
 
 
 def print_facts(facts: dict[str, str]) -> None:

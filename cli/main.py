@@ -24,12 +24,19 @@ COMMANDS = {
     "audit": "Judge claimed values: impossible, optimal, beaten or open.",
     "study": "Run, resume, tune and report experiments.",
     "generate": "Draw a random instance by the design of a paper.",
-    "convert": "Print or write an instance in the JSON form.",
+    "convert": "Print an instance in the JSON form, or write it as JSON or a table.",
     "export": "Write a method's model as an LP or MPS file.",
     "plot": "Draw a solution as PNG, SVG or PDF.",
     "methods": "List methods, bounds and generators with their parameters.",
 }
 BAD_INPUT, INTERRUPTED = 2, 130
+
+
+class _Printable(logging.Formatter):
+    """Notes quote users' names, which must not steer the terminal."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return "\n".join(map(printable, record.getMessage().split("\n")))
 
 
 def main() -> NoReturn:
@@ -47,6 +54,7 @@ def main() -> NoReturn:
 
 def run(arguments: Sequence[str]) -> int:
     handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Printable())
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
@@ -58,6 +66,8 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(str(error), BAD_INPUT)
     except SolverError as error:
         return _fail(f"{error}\nNo result is reported, since it could not be trusted.", 1)
+    except MemoryError:
+        return _fail("out of memory; try fewer threads, or a method without a model", 1)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

@@ -2,11 +2,14 @@
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from lotbench.checking import bare_solution
 from lotbench.errors import InputError, shown
-from lotbench.formats import json_form
+from lotbench.formats import json_form, tables
+from lotbench.formats.output import CHART_SUFFIXES, require_writable
+from lotbench.formats.sheets import SUFFIXES
 from lotbench.formats.text import read_text
 from lotbench.instances import read
 from lotbench.notes import note
@@ -40,6 +43,7 @@ INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
     "horizon": {"type": number, "help": "time available for JIT production"},
     "encoding": {"help": "of a file that is not Unicode, such as cp1252"},
     "decimal": {"metavar": "point|comma", "help": "the decimal mark of a table"},
+    "rows": {"metavar": "jobs|machines", "help": "what the rows are, where a matrix fits both ways round"},
 }
 
 
@@ -106,12 +110,28 @@ def settings(options: Namespace) -> dict[str, str]:
     return found
 
 
-def read_solution(path: str, instance: Instance) -> Solution:
-    """A bare solution or that of a result."""
-    data = json_form.parse(read_text(path), path)
-    if isinstance(data, Mapping) and data.get("instance_hash", own := instance.content_hash()) != own:
+def read_solution(path: str, instance: Instance, options: Namespace) -> Solution:
+    """A bare solution, that of a result, or a schedule as a table."""
+    if Path(path).suffix.lower() in SUFFIXES:
+        data = tables.read_solution(instance, path, options.encoding, options.decimal)
+    else:
+        data = json_form.parse(read_text(path, options.encoding), path)
+    if isinstance(data, Mapping) and "instance_hash" in data and data["instance_hash"] != instance.content_hash():
         note("This result was made for another instance, or with other instance options such as --sublots.")
     try:
         return bare_solution(instance, data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def require_outputs(options: Namespace) -> None:
+    """Before any work: -o and --plot can be written, and neither takes the place of an input."""
+    inputs = {
+        Path(path).resolve() for key in ("source", "solution") if isinstance(path := getattr(options, key, None), str)
+    }
+    for key, suffixes in (("output", ()), ("plot", CHART_SUFFIXES)):
+        if (path := getattr(options, key, None)) is not None:
+            require_writable(path, suffixes)
+            if Path(path).resolve() in inputs:
+                raise InputError(f"{path}: is read by this command, or written twice; choose another name")
+            inputs.add(Path(path).resolve())

@@ -17,7 +17,7 @@ def run(options: Namespace) -> int:
     from lotbench.plots.chart import chart
 
     instance = shared.read_instance(options)
-    solution = shared.read_solution(options.solution, instance)
+    solution = shared.read_solution(options.solution, instance, options)
     violations = judge(instance, solution).violations
     if violations:
         note("The solution is not feasible, so it is not drawn:\n" + "\n".join(f"- {printable(v)}" for v in violations))

@@ -1,12 +1,15 @@
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import settle
 from lotbench.cli import display
 from lotbench.cli import options as shared
-from lotbench.formats import json_form
-from lotbench.formats.output import CHART_SUFFIXES, require_writable, write_text
+from lotbench.formats import json_form, tables
+from lotbench.formats.output import write_text
+from lotbench.formats.sheets import SUFFIXES
 from lotbench.formats.words import figure_text, percent
+from lotbench.notes import note
 from lotbench.result import Result
 from lotbench.solving import solve
 
@@ -17,7 +20,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-m", "--method", default="auto", help="default: auto; see `lotbench methods`")
     shared.add_budget(parser)
     parser.add_argument("--start", metavar="SOLUTION", help="a solution or result to start from")
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the result as JSON")
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="save the result as JSON, or the timed schedule as CSV, TSV or xlsx"
+    )
     parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
     parser.add_argument("--sequence", action="store_true", help="JIT batching: also sequence the batches")
     shared.add_instance(parser)
@@ -27,11 +32,8 @@ def run(options: Namespace) -> int:
     instance = shared.read_instance(options)
     method = problem_of(instance).method(options.method, instance)
     parameters = settle(method.parameters, shared.settings(options), f"method {method.name!r}")
-    start = None if options.start is None else shared.read_solution(options.start, instance)
-    if options.output is not None:
-        require_writable(options.output)
-    if options.plot is not None:
-        require_writable(options.plot, CHART_SUFFIXES)
+    start = None if options.start is None else shared.read_solution(options.start, instance, options)
+    shared.require_outputs(options)
     with display.live_progress() as progress:
         result = solve(
             instance,
@@ -44,7 +46,7 @@ def run(options: Namespace) -> int:
         )
     try:
         if options.output is not None:
-            write_text(options.output, json_form.dumps(result.to_dict()) + "\n")
+            _save(result, options.output)
     finally:  # a full disk must not cost the result
         if options.json:
             display.print_json(result.to_dict())
@@ -53,6 +55,16 @@ def run(options: Namespace) -> int:
     if options.plot is not None and result.solution is not None:
         result.plot(options.plot)
     return 130 if (result.sequencing or result).stopped_by == "interrupt" else int(result.solution is None)
+
+
+def _save(result: Result, path: str) -> None:
+    last = result.sequencing or result
+    if Path(path).suffix.lower() not in SUFFIXES:
+        write_text(path, json_form.dumps(result.to_dict()) + "\n")
+    elif last.solution is None:
+        note(f"{path} is not written, since there is no solution.")
+    else:
+        tables.write_solution(last._solved, last.solution, path)
 
 
 def print_summary(result: Result) -> None:

@@ -1,6 +1,7 @@
 import re
 from argparse import ArgumentParser, Namespace
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from lotbench.cli import display
@@ -8,7 +9,9 @@ from lotbench.cli import options as shared
 from lotbench.errors import InputError, shown
 from lotbench.experiments.sweep import sweep
 from lotbench.formats import json_form
-from lotbench.formats.output import CHART_SUFFIXES, require_writable, write_text
+from lotbench.formats.output import write_text
+from lotbench.formats.sheet_writing import write_sheet
+from lotbench.formats.sheets import SUFFIXES
 from lotbench.formats.words import percent
 from lotbench.problems.base import Table
 
@@ -20,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--sublots", dest="counts", default="1..8", metavar="A..B", help="or a list such as 1,2,4; default: 1..8"
     )
     shared.add_budget(parser, for_method=False)
-    parser.add_argument("-o", "--output", metavar="FILE", help="save the rows as JSON")
+    parser.add_argument("-o", "--output", metavar="FILE", help="save the rows as JSON, CSV, TSV or xlsx")
     parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
     shared.add_instance(parser, without=["sublots"])
 
@@ -28,13 +31,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     instance, counts = shared.read_instance(options), _counts(options.counts)
     sizings = ["equal", "consistent"] if options.sizing is None else [options.sizing]
-    if options.output is not None:
-        require_writable(options.output)
-    if options.plot is not None:
-        require_writable(options.plot, CHART_SUFFIXES)
+    shared.require_outputs(options)
     with display.live_progress() as progress:
         rows = list(sweep(instance, counts, sizings, progress=progress, **shared.budget(options)))
-    if options.output is not None:
+    if options.output is not None and Path(options.output).suffix.lower() in SUFFIXES:
+        write_sheet(options.output, list(rows[0]), (list(row.values()) for row in rows))
+    elif options.output is not None:
         write_text(options.output, json_form.dumps(rows) + "\n")
     if options.json:
         display.print_json(rows)

@@ -73,6 +73,7 @@ def test_an_exported_model_has_the_same_optimum(cli, method, file):
         ("solve taillard:ta001 -t soon", "time_limit"),
         ("export taillard:ta001 -m neh -o a.lp", "has no model"),
         ("export taillard:ta001 -m cp -o a.lp", "CP-SAT"),
+        ("solve taillard:ta051 -t inf -o a.png --plot a.png", "written twice"),
         ("slove", "did you mean 'solve'"),
     ],
 )

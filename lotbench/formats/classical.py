@@ -11,8 +11,10 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.notes import note
+from lotbench.problems.base import MOST_ITEMS, MOST_MACHINES
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+MOST_CHARACTERS, MOST_LINES = 2**23, 200_000
 Route = list[tuple[int, float]]  # machine and time of each step
 
 
@@ -76,24 +78,31 @@ class _Line:
         return list(zip(machines, times, strict=True))
 
 
-def parse(text: str, source: str) -> list[Shop]:
+def parse(text: str, source: str, rows: str | None = None) -> list[Shop]:
+    """`rows` says what the rows of a square matrix are: "jobs" or "machines"."""
+    if len(text) > MOST_CHARACTERS or text.count("\n") > MOST_LINES:
+        raise InputError(
+            f"{source}: is above the limit for this layout, {MOST_CHARACTERS >> 20} MB and {MOST_LINES:,} lines"
+        )
     lines = [_Line(f"{source}, line {number}", line.split()) for number, line in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if line.words]
     marks = [at for at, line in enumerate(lines) if len(line.words) == 2 and line.words[0].lower() == "instance"]
     if not marks:
-        shops = _shops(lines, source)
+        shops = _shops(lines, source, rows)
     else:  # OR-Library's collections, whose preface is free text
         ends = [*marks[1:], len(lines)]
-        named = [(lines[at], _shops(lines[at + 1 : end], lines[at].place)) for at, end in zip(marks, ends, strict=True)]
+        named = [
+            (lines[at], _shops(lines[at + 1 : end], lines[at].place, rows)) for at, end in zip(marks, ends, strict=True)
+        ]
         shops = [replace(shop, name=mark.words[1]) for mark, found in named for shop in found]
     return shops
 
 
-def _shops(lines: list[_Line], place: str) -> list[Shop]:
+def _shops(lines: list[_Line], place: str, rows: str | None) -> list[Shop]:
     lines = [line for line in lines if not line.words[0].startswith("#") and not line.is_text()]
     shops, at = [], 0
     while at < len(lines):
-        shop, used = _shop(lines[at], lines, at + 1)
+        shop, used = _shop(lines[at], lines, at + 1, rows)
         shops.append(shop)
         at += 1 + used
     if not shops:
@@ -103,7 +112,7 @@ def _shops(lines: list[_Line], place: str) -> list[Shop]:
     return shops
 
 
-def _shop(header: _Line, lines: list[_Line], first: int) -> tuple[Shop, int]:
+def _shop(header: _Line, lines: list[_Line], first: int, row_kind: str | None) -> tuple[Shop, int]:
     """The shop, and the number of its rows. Taillard's headers go on with seeds and bounds, which are not used."""
     counts = header.numbers()
     if len(counts) not in (2, 3, 5, 6) or not all(isinstance(count, int) and count > 0 for count in counts[:2]):
@@ -111,6 +120,11 @@ def _shop(header: _Line, lines: list[_Line], first: int) -> tuple[Shop, int]:
             f"{header.place}: expected the numbers of jobs and machines, found {shown(' '.join(header.words))}"
         )
     jobs, machines = counts[:2]
+    if jobs > MOST_ITEMS or machines > MOST_MACHINES:
+        raise InputError(
+            f"{header.place}: {jobs:,} jobs on {machines:,} machines are above "
+            f"the limit of {MOST_ITEMS:,} on {MOST_MACHINES:,}"
+        )
     body = lines[first : first + 2 * max(jobs, machines) + 1]
     width = len(body[0].words) if body else 0
     alike = len(list(takewhile(lambda line: len(line.words) == width, body)))
@@ -131,11 +145,11 @@ def _shop(header: _Line, lines: list[_Line], first: int) -> tuple[Shop, int]:
     if is_paired:
         numbered = [(line, line.numbers(width)) for line in rows(jobs)]
         return Shop([line.route(row[::2], row[1::2], machines) for line, row in numbered]), jobs
-    if width == machines != jobs and len(counts) == 2:
+    if row_kind == "jobs" or (row_kind is None and width == machines != jobs and len(counts) == 2):
         remark = f"read as {jobs} jobs on {machines} machines, with a row per job"
         return Shop.flow([line.numbers(machines) for line in rows(jobs)], remark), jobs
-    remark = "the matrix is square; read with a row per machine, as Taillard writes it" * (
-        jobs == machines > 1 and len(counts) == 2
+    remark = "the matrix is square; read with a row per machine, as Taillard writes it; --rows jobs says otherwise" * (
+        jobs == machines > 1 and len(counts) == 2 and row_kind is None
     )
     return Shop.flow(list(zip(*(line.numbers(jobs) for line in rows(machines)), strict=True)), remark), machines
 

@@ -7,9 +7,12 @@ from typing import Any
 from lotbench.errors import InputError, shown
 
 LINE_WIDTH = 110
+MOST_VALUES = 5_000_000
 
 
 def parse(text: str, source: str) -> Any:
+    if len(text) > MOST_VALUES and sum(map(text.count, ",[{")) > MOST_VALUES:
+        raise InputError(f"{source}: has more than the limit of {MOST_VALUES:,} values")
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -199,8 +199,8 @@ def read_records(
     return find_records(with_table[0], vocabulary, required, decimal)
 
 
-def has_table(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> bool:
-    return bool(_candidates(sheet, vocabulary, required))
+def has_table(sheet: Sheet, vocabulary: Vocabulary, required: Required, least_headers: int = 0) -> bool:
+    return any(score[1] >= least_headers for score, _, _ in _candidates(sheet, vocabulary, required))
 
 
 def find_records(

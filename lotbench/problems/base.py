@@ -60,6 +60,13 @@ class Instance(Form):
             else:
                 takes = ", ".join([*cls.item_options, *settable]) or "none"
                 raise InputError(f"the option {shown(option)} does not apply to {data['problem']}; it takes: {takes}")
+        for key in settable:
+            if (
+                cls.__pydantic_fields__[key].is_required()
+                and key not in changed
+                and set(changed) <= set(cls.__pydantic_fields__)
+            ):
+                raise InputError(f"{key}: is missing; give it in the instance, or with --{key}")
         for key in lists:
             if isinstance(items := changed.get(key), list | tuple):
                 if not 0 < len(items) <= MOST_ITEMS:

@@ -20,6 +20,7 @@ class Visit(NamedTuple):
     stage: int
     machine: int
     batch: str
+    job: int
     start: Exact
     end: Exact
 
@@ -57,8 +58,8 @@ def timetable(instance: SerialShop, solution: Solution) -> list[Visit]:
         clock: Exact = 0
         for name in queue:
             ends = []
-            for first, _ in times[name]:
-                visits.append(Visit(0, machine, name, clock, clock := clock + values[first]))
+            for number, (first, _) in enumerate(times[name], 1):
+                visits.append(Visit(0, machine, name, number, clock, clock := clock + values[first]))
                 ends.append(clock)
             released[name] = ends if instance.release == "job" else [clock] * len(ends)
     for machine, queue in enumerate(solution["stage2"]):
@@ -66,7 +67,7 @@ def timetable(instance: SerialShop, solution: Solution) -> list[Visit]:
         for name, number in queue:
             start = max(clock, released[name][number - 1])
             clock = start + values[times[name][number - 1][1]]
-            visits.append(Visit(1, machine, name, start, clock))
+            visits.append(Visit(1, machine, name, number, start, clock))
     return visits
 
 

@@ -1,0 +1,108 @@
+"""Instances and solutions as tables. Each problem's `table` module maps its rows to the JSON form and back."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from lotbench.catalogue import PROBLEMS, find_problem, problem_of
+from lotbench.errors import InputError, shown
+from lotbench.formats.records import TOTAL, Record, Records, find_records, has_table, read_records
+from lotbench.formats.sheet_writing import write_sheet
+from lotbench.formats.sheets import Sheet
+from lotbench.notes import note
+from lotbench.problems.base import Instance, Solution
+from lotbench.problems.columns import INSTANCE_COLUMNS, ITEM_COLUMNS, SOLUTION_COLUMNS
+from lotbench.problems.fields import item_fields
+
+_REQUIRED = [("time", "batches")]
+
+
+def holds_instance(sheet: Sheet, least_headers: int = 0) -> bool:
+    return has_table(sheet, INSTANCE_COLUMNS, _REQUIRED, least_headers)
+
+
+def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` are the user's: they help to tell the problem, and are applied later."""
+    table = find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, options.get("decimal"), options.get("rows"))
+    if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
+        table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
+    table = _without_totals(table)
+    own = table.common_options()
+    known = own | {name: value for name, value in options.items() if value is not None}
+    problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
+    data = {"problem": problem.name} | problem.part("table:instance_from")(table, known) | own
+    for option, key in problem.part(problem.instance_class).item_options.items():
+        if (value := data.pop(option, None)) is not None:
+            data["lots"] = [{**lot, key: value} for lot in data["lots"]]
+    if names := {record.text("instance") for record in table if "instance" in record}:
+        if len(names) > 1:
+            raise InputError(f"{table.place}: expected one instance, found {shown(sorted(names))}")
+        data["name"] = names.pop()
+    return data
+
+
+def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """The options are columns, the same in every row, so that rows can be sorted and deleted."""
+    data, rows = instance.to_dict(), problem_of(instance).part("table:instance_rows")(instance)
+    options = {
+        "instance" if key == "name" else key: value
+        for key, value in data.items()
+        if key not in item_fields(type(instance))
+    }
+    cells = {key: "x".join(map(str, value)) if isinstance(value, list) else value for key, value in options.items()}
+    write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
+
+
+def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
+    problem = problem_of(instance)
+    table = read_records(path, SOLUTION_COLUMNS, problem.part("table:SOLUTION_NEEDS"), encoding, decimal)
+    solution: Solution = problem.part("table:solution_from")(instance, table)
+    return solution
+
+
+def write_solution(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
+    rows = problem_of(instance).part("table:solution_rows")(instance, solution)
+    write_sheet(path, list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _likely_problem(table: Records, options: Mapping[str, Any]) -> str:
+    scores = {name: problem.part("table:affinity")(table, options) for name, problem in PROBLEMS.items()}
+    best = [name for name, score in scores.items() if score == max(scores.values()) > 0]
+    if len(best) != 1:
+        cause = f"could be {' or '.join(best)}" if best else "fit no problem"
+        raise InputError(f"{table.place}: these headers {cause}; say which with --problem")
+    return best[0]
+
+
+def _without_totals(table: Records) -> Records:
+    """A last row that says it is a total, and adds up, is dropped. Any other that looks like one is an error."""
+    records, label = list(table), table.first_of(*ITEM_COLUMNS)
+    for record in records:
+        is_named = label is not None and label in record
+        if is_named and TOTAL.fullmatch(str(record.raw(label or ""))):
+            if record is not records[-1] or not _adds_up(records):
+                raise record.fault(
+                    label or "",
+                    "looks like a totals row, but is not the sum of the rows above; "
+                    "delete it, or begin the name with '",
+                )
+            note(f"{record.place}: a totals row, left out.")
+            return replace(table, lines=table.lines[:-1])
+        if record is records[-1] and not is_named and len(records) > 3 and _adds_up(records):
+            raise InputError(
+                f"{record.place}: is the sum of the rows above. Delete it if it is a totals row; if not, give it a name"
+            )
+    return table
+
+
+def _adds_up(records: list[Record]) -> bool:
+    *parts, total = records
+    names = [
+        name
+        for name in total.table.fields
+        if name.partition(" ")[0] in ("time", "setup", "size", "demand", "batches") and name in total
+    ]
+    sums = [(total.number(name), sum(part.number(name) for part in parts if name in part)) for name in names]
+    return any(found for found, _ in sums) and all(math.isclose(*pair, rel_tol=1e-6) for pair in sums)

@@ -1,0 +1,45 @@
+"""The table forms: a row per product."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from lotbench.formats.records import Records
+from lotbench.problems.base import Solution
+from lotbench.problems.columns import Row, named_records, numbered
+from lotbench.problems.jit_batching.checker import describe
+from lotbench.problems.jit_batching.instance import JitShop
+
+SOLUTION_NEEDS = [("product", "name"), ("batches",)]
+
+
+def affinity(table: Records, options: Mapping[str, Any]) -> int:
+    return 5 * ("demand" in table.fields and bool(table.series("time")))
+
+
+def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
+    setups = [f"setup {name.partition(' ')[2]}" for name in table.series("time")]  # paired by machine, not by place
+    products = [
+        product
+        | {"demand": row.number("demand"), "times": row.series("time")}
+        | {"setups": [row.number(name) for name in dict.fromkeys(setups + table.series("setup"))]}
+        for product, row in named_records(table, "product")
+    ]
+    return {"products": products}
+
+
+def instance_rows(instance: JitShop) -> list[Row]:
+    return [
+        {"product": p.name, "demand": p.demand, **numbered("setup", p.setups), **numbered("time", p.times)}
+        for p in instance.products
+    ]
+
+
+def solution_rows(instance: JitShop, solution: Solution) -> list[Row]:
+    table = describe(instance, solution)
+    return [dict(zip(table.headers, row, strict=True)) for row in table.rows]
+
+
+def solution_from(instance: JitShop, table: Records) -> Solution:
+    return {
+        "batches": {product["name"]: record.number("batches") for product, record in named_records(table, "product")}
+    }
