@@ -33,7 +33,7 @@ class Grid:
     """Whole ticks of one length.
 
     Where the values' own unit would overflow, the grid is coarser and rounds down. Shorter
-    times relax every problem here, so a bound on the grid holds for the instance.
+    times relax a problem, so a bound on the grid holds for the instance. Flow shops without idling are the exception.
     """
 
     unit: Fraction
@@ -44,7 +44,8 @@ class Grid:
         """The grid for multiples of `unit` on which `total` has at most `most_ticks` ticks."""
         if total <= unit * most_ticks:
             return cls(unit, lossless=True)
-        return cls(Fraction(total) / most_ticks, lossless=False)
+        # A power of ten, so that short decimals stay exact.
+        return cls(Fraction(10) ** math.ceil(math.log10(Fraction(total) / most_ticks) + 1e-9), lossless=False)
 
     def ticks(self, value: Exact) -> int:
         return (value.numerator * self.unit.denominator) // (value.denominator * self.unit.numerator)

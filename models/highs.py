@@ -55,6 +55,11 @@ def trusted(bound: float, relative: float = 1e-7) -> Fraction:
     return Fraction(bound - 1e-6 - relative * abs(bound)) if math.isfinite(bound) else Fraction(0)
 
 
+def just_below(ticks: int) -> int:
+    """A limit for solutions below a value. One tick may be less than a tolerance, and "infeasible" then no proof."""
+    return ticks - 1 + ticks // 10**5
+
+
 def loaded(program: Program, threads: int = 1, seed: int = 0, **options: Any) -> Any:
     """A silent HiGHS that holds the program."""
     highs = highspy.Highs()

@@ -19,7 +19,7 @@ Column = tuple[int, int, tuple[int, ...]]  # a batch: the ranks of its two times
 
 @dataclass(frozen=True)
 class Jobs:
-    """`sizes` are rounded down, for bounds, and `safe_sizes` up, for solutions. They differ only past 18 digits."""
+    """`sizes` are rounded down, for bounds, and `safe_sizes` up, for solutions. They differ only past 17 digits."""
 
     names: list[str]
     capacity: int
@@ -84,12 +84,15 @@ def jobs_of(instance: BatchShop) -> Jobs:
     grid = Grid.fitting(instance.objective_step(), sum(map(sum, times)))
     ticks = np.array([[grid.ticks(pair[machine]) for pair in times] for machine in (0, 1)], dtype=np.int64)
     (first, first_ranks), (second, second_ranks) = (np.unique(row, return_inverse=True) for row in ticks)
+    capacity = room.ticks(exact(instance.capacity))
     floors = np.array([room.ticks(size) for size in sizes], dtype=np.int64)
     return Jobs(
         names=[job.name for job in instance.jobs],
-        capacity=room.ticks(exact(instance.capacity)),
+        capacity=capacity,
         sizes=floors,
-        safe_sizes=floors if room.lossless else np.array([math.ceil(size / room.unit) for size in sizes], np.int64),
+        safe_sizes=floors
+        if room.lossless
+        else np.array([min(capacity, math.ceil(size / room.unit)) for size in sizes], np.int64),
         times=ticks,
         levels=(first, second),
         ranks=np.array([first_ranks, second_ranks], dtype=np.int64),

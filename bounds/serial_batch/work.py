@@ -89,7 +89,7 @@ def dispatched(
 def work_of(instance: SerialShop) -> Work:
     jobs = [job for batch in instance.batches for job in batch.job_times]
     values = {time: exact(time) for job in set(jobs) for time in job}
-    grid = Grid.fitting(instance.objective_step(), 2 * len(jobs) * max(values.values()), 2**48)
+    grid = Grid.fitting(instance.objective_step(), sum(values[time] for job in jobs for time in job))
     ticks = {time: grid.ticks(value) for time, value in values.items()}
     first, times = np.array([[ticks[time] for time in job] for job in jobs], dtype=np.int64).T.copy()
     firsts = np.cumsum([0] + [len(batch.job_times) for batch in instance.batches])

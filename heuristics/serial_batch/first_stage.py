@@ -9,6 +9,7 @@ from lotbench.bounds.serial_batch.work import Work
 from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.random_numbers import below, uniform
 
+MOST_FOR_INSERTION = 2000
 EXACT_GROUPS = 8  # behind more groups than this, only their work counts, not how it divides
 
 
@@ -58,12 +59,15 @@ def excess_of(state: Line, row: int, target: int) -> float:
     order, releases, machines = state.by_release, state.releases, state.second_machines
     for group in range(len(order)):
         releases[group] = state.ends[state.group_batches[group]] - state.group_leads[group]
-    for place in range(1, len(order)):  # nearly sorted
-        group, hole = order[place], place
-        while hole > 0 and releases[order[hole - 1]] < releases[group]:
-            order[hole] = order[hole - 1]
-            hole -= 1
-        order[hole] = group
+    gap = 1 if len(order) <= MOST_FOR_INSERTION else len(order) // 3
+    while gap > 0:  # Shell's method; the order of the last call is nearly right
+        for place in range(gap, len(order)):
+            group, hole = order[place], place
+            while hole >= gap and releases[order[hole - gap]] < releases[group]:
+                order[hole] = order[hole - gap]
+                hole -= gap
+            order[hole] = group
+        gap = 0 if gap == 1 else max(1, gap * 5 // 11)
     for index in range(len(state.sums)):
         state.sums[index] = 0
     excess = 0

@@ -31,7 +31,7 @@ class Search:
         self.random = random_state(schedules.run.budget.seed, stream)
         self.line, self.packing = line(work, self.random), packing(work, self.random)
         self.scale = max(1.0, float(work.times.mean() + work.lengths.sum() / len(work.times)) / 2)
-        self.moves = max(10, min(1000, 1_000_000 // len(work.quotas)))
+        self.moves = max(2, min(1000, 1_000_000 // len(work.quotas)))
         self.iterations, self.cooled, self.cooling, self.stride, self.hot = 0, 0, FIRST_COOLING, 1, 0.1
         self._adopt(schedules.best)
 
@@ -50,12 +50,12 @@ class Search:
     def _iterate(self) -> None:
         best = self.schedules.best.ticks
         target = max(best - self.stride, min(best - 1, self.schedules.proven()))
-        temperatures = (
+        hot, cold = (
             self.scale * self.hot * (0.02 / self.hot) ** (step / self.cooling)
             for step in (self.cooled, self.cooled + 1)
         )
         self.cooled += 1
-        if anneal(self.line, target, self.moves, *temperatures, self.moves // 20) < self.moves:
+        if anneal(self.line, target, self.moves, hot, cold, self.moves // 20) < self.moves:
             # Most packings succeed at once; now and then one gets much longer.
             self._pack(self.line.machines[0], self.line.ends, target, int(10 / (uniform(self.random) + 0.005)))
         if self.schedules.best.ticks <= target:

@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from lotbench.bounds.batch_flowshop.jobs import Array, Batches, Column
-from lotbench.errors import SolverError, TooLarge
+from lotbench.errors import TooLarge
 from lotbench.kernel import Floats2, Ints, as_ints, ints
 from lotbench.models import highs
 from lotbench.models.batch_flowshop.batching import Partitions, as_batches
 from lotbench.models.batch_flowshop.master import Master
-from lotbench.models.batch_flowshop.pricing import list_batches, price, pricer
+from lotbench.models.batch_flowshop.pricing import Pricer, list_batches, price, pricer
 from lotbench.models.highs import Vector
 
 MOST_JOBS = 3000
@@ -122,14 +122,13 @@ class Generation:
 
     def batches_within(self, duals: Duals, limit: float, most: int, free: Ints | None = None) -> list[Column] | None:
         """All batches, of the free jobs, whose reduced cost is within the limit; None if they are more than `most`."""
-        work = self.work._replace(
-            **self._costs(duals.values),
+        work = self._priced(duals.values)._replace(
             table=np.zeros_like(self.work.table),
             items=self.work.items.copy(),
             stack=self.work.stack.copy(),
         )
         free = as_ints(np.arange(self.master.job_count)) if free is None else free
-        found, costs, columns = ints(16 * most + 1000), np.zeros(most), []
+        found, costs, columns = ints(16 * most + 1000), np.zeros(most), list[Column]()
         for first in np.unique(work.ranks[0, free]).tolist():
             self.run.checkpoint()
             count = list_batches(work, first, duals.least, limit + 1e-6, free, found, costs[len(columns) :])
@@ -148,20 +147,22 @@ class Generation:
                 return self._lp.getObjectiveValue(), np.array(solution.row_dual)
             self._lp.clearSolver()
         self.run.checkpoint()
-        raise SolverError("HiGHS could not solve the LP of the column generation")
+        # Times that span twelve digits can defeat HiGHS. Duals of 0 bound little, but validly.
+        self.values = np.zeros(self._lp.getNumCol())
+        return 0.0, np.zeros(self.master.height)
 
-    def _costs(self, duals: Vector) -> dict[str, Vector]:
+    def _priced(self, duals: Vector) -> Pricer:
         by_rank, by_gain = np.zeros_like(self.work.by_rank), np.zeros_like(self.work.by_gain)
         for machine, side in enumerate(self.master.sides):
             key = np.searchsorted(side.keys, np.arange(len(side.levels)), side="right")
             by_rank[machine, : len(key)] = duals[self.master.row(side.counts)]
             by_gain[machine, : len(key)] = np.r_[duals[self.master.row(side.slacks)], 0][key]
-        return {"prices": duals[: self.master.job_count].copy(), "by_rank": by_rank, "by_gain": by_gain}
+        return self.work._replace(prices=duals[: self.master.job_count].copy(), by_rank=by_rank, by_gain=by_gain)
 
     def _price(self, duals: Vector) -> tuple[Duals, list[Column]]:
         master = self.master
         least = np.zeros([len(side.levels) for side in master.sides])
-        filled = price(self.work._replace(**self._costs(duals)), least, -1e-6, self._found)
+        filled = price(self._priced(duals), least, -1e-6, self._found)
         reduced = master.cost - self._frame_rows @ duals
         bound = duals @ master.rhs + np.minimum(reduced * self.lower, reduced * self.upper).sum()
         # Each batch has a job of its own that sets its first time.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -41,7 +42,7 @@ class Master:
         self.height = self.job_count + width - 1
         self.lower, self.upper = np.zeros(width), np.full(width, horizon / self.unit)
         self.rhs = np.r_[np.ones(self.job_count), np.zeros(width - 1)]
-        entries = [(self.row(np.arange(1, width)), np.arange(1, width), 1.0)]
+        entries: list[tuple[Array, Array, Any]] = [(self.row(np.arange(1, width)), np.arange(1, width), 1.0)]
         for side, other, least in zip(self.sides, self.sides[::-1], least_batches(jobs), strict=True):
             self.lower[side.counts], self.upper[side.counts] = least, self.job_count
             self.rhs[self.row(side.slacks)] = -np.diff(side.levels[side.keys], prepend=0)

@@ -46,7 +46,7 @@ def best_partition(partitions: Partitions, columns: list[Column], seconds: float
     cutoff = partitions.best[0]
     if len({job for column in columns for job in column[2]}) < len(partitions.jobs.names):
         return cutoff
-    master = Master(partitions.jobs, cutoff - 1)
+    master = Master(partitions.jobs, highs.just_below(cutoff))
     lower, upper = master.bounds_with(counts)
 
     def offer(values: Vector) -> None:

@@ -95,7 +95,7 @@ def relaxed_sizes(plans: Plans, order: Ints) -> int:
 def whole_sizes(plans: Plans, order: Ints, seconds: float) -> int:
     """Offer the best whole sizes below the incumbent. Returns a lower bound on those, in ticks."""
     model, cutoff = SizingModel(plans.sublots, order), plans.best.ticks
-    program = replace(model.program, upper=np.r_[model.program.upper[:-1], (cutoff - 1) / model.unit])
+    program = replace(model.program, upper=np.r_[model.program.upper[:-1], highs.just_below(cutoff) / model.unit])
 
     def offer(values: Vector) -> None:
         plans.offer(order, model.parts(values))

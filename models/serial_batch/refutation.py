@@ -11,7 +11,7 @@ import numpy as np
 from lotbench.bounds.serial_batch.work import Work
 from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 
-MOST_BATCHES = 200
+MOST_BATCHES = 200  # a set of them is four words, and a batch's number one byte of a key
 SUM_WORDS = 64  # subset sums are kept for machines with less than 62 times this many ticks left
 MEMO_SLOTS = 2**16
 RUNNING, REFUTED, FOUND = range(3)

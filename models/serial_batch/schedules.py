@@ -93,7 +93,10 @@ class Schedules:
         with self._lock:
             if self._best is None or offered.ticks < self._best.ticks + sideways:
                 self._best = offered
-                self.run.offer(lambda: solution_of(self.work, offered), self.work.grid.value(offered.ticks))
+                self.run.offer(lambda: solution_of(self.work, offered), self.work.grid.objective(offered.ticks))
 
     def proven(self) -> int:
-        return self.work.grid.ticks(self.run.bound)
+        ticks = self.work.grid.ticks(self.run.bound)
+        if ticks >= self.best.ticks:
+            self.run.stop("finished")  # on a coarse grid, this is all that can be proven
+        return ticks

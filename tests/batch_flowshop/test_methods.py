@@ -140,3 +140,53 @@ def test_the_checker_keeps_the_given_order_and_names_violations():
         "job '4' is missing from the batches",
         "batch 1, ['1', '5', '2'], holds 12, above the capacity 10",
     ]
+
+
+T = 10**12
+
+
+@pytest.mark.parametrize(
+    ("capacity", "jobs", "known"),
+    [
+        (100, [(30, 10, 10), (70, 10, 10), (0.1 + 0.2, 1, 1)], 21),
+        (
+            10,
+            [
+                (5, T, T),
+                (5, T - 1, 1),
+                (5, 0, T - 1),
+                (3, T, 2),
+                (6, 570818016121, 948991964127),
+                (3, 2, T - 1),
+                (3, 0, 985318801050),
+                (6, T - 1, 2),
+                (3, T - 1, T),
+                (5, 1, 2),
+                (3, 1, 1),
+            ],
+            3570818016122,
+        ),
+        (
+            10,
+            [
+                (5, 1, 822440134072),
+                (5, T, 2),
+                (3, 2, 0),
+                (4, 189153815046, T),
+                (3, 86002046500, T),
+                (3, 391873413355, 1),
+                (2, 0, T),
+                (3, 1, 59515400740),
+                (1, 225620986780, 1),
+                (2, T - 1, 2),
+            ],
+            3 * T,
+        ),
+    ],
+)
+def test_values_that_span_more_digits_than_a_solver_sees(capacity, jobs, known):
+    data = [{"size": size, "times": times} for size, *times in jobs]
+    result = lotbench.solve(
+        lotbench.from_dict({"problem": "batch-flowshop", "capacity": capacity, "jobs": data}), "partition", 2, threads=1
+    )
+    assert result.bound <= known and result.objective <= known * (1 + 1e-6)

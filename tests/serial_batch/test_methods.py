@@ -175,3 +175,15 @@ def test_the_checker_names_each_violation():
         "stage 2 names job 3 of batch '1', which does not exist",
         "job 2 of batch '1' appears 0 times in stage 2",
     ]
+
+
+@pytest.mark.parametrize(
+    "batches",
+    [[(1, 10**12, 1), (20_000, 100, 1)], [(100, 10**12, 7), (100, 10**12 - 11, 1)], [(9000, 10**12, 0.3), (3, 1, 1)]],
+)
+def test_times_that_span_more_digits_than_a_kernel_holds(batches):
+    data = [{"size": size, "times": times} for size, *times in batches]
+    result = lotbench.solve(
+        lotbench.from_dict({"problem": "serial-batch", "machines": [1, 1], "batches": data}), time_limit=5
+    )
+    assert result.gap < 1e-9 and (result.stopped_by == "proof") == (result.status == "optimal")
