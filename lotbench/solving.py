@@ -53,9 +53,8 @@ def solve(
 
     `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
     than. `progress(seconds, objective, bound)` is called about 20 times a second, and ends the run by returning
-    True. Ctrl-C returns the
-    best result so far, with `stopped_by == "interrupt"`. `sequence` adds the second phase of JIT
-    batching, in the time that is left, as the result's `sequencing`.
+    True. Ctrl-C returns the best result so far, with `stopped_by == "interrupt"`. `sequence` adds the second phase
+    of JIT batching, in the time that is left, as the result's `sequencing`.
     """
     entry = problem_of(instance).method(method, instance)
     settled = settle(entry.parameters, parameters, f"method {entry.name!r}")
@@ -136,7 +135,9 @@ def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seco
     else:
         status = "optimal" if meets(run.bound, objective, run.step) else "feasible"
     proven = status in ("optimal", "infeasible")
-    stopped_by = "proof" if proven and run.stopped_by != "interrupt" else run.stopped_by or "finished"
+    stopped_by = run.stopped_by
+    if stopped_by in (None, "proof") or (proven and stopped_by != "interrupt"):
+        stopped_by = "proof" if proven else "finished"
     budget = run.budget
     return Result(
         problem=run.instance.problem,

@@ -34,8 +34,10 @@ class Frontier(Generic[Node]):
 
     def nodes(self) -> Iterator[Node | None]:
         """The best open node each time, to be passed to `settle`; None while others hold them all."""
-        while (self._open or self._held) and (self.most_nodes is None or self.taken < self.most_nodes):
+        while self.most_nodes is None or self.taken < self.most_nodes:
             with self._lock:
+                if not self._open and not self._held:
+                    return
                 node = heapq.heappop(self._open) if self._open else None
                 if node is not None:
                     self._held[id(node)] = node

@@ -63,7 +63,6 @@ def search(
     *,
     seconds: float = math.inf,
     threads: int = 1,
-    abandon: Callable[[], bool] = lambda: False,
     **parameters: Any,
 ) -> str:
     """Run CP-SAT until it is done, `seconds` have passed, or the run is over. Returns the status by name."""
@@ -83,7 +82,7 @@ def search(
 
     def watch() -> None:
         while not ended.wait(0.02):
-            if listener.failure is not None or run.over() or abandon():
+            if listener.failure is not None or run.over():
                 solver.stop_search()
 
     watcher = threading.Thread(target=watch)

@@ -12,6 +12,7 @@ is a single block, whose lag is the least that keeps every sublot behind its own
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,9 +71,18 @@ def blocks_of(instance: FlowShop) -> Blocks:
             [lot for lot, split in zip(lots, splits, strict=True) for _ in split],
             [[block] for split in splits for block in split],
         )
-    grid, counts, times = _on_grid(lots, splits)
+    unit, counts, times = _in_units(lots, splits)
+    grid = Grid.fitting(unit, int((counts[:, :, None] * times).sum()) * unit)
+    if grid.lossless:
+        counts, times = counts.astype(np.int64), times.astype(np.int64)
     fluid = np.array([instance.divisible and instance.sizes_are_free(lot) for lot in lots])
-    front = _with_idling(counts, times) if instance.idling else _without_idling(counts, times)
+    ratio = Fraction(unit, grid.unit)
+
+    def on_grid(units: NDArray[Any]) -> Array:
+        return (units * ratio.numerator // ratio.denominator).astype(np.int64)
+
+    # Without idling a shorter time can make a lag longer, so the lags are rounded, not the times.
+    front = _with_idling(counts, on_grid(times)) if instance.idling else on_grid(_without_idling(counts, times))
     front[fluid, ..., LAG] = front[fluid, ..., TAIL] = 0
     back = np.zeros_like(front)
     back[..., LOAD] = front[..., ::-1, LOAD]
@@ -87,8 +97,8 @@ def _finest(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
     return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
 
 
-def _on_grid(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[Grid, Array, Array]:
-    """The grid, the sublots of each [lot, block], and the ticks of one sublot on each [lot, block, machine]."""
+def _in_units(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[Fraction, NDArray[Any], NDArray[Any]]:
+    """A unit, the sublots of each [lot, block], and the units of one sublot on each [lot, block, machine]."""
     depth = max(map(len, splits))
     padded = [split + [(0, 0)] * (depth - len(split)) for split in splits]
     values = {time: exact(time) for lot in lots for time in lot.times}
@@ -97,11 +107,7 @@ def _on_grid(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[Gr
     counts = np.array([[count for count, _ in split] for split in padded], dtype=object)
     sizes = np.array([[int(size / size_unit) for _, size in split] for split in padded], dtype=object)
     per_item = np.array([[ticks[time] for time in lot.times] for lot in lots], dtype=object)
-    times = sizes[:, :, None] * per_item[:, None, :]
-    unit = size_unit * time_unit
-    grid = Grid.fitting(unit, int((counts[:, :, None] * times).sum()) * unit)
-    ratio = Fraction(unit, grid.unit)
-    return grid, counts.astype(np.int64), (times * ratio.numerator // ratio.denominator).astype(np.int64)
+    return size_unit * time_unit, counts, sizes[:, :, None] * per_item[:, None, :]
 
 
 def _with_idling(counts: Array, times: Array) -> Array:
@@ -119,7 +125,7 @@ def _without_idling(counts: Array, times: Array) -> Array:
     # Within a block the lag is linear in the sublot, so its first or its last one decides.
     first = before[..., :-1] + times[..., :-1] - before[..., 1:]
     last = done[..., :-1] - done[..., 1:] + times[..., 1:]
-    steps = np.zeros((len(times), 1, times.shape[2], 3), dtype=np.int64)
+    steps = np.zeros((len(times), 1, times.shape[2], 3), dtype=times.dtype)
     steps[:, 0, 1:, LAG] = np.maximum(first, last).max(axis=1)
     steps[:, 0, :, LOAD] = done[:, -1]
     steps[:, 0, 1:, TAIL] = steps[:, 0, 1:, LAG] + np.diff(done[:, -1], axis=1)

@@ -6,6 +6,7 @@ An empty sublot stays on the machines with operations of no length. That loses n
 import heapq
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -113,4 +114,13 @@ def operations_of(instance: JobShop) -> Operations:
                 )
     table = np.array(rows, dtype=np.int64).reshape(-1, 8).T.copy()
     linked = np.where(table[4:] == 0, len(rows), table[4:] + np.arange(len(rows)))
-    return Operations(*vars(parts).values(), instance, grid, *table[:4], np.array(rates), linked[:2], linked[2:])
+    columns: dict[str, Any] = dict(zip(("lots", "sublots", "steps", "machines"), table, strict=False))
+    return Operations(
+        **vars(parts),
+        **columns,
+        instance=instance,
+        grid=grid,
+        rates=np.array(rates),
+        route=linked[:2],
+        siblings=linked[2:],
+    )

@@ -43,7 +43,7 @@ def boxes(excesses: pd.DataFrame, figure: Figure) -> None:
     axes.boxplot(
         samples,
         orientation="horizontal",
-        tick_labels=[printable(name, 40) for name in excesses],
+        tick_labels=[printable(str(name), 40) for name in excesses],
         flierprops={"markersize": 3},
     )
     axes.invert_yaxis()

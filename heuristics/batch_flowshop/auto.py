@@ -39,11 +39,10 @@ def solve(instance: BatchShop, run: Run) -> None:
     for worker in range(1, run.budget.threads):
 
         def help_proving(thread: int, seconds: float, worker: int = worker) -> bool | None:
-            return (
-                tree.explore(worker, seconds)
-                if tree.has_branched() and count <= 200
-                else annealer(worker).cool(seconds)
-            )
+            if tree.has_branched() and count <= 200:
+                return tree.explore(worker, seconds)
+            annealer(worker).cool(seconds)
+            return None
 
         activities.append(Activity(help_proving, 1 - searching + 0.01))
     share_out(run, activities)

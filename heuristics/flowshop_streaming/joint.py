@@ -32,11 +32,8 @@ def solve(instance: FlowShop, run: Run) -> None:
 class Joint:
     def __init__(self, plans: Plans, stream: int) -> None:
         self.plans, self.sublots, sublots = plans, plans.sublots, plans.sublots
-        (lots, machines), self.instance, widest = (
-            sublots.rates.shape,
-            sublots.instance,
-            int(np.diff(sublots.firsts).max()),
-        )
+        self.instance, widest = sublots.instance, int(np.diff(sublots.firsts).max())
+        lots, machines = sublots.rates.shape
         self.random = random_state(plans.run.budget.seed, stream)
         self.sizes = Sizes(
             self.instance.idling,
@@ -47,13 +44,19 @@ class Joint:
             ints(machines),
             self.random,
         )
-        steps = (ints(lots, widest if self.instance.idling else 1, machines, 3) for _ in range(2))
+        front, back = (ints(lots, widest if self.instance.idling else 1, machines, 3) for _ in range(2))
         self.line = Line(
-            *steps, ints(lots), ints(lots + 1, machines), ints(lots + 1, machines), ints(lots), ints(machines), ints(3)
+            front,
+            back,
+            ints(lots),
+            ints(lots + 1, machines),
+            ints(lots + 1, machines),
+            ints(lots),
+            ints(machines),
+            ints(3),
         )
-        self.scale = (
-            float((sublots.lot_parts() / np.diff(sublots.firsts)) @ sublots.rates.mean(axis=1)) / lots
-        )  # one operation
+        # The length of one operation.
+        self.scale = float((sublots.lot_parts() / np.diff(sublots.firsts)) @ sublots.rates.mean(axis=1)) / lots
         self.current, self.iterations, self.adopted, self.polished = plans.best, 0, plans.best, 2**62
 
     def work(self, seconds: float, most: int | None = None) -> None:

@@ -60,7 +60,7 @@ class Windows:
             for each in inside:
                 model.keep_in_order([*early[-1:], each, *late[:1]])
         for variable, value in model.hint(best):
-            model.model.add_hint(variable, value)
+            model.model.add_hint(variable, int(value))
         found = []
         status = cpsat_adapter.search(
             model.model,

@@ -65,7 +65,8 @@ class _Generator:
 
 def shop(name: str) -> Shop:
     if name in _JOB_SHOP_SEEDS:
-        return _job_shop(*map(_Generator, _JOB_SHOP_SEEDS[name]))
+        times, routes = map(_Generator, _JOB_SHOP_SEEDS[name])
+        return _job_shop(times, routes)
     if name not in _FLOW_SHOPS:
         raise InputError(
             f"unknown Taillard instance {shown(name)}; the flow shops are ta001 to ta120, the job shops ta01 to ta10"

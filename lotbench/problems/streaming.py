@@ -85,12 +85,12 @@ def size_violations(instance: StreamingInstance, lot: StreamedLot, sizes: Sequen
     if not instance.divisible and (broken := [size for size in distinct if not isinstance(size, int)]):
         return [f"lot {name} has a sublot of size {broken[0]}, but its items are whole"]
     slack = total * SIZE_TOLERANCE if instance.divisible else 0
-    if abs(Fraction(exact(sum(sizes)) - total)) > slack * len(sizes):
+    if abs(Fraction(exact(sum(sizes)) - total)) > slack * min(len(sizes), 1000):
         return [f"the sublots of lot {name} add up to {sum(sizes)}, not to its size {lot.size}"]
     if instance.sizing == "equal":
         padded = [*sizes, *[0] * (lot.sublots - len(sizes))]
         spread = exact(max(padded)) - exact(min(padded))
-        if instance.divisible and spread > 2 * slack:
+        if instance.divisible and (spread > 2 * slack or len(sizes) < lot.sublots):
             return [f"the sublots of lot {name} must be {lot.sublots} of equal size, found {shown(list(sizes))}"]
         if not instance.divisible and (spread > 1 or padded != sorted(padded, reverse=True)):
             return [

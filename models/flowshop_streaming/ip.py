@@ -16,6 +16,8 @@ from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.run import Run
 
+MOST_COUNTED = 10**6  # items in a lot; beyond that, solvers cannot tell whole numbers, and the lot is split by shares
+
 
 def solve(instance: FlowShop, run: Run) -> None:
     pyomo_adapter.solve(build(instance, run), run, "ip", run.start)
@@ -41,17 +43,21 @@ def build(instance: FlowShop, run: Run, heads: Sequence[Exact] = (), tails: Sequ
     if not instance.intermingling:
         pieces = {(j,): (j, 1, lot.sublots) for j, lot in lot_of.items()}
     pairs = [(one, other) for one, other in permutations(pieces, 2) if one[0] != other[0]]
-    items = {j: lot.size if instance.divisible else 1 for j, lot in lot_of.items()}  # in one unit of u
+    counted = {j for j, lot in lot_of.items() if not instance.divisible and lot.size <= MOST_COUNTED}
+    items = {j: 1 if j in counted else lot.size for j, lot in lot_of.items()}  # in one unit of u
 
     model = pyo.ConcreteModel("feldmann_biskup")
-    domain = pyo.NonNegativeReals if instance.divisible else pyo.NonNegativeIntegers
-    model.u = pyo.Var(sublots, domain=domain, doc="items in sublot s of lot j; if divisible, its share")
+    model.u = pyo.Var(
+        sublots,
+        domain=lambda _, j, s: pyo.NonNegativeIntegers if j in counted else pyo.NonNegativeReals,
+        doc="items in sublot s of lot j, or its share",
+    )
     model.b = pyo.Var(sublots, machines, domain=pyo.NonNegativeReals, doc="its start on machine m")
     model.y = pyo.Var(
         [one + other for one, other in pairs], domain=pyo.Binary, doc="j before k; intermingled: x[j,s,k,t]"
     )
     model.w = pyo.Var(
-        [key for key in sublots if key[0] in free and not instance.divisible], domain=pyo.Binary, doc="it is used"
+        [key for key in sublots if key[0] in free and key[0] in counted], domain=pyo.Binary, doc="it is used"
     )
     model.makespan = pyo.Var(bounds=(0, big))
     u, b, y, w = model.u, model.b, model.y, model.w
@@ -73,7 +79,7 @@ def build(instance: FlowShop, run: Run, heads: Sequence[Exact] = (), tails: Sequ
     add("lot_size", (of_lot(u, j) == lot.size / items[j] for j, lot in free.items()))
     add("used_if_filled", (w[key] * lot_of[key[0]].size >= u[key] for key in w))
     add("filled_if_used", (w[key] <= u[key] for key in w))
-    add("most_sublots", (of_lot(w, j) <= lot.sublots for j, lot in free.items() if not instance.divisible))
+    add("most_sublots", (of_lot(w, j) <= lot.sublots for j, lot in free.items() if j in counted))
     add("route", (b[j, s, m] >= end(j, s, m - 1) for j, s in sublots for m in machines[1:]))
     successions = ((b[j, s, m], end(j, s - 1, m)) for j, s in sublots if s > 1 for m in machines)
     add("sublot_order", (start >= before if instance.idling else start == before for start, before in successions))
@@ -107,10 +113,7 @@ def build(instance: FlowShop, run: Run, heads: Sequence[Exact] = (), tails: Sequ
         order = [waiting[lot + 1].pop() for lot in instance.order_of(solution)]
         order += [piece for left in waiting.values() for piece in reversed(left)]
         counts = [
-            ((j, s), size)
-            for j, lot in lot_of.items()
-            for s, size in enumerate(sizes[lot.name], 1)
-            if not instance.divisible
+            ((j, s), size) for j, lot in lot_of.items() for s, size in enumerate(sizes[lot.name], 1) if j in counted
         ]
         chosen = [(y[one + other], 1.0) for one, other in combinations(order, 2) if one[0] != other[0]]
         return (

@@ -54,6 +54,9 @@ class LpTree:
             raise TooLarge(
                 "the lots and machine pairs are too many for LP bounds; the method 'auto' serves at this size"
             )
+        # Without idling, each duration that was rounded down can make a lag one tick longer.
+        is_safe = self.sublots.grid.lossless or self.sublots.instance.idling
+        self.rounding = 0 if is_safe else len(self.sublots.equal_parts) * machines
         self.has_program = size_program.applies(self.sublots)
         self.frontier = Frontier(_Node(0, 0, self.lots, (), ()), most_nodes)
 
@@ -74,7 +77,8 @@ class LpTree:
             if node is not None:
                 children = self._process(node) if node.ticks < self._cutoff() else []
                 self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
-                self.run.prove(self.sublots.grid.value(min(self.frontier.lowest(2**62), self._cutoff())), self.source)
+                ticks = min(self.frontier.lowest(2**62), self._cutoff()) - self.rounding
+                self.run.prove(self.sublots.grid.value(ticks), self.source)
             yield
 
     def _process(self, node: _Node) -> list[_Node]:

@@ -25,7 +25,7 @@ def generate(
             drawn.append({"demand": random.randint(least, most), "setups": setups, "times": times})
         shortest = max(sum(p["demand"] * p["times"][j] + p["setups"][j] for p in drawn) for j in range(machines))
         longest = max(sum(p["demand"] * (p["times"][j] + p["setups"][j]) for p in drawn) for j in range(machines))
-        data = {"horizon": round(beta * longest + (1 - beta) * shortest, 4), "products": drawn}
+        data: dict[str, Any] = {"horizon": round(beta * longest + (1 - beta) * shortest, 4), "products": drawn}
         is_hopeless = sum(p["demand"] * max(p["times"]) for p in drawn) > data["horizon"]
         if not is_hopeless and choices_of(JitShop.parse({"problem": "jit-batching", **data}, {})).feasible_totals():
             if redrawn:

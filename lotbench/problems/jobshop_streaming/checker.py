@@ -12,14 +12,14 @@ from itertools import pairwise
 from typing import Any
 
 from lotbench.errors import shown
-from lotbench.exact import exact
+from lotbench.exact import Exact, exact
 from lotbench.formats.words import figure_text
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
 
-DIVISIBLE_TOLERANCE, DECIMAL_TOLERANCE = Fraction(1, 10**7), Fraction(1, 10**13)  # of the makespan
+DIVISIBLE_TOLERANCE, DECIMAL_TOLERANCE = Fraction(1, 10**7), Fraction(1, 10**13)
 
 
 class SolutionForm(Form):
@@ -48,8 +48,7 @@ def check(instance: JobShop, solution: Solution) -> Verdict:
     if violations := _shape_violations(instance, solution):
         return Verdict(violations=violations)
     operations, unit = timetable(instance, solution)
-    tolerance = DIVISIBLE_TOLERANCE if instance.divisible else DECIMAL_TOLERANCE * (unit != 1)
-    slack = int(tolerance * max(operation.end for operation in operations))
+    slack = _slack(instance, operations, unit)
 
     def words(operation: Operation) -> str:
         return (
@@ -77,8 +76,8 @@ def timetable(instance: JobShop, solution: Solution) -> tuple[list[Operation], F
                 entries.append((index, sublot, step, lot.route[step][0], exact(start), size * times[step]))
     scale = math.lcm(*{value.denominator for entry in entries for value in entry[4:]})
     operations = [
-        Operation(*entry[:4], *(value.numerator * (scale // value.denominator) for value in entry[4:]))
-        for entry in entries
+        Operation(lot, sublot, step, machine, _scaled(start, scale), _scaled(duration, scale))
+        for lot, sublot, step, machine, start, duration in entries
     ]
     latest: dict[tuple[int, int], Operation] = {}
     queues = defaultdict(list)
@@ -90,8 +89,11 @@ def timetable(instance: JobShop, solution: Solution) -> tuple[list[Operation], F
         latest[operation.lot, operation.step] = operation
         if operation.duration > 0:
             queues[operation.machine].append(operation)
+    slack = _slack(instance, operations, Fraction(1, scale))
     for machine, queue in queues.items():
-        for earlier, later in pairwise(sorted(queue, key=lambda operation: operation.start + operation.end)):
+        # By their middles; those within the slack by their starts, so that a tie keeps route and sublot order.
+        queue.sort(key=lambda each: each.start + (each.end if each.duration > slack else each.start))
+        for earlier, later in pairwise(queue):
             later.waits_for.append((earlier, f"overlap on machine {shown(machine)}"))
     return operations, Fraction(1, scale)
 
@@ -106,6 +108,17 @@ def describe(instance: JobShop, solution: Solution) -> Table:
         steps = ", ".join(f"{each.machine} at {float(each.start * unit):.6g}" for each in own[: len(lot.route)])
         rows.append([lot.name, sizes_in_words(sizes[lot.name]), own[0].start * unit, own[-1].end * unit, steps])
     return Table(["lot", "sublots", "start", "end", "first sublot"], rows)
+
+
+def _scaled(value: Exact, scale: int) -> int:
+    return value.numerator * (scale // value.denominator)
+
+
+def _slack(instance: JobShop, operations: list[Operation], unit: Fraction) -> int:
+    makespan, work = max(each.end for each in operations), sum(each.duration for each in operations)
+    if instance.divisible:
+        return int(DIVISIBLE_TOLERANCE * makespan)
+    return 0 if unit == 1 and work <= 2**52 else int(DECIMAL_TOLERANCE * max(makespan, work))
 
 
 def _shape_violations(instance: JobShop, solution: Solution) -> list[str]:
