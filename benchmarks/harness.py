@@ -29,6 +29,8 @@ def main(*suites: Callable[[argparse.Namespace], None]) -> None:
     parser.add_argument("--count", type=int, help="instances per class, where they are generated")
     parser.add_argument("--time-limit", type=float, help="for the suites whose limit is not 10 s")
     parser.add_argument("--data", help="the folder of benchmark files, where a suite needs them")
+    parser.add_argument("--repeats", type=int, default=3, help="seeds for each rival")
+    parser.add_argument("--pyjobshop", metavar="PYTHON", help="an interpreter that has PyJobShop")
     options = parser.parse_args()
     for name in options.suites or by_name:
         print(f"## {name}", flush=True)

@@ -70,13 +70,8 @@ def large_store(options: Namespace) -> None:
                 copy, ((task.key, firsts[task.case.hash, task.entrant.label]) for task in tasks if task.seed)
             )
         for action in (["run", str(spec), "--out", folder], ["report", folder]):
-            print(
-                f"study {action[0]}: "
-                f"{_timed(partial(subprocess.run, [sys.executable, '-m', 'lotbench', 'study', *action], check=True)):.1f} "
-                ""
-                ""
-                "s"
-            )
+            seconds = _timed(partial(subprocess.run, STUDY + action, check=True))
+            print(f"study {action[0]}: {seconds:.1f} s")
 
 
 def reading(options: Namespace) -> None:

@@ -1,0 +1,55 @@
+"""The examples, and the code and instances that the README and the docs show."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+from support import ROOT
+
+import lotbench
+from lotbench.catalogue import PROBLEMS
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def printed(folder, *arguments):
+    return subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True).stdout
+
+
+def test_the_three_examples(tmp_path):
+    assert printed(tmp_path, ROOT / "examples" / "certify_my_heuristic.py").count("exactly") == 3
+    assert "ghafari.json,paper,73" in printed(
+        tmp_path, ROOT / "examples" / "bounds_for_a_folder.py", ROOT / "lotbench" / "data" / "examples"
+    )
+    assert re.findall(r": (\d+)", printed(tmp_path, ROOT / "examples" / "extend_the_model.py")) == ["34", "32"]
+
+
+def test_the_readme(cli, tmp_path):
+    command = re.search(r"bin/lotbench (solve .*)", "".join(blocks(PAGES[0], "sh")))[1]
+    assert "optimal" in cli(*command.split()).out and (tmp_path / "chart.png").exists()
+    (code,) = blocks(PAGES[0], "python")
+    assert printed(tmp_path, "-c", code).split()[-1] == "optimal"
+
+
+def test_every_problem_has_an_instance_and_a_solution_in_the_docs():
+    shown = set()
+    for page in PAGES:
+        solutions = re.findall(r"`(\{\"(?:sequence|sizes|batches|stage1)\".*?\})`", page.read_text(encoding="utf-8"))
+        for text, solution in zip(blocks(page, "json"), solutions, strict=True):
+            instance = lotbench.from_dict(json.loads(text))
+            assert lotbench.check(instance, json.loads(solution)).feasible
+            shown.add(instance.problem)
+    assert shown == set(PROBLEMS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists(), target
+    assert page.read_text(encoding="utf-8").startswith("# ")
