@@ -47,13 +47,13 @@ def run(options: Namespace) -> int:
     try:
         if options.output is not None:
             _save(result, options.output)
-    finally:  # a full disk must not cost the result
+        if options.plot is not None and result.solution is not None:
+            result.plot(options.plot)
+    finally:  # a full disk must not cost the result, nor a closed pipe the files
         if options.json:
             display.print_json(result.to_dict())
         else:
             print_summary(result)
-    if options.plot is not None and result.solution is not None:
-        result.plot(options.plot)
     return 130 if (result.sequencing or result).stopped_by == "interrupt" else int(result.solution is None)
 
 

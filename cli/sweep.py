@@ -38,6 +38,10 @@ def run(options: Namespace) -> int:
         write_sheet(options.output, list(rows[0]), (list(row.values()) for row in rows))
     elif options.output is not None:
         write_text(options.output, json_form.dumps(rows) + "\n")
+    if options.plot is not None:
+        from lotbench.plots.sweep import draw_sweep
+
+        draw_sweep(instance.name or "", rows, options.plot)
     if options.json:
         display.print_json(rows)
     else:
@@ -49,10 +53,6 @@ def run(options: Namespace) -> int:
             ]
             lines.append(cells + [None] * (len(headers) - len(cells)))
         display.print_table(Table(headers, lines, f"{instance.name}: makespan by sizing"))
-    if options.plot is not None:
-        from lotbench.plots.sweep import draw_sweep
-
-        draw_sweep(instance.name or "", rows, options.plot)
     return 130 if rows[-1]["stopped_by"] == "interrupt" else 0
 
 

@@ -113,3 +113,10 @@ main()
 
 def _default_sigint():
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def test_a_closed_pipe_does_not_cost_the_files(tmp_path):
+    command = [sys.executable, "-m", "lotbench", "solve", "example:level", "-o", "r.json", "--plot", "r.svg"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["r.json", "r.svg"]
