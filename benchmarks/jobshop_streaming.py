@@ -52,11 +52,15 @@ def la04(options: Namespace) -> None:
 def classical(options: Namespace) -> None:
     """optima.csv and taillard.csv have the columns name and optimum."""
     rows = [row for row in _rows(options, "optima.csv") if row["name"].startswith("la")]
-    results = [solve(_lawrence(options, row["name"])) for row in rows]
-    report("la01-la40", results, f"above the optimum {mean_excess(results, [float(row['optimum']) for row in rows])}")
+    _against_optima("la01-la40", [solve(_lawrence(options, row["name"])) for row in rows], rows)
     rows = _rows(options, "taillard.csv")
-    results = [solve(lotbench.read(f"taillard:{row['name']}")) for row in rows]
-    report("ta01-ta10", results, f"above the optimum {mean_excess(results, [float(row['optimum']) for row in rows])}")
+    _against_optima("ta01-ta10", [solve(lotbench.read(f"taillard:{row['name']}")) for row in rows], rows)
+
+
+def _against_optima(label: str, results: list[lotbench.Result], rows: list[dict[str, str]]) -> None:
+    optima = [float(row["optimum"]) for row in rows]
+    assert all(result.bound <= optimum <= result.objective for result, optimum in zip(results, optima, strict=True))
+    report(label, results, f"above the optimum {mean_excess(results, optima)}")
 
 
 def large(options: Namespace) -> None:

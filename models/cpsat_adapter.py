@@ -63,9 +63,10 @@ def search(
     *,
     seconds: float = math.inf,
     threads: int = 1,
+    abandon: Callable[[], bool] = lambda: False,
     **parameters: Any,
 ) -> str:
-    """Run CP-SAT until it is done, `seconds` have passed, or the run is over. Returns the status by name."""
+    """Run CP-SAT until it is done, `seconds` have passed, the run is over, or `abandon`. Returns its status."""
     if run.over():
         return "UNKNOWN"
     solver = cp_model.CpSolver()
@@ -82,7 +83,7 @@ def search(
 
     def watch() -> None:
         while not ended.wait(0.02):
-            if listener.failure is not None or run.over():
+            if listener.failure is not None or run.over() or abandon():
                 solver.stop_search()
 
     watcher = threading.Thread(target=watch)

@@ -28,7 +28,8 @@ def solve(instance: JobShop, run: Run) -> None:
     def prove() -> None:
         # Imported here, since most runs have ended before a solver would have loaded.
         seconds = min(run.remaining(), LONGEST_PROOF) * share / (2 if run.budget.threads == 1 else 1)
-        load(f"models.jobshop_streaming.{'milp' if is_continuous else 'cp'}:improve")(schedules, seconds)
+        prover = "milp" if is_continuous else "cp" if operations.is_free.any() else "ascent"
+        load(f"models.jobshop_streaming.{prover}:improve")(schedules, seconds)
 
     activities = [Activity(population.work, 1, parallel=True)]
     if operations.is_free.any():

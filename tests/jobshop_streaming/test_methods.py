@@ -16,8 +16,10 @@ from lotbench.heuristics.jobshop_streaming.genetic_sizes import crossover
 from lotbench.heuristics.jobshop_streaming.permutations import decode, decoder, nearest_on_machine
 from lotbench.heuristics.jobshop_streaming.ts_ga import Reaction
 from lotbench.kernel import as_ints
-from lotbench.models.jobshop_streaming.schedules import plan, solution_of
+from lotbench.models.jobshop_streaming import ascent
+from lotbench.models.jobshop_streaming.schedules import Schedules, plan, solution_of
 from lotbench.random_numbers import random_state
+from lotbench.run import Budget, Run
 
 
 @given(twin.shops())
@@ -29,6 +31,27 @@ def test_bounds_are_valid(instance):
 @given(instance=twin.shops())
 def test_exact_methods_prove_the_optimum(method, instance):
     assert_solves(instance, twin.optimum(instance), method, threads=2)
+
+
+def after_ascent(instance):
+    run = Run(instance, Budget(60))
+    ascent.improve(Schedules(instance, run), 60)
+    return run
+
+
+@given(twin.shops("equal"))
+def test_refutations_alone_prove_the_optimum(instance):
+    assume(len(operations_of(instance)))
+    run = after_ascent(instance)
+    assert run.bound == run.objective == twin.optimum(instance)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_refutations_agree_with_the_plain_model_beyond_enumeration(seed):
+    instance = lotbench.generate("jobshop-streaming", seed, lots=5, machines=4, sublots=1 + seed % 2, sizing="equal")
+    run = after_ascent(instance)
+    assert run.bound == run.objective
+    assert_solves(instance, run.bound, "cp")
 
 
 @given(twin.shops("consistent", divisible=True, most_operations=6))
