@@ -5,6 +5,7 @@ from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import settle
 from lotbench.cli import display
 from lotbench.cli import options as shared
+from lotbench.errors import InputError
 from lotbench.formats import json_form, tables
 from lotbench.formats.output import write_text
 from lotbench.formats.sheets import SUFFIXES
@@ -34,6 +35,8 @@ def run(options: Namespace) -> int:
     parameters = settle(method.parameters, shared.settings(options), f"method {method.name!r}")
     start = None if options.start is None else shared.read_solution(options.start, instance, options)
     shared.require_outputs(options)
+    if Path(options.output or "").suffix.lower() in (".png", ".svg", ".pdf", ".xls", ".ods"):
+        raise InputError(f"{options.output}: -o writes JSON, CSV, TSV or xlsx; --plot saves a chart")
     with display.live_progress() as progress:
         result = solve(
             instance,

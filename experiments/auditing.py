@@ -13,8 +13,9 @@ from lotbench.catalogue.entries import Parameter
 from lotbench.errors import InputError
 from lotbench.exact import exact
 from lotbench.formats import json_form
+from lotbench.formats.headers import read_records
 from lotbench.formats.output import require_writable, write_text
-from lotbench.formats.records import Record, read_records
+from lotbench.formats.records import Record
 from lotbench.instances import read
 from lotbench.problems.base import Instance
 from lotbench.solving import Progress, solve

@@ -42,6 +42,10 @@ class Result:
     _solved: Instance = field(repr=False, compare=False)
     sequencing: "Result | None" = field(default=None, repr=False)
 
+    @property
+    def format(self) -> int:
+        return FORMAT
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self) if not entry.name.startswith("_")}

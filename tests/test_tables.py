@@ -269,3 +269,55 @@ def test_layout_notes_and_refusals(cli):
         == "jobshop-streaming"
     )
     assert len([lotbench.read(path) for path in (SHARED_DATA / "jobshop").glob("*.txt")]) == 44
+
+
+@pytest.mark.parametrize("machines", [2, 6, 10])
+def test_machines_named_like_headers_do_not_turn_a_job_shop(tmp_path, machines):
+    rows = [f"J{job},M{(step + job) % machines + 1},{step + 1}" for job in (1, 2) for step in range(machines)]
+    instance = read(tmp_path, "\n".join(["Job,Machine,Time", *rows]))
+    assert (instance.problem, [len(lot.route) for lot in instance.lots]) == ("jobshop-streaming", [machines] * 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "remark"),
+    [
+        ("Product,Demand,Sublots,M1,M2/A,10,2,1,2/B,20,2,3,2", ""),
+        ("Lot,Sublot size,Sublots,Machine A,Machine B/A,5,2,1,2/B,10,2,3,2", ""),
+        ("sublots: 2/Lot,Number of items,M1,M2/A,10,1,2/B,20,3,2", ""),
+        ("Machines: 2/Sublots,2,each/Lot,Size,M1,M2/A,10,1,2/B,20,3,2", ""),
+        ("Sublots,2/Lot,A,B/Size,10,20/M1,1,3/M2,2,2", ""),
+        ("Lot,Size,Sublots,M1,M2/A,10,2,1,2/B,20,2,3,2/Total (min),30,4,4,4", "totals row"),
+        ("Lot,Size,Sublots,M1,M2,Time total/A,10,2,1,2,3/B,20,2,3,2,5", "not used: 'Time total'"),
+        ("Lot,Size,Sublots,M1,M2,Setup 1/A,10,2,1,2,3/B,20,2,3,2,5", "not used: 'Setup 1'"),
+    ],
+)
+def test_flow_shops_as_people_type_them(tmp_path, caplog, content, remark):
+    caplog.set_level("INFO", "lotbench")
+    lots = read(tmp_path, content.replace("/", "\n")).lots
+    assert [(lot.name, lot.size, lot.sublots, lot.times) for lot in lots] == [
+        ("A", 10, 2, (1, 2)),
+        ("B", 20, 2, (3, 2)),
+    ]
+    assert remark in caplog.text if remark else "not used" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Machines = 3x2/Batch,Jobs,Stage 1,Stage 2/B1,5,7,4/B2,3,2,9",
+        "Machines,3,2/Batch,B1,B2/Number of jobs,5,3/Stage 1,7,2/Stage 2,4,9",
+    ],
+)
+def test_a_count_of_jobs_is_a_size(tmp_path, content):
+    instance = read(tmp_path, content.replace("/", "\n"))
+    assert (instance.machines, [batch.size for batch in instance.batches]) == ((3, 2), [5, 3])
+
+
+def test_demands_give_batch_sizes(tmp_path):
+    products = read(tmp_path, "Product,Demand,Batches\nA,8,4\nB,16,3").products
+    assert [product.batch_size for product in products] == [2, 6]
+
+
+def test_positions_order_the_batches(cli):
+    Path("s.csv").write_text("Position,Batch,Job\n3,1,4\n1,2,2\n1,2,3\n2,3,1\n2,3,5")
+    assert cli("check", "example:liao-1", "s.csv", "--json").json["objective"] == 32

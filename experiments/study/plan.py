@@ -65,7 +65,7 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
     blocks: Sequence[Contender] = tunings if tune else study.methods
     if not blocks:
         raise InputError(
-            "expected a [tune] table whose `settings` are lists" if tune else "methods: expected at least one"
+            "expected a [[tune]] block whose `settings` are lists" if tune else "methods: expected at least one"
         )
     about: dict[str, Any] = {"title": study.title or path.stem, "summary": study.summary, "quick": quick, "tunings": []}
     about["published"] = [] if tune else [as_json(entry) for entry in study.published]

@@ -1,8 +1,7 @@
-"""Finds a table in a sheet by its headers, upright or on its side, and reads its cells by field."""
+"""A table whose cells are read by field, with errors that name the cell."""
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -11,18 +10,16 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.formats import numerals
-from lotbench.formats.sheets import Cell, Sheet, read_sheets
+from lotbench.formats.sheets import Cell, Sheet
 from lotbench.notes import note
 
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
-TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|toplam|totale?|suma|σ|∑|average|mean):?")
+TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
 WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0{1,2}")
-MOST_LINES_ABOVE = 40
 
 # A field's pattern matches its whole header, in lower case and without punctuation. A field whose pattern has the
 # group `number` is a series, such as "time 1", "time 2".
 Vocabulary = Mapping[str, str]
-Required = Sequence[Sequence[str]]  # one of each must be there
 OPTIONS = {
     "problem": "problem",
     "sublots": r"((no|number|max|maximum) (of )?)?sub ?lots",
@@ -62,6 +59,7 @@ class Record:
     def raw(self, name: str) -> Any:
         if name not in self:
             raise self.fault(name, "is empty, where a value is expected")
+        self.table.used.add(name)
         return self.cells[self.table.fields[name]].value
 
     def text(self, name: str) -> str:
@@ -123,9 +121,10 @@ class Records:
     header: Sequence[Cell]
     fields: dict[str, int]  # each one's place in a record
     lines: Sequence[Sequence[Cell]]
-    above: Sequence[Sequence[Cell]]
+    above: Sequence[tuple[str, Cell, Cell]]  # options, each with its label and its value
     is_turned: bool
     chosen_mark: str | None = None
+    used: set[str] = field(default_factory=set)
     _series: dict[str, list[str]] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Record]:
@@ -139,7 +138,7 @@ class Records:
     def mark(self) -> str | None:
         names = ("name", "job", "lot", "batch", "product", "machine", "machines", "instance")
         cells = [line[at] for line in self.lines for name, at in self.fields.items() if name not in names]
-        cells += [cell for line in self.above if _field(line[0], OPTIONS) not in (None, "machines") for cell in line]
+        cells += [value for name, _, value in self.above if name != "machines"]
         return numerals.decimal_mark(
             (cell.value for cell in cells if isinstance(cell.value, str)), self.sheet.delimiter, self.chosen_mark
         )
@@ -148,11 +147,12 @@ class Records:
         return next((name for name in names if name in self.fields), None)
 
     def series(self, name: str) -> list[str]:
-        """The fields of a series: by their numbers, which must have no gap, or else as they stand."""
+        """The fields of a series: those with numbers, which must have no gap, or else all as they stand."""
         if name not in self._series:
             members = [each for each in self.fields if each.startswith(name + " ")]
-            if members and all(each.partition(" ")[2].isdecimal() for each in members):
-                members.sort(key=lambda each: int(each.partition(" ")[2]))
+            members = [each for each in members if not TOTAL.fullmatch(each.partition(" ")[2])]
+            if counted := [each for each in members if each.partition(" ")[2].isdecimal()]:
+                members = sorted(counted, key=lambda each: int(each.partition(" ")[2]))
                 numbers = [int(each.partition(" ")[2]) for each in members]
                 if numbers != list(range(min(numbers[0], 1), min(numbers[0], 1) + len(numbers))):
                     raise InputError(
@@ -161,19 +161,18 @@ class Records:
             self._series[name] = members
         return self._series[name]
 
+    def note_unused(self) -> None:
+        """Name the columns with a known header and some content that nothing has read."""
+        places = [at for name, at in self.fields.items() if name not in self.used]
+        note_left_out(
+            self.sheet, [self.header[at] for at in places if any(line[at].value != "" for line in self.lines)]
+        )
+
     def common_options(self) -> dict[str, Any]:
         """Those in columns, where all filled cells must agree, and those in lines such as `capacity, 10` above."""
         records, found = list(self), dict[str, Any]()
-        for line in self.above:
-            filled = [cell for cell in line if cell.value != ""]
-            if (name := _field(filled[0], OPTIONS)) and len(filled) > 1:
-                value = (
-                    filled[1]._replace(value="x".join(str(cell.value) for cell in filled[1:]))
-                    if len(filled) > 2
-                    else filled[1]
-                )
-                single = Records(self.sheet, {}, filled[:1], {name: 0}, [[value]], self.above, False, self.mark)
-                records += single
+        for name, label, cell in self.above:
+            records += Records(self.sheet, {}, [label], {name: 0}, [[cell]], [], False, self.mark)
         for record in records:
             for name, value in record.options().items():
                 if found.setdefault(name, value) != value:
@@ -185,101 +184,6 @@ class Records:
         return found
 
 
-def read_records(
-    source: str, vocabulary: Vocabulary, required: Required, encoding: str | None = None, decimal: str | None = None
-) -> Records:
-    """The one table of a file."""
-    sheets = read_sheets(source, encoding)
-    with_table = [sheet for sheet in sheets if has_table(sheet, vocabulary, required)] or sheets[:1]
-    if len(with_table) > 1:
-        raise InputError(
-            f"{source}: the sheets {', '.join(repr(sheet.name) for sheet in with_table)} all hold such a table; "
-            "keep one"
-        )
-    return find_records(with_table[0], vocabulary, required, decimal)
-
-
-def has_table(sheet: Sheet, vocabulary: Vocabulary, required: Required, least_headers: int = 0) -> bool:
-    return any(score[1] >= least_headers for score, _, _ in _candidates(sheet, vocabulary, required))
-
-
-def find_records(
-    sheet: Sheet, vocabulary: Vocabulary, required: Required, decimal: str | None = None, rows: str | None = None
-) -> Records:
-    """`rows` settles the way round: "jobs" if each row is a record, "machines" if each column is."""
-    candidates = [
-        each for each in _candidates(sheet, vocabulary, required) if rows is None or each[1] == (rows == "machines")
-    ]
-    if not candidates:
-        wanted = " and ".join(" or ".join(map(repr, names)) for names in required)
-        found = shown(
-            [
-                cell.value
-                for cell in max(sheet.rows[:5], key=lambda row: sum(cell.value != "" for cell in row), default=[])
-            ]
-        )
-        raise InputError(
-            f"{sheet.source}: expected a header with {wanted}, in a row or down the first column; found {found}"
-        )
-    score, is_turned, at = max(candidates, key=lambda candidate: candidate[0])
-    if any(other[:2] == (score, not is_turned) for other in candidates):
-        raise InputError(
-            f"{sheet.source}: the headers fit both ways round; "
-            "say what the rows are with --rows jobs or --rows machines"
-        )
-    lines: Sequence[Sequence[Cell]] = list(zip(*sheet.rows, strict=True)) if is_turned else sheet.rows
-    header, fields, ignored = lines[at], dict[str, int](), []
-    body = [line for line in lines[at + 1 :] if any(cell.value != "" for cell in line)]
-    for place, cell in enumerate(header):
-        name = _field(cell, vocabulary) or _field(cell, OPTIONS)
-        if name in fields:
-            raise InputError(
-                f"{sheet.place(cell.row, cell.column)}: "
-                f"{shown(cell.value)} repeats the header {shown(header[fields[name]].value)}"
-            )
-        if name is not None:
-            fields[name] = place
-        elif stray := next((line[place] for line in body if line[place].value != ""), None):
-            if cell.value == "" and not is_turned and all(later.value == "" for later in header[place:]):
-                raise InputError(
-                    f"{sheet.place(stray.row, stray.column)}: {shown(stray.value)} has no header. "
-                    "Is a decimal comma read as a separator?"
-                )
-            ignored.append(place)
-    if not body:
-        raise InputError(f"{sheet.place(header[0].row)}: nothing follows the header")
-    if (
-        "name" in vocabulary
-        and not fields.keys() & {"name", "job", "lot", "batch", "product", "instance"}
-        and ignored
-        and ignored[0] < min(fields.values())
-    ):
-        fields["name"] = ignored.pop(0)
-    if ignored:
-        note(f"{sheet.source}: not used: {', '.join(shown(header[place].value) for place in ignored[:10])}.")
-    return Records(sheet, vocabulary, header, fields, body, [] if is_turned else lines[:at], is_turned, decimal)
-
-
-def _candidates(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> list[tuple[tuple[int, int], bool, int]]:
-    """Score, way round and place of each line that could be the header. Short headers such as P1 may be names."""
-    found = []
-    columns = [[row[at] for row in sheet.rows[:3000]] for at in range(min(len(sheet.rows[0]), 5))] if sheet.rows else []
-    for is_turned, lines in ((False, sheet.rows[:MOST_LINES_ABOVE]), (True, columns)):
-        for at, line in enumerate(lines):
-            named = {name: str(cell.value) for cell in line[:3000] if (name := _field(cell, vocabulary))}
-            if all(set(names) & {name.partition(" ")[0] for name in named} for names in required):
-                clear = sum(not re.fullmatch(r"(?i)[pts]\w?[ _]?\d*", header) for header in named.values())
-                found.append(((min(clear, 3), len(named) if clear else 0), is_turned, at))
-    return found
-
-
-def _field(cell: Cell, vocabulary: Vocabulary) -> str | None:
-    if not isinstance(cell.value, str) or not 0 < len(cell.value) < 80:
-        return None
-    text = unicodedata.normalize("NFKC", cell.value).casefold().replace("i\u0307", "i").replace("\u0131", "i")
-    text = re.sub(r"\([^\d()]*\)|\[[^\d\[\]]*\]", " ", text)  # a unit
-    words = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", text))
-    for name, pattern in vocabulary.items():
-        if match := re.fullmatch(pattern, words):
-            return f"{name} {match['number'] or 1}" if "number" in match.groupdict() else name
-    return None
+def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
+    if headers:
+        note(f"{sheet.source}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")

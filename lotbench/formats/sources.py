@@ -59,6 +59,8 @@ def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
 def _is_table(text: str, suffix: str, source: str) -> bool:
     """By its content where that is clear, else by its ending."""
     head = text[:20_000].rpartition("\n")[0] if len(text) > 20_000 else text
+    if re.search(r"(?i)number of jobs\W+number of machines", head):  # Taillard's caption
+        return False
     with suppress(InputError):
         if tables.holds_instance(sheets.delimited(head, source), least_headers=2):  # "Times" alone is a caption
             return True

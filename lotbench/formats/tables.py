@@ -8,7 +8,8 @@ from typing import Any
 
 from lotbench.catalogue import PROBLEMS, find_problem, problem_of
 from lotbench.errors import InputError, shown
-from lotbench.formats.records import TOTAL, Record, Records, find_records, has_table, read_records
+from lotbench.formats.headers import find_records, has_table, read_records
+from lotbench.formats.records import TOTAL, Record, Records
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import Sheet
 from lotbench.notes import note
@@ -29,6 +30,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
     if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
         table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
     table = _without_totals(table)
+    table.used.clear()
     own = table.common_options()
     known = own | {name: value for name, value in options.items() if value is not None}
     problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
@@ -40,6 +42,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
         if len(names) > 1:
             raise InputError(f"{table.place}: expected one instance, found {shown(sorted(names))}")
         data["name"] = names.pop()
+    table.note_unused()
     return data
 
 

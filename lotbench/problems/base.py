@@ -108,12 +108,13 @@ class Instance(Form):
 def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], where: str) -> list[str]:
     """Violations for names that are unknown, or not listed as often as wanted."""
     counts = Counter(iter(listed))
-    violations = [f"{where} names {shown(name)}, which is no {kind}" for name in counts if name not in wanted]
+    violations = [f"{shown(name)} in {where} is no {kind}" for name in counts if name not in wanted]
     for name, count in wanted.items():
         if counts[name] == 0 < count:
             violations.append(f"{kind} {shown(name)} is missing from {where}")
         elif counts[name] != count:
-            violations.append(f"{kind} {shown(name)} appears {counts[name]} times in {where}, expected {count}")
+            times = "once" if counts[name] == 1 else f"{counts[name]} times"
+            violations.append(f"{kind} {shown(name)} appears {times} in {where}, expected {count}")
     return violations
 
 

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from lotbench.errors import shown
+from lotbench.exact import exact, plain
 from lotbench.formats.records import OPTIONS, Record, Records
+from lotbench.notes import note
 
 Row = dict[str, Any]
 ITEM_COLUMNS = ("lot", "batch", "product", "job", "name")
+_LOT_SIZES = ("size", "demand", "sublot_size")
 _ID = r"s?( (name|id|no|nr|number|index|[a-z]))?"
 _ON = r"(on |at |in )?((m|mc|machine|stage) )?"
 _NAMES = {
@@ -20,28 +23,29 @@ _NAMES = {
     "machine": "machine( name| id| no| nr| number)?",
     "batches": "((no|number) (of )?)?batches|batch count",
 }
-_SIZE = r"((lot|job|batch|sublot) )?size( s ?j)?|quantity|qty|items|s ?j?"
+_SIZE = r"((lot|job|batch) )?size( s ?j)?|quantity|qty|((no|number) (of )?)?(items|units)|(no|number) (of )?jobs|s ?j?"
 INSTANCE_COLUMNS = {
     **_NAMES,
     "instance": "instance( name)?",
     "size": _SIZE,
+    "sublot_size": "sub ?lot size",
     "sublots": OPTIONS["sublots"],
     "demand": "demand|d ?i?",
     "setup": rf"(set ?up( time)?s?|s(?= \d))(?: {_ON}(?P<number>.+))?",
     "time": (
         rf"(((processing|process|proc|unit|run) )?times?( per (item|unit))?|duration|(p "
-        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$))(?: {_ON}(?P<number>.+?)( time)?)?"
+        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= [a-z]$))(?: {_ON}(?P<number>.+?)( time)?)?"
     ),
 }
 SOLUTION_COLUMNS = {
     **_NAMES,
     "position": "position|pos|order|sequence|rank",
     "sublot": "sub ?lot( no| nr| number)?",
-    "size": _SIZE,
+    "size": _SIZE + "|sub ?lot size",
     "stage": "stage",
     "start": "(start|begin)( time)?",
     "derived": (
-        r"(?P<number>(start|end|finish)( " r".+)?|load|excess|demand|tightest machine|time on it)"
+        r"(?P<number>(start|end|finish)( .+)?|load|excess|demand|tightest machine|time on it)"
     ),  # written, not read
 }
 
@@ -113,4 +117,16 @@ def has_lot_options(table: Records, options: Mapping[str, Any]) -> bool:
 
 def lot_defaults(table: Records, options: Mapping[str, Any]) -> Row:
     """Without sizes, a job is a divisible lot of size 1, as in a classical file."""
-    return {} if "size" in table.fields or "lot_size" in options else {"divisible": True}
+    if table.first_of(*_LOT_SIZES) or "lot_size" in options:
+        return {}
+    note(f"{table.sheet.source}: there is no column 'size', so each lot is divisible and of size 1.")
+    return {"divisible": True}
+
+
+def size_and_sublots(records: Sequence[Record]) -> Row:
+    """Of the lot that these rows describe."""
+    column = records[0].table.first_of(*_LOT_SIZES) or "size"
+    if column == "sublot_size":
+        count = agreed(records, "sublots")
+        return {"size": plain(exact(agreed(records, column)) * exact(count)), "sublots": count}
+    return {"size": agreed(records, column, 1), "sublots": agreed(records, "sublots", 1)}

@@ -55,7 +55,7 @@ def test_a_thousand_sublots_are_held_like_five():
     [
         ({"sequence": ["A"]}, "lot 'B' is missing from the sequence"),
         ({"sequence": ["A", "B", "A"]}, "lot 'A' appears 2 times"),
-        ({"sequence": ["A", "B", "C"]}, "names 'C', which is no lot"),
+        ({"sequence": ["A", "B", "C"]}, "'C' in the sequence is no lot"),
         ({"sequence": ["A", "B"], "sizes": {"A": [3, 2]}}, "lot 'B' is missing from the sizes"),
         ({"sequence": ["A", "B"], "sizes": {"A": [2, 3], "B": [1]}}, "the larger first"),
         ({"sequence": ["A", "B"], "sizes": {"A": [5], "B": [1]}}, "differ by at most one"),

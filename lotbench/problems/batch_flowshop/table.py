@@ -46,8 +46,9 @@ def solution_rows(instance: BatchShop, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: BatchShop, table: Records) -> Solution:
-    """Batches are processed in the order of their numbers."""
-    batches: dict[float, list[str]] = {}
-    for record in table:
-        batches.setdefault(record.number("batch"), []).append(record.text(table.first_of("job") or "name"))
-    return {"batches": [batches[number] for number in sorted(batches)]}
+    """Batches are processed in the order of `position`, else of `start`, else of their numbers."""
+    key, name = table.first_of("position", "start") or "batch", table.first_of("job") or "name"
+    batches: dict[str, list[str]] = {}
+    for record in sorted(table, key=lambda record: record.number(key)):
+        batches.setdefault(record.text("batch"), []).append(record.text(name))
+    return {"batches": list(batches.values())}

@@ -7,7 +7,16 @@ from typing import Any
 from lotbench.errors import shown
 from lotbench.formats.records import Record, Records
 from lotbench.problems.base import Solution
-from lotbench.problems.columns import Row, agreed, has_lot_options, lot_defaults, name_column, named_records, numbered
+from lotbench.problems.columns import (
+    Row,
+    agreed,
+    has_lot_options,
+    lot_defaults,
+    name_column,
+    named_records,
+    numbered,
+    size_and_sublots,
+)
 from lotbench.problems.flowshop_streaming.checker import Timetable
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
@@ -16,19 +25,14 @@ SOLUTION_NEEDS = [("lot", "job", "name", "product")]
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
-    if not table.series("time") or table.first_of("machine", "demand"):
+    if not table.series("time") or "machine" in table.fields:
         return 0
-    return 3 if has_lot_options(table, options) else 1
+    return 3 if has_lot_options(table, options) else int("demand" not in table.fields)
 
 
 def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     lots = [
-        lot
-        | {
-            "size": agreed([record], "size", 1),
-            "sublots": agreed([record], "sublots", 1),
-            "times": record.series("time"),
-        }
+        lot | size_and_sublots([record]) | {"times": record.series("time")}
         for lot, record in named_records(table, "lot")
     ]
     return lot_defaults(table, options) | {"lots": lots}

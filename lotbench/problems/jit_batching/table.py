@@ -5,7 +5,7 @@ from typing import Any
 
 from lotbench.formats.records import Records
 from lotbench.problems.base import Solution
-from lotbench.problems.columns import Row, named_records, numbered
+from lotbench.problems.columns import Row, has_lot_options, named_records, numbered
 from lotbench.problems.jit_batching.checker import describe
 from lotbench.problems.jit_batching.instance import JitShop
 
@@ -13,6 +13,8 @@ SOLUTION_NEEDS = [("product", "name"), ("batches",)]
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
+    if not table.series("setup") and (has_lot_options(table, options) or "machine" in table.fields):
+        return 0
     return 5 * ("demand" in table.fields and bool(table.series("time")))
 
 

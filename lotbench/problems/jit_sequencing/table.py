@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lotbench.formats.records import Records
+from lotbench.formats.records import Record, Records
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, agreed, in_order, named_records
 from lotbench.problems.jit_sequencing.instance import LevelLine
@@ -18,10 +18,15 @@ def affinity(table: Records, options: Mapping[str, Any]) -> int:
 def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     records = named_records(table, "product")
     return {
-        "products": [
-            each | {"batches": row.number("batches"), "batch_size": agreed([row], "size", 1)} for each, row in records
-        ]
+        "products": [each | {"batches": row.number("batches"), "batch_size": _batch_size(row)} for each, row in records]
     }
+
+
+def _batch_size(record: Record) -> float:
+    """With a demand in its place, the size is that of JIT batching: the demand over the batches, rounded up."""
+    if record.table.first_of("size", "demand") == "demand":
+        return -(-record.whole("demand") // max(1, record.whole("batches")))
+    return agreed([record], "size", 1)
 
 
 def instance_rows(instance: LevelLine) -> list[Row]:

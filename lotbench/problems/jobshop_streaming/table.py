@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
 
-from lotbench.errors import InputError
+from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.formats.records import Records
+from lotbench.notes import note
 from lotbench.problems.base import Solution
-from lotbench.problems.columns import Row, agreed, grouped, in_order, lot_defaults, name_column
+from lotbench.problems.columns import Row, agreed, grouped, in_order, lot_defaults, name_column, size_and_sublots
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import true_sizes, written_sizes
 
@@ -25,12 +26,15 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     lots = [
         {
             "name": name,
-            "size": agreed(steps, "size", 1),
-            "sublots": agreed(steps, "sublots", 1),
+            **size_and_sublots(steps),
             "route": [[step.text("machine"), step.number(times[0])] for step in in_order(steps, "step")],
         }
         for name, steps in grouped(table, name_column(table, "lot") or "lot", "step" in table.fields).items()
     ]
+    spellings: dict[str, str] = {}
+    for machine in dict.fromkeys(record.text("machine") for record in table):
+        if (other := spellings.setdefault(machine.casefold(), machine)) != machine:
+            note(f"{table.sheet.source}: {shown(other)} and {shown(machine)} are read as two machines.")
     return lot_defaults(table, options) | {"lots": lots}
 
 

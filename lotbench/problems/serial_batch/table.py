@@ -21,6 +21,8 @@ def affinity(table: Records, options: Mapping[str, Any]) -> int:
 
 def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     column = name_column(table, "batch")
+    if column not in (None, "job") and table.first_of("size", "job") == "job" and _counts_jobs(table, column or ""):
+        table.fields["size"] = table.fields.pop("job")
     has_jobs = "job" in table.fields and column != "job"
     if column is None or ("size" in table.fields and not has_jobs):
         return {"batches": [batch | _like_jobs(record) for batch, record in named_records(table, "batch")]}
@@ -40,6 +42,12 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
                 }
             )
     return {"batches": batches}
+
+
+def _counts_jobs(table: Records, column: str) -> bool:
+    """A column "jobs", with one row per batch, gives their number."""
+    is_plural = "jobs" in str(table.header[table.fields["job"]].value).casefold()
+    return is_plural and len({record.text(column) for record in table}) == len(table.lines)
 
 
 def _like_jobs(record: Record) -> Row:
