@@ -1,4 +1,4 @@
-"""Notes for the user. They go to the `lotbench` logger, which is silent unless somebody listens."""
+"""Notes for the user. They go to the `lotbench` logger."""
 
 import functools
 import logging
@@ -10,7 +10,13 @@ MOST_IN_A_SERIES = 3
 
 
 def note(message: str) -> None:
+    """Silent unless somebody listens."""
     logger.info("%s", message)
+
+
+def caution(message: str) -> None:
+    """Part of a file was left out or guessed. Python shows this even where logging is not set up."""
+    logger.warning("%s", message)
 
 
 @contextmanager

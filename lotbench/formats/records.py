@@ -11,7 +11,7 @@ from typing import Any
 from lotbench.errors import InputError, shown
 from lotbench.formats import numerals
 from lotbench.formats.sheets import Cell, Sheet
-from lotbench.notes import note
+from lotbench.notes import caution
 
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
 TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
@@ -186,4 +186,4 @@ class Records:
 
 def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
     if headers:
-        note(f"{sheet.source}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")
+        caution(f"{sheet.source}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")

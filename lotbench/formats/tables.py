@@ -12,7 +12,7 @@ from lotbench.formats.headers import find_records, has_table, read_records
 from lotbench.formats.records import TOTAL, Record, Records
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import Sheet
-from lotbench.notes import note
+from lotbench.notes import caution
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.columns import INSTANCE_COLUMNS, ITEM_COLUMNS, SOLUTION_COLUMNS
 from lotbench.problems.fields import item_fields
@@ -91,7 +91,7 @@ def _without_totals(table: Records) -> Records:
                     "looks like a totals row, but is not the sum of the rows above; "
                     "delete it, or begin the name with '",
                 )
-            note(f"{record.place}: a totals row, left out.")
+            caution(f"{record.place}: a totals row, left out.")
             return replace(table, lines=table.lines[:-1])
         if record is records[-1] and not is_named and len(records) > 3 and _adds_up(records):
             raise InputError(

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from lotbench.errors import InputError, shown
-from lotbench.notes import note
+from lotbench.notes import caution
 
 MOST_BYTES = 64 * 2**20
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gb18030", "cp949", "big5")
@@ -51,7 +51,7 @@ def decoded(content: bytes, source: str, encoding: str | None = None) -> str:
             ) from None
         text = content.decode(page)
         sample = content[max(0, error.start - 8) : error.start + 16].decode(page, errors="ignore")
-        note(f"{place}: not UTF-8, so read as {page}: {shown(sample)}. If that is wrong, give --encoding.")
+        caution(f"{place}: not UTF-8, so read as {page}: {shown(sample)}. If that is wrong, give --encoding.")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
     if not text.strip():
         raise InputError(f"{source}: is empty")

@@ -6,7 +6,7 @@ from typing import Any
 from lotbench.errors import shown
 from lotbench.exact import exact, plain
 from lotbench.formats.records import OPTIONS, Record, Records
-from lotbench.notes import note
+from lotbench.notes import caution
 
 Row = dict[str, Any]
 ITEM_COLUMNS = ("lot", "batch", "product", "job", "name")
@@ -119,7 +119,7 @@ def lot_defaults(table: Records, options: Mapping[str, Any]) -> Row:
     """Without sizes, a job is a divisible lot of size 1, as in a classical file."""
     if table.first_of(*_LOT_SIZES) or "lot_size" in options:
         return {}
-    note(f"{table.sheet.source}: there is no column 'size', so each lot is divisible and of size 1.")
+    caution(f"{table.sheet.source}: there is no column 'size', so each lot is divisible and of size 1.")
     return {"divisible": True}
 
 

@@ -48,7 +48,8 @@ def solution_rows(instance: BatchShop, solution: Solution) -> list[Row]:
 def solution_from(instance: BatchShop, table: Records) -> Solution:
     """Batches are processed in the order of `position`, else of `start`, else of their numbers."""
     key, name = table.first_of("position", "start") or "batch", table.first_of("job") or "name"
-    batches: dict[str, list[str]] = {}
+    batches: dict[str | float, list[str]] = {}
     for record in sorted(table, key=lambda record: record.number(key)):
-        batches.setdefault(record.text("batch"), []).append(record.text(name))
+        batch = record.number(key) if key == "batch" else record.text("batch")
+        batches.setdefault(batch, []).append(record.text(name))
     return {"batches": list(batches.values())}

@@ -1,5 +1,6 @@
 """The table forms: a row per step of a lot, and a row per step of a sublot."""
 
+import unicodedata
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.formats.records import Records
-from lotbench.notes import note
+from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, agreed, grouped, in_order, lot_defaults, name_column, size_and_sublots
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -31,11 +32,16 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
         }
         for name, steps in grouped(table, name_column(table, "lot") or "lot", "step" in table.fields).items()
     ]
-    spellings: dict[str, str] = {}
-    for machine in dict.fromkeys(record.text("machine") for record in table):
-        if (other := spellings.setdefault(machine.casefold(), machine)) != machine:
-            note(f"{table.sheet.source}: {shown(other)} and {shown(machine)} are read as two machines.")
+    _note_lookalikes(table, "machine", "machines")
+    _note_lookalikes(table, name_column(table, "lot") or "lot", "lots")
     return lot_defaults(table, options) | {"lots": lots}
+
+
+def _note_lookalikes(table: Records, column: str, kind: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(record.text(column) for record in table):
+        if (other := spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)) != name:
+            caution(f"{table.sheet.source}: {shown(other)} and {shown(name)} are read as two {kind}.")
 
 
 def instance_rows(instance: JobShop) -> list[Row]:
