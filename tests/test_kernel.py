@@ -29,6 +29,7 @@ def test_the_cache_is_announced_used_and_never_stale(tmp_path):
 
     def run_with(term):
         (tmp_path / "inner.py").write_text(head + f"@kernel\ndef f(x: int) -> int:\n    return x + {term}\n")
+        os.utime(tmp_path / "inner.py", (10**9, 10**9))  # older numba releases go by the file's time
         script = "import logging; logging.basicConfig(level='INFO'); import outer; print(outer.g(1))"
         environment = os.environ | {"LOTBENCH_CACHE": str(tmp_path / "cache")}
         done = subprocess.run([sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, capture_output=True)
