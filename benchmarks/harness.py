@@ -31,6 +31,7 @@ def main(*suites: Callable[[argparse.Namespace], None]) -> None:
     parser.add_argument("--data", help="the folder of benchmark files, where a suite needs them")
     parser.add_argument("--repeats", type=int, default=3, help="seeds for each rival")
     parser.add_argument("--pyjobshop", metavar="PYTHON", help="an interpreter that has PyJobShop")
+    parser.add_argument("--problem", help="for the rivals: this problem only")
     options = parser.parse_args()
     for name in options.suites or by_name:
         print(f"## {name}", flush=True)

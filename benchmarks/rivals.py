@@ -54,6 +54,8 @@ def _spread(ratios: list[float]) -> str:
 def rivals(options: Namespace) -> None:
     limit = options.time_limit or RIVAL_SECONDS
     for design, (problem, settings, names) in enumerate(KINDS):
+        if options.problem not in (None, problem):
+            continue
         names = [name for name in names if name != "pyjobshop" or options.pyjobshop]
         matches, proofs, in_time = {name: [] for name in names}, {name: [] for name in names}, []
         for number in seeds(options, 50 + design, 10):

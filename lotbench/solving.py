@@ -122,6 +122,8 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
     for bound in problem.bounds:
         if bound.quick:
             load(bound.path)
+    if method.preload is not None:
+        load(method.preload)(instance)
     function: Callable[..., None] = load(method.path)
     return function
 

@@ -88,6 +88,9 @@ class Method:
     source: str = "lotbench"
     parameters: tuple[Parameter, ...] = ()
     model: str | None = None  # function(instance, run) that builds the model, for `build_model` and `export`
+    preload: str | None = (
+        None  # function(instance) that imports, before the clock starts, what only some instances need
+    )
     uses_solver: bool = False  # whether `solver` chooses its Pyomo solver
     refusal: Callable[[Any], str | None] = always  # why it does not apply to an instance, if it does not
 

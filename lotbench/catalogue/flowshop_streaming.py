@@ -42,6 +42,7 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.auto:solve",
             "iterated greedy, beam search and branch and bound on one incumbent",
+            preload=f"{_HEURISTICS}.auto:further_searches",
             refusal=_sequence_only,
         ),
         Method(
@@ -49,6 +50,7 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.auto_free:solve",
             "with free sizes or intermingling: the best equal sizes, then `joint` beside `bnb` or `ip`",
+            preload=f"{_HEURISTICS}.auto:further_searches",
             refusal=_more_than_sequence,
         ),
         Method(
