@@ -4,6 +4,7 @@ import argparse
 import json
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterable
 from statistics import mean
 from typing import Any
@@ -36,6 +37,12 @@ def main(*suites: Callable[[argparse.Namespace], None]) -> None:
     for name in options.suites or by_name:
         print(f"## {name}", flush=True)
         by_name[name](options)
+
+
+def timed(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
 
 
 def seeds(options: argparse.Namespace, design: int, default_count: int) -> range:

@@ -321,3 +321,10 @@ def test_demands_give_batch_sizes(tmp_path):
 def test_positions_order_the_batches(cli):
     Path("s.csv").write_text("Position,Batch,Job\n3,1,4\n1,2,2\n1,2,3\n2,3,1\n2,3,5")
     assert cli("check", "example:liao-1", "s.csv", "--json").json["objective"] == 32
+
+
+def test_too_many_rows_are_refused_but_empty_ones_do_not_count(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_ROWS", 4)
+    assert len(read(tmp_path, CLEAN + ",,,\n" * 5, capacity=10).jobs) == 3
+    with pytest.raises(lotbench.InputError, match="limit of 4 rows"):
+        read(tmp_path, CLEAN + "D,1,1,1\n", capacity=10)

@@ -48,7 +48,7 @@ def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
     if suffix == ".json" or re.match(r'\s*(\{\s*["}\']|\[\s*[\[{"\d\]])', text):
         return [Entry(stem, partial(json_form.parse, text, source))]
     if _is_table(text, suffix, source):
-        return [Entry(stem, partial(tables.instance_data, sheets.delimited(text, source), options))]
+        return [Entry(stem, partial(tables.delimited_instance, text, source, options))]
     shops = classical.parse(text, source, options.get("rows"))
     names = [shop.name or (f"{stem}-{position}" if len(shops) > 1 else stem) for position, shop in enumerate(shops, 1)]
     return [

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,12 +12,13 @@ from lotbench.errors import InputError, shown
 from lotbench.formats.headers import find_records, has_table, read_records
 from lotbench.formats.records import TOTAL, Record, Records
 from lotbench.formats.sheet_writing import write_sheet
-from lotbench.formats.sheets import Sheet
+from lotbench.formats.sheets import Sheet, delimited
 from lotbench.notes import caution
-from lotbench.problems.base import Instance, Solution
+from lotbench.problems.base import MOST_ITEMS, Instance, Solution
 from lotbench.problems.columns import INSTANCE_COLUMNS, ITEM_COLUMNS, SOLUTION_COLUMNS
 from lotbench.problems.fields import item_fields
 
+MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
 _REQUIRED = [("time", "batches")]
 
 
@@ -24,9 +26,18 @@ def holds_instance(sheet: Sheet, least_headers: int = 0) -> bool:
     return has_table(sheet, INSTANCE_COLUMNS, _REQUIRED, least_headers)
 
 
+def delimited_instance(text: str, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Rows are counted before they are parsed, so that a table far past the limit is refused at once."""
+    if text.count("\n") > MOST_ROWS and len(re.findall(r"\w.*", text)) > MOST_ROWS:
+        raise InputError(f"{source}: has more than the limit of {MOST_ROWS:,} rows")
+    return instance_data(delimited(text, source), options)
+
+
 def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` are the user's: they help to tell the problem, and are applied later."""
     table = find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, options.get("decimal"), options.get("rows"))
+    if len(table.lines) > MOST_ITEMS + 1 and not table.first_of("machine", "batch"):
+        raise InputError(f"{sheet.source}: has {len(table.lines):,} rows, more than the limit of {MOST_ITEMS:,}")
     if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
         table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
     table = _without_totals(table)
