@@ -3,8 +3,16 @@
 import random
 
 import pytest
+from flowshop_streaming import twin as flow_twin
+from hypothesis import assume, given
+from jobshop_streaming import twin as job_twin
+from support import assert_bounds_hold
 
 import lotbench
+from lotbench.bounds.jobshop_streaming.operations import operations_of
+from lotbench.models.jobshop_streaming import ascent
+from lotbench.models.jobshop_streaming.schedules import Schedules
+from lotbench.run import Budget, Run
 
 
 def flow_shop(lots, **options):
@@ -31,6 +39,27 @@ def test_rounded_times_do_not_lengthen_lags(sizing):
         instance = flow_shop([{"size": 10, "sublots": 10, "times": times}], idling=False, sizing=sizing)
         result = lotbench.solve(instance, "bnb", threads=1)
         assert result.objective * (1 - 1e-6) <= result.bound <= result.objective
+
+
+@given(flow_twin.shops())
+def test_flow_shop_bounds_on_a_rounding_grid(drawn):
+    data = drawn.to_dict()
+    lots = [lot | {"times": [time / 7 for time in lot["times"]]} for lot in data["lots"]]
+    instance = lotbench.from_dict(data | {"lots": lots})
+    optimum = flow_twin.optimum(instance)
+    assert_bounds_hold(instance, optimum)
+    assert lotbench.solve(instance, "bnb", threads=1).bound == pytest.approx(float(optimum), rel=1e-6)
+
+
+@given(job_twin.shops("equal"))
+def test_job_shop_refutations_on_a_rounding_grid(drawn):
+    data = drawn.to_dict()
+    lots = [lot | {"route": [[machine, time / 7] for machine, time in lot["route"]]} for lot in data["lots"]]
+    instance = lotbench.from_dict(data | {"lots": lots})
+    assume(len(operations_of(instance)))
+    run, optimum = Run(instance, Budget(60)), job_twin.optimum(instance)
+    ascent.improve(Schedules(instance, run), 60)
+    assert optimum * (1 - 1e-6) <= run.bound <= optimum
 
 
 def test_whole_work_beyond_the_floats():

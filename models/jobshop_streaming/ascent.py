@@ -40,6 +40,7 @@ def _attempt(schedules: Schedules, target: int, seconds: float) -> bool:
     def offer(value_of: ValueOf) -> None:
         nonlocal target
         parts, order = model.plan(value_of)
+        # Lowered before the offer, or the search would count as overtaken by its own schedule.
         target = min(target, plan(operations, parts, order).ticks - 1)
         schedules.offer(parts, order)
 
