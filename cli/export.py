@@ -4,7 +4,7 @@ from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.formats.output import require_writable
 from lotbench.modelling import build_model
-from lotbench.models import export
+from lotbench.solvers import export
 
 
 def add_arguments(parser: ArgumentParser) -> None:

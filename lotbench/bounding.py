@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Parameter, load
 from lotbench.errors import TooLarge
@@ -23,6 +24,7 @@ class TimedBound:
     name: str
     value: Exact
     seconds: float
+    basis: Basis
 
 
 def lower_bounds(instance: Instance, time_limit: float = 10) -> dict[str, float]:
@@ -36,7 +38,7 @@ def quick_bounds(instance: Instance) -> Iterator[TimedBound]:
     for bound in entries:
         function = load(bound.path)
         began = time.perf_counter()
-        yield TimedBound(bound.name, rounded_up(function(instance), step), time.perf_counter() - began)
+        yield TimedBound(bound.name, rounded_up(function(instance), step), time.perf_counter() - began, bound.basis)
 
 
 def best_quick_bound(instance: Instance) -> Exact:
@@ -62,7 +64,7 @@ def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
         if run.infeasibility:
             note(f"The instance is infeasible: {run.infeasibility}")
         elif run.history or not run.over():
-            yield TimedBound(bound.name, run.bound, run.elapsed())
+            yield TimedBound(bound.name, run.bound, run.elapsed(), run.bound_basis)
         else:
             note(f"The bound {bound.name!r} had no value when it was stopped.")
         if run.stopped_by == "interrupt":

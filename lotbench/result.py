@@ -41,6 +41,8 @@ class Result:
     versions: dict[str, str] = field(repr=False)
     _solved: Instance = field(repr=False, compare=False)
     sequencing: "Result | None" = field(default=None, repr=False)
+    bound_basis: str | None = field(default=None, repr=False)
+    warnings: list[str] = field(default_factory=list, repr=False)
 
     @property
     def format(self) -> int:

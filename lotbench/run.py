@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
+from lotbench.basis import Basis
 from lotbench.checking import judge
 from lotbench.errors import SolverError
 from lotbench.exact import Exact
+from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution
 
 TOLERANCE = Fraction(1, 10**6)
@@ -41,7 +43,8 @@ class Run:
         self.step = instance.objective_step()
         self.objective: Exact | None = None
         self.bound: Exact = 0
-        self.bound_source = "zero"
+        self.bound_source, self.bound_basis = "zero", Basis.WHOLE_NUMBERS
+        self.warnings: list[str] = []
         self.start: Solution | None = None
         self.infeasibility: str | None = None
         self.stopped_by: str | None = None
@@ -88,13 +91,25 @@ class Run:
                 self.objective, self._solution = objective, solution
                 self._record()
 
-    def prove(self, bound: Exact, source: str) -> None:
-        """Keep a lower bound on the instance as given, if it is the best so far."""
+    def prove(self, bound: Exact, source: str, basis: Basis = Basis.SOLVER) -> None:
+        """Keep a lower bound on the instance as given, if it is the best so far, or as good and more certain."""
         bound = rounded_up(bound, self.step)
         with self._lock:
-            if not self._frozen and bound > self.bound:
-                self.bound, self.bound_source = bound, source
+            if self._frozen or bound < self.bound:
+                return
+            if bound > self.bound:
+                self.bound, self.bound_source, self.bound_basis = bound, source, basis
                 self._record()
+            elif basis.is_firmer_than(self.bound_basis):
+                self.bound_source, self.bound_basis = source, basis
+
+    def warn(self, message: str) -> None:
+        """Tell the user, once and in the result too, what the run had to do without."""
+        if self._parent is not None:
+            self._parent.warn(message)
+        elif message not in self.warnings:
+            self.warnings.append(message)
+            note(message)
 
     def prove_infeasible(self, reason: str) -> None:
         self.infeasibility = reason

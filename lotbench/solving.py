@@ -73,7 +73,7 @@ def solve(
 
     def work() -> None:
         for bound in quick_bounds(instance):
-            run.prove(bound.value, bound.name)
+            run.prove(bound.value, bound.name, bound.basis)
         if start_solution is not None:
             run.start = start_solution
             run.offer(start_solution)
@@ -114,7 +114,7 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
     """Import and compile all that a run needs, before its clock starts."""
     problem = problem_of(instance)
     if budget.solver != Budget.solver:
-        load("models.other_solvers:require")(budget.solver)
+        load("solvers.other_solvers:require")(budget.solver)
         if not method.uses_solver:
             others = ", ".join(other.name for other in problem.methods_for(instance) if other.uses_solver)
             raise InputError(f"the method {method.name!r} takes no Pyomo solver. Those that do: {others or 'none'}")
@@ -153,6 +153,8 @@ def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seco
         seed=budget.seed,
         solution=solution,
         bound_source=None if bound is None else run.bound_source,
+        bound_basis=None if bound is None else run.bound_basis.value,
+        warnings=list(run.warnings),
         stopped_by=stopped_by,
         message=run.infeasibility,
         budget={

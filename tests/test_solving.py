@@ -134,7 +134,7 @@ def test_a_model_too_large_is_refused_with_a_way_out():
 @pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs"])
 @pytest.mark.parametrize("method", ["milp", "ip"])
 def test_other_solvers(solver, method):
-    from lotbench.models.other_solvers import _is_installed
+    from lotbench.solvers.other_solvers import _is_installed
 
     if not _is_installed(solver):
         pytest.skip(f"{solver} is not installed")

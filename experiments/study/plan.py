@@ -162,7 +162,7 @@ def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
     content = entrant.content
     described = json.dumps(content, sort_keys=True)
     if "name" in content and content["budget"]["solver"] != "highs":
-        load("models.other_solvers:require")(content["budget"]["solver"])
+        load("solvers.other_solvers:require")(content["budget"]["solver"])
     for case in cases:
         if "name" in content:
             problem = problem_of(case.instance)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.heuristics.batch_flowshop.anneal import FIRST_SWEEPS, Annealer
 from lotbench.kernel import as_ints
 from lotbench.models.batch_flowshop.batching import Partitions, as_batches
@@ -38,7 +39,7 @@ def _improve(partitions: Partitions, stream: int) -> None:
     run.details.setdefault("start_objective", float(run.objective or 0))
     generation = Generation(partitions)
     for duals in generation.improve():
-        partitions.prove(generation.ticks(duals.bound), "column-generation")
+        partitions.prove(generation.ticks(duals.bound), "column-generation", Basis.FLOATING_POINT)
     seconds = SECONDS_PER_MILP if run.budget.iterations is None else math.inf
     group, done = 20.0, 0
     while not run.over() and done != run.budget.iterations:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
-from lotbench.models import pyomo_adapter
 from lotbench.models.batch_flowshop import liao
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
 
 
 def solve(instance: BatchShop, run: Run, extra_batches: int) -> None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.models import pyomo_adapter
 from lotbench.models.flowshop_streaming import ip
 from lotbench.models.flowshop_streaming.plans import Plans, lots_of
-from lotbench.models.formulation import ValueOf
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import ValueOf
 
 SECONDS, NODES = 0.7, 100  # for a window: with a time limit alone, or with an iteration budget
 

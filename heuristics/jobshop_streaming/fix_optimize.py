@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from lotbench.heuristics.jobshop_streaming.tabu import Population
-from lotbench.models import cpsat_adapter
 from lotbench.models.jobshop_streaming.cp import IntervalModel
 from lotbench.models.jobshop_streaming.schedules import Schedules
 from lotbench.models.jobshop_streaming.sizing import best_parts
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.solvers import cpsat_adapter
 
 EFFORT = 0.15  # of a window, in CP-SAT's deterministic seconds
 FREED_LOTS = 3

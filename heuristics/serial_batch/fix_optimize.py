@@ -8,11 +8,11 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from lotbench.heuristics.serial_batch.search import Search
-from lotbench.models import cpsat_adapter
 from lotbench.models.serial_batch.cp import StageModel, starts_of
 from lotbench.models.serial_batch.schedules import Schedule, Schedules
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
+from lotbench.solvers import cpsat_adapter
 
 EFFORT = 0.1  # of a subproblem, in CP-SAT's deterministic seconds
 

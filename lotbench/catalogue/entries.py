@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Literal
 
+from lotbench.basis import Basis
 from lotbench.errors import InputError, shown, unknown
 
 
@@ -107,6 +108,7 @@ class Bound:
     summary: str
     source: str = "lotbench"
     quick: bool = True
+    basis: Basis = Basis.WHOLE_NUMBERS  # of a quick one
     refusal: Callable[[Any], str | None] = always
 
 

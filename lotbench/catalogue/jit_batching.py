@@ -1,3 +1,4 @@
+from lotbench.basis import Basis
 from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
 
 PAPER = "Yavuz, Akcali and Tufekci (2006)"
@@ -67,7 +68,12 @@ PROBLEM = Problem(
         ),
     ),
     bounds=(
-        Bound("continuous", f"{_BOUNDS}.quick:continuous", "real counts at the largest feasible total"),
+        Bound(
+            "continuous",
+            f"{_BOUNDS}.quick:continuous",
+            "real counts at the largest feasible total",
+            basis=Basis.FLOATING_POINT,
+        ),
         Bound(
             "lagrangian", f"{_MODELS}.bdp:lagrangian_bound", "the least knapsack relaxation of any total", quick=False
         ),

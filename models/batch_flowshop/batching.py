@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.bounds.batch_flowshop.jobs import Batches, Jobs, jobs_of
 from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.problems.batch_flowshop.instance import BatchShop
@@ -196,8 +197,8 @@ class Partitions:
         if batch_of.min() != NONE and self.jobs.fit(as_batches(batch_of)):
             self.offer(as_ints(np.unique(batch_of, return_inverse=True)[1]))
 
-    def prove(self, ticks: int, source: str) -> None:
+    def prove(self, ticks: int, source: str, basis: Basis) -> None:
         """A bound on the solutions below the incumbent."""
-        self.run.prove(self.jobs.grid.value(min(ticks, self.best[0])), source)
+        self.run.prove(self.jobs.grid.value(min(ticks, self.best[0])), source, basis)
         if ticks >= self.best[0]:
             self.run.stop("finished")

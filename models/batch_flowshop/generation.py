@@ -11,11 +11,11 @@ from scipy import sparse
 from lotbench.bounds.batch_flowshop.jobs import Array, Batches, Column
 from lotbench.errors import TooLarge
 from lotbench.kernel import Floats2, Ints, as_ints, ints
-from lotbench.models import highs
 from lotbench.models.batch_flowshop.batching import Partitions, as_batches
 from lotbench.models.batch_flowshop.master import Master
 from lotbench.models.batch_flowshop.pricing import Pricer, list_batches, price, pricer
-from lotbench.models.highs import Vector
+from lotbench.solvers import highs
+from lotbench.solvers.program import Program, Vector
 
 MOST_JOBS = 3000
 KEYS = 12
@@ -50,7 +50,7 @@ class Generation:
         signs = np.where(rows < master.job_count, 1.0, -1.0)
         artificial = sparse.csc_array((signs, (rows, np.arange(len(rows)))), shape=(master.height, len(rows)))
         matrix, self._offset = sparse.hstack([master.frame, artificial]).tocsr(), len(master.cost) + len(rows)
-        program = highs.Program(
+        program = Program(
             np.r_[master.cost, np.full(len(rows), 4 * self.work.levels.max() + 1)],
             np.r_[master.lower, np.zeros(len(rows))],
             np.r_[master.upper, np.full(len(rows), np.inf)],

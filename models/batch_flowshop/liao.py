@@ -5,11 +5,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: BatchShop, run: Run) -> None:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from lotbench.bounds.batch_flowshop.jobs import Array, Column, Jobs
 from lotbench.bounds.batch_flowshop.quick import least_batches
-from lotbench.models.highs import Program, Vector
+from lotbench.solvers.program import Program, Vector
 
 MOST_LEVEL = 10_000  # longer times are scaled down to this, for the solver's sake
 

@@ -9,15 +9,16 @@ from functools import partial
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.bounds.batch_flowshop.jobs import Array, Column
-from lotbench.models import highs
 from lotbench.models.batch_flowshop.batching import Partitions
 from lotbench.models.batch_flowshop.generation import Duals, Generation
 from lotbench.models.batch_flowshop.master import Master
 from lotbench.models.best_first import Frontier
-from lotbench.models.highs import Vector
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.run import Run
+from lotbench.solvers import highs
+from lotbench.solvers.program import Vector
 
 FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take twice as long
 FIRST_SECONDS = 0.5
@@ -38,7 +39,7 @@ def relaxation(instance: BatchShop, run: Run) -> None:
     partitions.offer_batches(partitions.jobs.first_fit_by_time())
     generation = Generation(partitions)
     for duals in generation.improve():
-        partitions.prove(generation.ticks(duals.bound), "column-generation")
+        partitions.prove(generation.ticks(duals.bound), "column-generation", Basis.FLOATING_POINT)
 
 
 def best_partition(partitions: Partitions, columns: list[Column], seconds: float, counts: Array | None = None) -> float:
@@ -76,6 +77,7 @@ class BranchAndPrice:
         counts = Master(partitions.jobs, 0, 1).root_counts()
         self.frontier = Frontier(_Node(0, 0, 0.0, 0, counts), most_nodes)
         self._root: Duals | None = None
+        self._basis = Basis.FLOATING_POINT  # until a MILP has closed a node
         self._next_shortcut, self._shortcut_seconds = 4, FIRST_SECONDS  # at this many nodes, for so long
         # Pseudo-costs: the bound gained, and the branchings seen, by [direction, count].
         self._gained, self._tried = (np.full(counts.shape, prior) for prior in (0.6, 0.2))
@@ -128,7 +130,9 @@ class BranchAndPrice:
         columns = generation.batches_within(self._root, limit, FEW_PER_JOB * generation.master.job_count)
         if columns is not None:
             self._next_shortcut, self._shortcut_seconds = 2**62, 3 * self._shortcut_seconds
-            self.partitions.prove(int(best_partition(self.partitions, columns, self._shortcut_seconds)), "partition")
+            self.partitions.prove(
+                int(best_partition(self.partitions, columns, self._shortcut_seconds)), "partition", Basis.SOLVER
+            )
             self._next_shortcut = 2 * self.nodes
 
     def _learn(self, node: _Node, value: float, generation: Generation) -> None:
@@ -158,6 +162,7 @@ class BranchAndPrice:
         limit = (self.partitions.best[0] - 1) / unit - duals.bound
         for _ in range(12):
             if (columns := generation.batches_within(duals, limit, FIRST_LISTING * effort)) is not None:
+                self._basis = Basis.SOLVER
                 listed = best_partition(self.partitions, columns, FIRST_SECONDS * effort**2, node.counts)
                 node.ticks = max(node.ticks, int(min(listed, generation.ticks(duals.bound + limit + 5e-7, above=True))))
                 break
@@ -166,4 +171,4 @@ class BranchAndPrice:
 
     def _report(self) -> None:
         lowest = self.frontier.lowest(self.partitions.best[0])
-        self.partitions.prove(lowest, "partition" if self.has_branched() else "column-generation")
+        self.partitions.prove(lowest, "partition" if self.has_branched() else "column-generation", self._basis)

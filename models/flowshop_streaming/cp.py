@@ -6,11 +6,11 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from lotbench.bounds.flowshop_streaming.blocks import FRONT, blocks_of
-from lotbench.models import cpsat_adapter
-from lotbench.models.formulation import Formulation, ValueOf, require_size
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.solvers import cpsat_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, require_size
 
 
 def solve(instance: FlowShop, run: Run) -> None:

@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 
 from lotbench.bounds.parts import parts_of
 from lotbench.exact import Exact, exact
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 MOST_COUNTED = 10**6  # items in a lot; beyond that, solvers cannot tell whole numbers, and the lot is split by shares
 

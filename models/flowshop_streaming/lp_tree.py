@@ -7,7 +7,6 @@ from functools import cached_property, partial
 
 from lotbench.errors import TooLarge
 from lotbench.kernel import Ints
-from lotbench.models import highs
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming import size_program
 from lotbench.models.flowshop_streaming.own_spans import OwnSpans
@@ -15,6 +14,7 @@ from lotbench.models.flowshop_streaming.plans import Plans
 from lotbench.models.flowshop_streaming.sizing import SizingModel, relaxed_sizes, whole_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import TOLERANCE, Run
+from lotbench.solvers import highs
 
 MOST_SPANS = 2_000_000
 FIRST_SECONDS, MOST_ATTEMPTS = 0.2, 12

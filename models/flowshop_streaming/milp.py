@@ -6,11 +6,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotbench.bounds.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: FlowShop, run: Run) -> None:

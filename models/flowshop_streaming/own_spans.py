@@ -7,11 +7,11 @@ import numpy as np
 
 from lotbench.bounds.flowshop_streaming.quick import johnson
 from lotbench.kernel import Floats2, Ints, ints
-from lotbench.models import highs
 from lotbench.models.flowshop_streaming.plans import Sublots, sublots_of
 from lotbench.models.flowshop_streaming.sizing import SizingModel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.solvers import highs
 
 MOST_LPS = 700
 MOST_NODES = 200  # for a lot's own makespan in whole items

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from lotbench.kernel import Floats2, Ints
-from lotbench.models import highs
 from lotbench.models.flowshop_streaming.plans import Plans, Sublots
-from lotbench.models.highs import Vector
+from lotbench.solvers import highs
+from lotbench.solvers.program import Program, Vector
 
 MOST_WORK = 10**6  # in the model's unit; more ticks than this are scaled down
 
@@ -62,7 +62,7 @@ class SizingModel:
         upper[[0, count - 1]], integer[sizes] = 0, not instance.divisible
         integer[-1] = not instance.divisible and self.unit == 1
         wholes = (totals / scales)[lots]
-        self.program = highs.Program(
+        self.program = Program(
             cost,
             lower,
             upper,

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Sequence
 from functools import partial
 
+from lotbench.basis import Basis
 from lotbench.bounds.flowshop_streaming.blocks import LAG, LOAD, TAIL, Blocks, blocks_of
 from lotbench.kernel import Ints, Ints3, Ints4, as_ints, inline, ints, kernel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
@@ -73,6 +74,6 @@ class Sequences:
         return self.best
 
     def prove(self, ticks: int, source: str) -> None:
-        self.run.prove(self.blocks.grid.value(ticks), source)
+        self.run.prove(self.blocks.grid.value(ticks), source, Basis.WHOLE_NUMBERS)
         if ticks >= self.incumbent()[0]:
             self.run.stop("finished")  # on a coarse grid, this is all that can be proven

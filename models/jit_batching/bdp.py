@@ -7,6 +7,7 @@ import time
 from fractions import Fraction
 from typing import Literal
 
+from lotbench.basis import Basis
 from lotbench.models.jit_batching.knapsack import MOST_STATES, Knapsack, knapsack, lagrangian, optimise, round_off
 from lotbench.models.jit_batching.plans import Plans
 from lotbench.problems.jit_batching.instance import JitShop
@@ -75,7 +76,7 @@ class Search:
         if incumbent * self.plans.most_total >= 2**52:
             incumbent *= 1 - Fraction(1, 10**10)
         source = "bdp" if self.treatment == "solve" else "lagrangian"
-        run.prove(incumbent if lowest >= incumbent else Fraction(lowest), source)
+        run.prove(incumbent if lowest >= incumbent else Fraction(lowest), source, Basis.FLOATING_POINT)
 
     def _process(self, scratch: Knapsack, bound: float, least: int, most: int) -> list[tuple[float, int, int]]:
         plans, table = self.plans, self.plans.table

@@ -6,13 +6,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotbench.errors import InputError
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.models.jit_batching.plans import require_feasible
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.choices import choices_of
 from lotbench.problems.jit_batching.instance import JitShop
 from lotbench.run import Run, Stopped
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: JitShop, run: Run) -> None:

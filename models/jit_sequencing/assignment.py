@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.bounds.jit_sequencing.quick import rounding
 from lotbench.exact import exact
 from lotbench.kernel import Floats, Floats2, Ints, as_ints, inline, ints, kernel
@@ -56,7 +57,7 @@ def solve(instance: LevelLine, run: Run) -> None:
         is_last = bound == run.objective or least_bid < max(0.1 / total, 64 * ROUNDING * auction.prices.max())
         # A bound within the tolerance would end the run; while time is plenty, go on to the exact optimum.
         if is_last or run.elapsed() > run.remaining() / 4 or bound * (1 + TOLERANCE) < (run.objective or 0):
-            run.prove(bound, "assignment")
+            run.prove(bound, "assignment", Basis.FLOATING_POINT)
         if is_last:
             return
         least_bid /= SHRINKAGE

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from lotbench.models import cpsat_adapter
-from lotbench.models.formulation import ValueOf
+from lotbench.basis import Basis
 from lotbench.models.jobshop_streaming.cp import IntervalModel
 from lotbench.models.jobshop_streaming.schedules import Schedules, plan
+from lotbench.solvers import cpsat_adapter
+from lotbench.solvers.formulation import ValueOf
 
 LAST_STRIDE = 0.01  # of the incumbent; a smaller gap is closed in one attempt
 
@@ -32,7 +33,8 @@ def _attempt(schedules: Schedules, target: int, seconds: float) -> bool:
     model.model.add(model.makespan <= limit)
 
     def prove(bound: float) -> None:
-        run.prove(round(min(max(bound, 0), limit + 1)) * unit, "cp")  # the model knows nothing above its limit
+        # The model knows nothing above its limit.
+        run.prove(round(min(max(bound, 0), limit + 1)) * unit, "cp", Basis.WHOLE_NUMBERS)
 
     def is_overtaken() -> bool:
         return schedules.best.ticks <= target

@@ -9,12 +9,12 @@ from ortools.sat.python import cp_model
 
 from lotbench.bounds.jobshop_streaming.operations import Operations, operations_of
 from lotbench.kernel import Ints
-from lotbench.models import cpsat_adapter
-from lotbench.models.formulation import Formulation, ValueOf, require_size
 from lotbench.models.jobshop_streaming.schedules import Plan, Schedules, plan, solution_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.solvers import cpsat_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, require_size
 
 COARSE_PARTS = 1200  # of a divisible lot whose sizes a window frees; such a model bounds nothing
 

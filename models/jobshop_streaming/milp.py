@@ -8,12 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotbench.bounds.jobshop_streaming.operations import operations_of
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.models.jobshop_streaming.schedules import Schedules, plan, solution_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: JobShop, run: Run) -> None:

@@ -7,9 +7,10 @@ from scipy import sparse
 
 from lotbench.bounds.jobshop_streaming.operations import Operations, operations_of
 from lotbench.kernel import Ints
-from lotbench.models import highs
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.solvers import highs
+from lotbench.solvers.program import Program
 
 HORIZON = 10_000  # all the work, in the LP's unit
 
@@ -35,7 +36,7 @@ def lot_bound(instance: JobShop, run: Run) -> None:
             run.checkpoint()
 
 
-def _program(operations: Operations, order: Ints) -> tuple[highs.Program, float]:
+def _program(operations: Operations, order: Ints) -> tuple[Program, float]:
     """The variables are the starts, the makespan, and each sublot's share of its lot. Also gives its unit in ticks."""
     count, totals, lengths = len(operations), operations.lot_parts(), np.diff(operations.firsts)
     whole = operations.rates * totals[operations.lots]
@@ -61,4 +62,4 @@ def _program(operations: Operations, order: Ints) -> tuple[highs.Program, float]
     )
     limits = np.r_[np.zeros(len(arcs)), np.ones(len(totals))], np.r_[np.full(len(arcs), np.inf), np.ones(len(totals))]
     integer = np.zeros(len(cost), dtype=bool)
-    return highs.Program(cost, *bounds, integer, matrix.indptr, matrix.indices, matrix.data, *limits), float(unit)
+    return Program(cost, *bounds, integer, matrix.indptr, matrix.indices, matrix.data, *limits), float(unit)

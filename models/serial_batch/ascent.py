@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.kernel import Ints
 from lotbench.models.serial_batch import refutation
 from lotbench.models.serial_batch.refutation import BATCH, CLOCK, FOUND, REFUTED, aim, new_search
@@ -51,7 +52,7 @@ class Ascent:
             outcome = (refutation.from_end if from_end else refutation.from_start)(search, steps)
             if outcome == REFUTED:
                 self.lowest, self.stride = self.target + 1, 2 * self.stride
-                self.schedules.run.prove(self.schedules.work.grid.value(self.lowest), "refutation")
+                self.schedules.run.prove(self.schedules.work.grid.value(self.lowest), "refutation", Basis.WHOLE_NUMBERS)
                 return
             if outcome == FOUND:
                 batches, clocks = search.trail[:-1, BATCH], search.trail[1:, CLOCK]

@@ -7,12 +7,12 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from lotbench.bounds.serial_batch.work import Work, work_of
-from lotbench.models import cpsat_adapter
-from lotbench.models.formulation import Formulation, ValueOf, require_size
 from lotbench.models.serial_batch.schedules import Schedule, from_orders, from_queues, solution_of
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
+from lotbench.solvers import cpsat_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, require_size
 
 
 def solve(instance: SerialShop, run: Run) -> None:

@@ -8,12 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotbench.bounds.serial_batch.work import Work, work_of
-from lotbench.models import pyomo_adapter
-from lotbench.models.formulation import Formulation, ValueOf, model_unit, require_size
 from lotbench.models.serial_batch.schedules import from_queues, solution_of
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: SerialShop, run: Run) -> None:

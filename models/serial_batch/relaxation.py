@@ -5,10 +5,10 @@ from itertools import product
 import pyomo.environ as pyo
 
 from lotbench.bounds.serial_batch.work import work_of
-from lotbench.models import highs, pyomo_adapter
-from lotbench.models.formulation import model_unit, require_size
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
+from lotbench.solvers import highs, pyomo_adapter
+from lotbench.solvers.formulation import model_unit, require_size
 
 MOST_NODES = 2000  # like machines make the last part of the gap slow to close
 

@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from lotbench.errors import SolverError
-from lotbench.models import highs, other_solvers
-from lotbench.models.formulation import Formulation
 from lotbench.problems.base import Solution
 from lotbench.run import Run
+from lotbench.solvers import highs, other_solvers
+from lotbench.solvers.formulation import Formulation
+from lotbench.solvers.program import Program, Vector
 
 
 def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:
@@ -57,7 +58,7 @@ def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
     run.prove(highs.trusted(outcome.bound) * formulation.unit, source)
 
 
-def as_program(model: Any, run: Run) -> tuple[highs.Program, dict[int, int]]:
+def as_program(model: Any, run: Run) -> tuple[Program, dict[int, int]]:
     """The model's matrices, and each variable's column by its id.
 
     Pyomo's own HiGHS interfaces report nothing until the end, and lose the incumbent on Ctrl-C.
@@ -82,7 +83,7 @@ def as_program(model: Any, run: Run) -> tuple[highs.Program, dict[int, int]]:
     row_lower, row_upper = np.array(limits, float).reshape(-1, 2).T.copy()
     integer = np.array([variable.is_integer() for variable in variables])
     matrix = np.array(starts), np.array(columns), np.array(values, float)
-    return highs.Program(cost, lower, upper, integer, *matrix, row_lower, row_upper, float(objective.constant)), column
+    return Program(cost, lower, upper, integer, *matrix, row_lower, row_upper, float(objective.constant)), column
 
 
 def _solve_by_highs(
@@ -95,7 +96,7 @@ def _solve_by_highs(
 ) -> tuple[bool, bool]:
     program, column = as_program(formulation.model, run)
 
-    def offer(values: highs.Vector) -> None:
+    def offer(values: Vector) -> None:
         formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
 
     def prove(bound: float) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from lotbench.basis import Basis
 from lotbench.errors import SolverError
-from lotbench.models.formulation import Formulation, ValueOf
 from lotbench.problems.base import Solution
 from lotbench.run import Run
+from lotbench.solvers.formulation import Formulation, ValueOf
 
 MOST_TICKS = 2**40  # the domains of all variables must add up to less than 2**63
 
@@ -35,7 +36,7 @@ def solve(
 
     def prove(bound: float) -> None:
         if bound_source is not None and math.isfinite(bound):
-            run.prove(round(bound) * formulation.unit, bound_source)
+            run.prove(round(bound) * formulation.unit, bound_source, Basis.WHOLE_NUMBERS)
 
     conflicts = run.budget.iterations
     limits: dict[str, Any] = {} if conflicts is None else {"max_number_of_conflicts": conflicts}

@@ -2,52 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
 
 from lotbench.errors import SolverError
 from lotbench.run import Run
+from lotbench.solvers.program import Outcome, Program, Vector
 
-Vector = NDArray[np.float64]
 Status = highspy.HighsModelStatus
 _STOPS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveBound)
-
-
-@dataclass(frozen=True)
-class Program:
-    """Minimise cost·x + offset within bounds on x and on the rows, which are stored row by row."""
-
-    cost: Vector
-    lower: Vector
-    upper: Vector
-    integer: NDArray[np.bool_]
-    row_starts: NDArray[Any]
-    columns: NDArray[Any]
-    values: Vector
-    row_lower: Vector
-    row_upper: Vector
-    offset: float = 0.0
-
-    def relaxed(self) -> "Program":
-        return replace(self, integer=np.zeros_like(self.integer))
-
-    def with_integers_at(self, values: Vector) -> "Program":
-        lower, upper = (np.where(self.integer, values, bounds) for bounds in (self.lower, self.upper))
-        return replace(self.relaxed(), lower=lower, upper=upper)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`finished` with no values means infeasible. The bound is the solver's: pass it through `trusted`."""
-
-    finished: bool
-    values: Vector | None
-    bound: float
 
 
 def trusted(bound: float, relative: float = 1e-7) -> Fraction:

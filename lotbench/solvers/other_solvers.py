@@ -17,9 +17,9 @@ from pyomo.opt import TerminationCondition as Ending
 from pyomo.opt.solver import SystemCallSolver
 
 from lotbench.errors import InputError, SolverError, shown
-from lotbench.models.formulation import Formulation
-from lotbench.models.highs import trusted
 from lotbench.run import Run, Stopped
+from lotbench.solvers.formulation import Formulation
+from lotbench.solvers.highs import trusted
 
 _WELL_KNOWN = ("cbc", "glpk", "scip", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "xpress", "mosek")
 _NOT_FOR_MILP = ("ipopt", "cyipopt", "conopt", "scipy")

@@ -1,0 +1,17 @@
+"""What a bound rests on."""
+
+from enum import StrEnum
+
+
+class Basis(StrEnum):
+    """The arithmetic behind a lower bound, the most certain first."""
+
+    WHOLE_NUMBERS = "whole-numbers"
+    """Integers and fractions, with no rounding error. CP-SAT's bounds are of this kind."""
+    FLOATING_POINT = "floating-point"
+    """lotbench's own floating-point sums, less a margin that covers their rounding."""
+    SOLVER = "floating-point-solver"
+    """An LP or MILP solver's word, less its tolerances."""
+
+    def is_firmer_than(self, other: "Basis") -> bool:
+        return list(Basis).index(self) < list(Basis).index(other)

@@ -1,0 +1,1 @@
+"""Adapters for MILP, LP and CP solvers."""
