@@ -3,10 +3,10 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -32,6 +32,8 @@ class Budget:
     seed: int = 0
     threads: int = 1
     solver: str = "highs"
+    solver_options: Mapping[str, Any] = field(default_factory=dict)  # native, for the method's own model only
+    solver_log: bool = False
 
 
 class Run:

@@ -44,6 +44,8 @@ def solve(
     *,
     iterations: int | None = None,
     solver: str = "highs",
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: bool = False,
     start: Mapping[str, Any] | Result | None = None,
     progress: Progress | None = None,
     sequence: bool = False,

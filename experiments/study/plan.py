@@ -116,7 +116,9 @@ def _entrants(block: Contender, study: Study, brief: Quick | None, folder: Path)
         block.threads or study.threads,
     )
     budget = asdict(checked_budget(*given, block.solver))
-    del budget["seed"]
+    del budget["seed"], budget["solver_log"]
+    if not budget["solver_options"]:  # stored runs were keyed without it
+        del budget["solver_options"]
     files = [folder / name for name in block.needs]
     content: dict[str, Any] = {"budget": budget}
     if block.name is None:
