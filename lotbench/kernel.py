@@ -1,10 +1,6 @@
 """Compiles typed functions with numba when their module is imported, so before any clock starts."""
 
-import contextlib
-import functools
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
@@ -15,6 +11,7 @@ from numba.core import config, event, types
 from numpy.typing import NDArray
 
 from lotbench import notes
+from lotbench.kernel_cache import KernelCache
 
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
@@ -65,16 +62,11 @@ def _compile(function: Function, forceinline: bool) -> Function:
     compiled: Any = numba.njit(forceinline=forceinline, **options)(function)
     if config.DISABLE_JIT:
         return function
-    compiled.fingerprint = _fingerprint(function)
-    if (root := _cache_root()) is not None:
-        previous = config.CACHE_DIR
-        config.CACHE_DIR = str(root / compiled.fingerprint)
-        try:
-            compiled.enable_caching()
-        finally:
-            config.CACHE_DIR = previous
+    signature = tuple(_numba_type(hint) for hint in hints.values())
+    compiled.fingerprint = _fingerprint(function, repr((options, forceinline, [*map(_layout, signature)])))
+    compiled._cache = KernelCache(function.__name__, compiled.fingerprint)
     with event.install_listener("numba:compile", _Announcer()):
-        compiled.compile(tuple(_numba_type(hint) for hint in hints.values()))
+        compiled.compile(signature)
     compiled.disable_compile()
     return cast(Function, compiled)
 
@@ -88,24 +80,19 @@ def _numba_type(hint: Any) -> Any:
     return types.containers.BaseTuple.from_types([_numba_type(field) for field in fields.values()], hint)
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
-    """Covers the kernels and constants that a function uses: numba looks at its own file alone."""
-    digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-    for hint in get_type_hints(function).values():
-        digest.update(repr(getattr(hint, "_fields", "")).encode())
-    for name in function.__code__.co_names:
-        used = function.__globals__.get(name)
+def _layout(numba_type: Any) -> str:
+    """A type in words, with the names of its fields at every depth."""
+    if not isinstance(numba_type, types.BaseNamedTuple):
+        return str(numba_type)
+    return f"{numba_type.instance_class}{numba_type.fields}{[*map(_layout, numba_type.types)]}"
+
+
+def _fingerprint(function: Callable[..., Any], settings: str) -> str:
+    """Covers a function's file, and the kernels and constants that it uses from other files."""
+    code = function.__code__
+    digest = hashlib.sha256(Path(code.co_filename).read_bytes() + code.co_code)
+    digest.update(repr((function.__module__, function.__qualname__, code.co_firstlineno, settings)).encode())
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    for used in (*map(function.__globals__.get, code.co_names), *enclosed):
         digest.update(repr(used if isinstance(used, int | float) else getattr(used, "fingerprint", "")).encode())
     return digest.hexdigest()[:16]
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """A writable folder outside the installation, which may be read-only; None compiles each time."""
-    with contextlib.suppress(OSError, RuntimeError):
-        chosen = os.environ.get("LOTBENCH_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
-        root = Path(chosen) if chosen else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lotbench"
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-        return root
-    return None
