@@ -8,6 +8,7 @@ from typing import Any
 
 from rich.cells import cell_len
 
+from lotbench.cli.standard_output import for_document
 from lotbench.exact import exact
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
@@ -21,8 +22,8 @@ from lotbench.solving import Progress
 
 def print_json(value: Any) -> None:
     # JSON's own escapes, where the terminal cannot take every character.
-    can_print = (sys.stdout.encoding or "").lower().startswith("utf")
-    print(json_form.dumps(value) if can_print else json_form.escaped(json_form.dumps(value)))
+    can_print = (for_document().encoding or "").lower().startswith("utf")
+    print(json_form.dumps(value) if can_print else json_form.escaped(json_form.dumps(value)), file=for_document())
 
 
 def print_or_write(instance: Instance, path: str | None, also_print: bool) -> None:

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from lotbench import __version__
+from lotbench.cli import standard_output
 from lotbench.errors import InputError, SolverError, unknown
 from lotbench.formats.words import printable
 from lotbench.notes import logger
@@ -43,6 +44,8 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    if "--json" in sys.argv[1:]:
+        standard_output.move_aside()
     code = run(sys.argv[1:])
     with contextlib.suppress(OSError):
         sys.stdout.flush()
@@ -55,11 +58,13 @@ def main() -> NoReturn:
 def run(arguments: Sequence[str]) -> int:
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Printable())
-    logger.addHandler(handler)
+    handler.addFilter(lambda record: record.name == logger.name or record.levelno >= logging.WARNING)
+    logging.root.addHandler(handler)  # Pyomo logs to standard output unless the root has a handler
     logger.setLevel(logging.INFO)
     try:
         options = _parser(arguments[0] if arguments else "").parse_args(arguments or ["--help"])
-        return int(options.run(options))
+        with standard_output.reserved() if options.json else contextlib.nullcontext():
+            return int(options.run(options))
     except SystemExit as request:
         return int(request.code or 0) if arguments else BAD_INPUT
     except InputError as error:
@@ -74,7 +79,7 @@ def run(arguments: Sequence[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     finally:
-        logger.removeHandler(handler)
+        logging.root.removeHandler(handler)
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -79,16 +79,31 @@ def add_budget(parser: ArgumentParser, for_method: bool = True) -> None:
     parser.add_argument("--seed", default=0, help="default: 0")
     parser.add_argument("--threads", metavar="N", help="default: all cores")
     if for_method:
-        parser.add_argument("--solver", default="highs", help="a Pyomo solver for the MILP methods; default: highs")
+        parser.add_argument(
+            "--solver",
+            default="highs",
+            help="for the MILP methods: highs (default), gurobi, cplex, xpress, scip or another Pyomo solver",
+        )
+        parser.add_argument(
+            "--solver-option",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="a native option of the MILP solver or of CP-SAT; once for each",
+        )
+        parser.add_argument("--solver-log", action="store_true", help="show the solver's log on standard error")
         add_settings(parser, "a parameter of the method")
 
 
 def budget(options: Namespace) -> dict[str, Any]:
-    return {
+    given = {
         name: value
         for name, value in vars(options).items()
-        if name in ("time_limit", "iterations", "seed", "threads", "solver")
+        if name in ("time_limit", "iterations", "seed", "threads", "solver", "solver_log")
     }
+    if "solver_option" in options:
+        given["solver_options"] = _pairs("--solver-option", options.solver_option)
+    return given
 
 
 def add_settings(parser: ArgumentParser, what: str) -> None:
@@ -98,14 +113,18 @@ def add_settings(parser: ArgumentParser, what: str) -> None:
 
 
 def settings(options: Namespace) -> dict[str, str]:
+    return _pairs("--set", options.set, lambda key: key.replace("-", "_"))
+
+
+def _pairs(flag: str, entries: Sequence[str], spelling: Callable[[str], str] = str) -> dict[str, str]:
     found: dict[str, str] = {}
-    for entry in options.set:
+    for entry in entries:
         key, equals, value = (part.strip() for part in entry.partition("="))
-        key = key.replace("-", "_")
+        key = spelling(key)
         if not equals or not key:
-            raise InputError(f"--set: expected KEY=VALUE, found {shown(entry)}")
+            raise InputError(f"{flag}: expected KEY=VALUE, found {shown(entry)}")
         if key in found:
-            raise InputError(f"--set: {shown(key)} is given twice")
+            raise InputError(f"{flag}: {shown(key)} is given twice")
         found[key] = value
     return found
 

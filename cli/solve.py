@@ -1,6 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import settle
 from lotbench.cli import display
@@ -81,7 +82,8 @@ def print_summary(result: Result) -> None:
     if result.objective is not None:
         facts[problem.objective] = figure_text(result.objective)
     if result.bound is not None:
-        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source})"
+        basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
+        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
     if result.gap is not None:
         facts["gap"] = percent(result.gap)
     display.print_facts(facts)

@@ -47,6 +47,7 @@ class Run:
         self.bound: Exact = 0
         self.bound_source, self.bound_basis = "zero", Basis.WHOLE_NUMBERS
         self.warnings: list[str] = []
+        self.believes_solver = True
         self.start: Solution | None = None
         self.infeasibility: str | None = None
         self.stopped_by: str | None = None
@@ -95,6 +96,8 @@ class Run:
 
     def prove(self, bound: Exact, source: str, basis: Basis = Basis.SOLVER) -> None:
         """Keep a lower bound on the instance as given, if it is the best so far, or as good and more certain."""
+        if basis is Basis.SOLVER and not self.believes_solver:
+            return
         bound = rounded_up(bound, self.step)
         with self._lock:
             if self._frozen or bound < self.bound:
@@ -112,6 +115,11 @@ class Run:
         elif message not in self.warnings:
             self.warnings.append(message)
             note(message)
+
+    def doubt_solver(self, reason: str) -> None:
+        """From now on, take no bound from the method's solver."""
+        self.believes_solver = False
+        self.warn(reason)
 
     def prove_infeasible(self, reason: str) -> None:
         self.infeasibility = reason
@@ -169,7 +177,7 @@ class Run:
     def aside(self, instance: Instance, seconds: float, iterations: int | None = None) -> Iterator["Run"]:
         """A run on another instance, within this one's budget. Nothing that it finds comes back by itself."""
         side = Run(instance, replace(self.budget, time_limit=seconds, iterations=iterations))
-        side._parent = self
+        side._parent, side.believes_solver = self, self.believes_solver
         with suppress(Stopped):
             yield side
 

@@ -24,7 +24,8 @@ from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution
 from lotbench.result import Result, relative_gap
 from lotbench.run import TOLERANCE, Budget, Run, meets
-from lotbench.supervision import supervise
+from lotbench.solvers import choice, native_options, option_rules
+from lotbench.supervision import supervise, wait_for_free_cores
 
 Progress = Callable[[float, float | None, float], bool | None]
 MOST_HISTORY = 1000
@@ -56,11 +57,12 @@ def solve(
     `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
     than. `progress(seconds, objective, bound)` is called about 20 times a second, and ends the run by returning
     True. Ctrl-C returns the best result so far, with `stopped_by == "interrupt"`. `sequence` adds the second phase
-    of JIT batching, in the time that is left, as the result's `sequencing`.
+    of JIT batching, in the time that is left, as the result's `sequencing`. `solver_options` are native options of
+    the method's solver, and `solver_log` sends that solver's log to standard error.
     """
     entry = problem_of(instance).method(method, instance)
     settled = settle(entry.parameters, parameters, f"method {entry.name!r}")
-    budget = checked_budget(time_limit, iterations, seed, threads, solver)
+    budget = checked_budget(time_limit, iterations, seed, threads, solver, solver_options, solver_log)
     start_solution = None if start is None else feasible_solution(instance, start, "the start solution")
 
     second_phase = problem_of(instance).second_phase if sequence else None
@@ -71,7 +73,14 @@ def solve(
     function = prepare(instance, entry, budget)
     compile_seconds = time.perf_counter() - began
 
+    was_interrupted = False
+    try:
+        wait_for_free_cores()
+    except KeyboardInterrupt:  # a result all the same, so that a series keeps its earlier ones
+        was_interrupted = True
     run = Run(instance, budget)
+    if was_interrupted:
+        run.stop("interrupt")
 
     def work() -> None:
         for bound in quick_bounds(instance):
@@ -79,7 +88,12 @@ def solve(
         if start_solution is not None:
             run.start = start_solution
             run.offer(start_solution)
-        function(instance, run, **settled)
+        if (family := choice.solver_of(entry, budget.solver)) and (
+            reason := option_rules.doubt(family, budget.solver_options)
+        ):
+            run.doubt_solver(reason)
+        if not was_interrupted:
+            function(instance, run, **settled)
 
     def report() -> None:
         if progress is not None and progress(run.elapsed(), _plain(run.objective), plain(run.bound)) is True:
@@ -102,24 +116,30 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def checked_budget(time_limit: Any, iterations: Any, seed: Any, threads: Any, solver: Any) -> Budget:
+def checked_budget(
+    time_limit: Any,
+    iterations: Any,
+    seed: Any,
+    threads: Any,
+    solver: Any,
+    solver_options: Any = None,
+    solver_log: Any = False,
+) -> Budget:
     return Budget(
         TIME_LIMIT.accept(time_limit),
         Parameter("iterations", int, None, "", most=10**18).accept(iterations),
         Parameter("seed", int, 0, "", most=2**64 - 1).accept(seed),
         Parameter("threads", int, None, "", least=1, most=1024).accept(threads) or available_cores(),
         str(solver),
+        native_options.accepted(solver_options),
+        Parameter("solver_log", bool, False, "").accept(solver_log),
     )
 
 
 def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
     """Import and compile all that a run needs, before its clock starts."""
     problem = problem_of(instance)
-    if budget.solver != Budget.solver:
-        load("solvers.other_solvers:require")(budget.solver)
-        if not method.uses_solver:
-            others = ", ".join(other.name for other in problem.methods_for(instance) if other.uses_solver)
-            raise InputError(f"the method {method.name!r} takes no Pyomo solver. Those that do: {others or 'none'}")
+    require_solver(instance, method, budget)
     problem.part("checker:check")
     for bound in problem.bounds:
         if bound.quick:
@@ -128,6 +148,21 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
         load(method.preload)(instance)
     function: Callable[..., None] = load(method.path)
     return function
+
+
+def require_solver(instance: Instance, method: Method, budget: Budget) -> None:
+    """The method has the solver that the budget speaks of, and that solver runs and takes the options."""
+    if budget.solver != Budget.solver and not method.uses_solver:
+        others = ", ".join(other.name for other in methods(instance) if other.uses_solver)
+        raise InputError(f"the method {method.name!r} takes no Pyomo solver. Those that do: {others or 'none'}")
+    if (family := choice.solver_of(method, budget.solver)) is not None:
+        choice.make_ready(family, budget)
+    elif budget.solver_options or budget.solver_log:
+        others = ", ".join(other.name for other in methods(instance) if choice.solver_of(other, budget.solver))
+        raise InputError(
+            f"the method {method.name!r} has no solver to take options or show a log. "
+            f"Those that have one: {others or 'none'}"
+        )
 
 
 def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float) -> Result:
@@ -164,13 +199,14 @@ def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seco
             "iterations": budget.iterations,
             "threads": budget.threads,
             "solver": budget.solver if method.uses_solver else None,
+            **({"solver_options": dict(budget.solver_options)} if budget.solver_options else {}),
         },
         parameters=parameters,
         details=dict(run.details),
         history=_history(run),
         compile_seconds=round(compile_seconds, 6),
         instance_hash=run.instance.content_hash(),
-        versions=versions(),
+        versions=versions() | choice.versions(budget.solver),
         _solved=run.instance,
     )
 

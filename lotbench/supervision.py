@@ -3,11 +3,15 @@
 import threading
 from collections.abc import Callable
 
+from lotbench.notes import note
 from lotbench.run import Run, Stopped
 
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 0.6  # for a solver to hand over its incumbent once the run is over
+SILENT_WAIT_SECONDS = 1.0
 THREAD_NAME = "lotbench-method"
+
+_left_behind: dict[threading.Thread, threading.Event] = {}  # each with the event of its end
 
 
 def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | None = None) -> None:
@@ -25,7 +29,8 @@ def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | 
         finally:
             ended.set()
 
-    threading.Thread(target=guarded, name=THREAD_NAME).start()
+    thread = threading.Thread(target=guarded, name=THREAD_NAME)
+    thread.start()
     over_since = None
     try:
         while over_since is None or run.elapsed() < over_since + GRACE_SECONDS:
@@ -43,8 +48,23 @@ def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | 
         raise
     finally:
         run.freeze()
+        if not ended.is_set():
+            _left_behind[thread] = ended
     if failures:
         raise failures[0]
+
+
+def wait_for_free_cores() -> None:
+    """Before a clock starts: work that overran an earlier run would slow this one down."""
+    for thread, ended in list(_left_behind.items()):
+        if thread is threading.current_thread():
+            continue
+        waits = 0
+        while not ended.wait(POLL_SECONDS):
+            waits += 1
+            if waits == round(SILENT_WAIT_SECONDS / POLL_SECONDS):
+                note("Waiting for the solver of an earlier run to end. The clock has not started; Ctrl-C gives up.")
+        _left_behind.pop(thread, None)
 
 
 def work_was_left_behind() -> bool:

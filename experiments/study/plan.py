@@ -4,18 +4,20 @@ import hashlib
 import json
 import shutil
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import load, settle
+from lotbench.catalogue.entries import Method, settle
 from lotbench.errors import InputError, shown
 from lotbench.experiments.study import user_code
 from lotbench.experiments.study.cases import Case, cases_of, crossed
 from lotbench.experiments.study.specification import Contender, Quick, Study, Tuning
 from lotbench.problems.fields import as_json
-from lotbench.solving import checked_budget
+from lotbench.run import Budget
+from lotbench.solvers import choice
+from lotbench.solving import checked_budget, require_solver
 
 MOST_RUNS = 2_000_000
 L9 = (
@@ -115,7 +117,7 @@ def _entrants(block: Contender, study: Study, brief: Quick | None, folder: Path)
         min(seeds, default=0),
         block.threads or study.threads,
     )
-    budget = asdict(checked_budget(*given, block.solver))
+    budget = asdict(checked_budget(*given, block.solver, block.solver_options))
     del budget["seed"], budget["solver_log"]
     if not budget["solver_options"]:  # stored runs were keyed without it
         del budget["solver_options"]
@@ -163,8 +165,9 @@ def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
     """One of ours is checked against each instance now, not when its turn comes."""
     content = entrant.content
     described = json.dumps(content, sort_keys=True)
-    if "name" in content and content["budget"]["solver"] != "highs":
-        load("solvers.other_solvers:require")(content["budget"]["solver"])
+    budget, checked = Budget(**content["budget"]), set[Method]()
+    if "name" in content:
+        choice.make_ready(choice.family_of(budget.solver), replace(budget, solver_options={}))
     for case in cases:
         if "name" in content:
             problem = problem_of(case.instance)
@@ -173,12 +176,12 @@ def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
             ):
                 continue
             try:
-                settle(
-                    problem.method(content["name"], case.instance).parameters,
-                    content["settings"],
-                    f"method {content['name']!r}",
-                )
+                method = problem.method(content["name"], case.instance)
+                settle(method.parameters, content["settings"], f"method {content['name']!r}")
             except InputError as error:
                 raise InputError(f"on {shown(case.name)}: {error}") from None
+            if budget.solver_options and method not in checked:
+                require_solver(case.instance, method, budget)
+                checked.add(method)
         for seed in entrant.seeds:
             yield Task(hashlib.sha256(f"{case.hash}{described}{seed}".encode()).hexdigest()[:32], case, entrant, seed)

@@ -54,12 +54,15 @@ class Contender(Form):
     iterations: Whole | None = None
     threads: Count | None = None
     solver: Name = "highs"
+    solver_options: dict[str, Any] = {}
     where_it_applies: Flag = False
 
     @model_validator(mode="after")
     def _is_one_thing(self) -> Self:
         if (self.name is None) == (not self.command):
             raise ValueError("expected either `name` or `command`")
+        if self.solver_options and (self.name is None or ":" in self.name):
+            raise ValueError("`solver_options` go with a method of lotbench; your own code takes `settings`")
         return self
 
 

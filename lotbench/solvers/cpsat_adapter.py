@@ -1,6 +1,7 @@
 """Solves CP-SAT models under a run's budget."""
 
 import math
+import sys
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +13,7 @@ from lotbench.basis import Basis
 from lotbench.errors import SolverError
 from lotbench.problems.base import Solution
 from lotbench.run import Run
+from lotbench.solvers import cpsat_options
 from lotbench.solvers.formulation import Formulation, ValueOf
 
 MOST_TICKS = 2**40  # the domains of all variables must add up to less than 2**63
@@ -35,7 +37,7 @@ def solve(
             formulation.model.add_hint(variable, int(value))
 
     def prove(bound: float) -> None:
-        if bound_source is not None and math.isfinite(bound):
+        if bound_source is not None and math.isfinite(bound) and run.believes_solver:
             run.prove(round(bound) * formulation.unit, bound_source, Basis.WHOLE_NUMBERS)
 
     conflicts = run.budget.iterations
@@ -47,13 +49,16 @@ def solve(
         prove,
         seconds=seconds,
         threads=threads or run.budget.threads,
-        **limits,
+        **(limits | cpsat_options.native_options(run.budget)),
     )
-    if status == "INFEASIBLE" and bound_source is not None:
+    if status == "INFEASIBLE" and bound_source is not None and run.believes_solver:
         raise SolverError("CP-SAT calls the model infeasible, though the instance has solutions")
     if status in ("FEASIBLE", "UNKNOWN") and math.isinf(seconds) and not run.over():
-        # CP-SAT leaves a little before its limit.
-        run.stop("time-limit" if conflicts is None else "iterations")
+        if conflicts is not None:
+            run.stop("iterations")
+        # CP-SAT leaves a little before its limit. Long before it, a user's option has ended the search.
+        elif not run.budget.solver_options or run.remaining() < run.elapsed() / 10:
+            run.stop("time-limit")
 
 
 def search(
@@ -76,9 +81,12 @@ def search(
         "num_workers": threads,
         "random_seed": run.budget.seed % 2**31,
         "catch_sigint_signal": False,  # it would take Ctrl-C away from Python for good
+        "log_search_progress": run.budget.solver_log,
+        "log_to_stdout": False,
     }
-    for name, value in (settings | parameters).items():
-        setattr(solver.parameters, name, value)
+    cpsat_options.set_parameters(solver, settings | parameters)
+    if solver.parameters.log_search_progress:
+        solver.log_callback = lambda line: print(line, file=sys.stderr)
     solver.best_bound_callback = on_bound
     listener, ended = _Listener(on_solution), threading.Event()
 

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from pyomo.opt import ProblemFormat
+
 from lotbench.errors import InputError
 from lotbench.formats.output import replacing
 
@@ -12,7 +14,7 @@ def write(model: Any, path: str) -> None:
     """Variables carry positions, never users' names, so no name can break the file."""
     if not hasattr(model, "component_data_objects"):
         raise InputError("this is a CP-SAT model, which has no LP or MPS form; choose a MILP method")
-    kind = path.rsplit(".", 1)[-1].lower()
-    options = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == "mps" else {})
+    kind = ProblemFormat.mps if path.lower().endswith(".mps") else ProblemFormat.cpxlp
+    options = {"symbolic_solver_labels": True} | ({"skip_objective_sense": True} if kind == ProblemFormat.mps else {})
     with replacing(path) as draft:
         model.write(str(draft), format=kind, io_options=options)

@@ -1,148 +1,184 @@
-"""Pyomo solvers other than HiGHS."""
+"""MILP solvers other than HiGHS. Each runs in a child process, which reports as it goes and can be killed."""
 
-import logging
 import math
-import signal
-import subprocess
-import tempfile
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
+import sys
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
+from weakref import WeakSet
 
-import pyomo.environ as pyo
-from pyomo.opt import SolverStatus
-from pyomo.opt import TerminationCondition as Ending
-from pyomo.opt.solver import SystemCallSolver
+import numpy as np
 
 from lotbench.errors import InputError, SolverError, shown
-from lotbench.run import Run, Stopped
-from lotbench.solvers.formulation import Formulation
-from lotbench.solvers.highs import trusted
+from lotbench.run import Run
+from lotbench.solvers import highs, highs_options, option_rules
+from lotbench.solvers.choice import family_of
+from lotbench.solvers.external.job import INFINITE, Ending, Job
+from lotbench.solvers.external.process import SolverProcess, borrowed
+from lotbench.solvers.native_options import Options
+from lotbench.solvers.program import Outcome, Program, Vector
 
-_WELL_KNOWN = ("cbc", "glpk", "scip", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "xpress", "mosek")
-_NOT_FOR_MILP = ("ipopt", "cyipopt", "conopt", "scipy")
-_PRINTED_PRECISION = 1e-4  # an unfinished run's bound is read from the solver's log, rounded
-_SECONDS_TO_LEAVE = 0.45
+_NOT_FOR_MILP = ("ipopt", "conopt", "scipy")
+_POLL_SECONDS = 0.02
+_SECONDS_TO_LEAVE = 0.45  # within the grace that a method has once its run is over
+_SECONDS_TO_LEAVE_A_PART = 2.0  # while the run goes on, a new process would cost more than the wait
+_MOST_NODES = 2**31 - 1
+
+_versions: dict[str, dict[str, str]] = {}
+_served: WeakSet[Run] = WeakSet()  # the runs that have had a solution from their solver
 
 
-def require(name: str) -> None:
-    if any(word in name for word in _NOT_FOR_MILP):
+def require(name: str, options: Options | None = None) -> None:
+    """Start the solver's process. Raises InputError if the solver cannot be used, or refuses an option."""
+    if (family := family_of(name)) == "highs":
+        return
+    if any(word in name for word in _NOT_FOR_MILP) or not name.isprintable():
         raise InputError(f"the solver {shown(name)} does not solve MILPs")
-    if not _is_installed(name):
-        installed = ", ".join(["highs", *filter(_is_installed, _WELL_KNOWN)])
-        raise InputError(f"the solver {shown(name)} is not installed. Installed Pyomo solvers: {installed}")
+    option_rules.require_allowed(family, options or {})
+    with borrowed(family) as process:
+        _versions[family] = _request(process, "versions")
+        if options:
+            _request(process, "check", options)
 
 
-def solve(
-    formulation: Formulation, run: Run, bound_source: str | None, seconds: float, start: dict[int, float]
-) -> tuple[bool, bool]:
+def versions(name: str) -> dict[str, str]:
+    """Of the solver, and of its Python package where that has another name."""
+    if (family := family_of(name)) not in _versions:
+        require(name)
+    return dict(_versions.get(family, {}))
+
+
+def optimise(
+    program: Program,
+    run: Run,
+    *,
+    seconds: float = math.inf,
+    threads: int = 1,
+    start: Vector | None = None,
+    on_solution: Callable[[Vector], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+    nodes: int | None = None,
+) -> Outcome:
+    """As `highs.optimise`, by the budget's solver and with the budget's options."""
+    budget, family = run.budget, family_of(run.budget.solver)
+    nodes = None if nodes is None else min(nodes, _MOST_NODES)
+    if family == "highs":
+        options = ({} if nodes is None else {"mip_max_nodes": nodes}) | highs_options.native_options(budget)
+        return highs.optimise(
+            program,
+            run,
+            seconds=seconds,
+            threads=threads,
+            start=start,
+            on_solution=on_solution,
+            on_bound=on_bound,
+            options=options,
+        )
+    deadline = run.elapsed() + min(seconds, run.remaining())
+    whole = None
+    if start is not None and program.integer.any():  # not every solver completes a start itself
+        whole = highs.optimise(program.with_integers_at(start), run, seconds=seconds).values
+    if run.over():
+        return Outcome(False, whole, -math.inf)
+    seed, left = budget.seed % 10**9 + 1, deadline - run.elapsed()  # CBC takes the time of day for a seed of 0
+    job = Job(program, left, threads, seed, nodes, whole, budget.solver_options, budget.solver_log)
+    is_believed = option_rules.doubt(family, budget.solver_options) is None
+    with borrowed(family) as process:
+        ending = _follow(process, job, run, deadline, on_solution, on_bound if is_believed else None)
+    if ending.warning is not None:
+        run.warn(ending.warning)
+    if not is_believed:
+        return Outcome(False, ending.values, -math.inf)
+    return Outcome(ending.finished, ending.values, ending.bound + program.offset)
+
+
+def _follow(
+    process: SolverProcess,
+    job: Job,
+    run: Run,
+    deadline: float,
+    on_solution: Callable[[Vector], None] | None,
+    on_bound: Callable[[float], None] | None,
+) -> Ending:
+    """Pass on what the solver reports, until it ends or has had its time to."""
+    process.ask("solve", job)
+    so_far, is_asked, patience = Ending(False, None, -math.inf, "killed"), False, deadline + _SECONDS_TO_LEAVE_A_PART
+    while run.elapsed() < patience:
+        kind, content = process.answer(_POLL_SECONDS)
+        if (printed := process.printed()) and job.log:
+            sys.stderr.write(printed)
+        if kind == "solution":
+            so_far = replace(so_far, values=content)
+            _served.add(run)
+            if on_solution is not None:
+                on_solution(content)
+        elif kind == "bound":
+            so_far = replace(so_far, bound=content)
+            if on_bound is not None:
+                on_bound(content + job.program.offset)
+        elif kind == "done":
+            if content.values is not None:
+                _served.add(run)
+            return _completed(content, so_far, job.program)
+        elif kind != "none":
+            failure = f"{run.budget.solver} failed: {content}"
+            if run not in _served:
+                raise SolverError(failure)
+            return replace(so_far, status="failed", warning=f"{failure}\nWhat it had reported before is kept.")
+        if run.over():
+            patience = min(patience, run.elapsed() + _SECONDS_TO_LEAVE)
+        # A solver's own limit ends it in better order than a signal, so that gets a moment's lead.
+        if not is_asked and (run.elapsed() > deadline + 0.1 or (run.over() and run.elapsed() < deadline)):
+            process.ask("stop")
+            is_asked = True
+    return so_far
+
+
+def _completed(ending: Ending, so_far: Ending, program: Program) -> Ending:
+    """The last word of a solver that was stopped may hold less than it had reported."""
+    if ending.finished and ending.values is None:
+        return ending
+    values = so_far.values if ending.values is None else ending.values
+    bound = ending.bound if abs(ending.bound) < INFINITE else so_far.bound
+    return replace(ending, values=values, bound=bound if values is None else min(bound, np.dot(program.cost, values)))
+
+
+def _request(process: SolverProcess, kind: str, content: Any = None) -> Any:
+    process.ask(kind, content)
+    answer = "none"
+    while answer == "none":  # in short waits, which Ctrl-C ends on every system
+        answer, content = process.answer(0.1)
+    if answer == "done":
+        return content
+    if kind == "versions":
+        process.is_idle = False  # not worth keeping
+    raise InputError(content if answer == "refused" else f"the solver {shown(process.family)} cannot run: {content}")
+
+
+def solve(formulation: Any, run: Run, source: str | None, seconds: float, start: dict[int, float]) -> tuple[bool, bool]:
     """Whether the solver finished, and whether it found a solution."""
-    solver, model = pyo.SolverFactory(run.budget.solver), formulation.model
-    keywords: dict[str, Any] = {"load_solutions": False}
-    if start and solver.warm_start_capable():
-        keywords["warmstart"] = True
-        for variable in model.component_data_objects(pyo.Var):
-            if variable.is_integer() and not variable.fixed:
-                variable.set_value(start.get(id(variable), 0))
-    options, gap_is_zero = _options(run, min(seconds, run.remaining()))
-    for name, value in options.items():
-        solver.options[name] = value
-    if not gap_is_zero and math.isfinite(run.remaining()):
-        keywords["timelimit"] = min(seconds, run.remaining())
-    if isinstance(solver, SystemCallSolver):
-        solver._execute_command = partial(_execute, solver, run)
-    try:
-        with _quiet():
-            results = solver.solve(model, **keywords)
-    except Stopped:
-        raise
-    except Exception as error:
-        run.checkpoint()
-        raise SolverError(f"{run.budget.solver} failed: {error}") from error
-    ending = results.solver.termination_condition
-    if ending == Ending.infeasible and not run.over():
-        return True, False
-    finished, found = ending == Ending.optimal and not run.over(), _load(model, results)
-    if found:
-        formulation.offer(run, lambda variable: float(variable.value or 0))
-    bound = results.problem.lower_bound
-    # GLPK's interface reports an unfinished run's incumbent as its bound.
-    if bound_source is not None and isinstance(bound, int | float) and (finished or run.budget.solver != "glpk"):
-        run.prove(trusted(bound, 1e-7 if finished else _PRINTED_PRECISION) * formulation.unit, bound_source)
-    return finished, found
+    from lotbench.solvers.pyomo_adapter import as_program
 
+    program, column = as_program(formulation.model, run)
 
-def _options(run: Run, seconds: float) -> tuple[dict[str, Any], bool]:
-    """The budget and a zero gap in the solver's own words, and whether those are known."""
-    seconds, threads, seed = max(min(seconds, 1e6), 0.01), run.budget.threads, run.budget.seed % 10**9 + 1
-    by_family: dict[str, dict[str, Any]] = {
-        "cbc": {"sec": seconds, "timeMode": "elapsed", "ratioGap": 0, "increment": 1e-7, "randomCbcSeed": seed},
-        "glpk": {"tmlim": max(1, int(seconds))},
-        "scip": {"limits/time": seconds, "limits/gap": 0},
-        "gurobi": {"TimeLimit": seconds, "MIPGap": 0, "Threads": threads, "Seed": seed},
-        "cplex": {"timelimit": seconds, "mip_tolerances_mipgap": 0, "threads": threads, "randomseed": seed},
-        "highs": {"time_limit": seconds, "mip_rel_gap": 0},
-    }
-    for word in run.budget.solver.split("_"):
-        if word in by_family:
-            return by_family[word], True
-    return {}, False
+    def offer(values: Vector) -> None:
+        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
 
+    def prove(bound: float) -> None:
+        if source is not None:
+            run.prove(highs.trusted(bound) * formulation.unit, source)
 
-def _load(model: Any, results: Any) -> bool:
-    """Load the solution if it is one: after a time-out, solvers also hand over relaxations."""
-    if len(results.solution) == 0 or results.solver.termination_condition == Ending.intermediateNonInteger:
-        return False
-    results.solver.status = SolverStatus.ok
-    with _quiet():
-        model.solutions.load_from(results)
-    values = [v.value or 0 for v in model.component_data_objects(pyo.Var) if v.is_integer()]
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    bodies = ((row.lb, pyo.value(row.body, exception=False), row.ub) for row in rows if row.equality)
-    return all(abs(value - round(value)) < 1e-4 for value in values) and all(
-        body is None or abs(body - lower) < 1e-3 * (1 + abs(lower)) for lower, body, _ in bodies
+    outcome = optimise(
+        program,
+        run,
+        seconds=seconds,
+        threads=run.budget.threads,
+        start=np.array([start.get(key, 0.0) for key in column], float) if start else None,
+        on_solution=offer,
+        on_bound=prove,
+        nodes=run.budget.iterations,
     )
-
-
-def _execute(solver: Any, run: Run, command: Any) -> list[Any]:
-    """Stands in for Pyomo's blocking call, so that the solver's process ends with the run."""
-    began, asked_at = time.perf_counter(), None
-    with tempfile.TemporaryFile("w+") as log, tempfile.TemporaryFile("w+") as script:
-        script.write(command.get("script") or "")
-        script.seek(0)
-        with subprocess.Popen(
-            command.cmd, stdin=script, stdout=log, stderr=log, env=command.env, cwd=command.get("cwd")
-        ) as process:
-            while process.poll() is None:
-                time.sleep(0.01)
-                if asked_at is None and run.over():
-                    asked_at = run.elapsed()
-                    with suppress(ValueError):  # Windows has no such signal
-                        process.send_signal(signal.SIGINT)
-                elif asked_at is not None and run.elapsed() > asked_at + _SECONDS_TO_LEAVE:
-                    process.kill()
-        solver._last_solve_time = time.perf_counter() - began
-        log.seek(0)
-        return [process.returncode, log.read()]
-
-
-def _is_installed(name: str) -> bool:
-    if name not in pyo.SolverFactory and name != "scip":
-        return False
-    with _quiet(), suppress(Exception):
-        return bool(pyo.SolverFactory(name).available(exception_flag=False))
-    return False
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output, which belongs to the results."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    if outcome.values is not None:
+        offer(outcome.values)
+    prove(outcome.bound)
+    return outcome.finished, outcome.values is not None

@@ -1,0 +1,121 @@
+"""What passes between lotbench and a solver's process."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from lotbench.solvers.native_options import Options
+from lotbench.solvers.program import Program, Vector
+
+INFINITE = 1e19  # solvers write infinity as 1e20 or more
+INTEGRALITY = 1e-7  # a big-M row multiplies it
+
+
+@dataclass(frozen=True)
+class Job:
+    """The solver is given the objective without its offset."""
+
+    program: Program
+    seconds: float
+    threads: int = 1
+    seed: int = 1
+    nodes: int | None = None
+    start: Vector | None = None  # a value for every variable
+    options: Options = field(default_factory=dict)
+    log: bool = False
+
+    @property
+    def is_mip(self) -> bool:
+        return bool(self.program.integer.any())
+
+
+@dataclass(frozen=True)
+class Ending:
+    """An `Outcome`, with the solver's own word for its status and its count of nodes."""
+
+    finished: bool
+    values: Vector | None
+    bound: float
+    status: str
+    nodes: int | None = None
+    warning: str | None = None
+
+
+class Reporter:
+    """A running job's line to lotbench. Solvers call it from any of their threads."""
+
+    def __init__(self, job: Job, send: Callable[[str, Any], None]) -> None:
+        self.is_stopped = False
+        self._job, self._send = job, send
+        self._deadline = time.perf_counter() + job.seconds
+        self._objective, self._bound = math.inf, -INFINITE
+        self._interrupt: Callable[[], object] | None = None
+        self._lock = threading.Lock()
+
+    def seconds_left(self) -> float:
+        """Asked once the model is loaded, so that its translation counts."""
+        return min(max(self._deadline - time.perf_counter(), 1e-3), 1e8)
+
+    def solution(self, values: Any) -> None:
+        vector = np.array(values, float)
+        with self._lock:
+            if (objective := float(self._job.program.cost @ vector)) < self._objective:
+                self._objective = objective
+                self._send("solution", vector)
+
+    def bound(self, bound: float) -> None:
+        with self._lock:
+            # The open nodes of a tree may all lie above the incumbent.
+            if bound < INFINITE and (bound := min(bound, self._objective)) > self._bound:
+                self._bound = bound
+                self._send("bound", bound)
+
+    def stop(self) -> None:
+        with self._lock:
+            self.is_stopped = True
+            if self._interrupt is not None:
+                self._interrupt()
+
+    @contextmanager
+    def interrupted_by(self, interrupt: Callable[[], object]) -> Iterator[None]:
+        """Within the block, a request to stop calls this, from another thread."""
+        self._interrupt = interrupt
+        if self.is_stopped:
+            self.stop()
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._interrupt = None
+
+
+class Interface(Protocol):
+    """One way to a solver: a module of this package, or `ThroughPyomo`."""
+
+    def versions(self) -> dict[str, str]:
+        """Raises whatever the solver does if it has no licence."""
+
+    def check(self, options: Options) -> None:
+        """Raises InputError for an unknown option or a bad value."""
+
+    def solve(self, job: Job, reporter: Reporter) -> Ending: ...
+
+
+def one_sided_rows(program: Program) -> tuple[Any, list[str], Vector]:
+    """The rows as a sparse matrix, their senses E, G or L, and their right-hand sides. A range makes two rows."""
+    lower, upper = program.row_lower, program.row_upper
+    matrix = csr_matrix((program.values, program.columns, program.row_starts), (len(lower), len(program.cost)))
+    equal = np.flatnonzero(lower == upper)
+    above, below = (np.flatnonzero(np.isfinite(side) & (lower != upper)) for side in (lower, upper))
+    rows = np.concatenate([equal, above, below])
+    order = np.argsort(rows, kind="stable")
+    senses = np.repeat(["E", "G", "L"], [len(equal), len(above), len(below)])
+    sides = np.concatenate([lower[equal], lower[above], upper[below]])
+    return matrix[rows[order]], senses[order].tolist(), sides[order]
