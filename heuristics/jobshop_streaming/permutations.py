@@ -1,7 +1,6 @@
 """Permutations with repetition: Buscher and Shen's section 2, and the move of section 3.
 
-A symbol is a sublot, and its k-th appearance is its k-th step. The paper lets a lot's sublots overtake each other;
-here they keep their order, so the r-th time that a lot reaches a step, it is the turn of its r-th sublot.
+A symbol is a sublot, and its k-th appearance is its k-th step. A lot's sublots may overtake each other.
 """
 
 from typing import NamedTuple
@@ -10,60 +9,53 @@ import numpy as np
 
 from lotbench.bounds.jobshop_streaming.operations import Operations
 from lotbench.kernel import Ints, Ints2, as_ints, ints, kernel
-from lotbench.models.jobshop_streaming.schedules import timed
 
 
 class Decoder(NamedTuple):
     first_operation: Ints  # [sublot]
-    lot_first: Ints  # [sublot]: the first operation of its lot
-    next_sibling: Ints
-    before: Ints
+    before: Ints  # [operation]: the one before it in its sublot
     machines: Ints
     durations: Ints
     appearances: Ints  # [sublot]
-    turns: Ints  # [operation of a first sublot]: the sibling whose turn it is
-    named: Ints  # the operations as the paper reads them
-    order: Ints  # and with the sublots in order
-    free: Ints
-    starts: Ints
+    named: Ints  # [place]: the operation that the symbol there stands for
+    free: Ints  # [machine]
+    starts: Ints  # [operation]
 
 
 def decoder(operations: Operations) -> Decoder:
-    count, sublots = len(operations), np.arange(len(operations.equal_parts))
-    first = as_ints(np.searchsorted(operations.sublots, sublots))
-    lot_first = first[operations.firsts[:-1]].repeat(np.diff(operations.firsts))
-    given = (
-        operations.siblings[1],
-        operations.route[0],
-        operations.machines,
-        operations.durations(operations.equal_parts),
+    """For equal sizes."""
+    count, sublots = len(operations), len(operations.equal_parts)
+    return Decoder(
+        first_operation=as_ints(np.searchsorted(operations.sublots, np.arange(sublots))),
+        before=operations.route[0],
+        machines=operations.machines,
+        durations=operations.durations(operations.equal_parts),
+        appearances=ints(sublots),
+        named=ints(count),
+        free=ints(operations.machines.max() + 1),
+        starts=ints(count + 1),
     )
-    scratch = (
-        ints(len(sublots)),
-        ints(count),
-        ints(count),
-        ints(count),
-        ints(operations.machines.max() + 1),
-        ints(count + 1),
-    )
-    return Decoder(first, lot_first, *given, *scratch)
 
 
 @kernel
 def decode(work: Decoder, symbols: Ints) -> int:
-    """Fill `work.named` and `work.order`, and return the makespan. O(operations)."""
+    """Fill `work.named` and `work.starts`, and return the makespan. O(operations)."""
     for sublot in range(len(work.appearances)):
         work.appearances[sublot] = 0
-    for each in range(len(symbols)):
-        work.turns[each] = each
+    for machine in range(len(work.free)):
+        work.free[machine] = 0
+    longest = 0
     for place in range(len(symbols)):
         sublot = symbols[place]
-        step = work.appearances[sublot]
+        each = work.named[place] = work.first_operation[sublot] + work.appearances[sublot]
         work.appearances[sublot] += 1
-        work.named[place] = work.first_operation[sublot] + step
-        work.order[place] = work.turns[work.lot_first[sublot] + step]
-        work.turns[work.lot_first[sublot] + step] = work.next_sibling[work.order[place]]
-    return timed(work.order, work.before, work.machines, work.durations, work.free, work.starts)
+        start = work.starts[work.before[each]] + work.durations[work.before[each]]
+        if work.durations[each] > 0:  # an empty sublot needs no machine
+            start = max(start, work.free[work.machines[each]])
+            work.free[work.machines[each]] = start + work.durations[each]
+            longest = max(longest, start + work.durations[each])
+        work.starts[each] = start
+    return longest
 
 
 @kernel
@@ -78,6 +70,6 @@ def try_swaps(work: Decoder, symbols: Ints, swaps: Ints2, lengths: Ints) -> None
 
 def nearest_on_machine(work: Decoder) -> Ints2:
     """All moves of the permutation last decoded: the places of two successive operations of a machine."""
-    machines = work.machines[work.order]
+    machines = work.machines[work.named]
     places = np.argsort(machines, kind="stable")
     return np.c_[places[:-1], places[1:]][np.diff(machines[places]) == 0]

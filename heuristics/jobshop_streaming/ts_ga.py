@@ -5,10 +5,11 @@ from collections import Counter
 
 import numpy as np
 
+from lotbench.bounds.jobshop_streaming.operations import operations_of
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import evolve
+from lotbench.heuristics.jobshop_streaming.permutation_record import Record
 from lotbench.heuristics.jobshop_streaming.permutations import decode, decoder, nearest_on_machine, try_swaps
-from lotbench.kernel import Ints, ints
-from lotbench.models.jobshop_streaming.schedules import Schedules
+from lotbench.kernel import ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 
@@ -26,13 +27,17 @@ def solve(
     generations: int,
 ) -> None:
     """`iterations` replaces MaxIte."""
-    schedules, random = Schedules(instance, run, construct=False), np.random.default_rng(run.budget.seed)
-    operations = schedules.operations
+    operations, random = operations_of(instance), np.random.default_rng(run.budget.seed)
+    if len(operations) == 0:  # nothing takes time
+        run.details["paper_objective"] = 0.0
+        run.offer(operations.solution(operations.equal_parts, ints(1)))
+        return
     steps = sum(len(lot.route) for lot in instance.lots)
     reaction = Reaction(steps, max(lot.sublots for lot in instance.lots), len(operations), repetitions, tenure)
-    order = _sequence(schedules, reaction, sample, random)
+    record = Record(operations, run)
+    _sequence(record, reaction, sample, random)
     if operations.is_free.any():
-        evolve(schedules, order, population or max(2, len(operations.equal_parts)), generations, random)
+        evolve(record, population or max(2, len(operations.equal_parts)), generations, random)
 
 
 class Reaction:
@@ -64,15 +69,20 @@ class Reaction:
         return len(self.cycles) > self.most_cycles or self.tenure > max(self.most_tenure, self.first_tenure)
 
 
-def _sequence(schedules: Schedules, reaction: Reaction, sample: float, random: np.random.Generator) -> Ints:
-    operations, run = schedules.operations, schedules.run
+def _sequence(record: Record, reaction: Reaction, sample: float, random: np.random.Generator) -> None:
+    operations, run = record.operations, record.run
     work, count, symbols = decoder(operations), len(operations), random.permutation(operations.sublots)
     limit = count**2 if run.budget.iterations is None else run.budget.iterations
     deadline = run.budget.time_limit * (SEQUENCING_SHARE if operations.is_free.any() else 1)
     tabu_until: dict[tuple[int, ...], int] = {}
-    decode(work, symbols)
-    best, done = schedules.offer(operations.equal_parts, work.order), 0
-    run.details.update(start_objective=float(operations.grid.value(best.ticks)), iteration_limit=limit)
+
+    def visit() -> None:
+        if decode(work, symbols) < record.ticks:
+            record.makespan(symbols, operations.equal_parts)
+
+    visit()
+    run.details.update(start_objective=float(operations.grid.value(record.ticks)), iteration_limit=limit)
+    done = 0
     while done < limit and not run.over() and run.elapsed() < deadline and len(swaps := nearest_on_machine(work)):
         done += 1
         swaps = random.permutation(swaps)[: max(1, math.ceil(sample * len(swaps)))]  # also breaks ties at random
@@ -81,19 +91,17 @@ def _sequence(schedules: Schedules, reaction: Reaction, sample: float, random: n
             run.checkpoint()
             try_swaps(work, symbols, swaps[first : first + batch], lengths[first : first + batch])
         for index in np.argsort(lengths, kind="stable").tolist():
-            if lengths[index] < best.ticks or tabu_until.get(tuple(pairs[index]), 0) < done:
+            if tabu_until.get(tuple(pairs[index]), 0) < done:
                 symbols[swaps[index]] = symbols[swaps[index, ::-1]]
                 tabu_until[tuple(pairs[index])] = done + reaction.tenure
                 break
-        if decode(work, symbols) < best.ticks:
-            best = schedules.offer(operations.equal_parts, work.order)
+        visit()
         if reaction.calls_for_diversification(hash(work.starts.tobytes()), done):
             for place, partner in enumerate(random.integers(count, size=count).tolist()):
                 symbols[place], symbols[partner] = symbols[partner], symbols[place]
-            decode(work, symbols)
+            visit()
             reaction.reset()
             tabu_until.clear()
     run.details.update(iterations=done, sequencing_cut_short=done < limit and run.elapsed() >= deadline)
     if not operations.is_free.any():
         run.count_iterations(done)
-    return best.order

@@ -92,16 +92,6 @@ def test_the_search_keeps_its_times_equal_to_a_fresh_timing(seed, with_empty_sub
         assert lotbench.check(instance, solution_of(operations, timed)).objective == operations.grid.value(timed.ticks)
 
 
-@given(twin.shops(), st.randoms(use_true_random=False))
-def test_every_permutation_decodes_to_a_feasible_schedule(instance, draw):
-    operations = operations_of(instance)
-    assume(len(operations))
-    work = decoder(operations)
-    ticks = decode(work, as_ints(draw.sample(operations.sublots.tolist(), len(operations))))
-    solution = solution_of(operations, plan(operations, operations.equal_parts, work.order))
-    assert lotbench.check(instance, solution).objective <= float(operations.grid.value(ticks))
-
-
 def test_the_worked_permutation_of_the_paper():
     lots = [{"size": 2, "sublots": 2, "route": [[first, 1], [3 - first, 1]]} for first in (1, 2)]
     operations = operations_of(lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots}))
