@@ -9,6 +9,7 @@ from lotbench.catalogue.entries import with_preset
 from lotbench.heuristics.serial_batch.random_keys import Keys
 from lotbench.heuristics.serial_batch.sa import neighbour
 from lotbench.heuristics.serial_batch.tuning import TUNED, run_code
+from lotbench.kernel import Floats
 from lotbench.models.serial_batch.schedules import Schedules
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
@@ -22,7 +23,7 @@ class Settings(NamedTuple):
 
 
 def solve(instance: SerialShop, run: Run, preset: str | None, **given: Any) -> None:
-    """Binary tournaments, uniform crossover and shift mutation; the best survives. `iterations` are generations."""
+    """Binary tournaments, uniform crossover and shift mutation, without elitism. `iterations` are generations."""
     preset = preset or run_code(instance)
     settings = with_preset(with_preset(Settings(*TUNED[preset][1]), given), {"generations": run.budget.iterations})
     run.details.update(preset=preset, settings=settings._asdict())
@@ -32,7 +33,7 @@ def solve(instance: SerialShop, run: Run, preset: str | None, **given: Any) -> N
     members = [(keys.makespan(member), member) for member in drawn]
     run.details["start_objective"] = float(keys.schedules.work.grid.value(keys.best))
     for generation in range(settings.generations):
-        children = [min(members, key=lambda member: member[0])]
+        children: list[tuple[int, Floats]] = []
         while len(children) < settings.population:
             child, other = (min(random.sample(members, 2), key=lambda member: member[0])[1] for _ in range(2))
             if random.random() < settings.crossover:

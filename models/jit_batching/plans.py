@@ -48,7 +48,7 @@ def require_feasible(instance: JitShop, run: Run) -> tuple[int, int]:
 
 
 class Plans:
-    """The run's incumbent. At first it has the fewest batches that keep the takt at the largest total."""
+    """The run's incumbent, and the range of feasible totals. It offers no solution of its own."""
 
     def __init__(self, instance: JitShop, run: Run) -> None:
         self.instance, self.run, self.choices = instance, run, choices_of(instance)
