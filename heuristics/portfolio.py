@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from lotbench.errors import SolverFailure, TooLarge
 from lotbench.run import Run
 
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.5
@@ -52,7 +53,11 @@ def share_out(run: Run, activities: list[Activity]) -> None:
                 time.sleep(SHORTEST_TURN)
                 continue
             began = run.elapsed()
-            spent = chosen.work(thread, turn) is False
+            try:
+                spent = chosen.work(thread, turn) is False
+            except (SolverFailure, TooLarge, MemoryError) as error:
+                run.warn(f"One search gave up, and the others went on: {str(error) or 'out of memory'}.")
+                spent = True
             with lock:
                 chosen.threads -= 1
                 chosen.used += run.elapsed() - began - turn

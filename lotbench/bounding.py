@@ -9,7 +9,7 @@ from functools import partial
 from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Parameter, load
-from lotbench.errors import TooLarge
+from lotbench.errors import SolverError, TooLarge
 from lotbench.exact import Exact, plain
 from lotbench.notes import note
 from lotbench.problems.base import Instance
@@ -57,15 +57,15 @@ def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
         run = Run(instance, Budget(time_limit=max(left, 0) / (len(slow) - position)))
         try:
             supervise(run, partial(function, instance, run))
-        except TooLarge as error:
-            note(f"The bound {bound.name!r} is left out: {error}")
+        except (TooLarge, SolverError, MemoryError) as error:
+            note(f"The bound {bound.name!r} is left out: {str(error) or 'out of memory'}")
             continue
         left -= run.elapsed()
         if run.infeasibility:
             note(f"The instance is infeasible: {run.infeasibility}")
-        elif run.history or not run.over():
+        elif run.history or not (run.over() or run.warnings):
             yield TimedBound(bound.name, run.bound, run.elapsed(), run.bound_basis)
         else:
-            note(f"The bound {bound.name!r} had no value when it was stopped.")
+            note(f"The bound {bound.name!r} had no value when it {'failed' if run.warnings else 'was stopped'}.")
         if run.stopped_by == "interrupt":
             raise KeyboardInterrupt

@@ -16,6 +16,10 @@ class SolverError(RuntimeError):
     """A solver failed or contradicted the checker, so no figure of the run can be trusted."""
 
 
+class SolverFailure(SolverError):
+    """A solver gave up without an answer. What was found without it still holds."""
+
+
 def shown(value: object) -> str:
     """A user's value as it appears in a message: quoted, escaped and short."""
     text = repr(value)

@@ -21,8 +21,11 @@ def build_model(instance: Instance, method: str) -> Any:
     if entry.model is None:
         others = ", ".join(other.name for other in problem.methods_for(instance) if other.model) or "none"
         raise InputError(f"the method {method!r} has no model. Methods that have one: {others}")
-    formulation = load(entry.model)(instance, Run(instance, Budget(time_limit=math.inf)))
+    run = Run(instance, Budget(time_limit=math.inf))
+    formulation = load(entry.model)(instance, run)
     formulation.model.objective_unit = float(formulation.unit)
     if formulation.unit != 1:
         note(f"The model counts its objective in units of {formulation.unit}.")
+    if hasattr(formulation.model, "component_data_objects"):
+        load("solvers.pyomo_adapter:note_unsafe_range")(formulation.model, run)
     return formulation.model

@@ -1,29 +1,20 @@
 """The one place that talks to HiGHS."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping
-from fractions import Fraction
+from contextlib import suppress
 from typing import Any
 
 import highspy
 import numpy as np
 
-from lotbench.errors import SolverError
+from lotbench.errors import SolverFailure
 from lotbench.run import Run
 from lotbench.solvers.program import Outcome, Program, Vector
 
 Status = highspy.HighsModelStatus
 _STOPS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveBound)
-
-
-def trusted(bound: float, relative: float = 1e-7) -> Fraction:
-    """A solver's bound less its tolerances, so that rounding it up cannot overshoot."""
-    return Fraction(bound - 1e-6 - relative * abs(bound)) if math.isfinite(bound) else Fraction(0)
-
-
-def just_below(ticks: int) -> int:
-    """A limit for solutions below a value. One tick may be less than a tolerance, and "infeasible" then no proof."""
-    return ticks - 1 + ticks // 10**5
 
 
 def loaded(program: Program, threads: int = 1, seed: int = 0, **options: Any) -> Any:
@@ -73,16 +64,37 @@ def optimise(
     on_solution: Callable[[Vector], None] | None = None,
     on_bound: Callable[[float], None] | None = None,
     options: Mapping[str, Any] | None = None,
+    log: bool = False,
 ) -> Outcome:
     """Solve until done, `seconds` have passed, or the run is over. `start` gives every integer variable."""
     deadline = run.elapsed() + min(seconds, run.remaining())
-    highs, is_mip = loaded(program, threads, run.budget.seed, **(options or {})), bool(program.integer.any())
+    highs = loaded(program, **{"threads": threads, "seed": run.budget.seed, **(options or {})})
+    if log:
+        highs.setOptionValue("log_to_console", False)
+        highs.setOptionValue("output_flag", True)
+        highs.cbLogging.subscribe(lambda event: sys.stderr.write(event.message))
     # Completed here: HiGHS would do it in a restricted solve, whose bounds reach the callbacks.
-    if (
-        start is not None
-        and (whole := optimise(program.with_integers_at(start), run, seconds=seconds).values) is not None
-    ):
+    if start is not None and (whole := completed(program, start, run, seconds)) is not None:
         highs.setSolution(len(whole), np.arange(len(whole), dtype=np.int32), whole)
+    return optimise_loaded(highs, run, bool(program.integer.any()), deadline, on_solution, on_bound)
+
+
+def completed(program: Program, start: Vector, run: Run, seconds: float) -> Vector | None:
+    """The best solution with the integer variables of a start, if one is found."""
+    with suppress(SolverFailure):
+        return optimise(program.with_integers_at(start), run, seconds=seconds).values
+    return None
+
+
+def optimise_loaded(
+    highs: Any,
+    run: Run,
+    is_mip: bool,
+    deadline: float = math.inf,
+    on_solution: Callable[[Vector], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+) -> Outcome:
+    deadline = min(deadline, run.budget.time_limit)
     failures = _listen(highs, run, deadline, is_mip, on_solution, on_bound)
     status = execute(highs, deadline - run.elapsed())
     if failures:
@@ -90,7 +102,7 @@ def optimise(
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         return Outcome(True, None, math.inf)
     if status != Status.kOptimal and status not in _STOPS:
-        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
+        raise SolverFailure(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}")
     info, finished = highs.getInfo(), status == Status.kOptimal
     has_values = finished or info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     values = np.array(highs.getSolution().col_value) if has_values else None
@@ -134,4 +146,4 @@ def _listen(
 
 def _require(status: Any, action: str) -> None:
     if status == highspy.HighsStatus.kError:
-        raise SolverError(f"HiGHS could not {action}")
+        raise SolverFailure(f"HiGHS could not {action}")

@@ -24,6 +24,10 @@ class Program:
     row_upper: Vector
     offset: float = 0.0
 
+    def rows(self) -> NDArray[np.int64]:
+        """The row of each entry in `columns` and `values`."""
+        return np.arange(len(self.row_lower)).repeat(np.diff(self.row_starts))
+
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
 

@@ -8,10 +8,13 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
+from lotbench.basis import Basis
 from lotbench.errors import SolverError
+from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.run import Run
-from lotbench.solvers import highs, other_solvers
+from lotbench.solvers import lp, milp
+from lotbench.solvers.conditioning import unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
 
@@ -41,21 +44,52 @@ def solve(
     """Offer the model's solutions to the run. Returns whether the solver finished.
 
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
-    `nodes` limits HiGHS's search; for an exact model, so do the budget's iterations.
+    `nodes` limits the search; for an exact model, so do the budget's iterations.
     """
-    start = {} if hint is None else {id(variable): value for variable, value in formulation.encode(hint)}
-    if run.budget.solver == "highs":
-        finished, feasible = _solve_by_highs(formulation, run, bound_source, seconds, start, nodes)
-    else:
-        finished, feasible = other_solvers.solve(formulation, run, bound_source, seconds, start)
-    if finished and not feasible and bound_source is not None:
+    program, column = as_program(formulation.model, run)
+    start = None
+    if hint is not None:
+        given = {id(variable): value for variable, value in formulation.encode(hint)}
+        start = np.array([given.get(key, 0.0) for key in column], float) if given else None
+
+    def offer(values: Vector) -> None:
+        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
+
+    def prove(bound: float) -> None:
+        if bound_source is not None:
+            run.prove(milp.trusted(bound) * formulation.unit, bound_source, Basis.SOLVER)
+
+    nodes = run.budget.iterations if nodes is None else nodes
+    outcome = milp.optimise(
+        program,
+        run,
+        is_own_model=True,
+        needs_bound=bound_source is not None,
+        seconds=seconds,
+        start=start,
+        nodes=nodes,
+        on_solution=offer,
+        on_bound=prove,
+    )
+    if outcome.values is not None:
+        offer(outcome.values)
+    elif outcome.finished and bound_source is not None and run.believes_solver:
         raise SolverError(f"{run.budget.solver} calls the model infeasible, though the instance has solutions")
-    return finished
+    prove(outcome.bound)
+    if nodes is not None and not outcome.finished and not run.over() and bound_source is not None:
+        run.stop("iterations")
+    return outcome.finished
 
 
 def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
-    outcome = highs.optimise(as_program(formulation.model, run)[0].relaxed(), run)
-    run.prove(highs.trusted(outcome.bound) * formulation.unit, source)
+    outcome = lp.solve(as_program(formulation.model, run)[0], run, formulation.horizon)
+    run.prove(milp.trusted(outcome.bound) * formulation.unit, source, Basis.FLOATING_POINT)
+
+
+def note_unsafe_range(model: Any, run: Run) -> None:
+    """For a model that leaves our hands, and is solved without our conditioning."""
+    if doubt := unsafe_range(as_program(model, run)[0]):
+        caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 
 def as_program(model: Any, run: Run) -> tuple[Program, dict[int, int]]:
@@ -82,44 +116,8 @@ def as_program(model: Any, run: Run) -> tuple[Program, dict[int, int]]:
     lower, upper = np.array([(v.value, v.value) if v.fixed else _closed(*v.bounds) for v in variables], float).T.copy()
     row_lower, row_upper = np.array(limits, float).reshape(-1, 2).T.copy()
     integer = np.array([variable.is_integer() for variable in variables])
-    matrix = np.array(starts), np.array(columns), np.array(values, float)
+    matrix = np.array(starts), np.array(columns, int), np.array(values, float)
     return Program(cost, lower, upper, integer, *matrix, row_lower, row_upper, float(objective.constant)), column
-
-
-def _solve_by_highs(
-    formulation: Formulation,
-    run: Run,
-    bound_source: str | None,
-    seconds: float,
-    start: dict[int, float],
-    nodes: int | None,
-) -> tuple[bool, bool]:
-    program, column = as_program(formulation.model, run)
-
-    def offer(values: Vector) -> None:
-        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
-
-    def prove(bound: float) -> None:
-        if bound_source is not None:
-            run.prove(highs.trusted(bound) * formulation.unit, bound_source)
-
-    nodes = run.budget.iterations if nodes is None else nodes
-    outcome = highs.optimise(
-        program,
-        run,
-        seconds=seconds,
-        threads=run.budget.threads,
-        start=np.array([start.get(key, 0.0) for key in column], float) if start else None,
-        on_solution=offer,
-        on_bound=prove,
-        options={} if nodes is None else {"mip_max_nodes": min(nodes, 2**31 - 1)},
-    )
-    if outcome.values is not None:
-        offer(outcome.values)
-    prove(outcome.bound)
-    if nodes is not None and not outcome.finished and not run.over() and bound_source is not None:
-        run.stop("iterations")
-    return outcome.finished, outcome.values is not None
 
 
 def _closed(lower: float | None, upper: float | None) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
@@ -48,9 +49,11 @@ def build(instance: BatchShop, run: Run, batch_count: int | None = None) -> Form
     add("route", (C[b, 2] - C[b, 1] >= P[b, 2] for b in batches))  # (8)
     add("makespan", [model.Cmax >= C[batches[-1], 2]])  # (9)
 
-    def decode(value_of: ValueOf) -> Solution | None:
+    def decode(value_of: ValueOf) -> Solution:
         chosen = [[j - 1 for j in jobs if value_of(X[j, b]) > 0.5] for b in batches]
-        return data.solution(chosen) if data.fit(chosen) else None
+        if not data.fit(chosen):  # a size below the solver's tolerance has overfilled a batch
+            chosen = [part for batch in chosen for part in data.first_fit(np.array(batch, int))]
+        return {"batches": [[data.names[job] for job in batch] for batch in chosen if batch]}
 
     def encode(solution: Solution) -> list[tuple[Any, float]]:
         return [(X[job + 1, b], 1) for b, batch in enumerate(data.batches_of(solution), 1) for job in batch]

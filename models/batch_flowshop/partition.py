@@ -17,7 +17,7 @@ from lotbench.models.batch_flowshop.master import Master
 from lotbench.models.best_first import Frontier
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.run import Run
-from lotbench.solvers import highs
+from lotbench.solvers import milp
 from lotbench.solvers.program import Vector
 
 FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take twice as long
@@ -47,16 +47,16 @@ def best_partition(partitions: Partitions, columns: list[Column], seconds: float
     cutoff = partitions.best[0]
     if len({job for column in columns for job in column[2]}) < len(partitions.jobs.names):
         return cutoff
-    master = Master(partitions.jobs, highs.just_below(cutoff))
+    master = Master(partitions.jobs, milp.just_below(cutoff))
     lower, upper = master.bounds_with(counts)
 
     def offer(values: Vector) -> None:
         partitions.offer_batches([list(columns[i][2]) for i in np.flatnonzero(values[len(lower) :] > 0.5)])
 
-    outcome = highs.optimise(master.program(columns, lower, upper), partitions.run, seconds=seconds, on_solution=offer)
+    outcome = milp.optimise(master.program(columns, lower, upper), partitions.run, seconds=seconds, on_solution=offer)
     if outcome.values is not None:
         offer(outcome.values)
-    return cutoff if outcome.bound == math.inf else min(cutoff, math.ceil(highs.trusted(outcome.bound) * master.unit))
+    return cutoff if outcome.bound == math.inf else min(cutoff, math.ceil(milp.trusted(outcome.bound) * master.unit))
 
 
 @dataclass(order=True)

@@ -14,9 +14,7 @@ from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.run import Run
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
-
-MOST_COUNTED = 10**6  # items in a lot; beyond that, solvers cannot tell whole numbers, and the lot is split by shares
+from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: FlowShop, run: Run) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
+from lotbench.basis import Basis
 from lotbench.errors import TooLarge
 from lotbench.kernel import Ints
 from lotbench.models.best_first import Frontier
@@ -14,7 +15,6 @@ from lotbench.models.flowshop_streaming.plans import Plans
 from lotbench.models.flowshop_streaming.sizing import SizingModel, relaxed_sizes, whole_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import TOLERANCE, Run
-from lotbench.solvers import highs
 
 MOST_SPANS = 2_000_000
 FIRST_SECONDS, MOST_ATTEMPTS = 0.2, 12
@@ -57,6 +57,7 @@ class LpTree:
         # Without idling, each duration that was rounded down can make a lag one tick longer.
         is_safe = self.sublots.grid.lossless or self.sublots.instance.idling
         self.rounding = 0 if is_safe else len(self.sublots.equal_parts) * machines
+        self.basis = Basis.FLOATING_POINT  # until a MILP has sized a sequence
         self.has_program = size_program.applies(self.sublots)
         self.frontier = Frontier(_Node(0, 0, self.lots, (), ()), most_nodes)
 
@@ -78,7 +79,7 @@ class LpTree:
                 children = self._process(node) if node.ticks < self._cutoff() else []
                 self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
                 ticks = min(self.frontier.lowest(2**62), self._cutoff()) - self.rounding
-                self.run.prove(self.sublots.grid.value(ticks), self.source)
+                self.run.prove(self.sublots.grid.value(ticks), self.source, self.basis)
             yield
 
     def _process(self, node: _Node) -> list[_Node]:
@@ -92,10 +93,7 @@ class LpTree:
                 ticks = max(ticks, size_program.partial_bound(self.plans, order, gap))
             if ticks < self._cutoff() and (not self.has_program or self.lots - len(rest) <= LP_DEPTH):
                 model = SizingModel(self.sublots, order, gap)
-                ticks = max(
-                    ticks,
-                    model.ticks(highs.optimise(model.program.relaxed(), self.run, options={"presolve": "off"}).bound),
-                )
+                ticks = max(ticks, model.ticks(model.relaxation(self.run, presolve="off").bound))
             return [replace(node, ticks=ticks, is_bounded=True)] if ticks < self._cutoff() else []
         if len(node.front) <= len(node.back):
             return [_Node(node.ticks, 0, len(rest) - 1, (*node.front, lot), node.back) for lot in rest]
@@ -111,5 +109,6 @@ class LpTree:
         if ticks < self._cutoff() and node.attempts == 0:
             ticks = max(ticks, relaxed_sizes(self.plans, order))
         elif ticks < self._cutoff() and not self.sublots.instance.divisible:
+            self.basis = Basis.SOLVER
             ticks = max(ticks, whole_sizes(self.plans, order, FIRST_SECONDS * 3**node.attempts))
         return replace(node, ticks=ticks, attempts=node.attempts + 1)

@@ -55,4 +55,4 @@ def build(instance: FlowShop, run: Run) -> Formulation:
     def encode(solution: Solution) -> list[tuple[Any, float]]:
         return [(at[lot + 1, position], 1) for position, lot in enumerate(instance.order_of(solution), 1)]
 
-    return Formulation(model, decode, encode, unit)
+    return Formulation(model, decode, encode, unit, horizon=float(steps.sum()))

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotbench.basis import Basis
 from lotbench.bounds.flowshop_streaming.quick import johnson
 from lotbench.kernel import Floats2, Ints, ints
 from lotbench.models.flowshop_streaming.plans import Sublots, sublots_of
 from lotbench.models.flowshop_streaming.sizing import SizingModel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
-from lotbench.solvers import highs
+from lotbench.solvers import highs, lp, milp
 
 MOST_LPS = 700
 MOST_NODES = 200  # for a lot's own makespan in whole items
@@ -24,8 +25,11 @@ def lot_bound(instance: FlowShop, run: Run) -> None:
     shorter = np.minimum(loads[:, 0], loads[:, -1])
     for lot in np.argsort(-loads.sum(axis=1)).tolist():
         model = SizingModel(sublots, sublots.spread([lot]))
-        own = model.ticks(highs.optimise(model.program, run, options={"mip_max_nodes": MOST_NODES}).bound)
-        run.prove(sublots.grid.value(own + shorter.sum() - shorter[lot]), "lot-optimum")
+        others = shorter.sum() - shorter[lot]
+        own = model.ticks(model.relaxation(run).bound)
+        run.prove(sublots.grid.value(own + others), "lot-optimum", Basis.FLOATING_POINT)
+        if not instance.divisible and math.isfinite(bound := milp.optimise(model.program, run, nodes=MOST_NODES).bound):
+            run.prove(sublots.grid.value(model.ticks(bound) + others), "lot-optimum", Basis.SOLVER)
         run.checkpoint()
 
 
@@ -61,9 +65,9 @@ class OwnSpans:
             cost[[count + machines + first, width - machines + second]] = -1, 1
             solver.changeColsCost(width, np.arange(width, dtype=np.int32), cost)
             if highs.execute(solver, run.remaining()) == highs.Status.kOptimal:
-                self.spans[lot, first, second] = max(
-                    self.spans[lot, first, second], model.ticks(solver.getObjectiveValue())
-                )
+                duals = np.array(solver.getSolution().row_dual)
+                span = model.ticks(lp.dual_bound(replace(model.program, cost=cost), duals, model.reach))
+                self.spans[lot, first, second] = max(self.spans[lot, first, second], span)
 
     def together(self, lots: list[int]) -> Floats2:
         """[i, j]: the least time that these lots need in any order, by Johnson's rule."""

@@ -9,8 +9,10 @@ from scipy import sparse
 
 from lotbench.kernel import Floats2, Ints
 from lotbench.models.flowshop_streaming.plans import Plans, Sublots
-from lotbench.solvers import highs
-from lotbench.solvers.program import Program, Vector
+from lotbench.run import Run
+from lotbench.solvers import lp, milp
+from lotbench.solvers.formulation import MOST_COUNTED
+from lotbench.solvers.program import Outcome, Program, Vector
 
 MOST_WORK = 10**6  # in the model's unit; more ticks than this are scaled down
 
@@ -25,8 +27,11 @@ class SizingModel:
     def __init__(self, sublots: Sublots, order: Ints, gap: tuple[int, Floats2] | None = None) -> None:
         self.sublots, self.order, instance = sublots, order, sublots.instance
         count, machines, totals = len(order) + 2, instance.machine_count, sublots.lot_parts()
-        self.unit = max(1.0, float(totals @ sublots.rates.sum(axis=1)) / MOST_WORK)
-        scales = totals / 100 if instance.divisible else np.ones(len(totals))  # parts in one unit of size
+        work = float(totals @ sublots.rates.sum(axis=1))
+        self.unit = max(1.0, work / MOST_WORK)
+        self.reach = 2 * work / self.unit  # no start need be later
+        is_counted = (totals <= MOST_COUNTED) & (not instance.divisible)
+        scales = np.where(is_counted, 1, totals / 100)  # parts in one unit of size
         by_lot = np.argsort(order, kind="stable")
         self.places = np.empty(len(order), dtype=np.int64)  # of each sublot among all the instance's
         self.places[by_lot] = (
@@ -42,7 +47,7 @@ class SizingModel:
             np.r_[starts[:, 1:].ravel(), starts[1:].ravel()],
         )
         least = np.zeros(len(earlier))
-        runs_on = np.r_[False, order[1:] == order[:-1], False].repeat(machines) & (not instance.idling)
+        runs_on = np.r_[False, order[1:] == order[:-1], False][: count - 1].repeat(machines) & (not instance.idling)
         most = np.where(np.r_[np.zeros(on_route.sum(), dtype=bool), runs_on], 0, np.inf)
         if gap is not None:
             first, second = np.triu_indices(machines)
@@ -59,7 +64,7 @@ class SizingModel:
         cost[-1], integer, sizes = 1, np.zeros(len(cost), dtype=bool), slice(1, count - 1)
         equal, is_free = sublots.equal_parts[self.places] / scales[order], sublots.is_free[order]
         lower[sizes], upper[sizes] = ~is_free * equal, np.where(is_free, (totals / scales)[order], equal)
-        upper[[0, count - 1]], integer[sizes] = 0, not instance.divisible
+        upper[[0, count - 1]], integer[sizes] = 0, is_counted[order]
         integer[-1] = not instance.divisible and self.unit == 1
         wholes = (totals / scales)[lots]
         self.program = Program(
@@ -74,20 +79,23 @@ class SizingModel:
             np.r_[most, wholes],
         )
 
+    def relaxation(self, run: Run, **options: str) -> Outcome:
+        return lp.solve(self.program, run, self.reach, **options)
+
     def parts(self, values: Vector) -> Ints:
         shares = self.sublots.equal_parts.astype(float)
         shares[self.places] = values[1 : len(self.order) + 1]
         return self.sublots.whole_parts(shares)
 
     def ticks(self, bound: float) -> int:
-        return 2**62 if bound == math.inf else math.ceil(highs.trusted(bound) * Fraction(self.unit))
+        return 2**62 if bound == math.inf else math.ceil(milp.trusted(bound) * Fraction(self.unit))
 
 
 def relaxed_sizes(plans: Plans, order: Ints) -> int:
     """Offer the LP's sizes, rounded. Returns a lower bound on this order, in ticks."""
     model = SizingModel(plans.sublots, order)
-    outcome = highs.optimise(model.program.relaxed(), plans.run)
-    if outcome.finished and outcome.values is not None:
+    outcome = model.relaxation(plans.run)
+    if outcome.values is not None:
         plans.offer(order, model.parts(outcome.values))
     return model.ticks(outcome.bound)
 
@@ -95,12 +103,12 @@ def relaxed_sizes(plans: Plans, order: Ints) -> int:
 def whole_sizes(plans: Plans, order: Ints, seconds: float) -> int:
     """Offer the best whole sizes below the incumbent. Returns a lower bound on those, in ticks."""
     model, cutoff = SizingModel(plans.sublots, order), plans.best.ticks
-    program = replace(model.program, upper=np.r_[model.program.upper[:-1], highs.just_below(cutoff) / model.unit])
+    program = replace(model.program, upper=np.r_[model.program.upper[:-1], milp.just_below(cutoff) / model.unit])
 
     def offer(values: Vector) -> None:
         plans.offer(order, model.parts(values))
 
-    outcome = highs.optimise(program, plans.run, seconds=seconds, on_solution=offer)
+    outcome = milp.optimise(program, plans.run, seconds=seconds, on_solution=offer)
     if outcome.values is not None:
         offer(outcome.values)
     return min(cutoff, model.ticks(outcome.bound))

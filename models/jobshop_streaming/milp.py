@@ -13,7 +13,7 @@ from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
+from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: JobShop, run: Run) -> None:
@@ -44,19 +44,23 @@ def build(instance: JobShop, run: Run) -> Formulation:
         if keys[a][0] != keys[b][0] or keys[a][2] > keys[b][2]
     ]
     big = float(horizon / unit) * (1 + 1e-9)
-    # A divisible sublot is a share of its lot, so that no lot is too small or too large for the tolerances.
-    wholes = [1 if instance.divisible else int(lot.size) for lot in instance.lots]
+    # Where items are not counted, a sublot is a share of its lot, which is never too small or large for the tolerances.
+    is_counted = [not instance.divisible and lot.size <= MOST_COUNTED for lot in instance.lots]
+    wholes = [int(lot.size) if counted else 1 for lot, counted in zip(instance.lots, is_counted, strict=True)]
 
     model = pyo.ConcreteModel("disjunctive")
-    domain = pyo.NonNegativeReals if instance.divisible else pyo.NonNegativeIntegers
-    model.size = pyo.Var(sublots, domain=domain, doc="[lot, sublot]: items, or a share if divisible")
+    model.size = pyo.Var(
+        sublots,
+        domain=lambda _, lot, sublot: pyo.NonNegativeIntegers if is_counted[lot - 1] else pyo.NonNegativeReals,
+        doc="[lot, sublot]: items, or a share if the lot is divisible or huge",
+    )
     model.start = pyo.Var(keys, bounds=(0, big), doc="[lot, sublot, step], for the steps that take time")
     model.before = pyo.Var([keys[a] + keys[b] for a, b in pairs], domain=pyo.Binary, doc="on their machine")
     model.makespan = pyo.Var(bounds=(0, big))
     size, start, totals = model.size, [model.start[key] for key in keys], operations.lot_parts().tolist()
     for (lot, sublot), parts in zip(sublots, operations.equal_parts.tolist(), strict=True):
         if not operations.is_free[lot - 1]:
-            size[lot, sublot].fix(parts / totals[lot - 1] if instance.divisible else parts)
+            size[lot, sublot].fix(parts if is_counted[lot - 1] else parts / totals[lot - 1])
 
     def end(each: int) -> Any:
         lot, sublot, step = keys[each]
@@ -82,7 +86,9 @@ def build(instance: JobShop, run: Run) -> Formulation:
     def encode(solution: Solution) -> list[tuple[Any, float]]:
         parts, order = operations.plan_of(solution)
         place = np.argsort(order).tolist()
-        counts = [] if instance.divisible else list(zip((size[key] for key in sublots), parts.tolist(), strict=True))
+        counts = [
+            (size[key], count) for key, count in zip(sublots, parts.tolist(), strict=True) if is_counted[key[0] - 1]
+        ]
         return counts + [(model.before[keys[a] + keys[b]], 1) for a, b in pairs if place[a] < place[b]]
 
     return Formulation(model, decode, encode, unit)

@@ -5,20 +5,21 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from lotbench.basis import Basis
 from lotbench.bounds.jobshop_streaming.operations import Operations, operations_of
 from lotbench.kernel import Ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
-from lotbench.solvers import highs
+from lotbench.solvers import lp, milp
 from lotbench.solvers.program import Program
 
 HORIZON = 10_000  # all the work, in the LP's unit
 
 
 def best_parts(operations: Operations, order: Ints, run: Run) -> Ints | None:
-    """Rounded to whole parts; None if the run ended first."""
-    outcome = highs.optimise(_program(operations, order)[0], run, options={"presolve": "off"})
-    if outcome.values is None or not outcome.finished:
+    """Rounded to whole parts; None if the run ended first, or the LP failed."""
+    outcome = lp.solve(_program(operations, order)[0], run, presolve="off")
+    if outcome.values is None:
         return None
     return operations.whole_parts(outcome.values[len(operations) + 1 :])
 
@@ -32,7 +33,8 @@ def lot_bound(instance: JobShop, run: Run) -> None:
                 instance.model_copy(update={"lots": (lot.model_copy(update={"route": route}),)})
             )
             program, ticks = _program(alone, np.arange(len(alone)))
-            run.prove(highs.trusted(highs.optimise(program, run).bound) * Fraction(ticks) * alone.grid.unit, "lot-lp")
+            own = milp.trusted(lp.solve(program, run, reach=2 * HORIZON).bound)
+            run.prove(own * Fraction(ticks) * alone.grid.unit, "lot-lp", Basis.FLOATING_POINT)
             run.checkpoint()
 
 

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from lotbench.bounds.serial_batch.work import work_of
 from lotbench.problems.serial_batch.instance import SerialShop
 from lotbench.run import Run
-from lotbench.solvers import highs, pyomo_adapter
+from lotbench.solvers import milp, pyomo_adapter
 from lotbench.solvers.formulation import model_unit, require_size
 
 MOST_NODES = 2000  # like machines make the last part of the gap slow to close
@@ -32,7 +32,7 @@ def bound(instance: SerialShop, run: Run) -> None:
     model.objective = pyo.Objective(expr=model.makespan)
 
     def prove(value: float) -> None:
-        run.prove(highs.trusted(value) * unit, "milp-relaxation")
+        run.prove(milp.trusted(value) * unit, "milp-relaxation")
 
     program = pyomo_adapter.as_program(model, run)[0]
-    prove(highs.optimise(program, run, on_bound=prove, options={"mip_max_nodes": MOST_NODES}).bound)
+    prove(milp.optimise(program, run, nodes=MOST_NODES, on_bound=prove).bound)

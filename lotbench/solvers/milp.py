@@ -1,0 +1,65 @@
+"""Solves a MILP with its numbers conditioned, and passes on a bound only where that left them safe."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+
+from lotbench.errors import SolverFailure
+from lotbench.run import Run
+from lotbench.solvers import highs, other_solvers
+from lotbench.solvers.conditioning import conditioned
+from lotbench.solvers.program import Outcome, Program, Vector
+
+
+def optimise(
+    program: Program,
+    run: Run,
+    *,
+    is_own_model: bool = False,
+    needs_bound: bool = True,
+    seconds: float = math.inf,
+    start: Vector | None = None,
+    nodes: int | None = None,
+    on_solution: Callable[[Vector], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+) -> Outcome:
+    """Solve until done, `seconds` have passed, or the run is over. `start` gives every integer variable.
+
+    A method's own model gets the budget's solver, options and threads. Any other is one step of a search: it gets
+    HiGHS on one thread, and if that fails, the run goes on without it.
+    """
+    safe = conditioned(program)
+    if safe.doubt and needs_bound:
+        run.warn(f"A solver's bound is withheld: {safe.doubt}.")
+    if is_own_model:
+        solve = partial(other_solvers.optimise, threads=run.budget.threads, nodes=nodes)
+    else:
+        solve = partial(highs.optimise, options={} if nodes is None else {"mip_max_nodes": nodes})
+    try:
+        outcome = solve(
+            safe.program,
+            run,
+            seconds=seconds,
+            start=start,
+            on_solution=None if on_solution is None else lambda values: on_solution(safe.original_values(values)),
+            on_bound=None if on_bound is None else lambda bound: on_bound(safe.original_bound(bound)),
+        )
+    except SolverFailure as failure:
+        if is_own_model and run.objective is None:
+            raise
+        run.warn(f"A MILP failed, and the run went on without it: {failure}.")
+        return Outcome(False, None, -math.inf)
+    if outcome.values is None:
+        return Outcome(outcome.finished and not safe.doubt, None, safe.original_bound(outcome.bound))
+    return Outcome(outcome.finished, safe.original_values(outcome.values), safe.original_bound(outcome.bound))
+
+
+def trusted(bound: float) -> Fraction:
+    """A solver's bound less its tolerances, so that rounding it up cannot overshoot."""
+    return Fraction(bound - 1e-6 - 1e-7 * abs(bound)) if math.isfinite(bound) else Fraction(0)
+
+
+def just_below(ticks: int) -> int:
+    """A limit for solutions below a value. One tick may be less than a tolerance, and "infeasible" then no proof."""
+    return ticks - 1 + ticks // 10**5
