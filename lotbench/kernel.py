@@ -82,7 +82,7 @@ def _numba_type(hint: Any) -> Any:
 
 def _layout(numba_type: Any) -> str:
     """A type in words, with the names of its fields at every depth."""
-    if not isinstance(numba_type, types.BaseNamedTuple):
+    if not isinstance(numba_type, types.containers.BaseNamedTuple):
         return str(numba_type)
     return f"{numba_type.instance_class}{numba_type.fields}{[*map(_layout, numba_type.types)]}"
 
