@@ -1,0 +1,147 @@
+"""Carries an auction on in whole numbers of any length, where floating point has too few digits for a proof.
+
+Amounts are counted in parts of a tick, Q + 1 to the tick. A round with a least bid of one part leaves each batch
+within a part of its best choice, and so all of them within less than a tick: that is the optimum, with its proof.
+The floating-point prices are kept beside the exact ones, and rule out all but a few positions for each bid.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.models.jit_sequencing.auction import BLOCK, COUNT, SKEW, Auction, award, best_two, cost_at, reopen
+from lotbench.run import Run
+
+Wholes = NDArray[np.object_]  # Python's integers
+
+BITS = 30  # of a digit: two products of digits and a carry fit 63 bits
+MASK = 2**BITS - 1
+DOUBT = 1 + 2.0**-44  # a floating-point value is a sum of a few positive terms, so well within this of the exact one
+BEST, SECOND, TRIAL = range(3)  # of Ledger.values
+
+
+class Ledger(NamedTuple):
+    """Each number is a row of digits, the lowest first."""
+
+    weights: Ints2  # [batch]
+    prices: Ints2  # [position]
+    least_bid: Ints
+    values: Ints2  # cost and price together, of the positions under comparison
+    places: Floats  # [digit]: its worth in ticks
+
+
+class ExactAuction:
+    def __init__(self, auction: Auction, weights: Wholes) -> None:
+        self.auction, self.parts = auction, len(weights) + 1
+        self.weights = weights * self.parts
+        self.prices = np.array([int(price) for price in auction.prices * self.parts], dtype=object)
+
+    def play_round(self, least_bid: Fraction, run: Run) -> int:
+        """Give every batch a position. Returns a lower bound in ticks."""
+        auction, ledger = self.auction, self._ledger(max(1, int(least_bid * self.parts)))
+        auction.prices[:] = ledger.prices @ ledger.places
+        auction.block_prices[:] = np.minimum.reduceat(auction.prices, np.arange(0, len(auction.prices), BLOCK))
+        reopen(auction)
+        for amount in run.slices():
+            if not _bid(auction, ledger, amount):
+                break
+        best_values, done = np.zeros_like(ledger.least_bid), 0
+        for amount in run.slices(len(auction.prices)):
+            _add_best_values(auction, ledger, done, done + amount, best_values)
+            done += amount
+        run.checkpoint()
+        worths = np.array([1 << BITS * digit for digit in range(len(best_values))], dtype=object)
+        prices = ledger.prices.astype(object).dot(worths)
+        self.prices = prices - prices.min()
+        return int(-((prices.sum() - best_values.astype(object).dot(worths)) // self.parts))
+
+    def _ledger(self, least_bid: int) -> Ledger:
+        # A bid looks at some position that is still free, so no price passes those by more than two costs and bids.
+        dearest = self.weights.max() * self.parts**3
+        length = (self.prices.max() + 4 * (dearest + least_bid)).bit_length() // BITS + 1
+
+        def digits(numbers: Wholes) -> Ints2:
+            return as_ints(np.transpose([numbers >> BITS * digit & MASK for digit in range(length)]))
+
+        bid, places = digits(np.array([least_bid], dtype=object))[0], 2.0 ** (BITS * np.arange(length)) / self.parts
+        return Ledger(digits(self.weights), digits(self.prices), bid, ints(3, length), places)
+
+
+@inline
+def _is_less(left: Ints, right: Ints) -> bool:
+    digit = len(left) - 1
+    while digit > 0 and left[digit] == right[digit]:
+        digit -= 1
+    return bool(left[digit] < right[digit])
+
+
+@inline
+def _try(auction: Auction, ledger: Ledger, batch: int, position: int) -> None:
+    """Put the batch's cost at the position, with its price, into the trial value."""
+    shift = position - auction.ideals[batch]
+    factor = shift * (int(auction.terms[batch, COUNT]) * shift + int(auction.terms[batch, SKEW]))  # at most Q³
+    carry = 0
+    for digit in range(len(ledger.places)):
+        weight = ledger.weights[batch, digit]
+        carry += weight * (factor & MASK) + ledger.prices[position, digit]
+        ledger.values[TRIAL, digit] = carry & MASK
+        carry = (carry >> BITS) + weight * (factor >> BITS)
+
+
+@kernel
+def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
+    """The batch's cheapest position. Its value and the next are left in the ledger."""
+    values, ideal, chosen = ledger.values, auction.ideals[batch], -1
+    limit = best_two(auction, batch)[2] * DOUBT
+    values[BEST, -1] = values[SECOND, -1] = MASK + 1
+    for direction in (1, -1):
+        block = ideal // BLOCK + min(direction, 0)
+        while 0 <= block < len(auction.block_prices):
+            first, last = block * BLOCK, min(len(auction.prices), (block + 1) * BLOCK) - 1
+            nearest = cost_at(auction, batch, min(max(ideal, first), last))
+            if nearest > limit:
+                break
+            if nearest + auction.block_prices[block] <= limit:
+                for position in range(first, last + 1):
+                    if cost_at(auction, batch, position) + auction.prices[position] > limit:
+                        continue
+                    _try(auction, ledger, batch, position)
+                    if _is_less(values[TRIAL], values[BEST]):
+                        chosen = position
+                        for digit in range(len(ledger.places)):
+                            values[SECOND, digit], values[BEST, digit] = values[BEST, digit], values[TRIAL, digit]
+                    elif _is_less(values[TRIAL], values[SECOND]):
+                        for digit in range(len(ledger.places)):
+                            values[SECOND, digit] = values[TRIAL, digit]
+            block += direction
+    return chosen
+
+
+@kernel
+def _bid(auction: Auction, ledger: Ledger, bids: int) -> bool:
+    """False once every batch has a position. There must be two or more."""
+    for _ in range(bids):
+        if auction.state[0] == 0:
+            return False
+        position = _choose(auction, ledger, auction.waiting[auction.state[0] - 1])
+        carry, auction.prices[position] = 0, 0.0
+        for digit in range(len(ledger.places)):
+            margin = ledger.values[SECOND, digit] - ledger.values[BEST, digit]
+            carry += ledger.prices[position, digit] + margin + ledger.least_bid[digit]
+            ledger.prices[position, digit] = carry & MASK
+            auction.prices[position] += (carry & MASK) * ledger.places[digit]
+            carry >>= BITS
+        award(auction, position)
+    return auction.state[0] > 0
+
+
+@kernel
+def _add_best_values(auction: Auction, ledger: Ledger, first: int, last: int, total: Ints) -> None:
+    """Digit by digit, with no carry."""
+    for batch in range(first, last):
+        _choose(auction, ledger, batch)
+        for digit in range(len(total)):
+            total[digit] += ledger.values[BEST, digit]
