@@ -1,90 +1,89 @@
-"""Carries out requests on this machine or on a Dask cluster, and yields the rows in the batches that are ready."""
+"""Carries out requests on this machine or on a Dask cluster, and yields the rows in the batches that are ready.
+
+The work is done on other threads. The caller's only waits in short spells, since on Windows Ctrl-C ends no wait.
+"""
 
 import queue
 import threading
-from collections.abc import Generator, Iterator
-from itertools import islice
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 from lotbench.errors import InputError
-from lotbench.experiments.study.supervisor import Supervisor
+from lotbench.experiments.study.supervisor import POLL_SECONDS, Supervisor
 
 Keyed = tuple[str, dict[str, Any]]
-_on_dask_thread = threading.local()
+Source = Callable[[], Generator[Keyed, None, None]]
+PARTING_SECONDS = 2  # for a Dask client to withdraw its runs
 
 
 def locally(requests: Iterator[Keyed], jobs: int) -> Generator[list[Keyed], None, None]:
-    supervisors, lock = [Supervisor(jobs) for _ in range(jobs)], threading.Lock()
-    # Bounded, so that a writer that cannot go on holds the workers back.
-    done: queue.Queue[Keyed | BaseException | None] = queue.Queue(4 * jobs)
+    supervisors, lock, ended = [Supervisor(jobs) for _ in range(jobs)], threading.Lock(), threading.Event()
 
-    def serve(supervisor: Supervisor) -> None:
-        try:
-            while not supervisor.is_closed:
-                with lock:
-                    key, request = next(requests, ("", {}))
-                if not key:
-                    break
-                done.put((key, supervisor.run(request)))
-            done.put(None)
-        except BaseException as error:
-            done.put(error)
+    def serve(supervisor: Supervisor) -> Generator[Keyed, None, None]:
+        while not ended.is_set():
+            with lock:
+                key, request = next(requests, ("", {}))
+            if not key:
+                return
+            yield key, supervisor.run(request)
 
-    for supervisor in supervisors:
-        threading.Thread(target=serve, args=(supervisor,), daemon=True).start()
     try:
-        while jobs:
-            batch = [done.get(), *(done.get() for _ in range(done.qsize()))]
-            jobs -= batch.count(None)
-            yield [entry for entry in batch if isinstance(entry, tuple)]
-            for entry in batch:
-                if isinstance(entry, BaseException):
-                    raise entry
+        yield from _gathered([partial(serve, supervisor) for supervisor in supervisors], 4 * jobs, ended)
     finally:
         for supervisor in supervisors:
             supervisor.close()
 
 
-def on_dask(requests: Iterator[Keyed], address: str) -> Generator[list[Keyed], None, None]:
-    """Dask gives the runs of a worker that is lost to the others."""
+def on_dask(requests: Iterator[Keyed], address: str, most_threads: int = 1) -> Generator[list[Keyed], None, None]:
+    """`most_threads` is the most that one of the requests takes."""
     try:
-        from distributed import Client, as_completed
+        from lotbench.experiments.study.cluster import rows_from
     except ImportError:
         raise InputError('--scheduler needs Dask: install lotbench with its extra, pip install ".[cluster]"') from None
+    ended = threading.Event()
+    yield from _gathered([partial(rows_from, address, requests, most_threads, ended)], 256, ended, PARTING_SECONDS)
+
+
+def _gathered(
+    sources: Sequence[Source], backlog: int, ended: threading.Event, parting_seconds: float = 0
+) -> Generator[list[Keyed], None, None]:
+    """The rows of the sources, each on a thread of its own. On leaving, set `ended` and give them a while to end."""
+    # Bounded, so that a writer that cannot go on holds the workers back.
+    done: queue.Queue[Keyed | BaseException | None] = queue.Queue(backlog)
+
+    def hand_over(entry: Keyed | BaseException | None) -> None:
+        while not ended.is_set():
+            with suppress(queue.Full):
+                return done.put(entry, timeout=POLL_SECONDS)
+
+    def drain(source: Source) -> None:
+        try:
+            with closing(source()) as rows:
+                for row in rows:
+                    hand_over(row)
+            hand_over(None)
+        except BaseException as error:
+            hand_over(error)
+
+    threads, working = [threading.Thread(target=drain, args=(each,), daemon=True) for each in sources], len(sources)
     try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
-        keys: dict[Any, str] = {}
-        running = as_completed(loop=client.loop)
-        while True:
-            room = 4 * max(8, sum(client.nthreads().values())) - len(keys)
-            for key, request in islice(requests, max(0, room)):
-                future = client.submit(_run_on_dask, request, pure=False)
-                keys[future] = key
-                running.add(future)
-            if not keys:
-                return
-            batch = running.next_batch()
-            if any(future.status == "cancelled" for future in batch):
-                raise InputError(
-                    f"the scheduler at {address} was lost. Runs stored so far are kept; repeat the command to resume"
-                )
-            yield [(keys.pop(future), _row_of(future)) for future in batch]
-
-
-def _row_of(future: Any) -> dict[str, Any]:
-    try:
-        return dict(future.result())
-    except Exception as error:
-        return {"status": "error", "message": f"on the cluster: {type(error).__name__}: {error}"}
-
-
-def _run_on_dask(request: dict[str, Any]) -> dict[str, Any]:
-    """A run has its own process here too, so it cannot take the Dask worker down."""
-    from distributed import get_worker
-
-    if not hasattr(_on_dask_thread, "supervisor"):
-        _on_dask_thread.supervisor = Supervisor(get_worker().state.nthreads)
-    return dict(_on_dask_thread.supervisor.run(request))
+        for thread in threads:
+            thread.start()
+        while working:
+            try:
+                batch = [done.get(timeout=POLL_SECONDS), *(done.get_nowait() for _ in range(done.qsize()))]
+            except queue.Empty:
+                continue
+            working -= batch.count(None)
+            yield [entry for entry in batch if isinstance(entry, tuple)]
+            for entry in batch:
+                if isinstance(entry, BaseException):
+                    raise entry
+    finally:
+        ended.set()
+        deadline = time.monotonic() + parting_seconds
+        while time.monotonic() < deadline and any(thread.is_alive() for thread in threads):
+            time.sleep(POLL_SECONDS)

@@ -49,7 +49,7 @@ def run_study(
         if waiting:
             requests = _requests(plan, waiting, with_files=scheduler is not None)
             batches = (
-                executors.on_dask(requests, scheduler)
+                executors.on_dask(requests, scheduler, threads)
                 if scheduler
                 else executors.locally(requests, min(workers, len(waiting)))
             )
