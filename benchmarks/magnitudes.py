@@ -42,6 +42,16 @@ def flow_shop(random: Random, sizing: str) -> dict[str, Any]:
     return {"problem": "flowshop-streaming", "sizing": sizing, "lots": lots, **options}
 
 
+def large_lots(random: Random) -> dict[str, Any]:
+    """The most that solvers still count item by item, each lot with one machine that is far slower than another."""
+    lots = []
+    for _ in range(3):
+        times = [round(10 ** random.uniform(-3, random.choice([-1, 1])), 4) for _ in range(3)]
+        times.insert(random.randrange(4), round(10 ** random.uniform(0, 2.5), 4))
+        lots.append({"size": random.randint(50_000, 10**6), "sublots": random.randint(2, 4), "times": times})
+    return {"problem": "flowshop-streaming", "sizing": "consistent", "idling": random.random() < 0.8, "lots": lots}
+
+
 def job_shop(random: Random) -> dict[str, Any]:
     draw = times_of(random)
     lots = [
@@ -83,6 +93,7 @@ def jit_shop(random: Random) -> dict[str, Any]:
 KINDS: dict[str, tuple[Callable[[Random], dict[str, Any]], list[str]]] = {
     "flow shop, equal": (lambda random: flow_shop(random, "equal"), ["bnb", "milp", "ip"]),
     "flow shop, consistent": (lambda random: flow_shop(random, "consistent"), ["bnb", "joint", "ip"]),
+    "flow shop, large lots": (large_lots, ["bnb", "joint", "ip"]),
     "job shop": (job_shop, ["cp", "tabu", "milp"]),
     "batch machines": (batch_shop, ["anneal", "partition", "liao"]),
     "serial batches": (serial_shop, ["cp", "milp"]),

@@ -1,6 +1,5 @@
 """A reconstruction of Liao and Liao's heuristic: their MILP with few batches, which bounds nothing."""
 
-
 import numpy as np
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
