@@ -10,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.catalogue.entries import Parameter
-from lotbench.errors import InputError
+from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.formats import json_form
 from lotbench.formats.headers import read_records
+from lotbench.formats.options import Stated, differs, values_of
 from lotbench.formats.output import require_writable, write_text
-from lotbench.formats.records import Record
+from lotbench.formats.records import Record, Records
 from lotbench.instances import read
+from lotbench.notes import caution
 from lotbench.problems.base import Instance
 from lotbench.solving import Progress, solve
 
@@ -42,7 +44,8 @@ def audit(table: PathLike, time_limit: float = 10, **settings: Any) -> list[dict
     """A row with a `verdict` for each claim of a table: impossible, optimal, beaten or open.
 
     Keywords: `out`, a folder for the better solutions; `data`, a folder or file with the instances; `tolerance`, an
-    allowance beyond the printed rounding; `seed`; `threads`; and instance options for all rows.
+    allowance beyond the printed rounding; `seed`; `threads`; and instance options for all rows. The table's own options
+    go before these: a row's cells first, then lines such as `sizing: consistent`.
     """
     return list(verdicts(table, time_limit, **settings))
 
@@ -62,7 +65,11 @@ def verdicts(
     allowance = exact(Parameter("tolerance", float, 0, "", most=1e30).accept(tolerance))
     reading = {key: options.get(key) for key in ("encoding", "decimal")}
     records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), ("value", "makespan")], **reading)
-    claims = [_claim(record, Path(table).parent, data, options, Fraction(allowance)) for record in records]
+    lines = records.line_options()
+    _note_overruled(records, lines, options)
+    if options.get("instance") is not None and data is not None and Path(data).is_file():
+        caution(f"{records.place}: each row names its instance, so --instance is not used.")
+    claims = [_claim(record, Path(table).parent, data, options, lines, Fraction(allowance)) for record in records]
     if out is not None:
         require_writable(Path(out) / "row.json" if Path(out).is_dir() else out)
     for number, claim in enumerate(claims, 1):
@@ -95,12 +102,35 @@ def verdicts(
             return
 
 
-def _claim(record: Record, folder: Path, data: PathLike | None, common: dict[str, Any], allowance: Fraction) -> _Claim:
-    name, value = (
-        record.text("instance" if "instance" in record else "name"),
-        record.decimal("value" if "value" in record else "makespan"),
-    )
-    own = record.options()
+def _note_overruled(records: Records, lines: dict[str, Stated], asked: dict[str, Any]) -> None:
+    """Once for each option that a row or a line sets otherwise than the level above it."""
+    noted = set()
+    for stated, general in [(lines, asked), *((record.options(), asked | values_of(lines)) for record in records)]:
+        for name, each in stated.items():
+            if (
+                general.get(name) is not None
+                and differs(general[name], each.value)
+                and (name, stated is lines) not in noted
+            ):
+                noted.add((name, stated is lines))
+                caution(f"{each.place}: {each} goes before {shown(general[name])}, which is given for all rows.")
+
+
+def _filled(record: Record, *columns: str) -> str:
+    """The first of these columns with a value; else the one whose empty cell the error should name."""
+    return next((column for column in columns if column in record), record.table.first_of(*columns) or columns[0])
+
+
+def _claim(
+    record: Record,
+    folder: Path,
+    data: PathLike | None,
+    common: dict[str, Any],
+    lines: dict[str, Stated],
+    allowance: Fraction,
+) -> _Claim:
+    name, value = record.text(_filled(record, "instance", "name")), record.decimal(_filled(record, "value", "makespan"))
+    own = values_of(lines | record.options())
     options = {key: given for key, given in common.items() if given is not None} | own
     source = name
     if data is not None and Path(data).is_file():

@@ -7,7 +7,7 @@ from typing import Any
 from lotbench.catalogue import problem_of
 from lotbench.errors import InputError, shown
 from lotbench.exact import plain
-from lotbench.problems.base import Instance, Solution, Verdict
+from lotbench.problems.base import Instance, Solution, TableSolution, Verdict
 from lotbench.problems.fields import as_json, validated
 from lotbench.result import FORMAT, Result
 
@@ -36,6 +36,8 @@ def check(instance: Instance, solution: Mapping[str, Any] | Result) -> Check:
 
 def judge(instance: Instance, solution: Solution) -> Verdict:
     """The exact verdict on a well-formed solution."""
+    if isinstance(solution, TableSolution):
+        return Verdict(violations=solution.violations)
     verdict: Verdict = problem_of(instance).part("checker:check")(instance, solution)
     return verdict
 
@@ -43,6 +45,8 @@ def judge(instance: Instance, solution: Solution) -> Verdict:
 def bare_solution(instance: Instance, given: object) -> Solution:
     """A user's solution or result as a well-formed solution, with names as strings."""
     problem = problem_of(instance)
+    if isinstance(given, TableSolution):
+        return given
     if isinstance(given, Result):
         given = given.to_dict()
     if isinstance(given, Mapping) and "solution" in given:
@@ -58,8 +62,14 @@ def bare_solution(instance: Instance, given: object) -> Solution:
 
 
 def feasible_solution(instance: Instance, given: object, role: str) -> Solution:
-    """As `bare_solution`, for uses that need it feasible."""
+    """As `bare_solution`, for a search to start from.
+
+    Optional `starts` are checked and then left out: searches work on the order, whose earliest times are no worse.
+    """
     solution = bare_solution(instance, given)
     if violations := judge(instance, solution).violations:
         raise InputError(f"{role} is not feasible: {'; '.join(violations[:5])}")
+    starts = problem_of(instance).part("checker:SolutionForm").model_fields.get("starts")
+    if starts is not None and not starts.is_required():
+        solution.pop("starts", None)
     return solution

@@ -8,6 +8,7 @@ from typing import Any
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.catalogue.entries import Parameter, settle
 from lotbench.errors import InputError, shown
+from lotbench.formats.options import note_replaced, require_applicable, values_of
 from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
 from lotbench.problems.base import Instance
 
@@ -58,6 +59,10 @@ def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
 
 def _build(source: str, entry: Entry, options: Mapping[str, Any]) -> Instance:
     data = entry.build()
+    if entry.options:
+        require_applicable(entry.options, data["problem"])
+        note_replaced(entry.options, options)
+        options = values_of(entry.options) | {name: value for name, value in options.items() if value is not None}
     if isinstance(data, Mapping):
         data = {**data, "name": entry.name if data.get("name") is None else data["name"]}
         if entry.classical and options.get("lot_size") is not None:

@@ -5,11 +5,14 @@ Each shop begins with its numbers of jobs and machines. What follows is told apa
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.option_lines import note_unread, read_options
+from lotbench.formats.options import Stated, settled
+from lotbench.formats.sheets import Cell, Sheet
 from lotbench.notes import note
 from lotbench.problems.base import MOST_ITEMS, MOST_MACHINES
 
@@ -24,6 +27,7 @@ class Shop:
     name: str = ""
     remark: str = ""  # how an open point was settled
     names_machines: bool = True
+    options: dict[str, Stated] = field(default_factory=dict)  # from lines such as `sublots: 3`
 
     @classmethod
     def flow(cls, times_by_job: list[Any], remark: str = "") -> "Shop":
@@ -52,9 +56,12 @@ class Shop:
 class _Line:
     place: str
     words: list[str]
+    number: int
 
     def is_text(self) -> bool:
-        """A caption, as opposed to numbers with a slip in them."""
+        """A comment or a caption, as opposed to numbers with a slip in them."""
+        if self.words[0].startswith("#"):
+            return True
         if _NUMBER.fullmatch(self.words[0]):
             return sum(word.isalpha() and len(word) > 3 for word in self.words[:20]) >= 2
         return 2 * sum(bool(_NUMBER.fullmatch(word)) for word in self.words) <= len(self.words)
@@ -84,22 +91,40 @@ def parse(text: str, source: str, rows: str | None = None) -> list[Shop]:
         raise InputError(
             f"{source}: is above the limit for this layout, {MOST_CHARACTERS >> 20} MB and {MOST_LINES:,} lines"
         )
-    lines = [_Line(f"{source}, line {number}", line.split()) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [_Line(f"{source}, line {number}", line.split(), number) for number, line in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if line.words]
     marks = [at for at, line in enumerate(lines) if len(line.words) == 2 and line.words[0].lower() == "instance"]
     if not marks:
-        shops = _shops(lines, source, rows)
-    else:  # OR-Library's collections, whose preface is free text
-        ends = [*marks[1:], len(lines)]
-        named = [
-            (lines[at], _shops(lines[at + 1 : end], lines[at].place, rows)) for at, end in zip(marks, ends, strict=True)
-        ]
-        shops = [replace(shop, name=mark.words[1]) for mark, found in named for shop in found]
+        return _with_options(_shops(lines, source, rows), [], lines, source)
+    # OR-Library's collections, whose preface is free text
+    preface, shops = _options(lines[: marks[0]], source), []
+    for at, end in zip(marks, [*marks[1:], len(lines)], strict=True):
+        found = _with_options(_shops(lines[at + 1 : end], lines[at].place, rows), preface, lines[at + 1 : end], source)
+        shops += [replace(shop, name=lines[at].words[1]) for shop in found]
     return shops
 
 
+def _with_options(shops: list[Shop], common: list[Stated], lines: list[_Line], source: str) -> list[Shop]:
+    """Options above the first shop hold for all. Those further down count only where there is no other shop."""
+    top = list(takewhile(_Line.is_text, lines))
+    further = [line for line in lines[len(top) :] if line.is_text()]
+    if len(shops) > 1:
+        note_unread(Sheet(source, []), _cells(further), "it stands among several instances; put it above the first")
+    own = settled(_options(top if len(shops) > 1 else top + further, source))
+    options = settled(common) | own
+    return [replace(shop, options=options) for shop in shops]
+
+
+def _options(lines: list[_Line], source: str) -> list[Stated]:
+    return [option.stated(None) for option in read_options(Sheet(source, []), _cells(lines))]
+
+
+def _cells(lines: list[_Line]) -> list[list[Cell]]:
+    return [[Cell(" ".join(line.words), line.number, 1)] for line in lines]
+
+
 def _shops(lines: list[_Line], place: str, rows: str | None) -> list[Shop]:
-    lines = [line for line in lines if not line.words[0].startswith("#") and not line.is_text()]
+    lines = [line for line in lines if not line.is_text()]
     shops, at = [], 0
     while at < len(lines):
         shop, used = _shop(lines[at], lines, at + 1, rows)

@@ -1,15 +1,17 @@
 """Finds a table in a sheet by its headers, upright or on its side."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.records import OPTIONS, Records, Vocabulary, note_left_out
+from lotbench.formats.option_lines import begins_with_option, holds_option, note_unread, read_options, resembles_label
+from lotbench.formats.options import OPTIONS
+from lotbench.formats.records import Records, note_left_out
 from lotbench.formats.sheets import Cell, Sheet, read_sheets
+from lotbench.formats.vocabulary import Vocabulary, field_named
+from lotbench.notes import caution
 
 MOST_LINES_ABOVE = 40
-_IN_ONE_CELL = re.compile(r"(?i)([^:=]{1,40})[:=] *([0-9][0-9 .,x×]*|true|false|yes|no|equal|consistent|batch|job)")
 Lines = Sequence[Sequence[Cell]]
 Required = Sequence[Sequence[str]]  # one of each must be there
 
@@ -25,7 +27,13 @@ def read_records(
             f"{source}: the sheets {', '.join(repr(sheet.name) for sheet in with_table)} all hold such a table; "
             "keep one"
         )
+    note_other_sheets([sheet for sheet in sheets if sheet is not with_table[0]])
     return find_records(with_table[0], vocabulary, required, decimal)
+
+
+def note_other_sheets(sheets: Sequence[Sheet]) -> None:
+    for sheet in sheets:
+        note_unread(sheet, [*sheet.rows, *sheet.comments], "it is not in the table's sheet")
 
 
 def has_table(sheet: Sheet, vocabulary: Vocabulary, required: Required, least_headers: int = 0) -> bool:
@@ -57,11 +65,12 @@ def find_records(
             f"{sheet.source}: the headers fit both ways round; "
             "say what the rows are with --rows jobs or --rows machines"
         )
-    above, lines = _turned(sheet, at, vocabulary) if is_turned else (sheet.rows[:at], sheet.rows)
+    outside, lines = _turned(sheet, at, vocabulary) if is_turned else ([], sheet.rows)
     header, fields, ignored = lines[at], dict[str, int](), []
     body = [line for line in lines[at + 1 :] if any(cell.value != "" for cell in line)]
+    below = [] if is_turned else _take_option_lines(body, header, vocabulary)
     for place, cell in enumerate(header):
-        name = _field(cell, vocabulary) or _field(cell, OPTIONS)
+        name = field_named(cell.value, vocabulary) or field_named(cell.value, OPTIONS)
         if name in fields:
             raise InputError(
                 f"{sheet.place(cell.row, cell.column)}: "
@@ -83,41 +92,58 @@ def find_records(
         and not fields.keys() & {"name", "job", "lot", "batch", "product", "instance"}
         and ignored
         and ignored[0] < min(fields.values())
+        and not resembles_label(header[ignored[0]].value)
     ):
         fields["name"] = ignored.pop(0)
     note_left_out(sheet, [header[place] for place in ignored])
-    options = [option for line in above if (option := _option_in(line))]
+    note_unread(sheet, sheet.comments, "it is in a comment")
+    beside = _beside(header, body, fields, is_turned)
+    options = read_options(sheet, [*outside, *lines[:at], *beside, *below])
+    labels = [cell for line in beside for cell in line]
+    fields = {
+        name: place
+        for name, place in fields.items()
+        if header[place] not in labels or not field_named(header[place].value, OPTIONS)
+    }
+    if field_named((last := body[-1][min(fields.values())]).value, OPTIONS):
+        caution(f"{sheet.place(last.row)}: {shown(last.value)} is read as a name in the table, not as an option.")
     return Records(sheet, vocabulary, header, fields, body, options, is_turned, decimal)
 
 
-def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[Lines, Lines]:
-    """The option lines above a table on its side, and its columns. A full row holds a value per record instead."""
-    above, rows, has_begun = [], [], False
+def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Cell]], Lines]:
+    """The option lines of a table on its side, and its columns. A full row holds a value per record instead."""
+    outside, rows, has_begun = [], [], False
     for row in sheet.rows:
-        option = None if has_begun else _option_in(row)
-        if option is not None and (option[0] == "machines" or row[-1].value == ""):
-            above.append(row)
+        is_above = not has_begun and begins_with_option(row)
+        is_pair = field_named(row[at].value, OPTIONS) == "machines"
+        is_title = field_named(row[at].value, vocabulary) is None and any(map(holds_option, row[at:]))
+        if (is_above and (is_pair or row[-1].value == "")) or is_title:
+            outside.append(row)
         else:
             rows.append(row)
-            has_begun = has_begun or _field(row[at], vocabulary) is not None
-    return above, list(zip(*rows, strict=True))
+            has_begun = has_begun or field_named(row[at].value, vocabulary) is not None
+    return outside, list(zip(*rows, strict=True))
 
 
-def _option_in(line: Sequence[Cell]) -> tuple[str, Cell, Cell] | None:
-    """Reads `capacity, 10`, `machines, 3, 2` and `sublots: 3`."""
-    label, *values = [cell for cell in line if cell.value != ""]
-    if not values and (parts := _IN_ONE_CELL.fullmatch(str(label.value))):
-        label, values = label._replace(value=parts[1]), [label._replace(value=parts[2])]
-        if _field(label, OPTIONS) == "machines" and parts[2].isdecimal():  # a title's count, not those of two stages
-            return None
-    if not values or (name := _field(label, OPTIONS)) is None:
-        return None
-    values = values[:1] + [cell for cell in values[1:] if not str(cell.value).isalpha()]  # without a unit
-    return (
-        name,
-        label,
-        values[0]._replace(value="x".join(str(cell.value) for cell in values)) if values[1:] else values[0],
-    )
+def _take_option_lines(body: list[Sequence[Cell]], header: Sequence[Cell], vocabulary: Vocabulary) -> Lines:
+    """Removes the option lines at a table's end. A line that fills every field is a record, whatever its name."""
+    places = [place for place, cell in enumerate(header) if field_named(cell.value, vocabulary)]
+    below: list[Sequence[Cell]] = []
+    while len(body) > 1 and begins_with_option(body[-1]):
+        is_full = all(body[-1][place].value != "" for place in places)
+        if is_full and not all(holds_option(body[-1][place]) for place in places):
+            break
+        below.insert(0, body.pop())
+    return below
+
+
+def _beside(header: Sequence[Cell], body: Lines, fields: dict[str, int], is_turned: bool) -> Lines:
+    """Header cells with nothing under them, as lines that may hold options. Unfilled columns are none."""
+    idle = [place for place in range(len(header)) if all(line[place].value == "" for line in body)]
+    strange = {place for place in idle if place not in fields.values() and header[place].value != ""}
+    if is_turned:
+        return [[header[place]] for place in sorted(strange)]
+    return [[header[place] for place in idle if place in strange or place + 1 in strange]]
 
 
 def _candidates(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> list[tuple[tuple[int, int], bool, int]]:
@@ -126,7 +152,7 @@ def _candidates(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> lis
     columns = [[row[at] for row in sheet.rows[:3000]] for at in range(min(len(sheet.rows[0]), 5))] if sheet.rows else []
     for is_turned, lines in ((False, sheet.rows[:MOST_LINES_ABOVE]), (True, columns)):
         for at, line in enumerate(lines):
-            named = {name: str(cell.value) for cell in line[:3000] if (name := _field(cell, vocabulary))}
+            named = {name: str(cell.value) for cell in line[:3000] if (name := field_named(cell.value, vocabulary))}
             if all(set(names) & {name.partition(" ")[0] for name in named} for names in required):
                 clear = sum(not re.fullmatch(r"(?i)[pts]\w?[ _]?\d*", header) for header in named.values())
                 # A job shop's header outranks its column of machines M1, M2, …, which looks like one.
@@ -137,15 +163,3 @@ def _candidates(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> lis
                 )
                 found.append(((4 if lists_operations else min(clear, 3), len(named) if clear else 0), is_turned, at))
     return found
-
-
-def _field(cell: Cell, vocabulary: Vocabulary) -> str | None:
-    if not isinstance(cell.value, str) or not 0 < len(cell.value) < 80:
-        return None
-    text = unicodedata.normalize("NFKC", cell.value).casefold().replace("i\u0307", "i").replace("\u0131", "i")
-    text = re.sub(r"\([^\d()]*\)|\[[^\d\[\]]*\]", " ", text)  # a unit
-    words = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", text))
-    for name, pattern in vocabulary.items():
-        if match := re.fullmatch(pattern, words):
-            return f"{name} {match['number'] or 1}" if "number" in match.groupdict() else name
-    return None

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -10,30 +10,15 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.formats import numerals
+from lotbench.formats.option_lines import Written
+from lotbench.formats.options import OPTIONS, Stated, option_value, settled
 from lotbench.formats.sheets import Cell, Sheet
+from lotbench.formats.vocabulary import Vocabulary
 from lotbench.notes import caution
 
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
 TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
 WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0{1,2}")
-
-# A field's pattern matches its whole header, in lower case and without punctuation. A field whose pattern has the
-# group `number` is a series, such as "time 1", "time 2".
-Vocabulary = Mapping[str, str]
-OPTIONS = {
-    "problem": "problem",
-    "sublots": r"((no|number|max|maximum) (of )?)?sub ?lots",
-    "lot_size": "lot size",
-    "sizing": "sizing",
-    "divisible": "divisible",
-    "idling": "idling",
-    "intermingling": "intermingling",
-    "capacity": "(machine |batch )?capacity",
-    "machines": "machines",
-    "release": "release( rule)?",
-    "horizon": "(planning |time )?horizon",
-}
-_FLAGS = dict.fromkeys(("true", "yes", "1", "wahr"), True) | dict.fromkeys(("false", "no", "0", "falsch"), False)
 
 
 @dataclass(frozen=True)
@@ -50,11 +35,17 @@ class Record:
         """Whether the table has this field, and this record a value in it."""
         return name in self.table.fields and self.cells[self.table.fields[name]].value != ""
 
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
     def fault(self, name: str, cause: str) -> InputError:
         if name not in self.table.fields:
             return InputError(f"{self.table.place}: expected a column {name!r}")
+        return InputError(f"{self.place_of(name)}: {cause}")
+
+    def place_of(self, name: str) -> str:
         cell, header = self.cells[self.table.fields[name]], self.table.header[self.table.fields[name]]
-        return InputError(f"{self.table.sheet.place(cell.row, cell.column)} ({header.value or name}): {cause}")
+        return f"{self.table.sheet.place(cell.row, cell.column)} ({header.value or name})"
 
     def raw(self, name: str) -> Any:
         if name not in self:
@@ -72,15 +63,15 @@ class Record:
             return value[1:].removesuffix(QUOTE) or value
         return whole[1] if (whole := WHOLE_WITH_DECIMALS.fullmatch(value)) else value
 
-    def decimal(self, name: str) -> Decimal:
+    def decimal(self, name: str, signed: bool = False) -> Decimal:
         """With the digits as written."""
         value = self.raw(name)
         try:
             if isinstance(value, bool) or not isinstance(value, str | int | float):
                 raise ValueError(f"expected a number, found {shown(str(value))}")
             number = numerals.parse(value, self.table.mark) if isinstance(value, str) else Decimal(repr(value))
-            if not math.isfinite(number) or number < 0:
-                raise ValueError(f"expected a finite number that is not negative, found {value}")
+            if not math.isfinite(number) or (number < 0 and not signed):
+                raise ValueError(f"expected a finite number{'' if signed else ' that is not negative'}, found {value}")
         except ValueError as error:
             raise self.fault(name, str(error)) from None
         return number
@@ -98,20 +89,15 @@ class Record:
     def series(self, name: str) -> list[int | float]:
         return [self.number(each) for each in self.table.series(name)]
 
-    def options(self) -> dict[str, Any]:
-        return {name: self._option(name) for name in OPTIONS if name in self and name not in self.table.vocabulary}
+    def options(self) -> dict[str, Stated]:
+        """Those in this record's own cells."""
+        return {name: self.option(name) for name in self.table.option_fields if name in self}
 
-    def _option(self, name: str) -> Any:
-        word = str(self.raw(name)).lower()
-        if name in ("divisible", "idling", "intermingling"):
-            if word.removesuffix(".0") not in _FLAGS:
-                raise self.fault(name, f"expected true or false, found {shown(word)}")
-            return _FLAGS[word.removesuffix(".0")]
-        if name == "machines":
-            if not (pair := re.fullmatch(r"\[?([0-9]{1,9}) *[x×,;/ ] *([0-9]{1,9})\]?", word)):
-                raise self.fault(name, f"expected the machines of both stages, such as 3x2, found {shown(word)}")
-            return [int(pair[1]), int(pair[2])]
-        return word if name in ("problem", "sizing", "release") else self.number(name)
+    def option(self, name: str) -> Stated:
+        try:
+            return Stated(name, option_value(name, self.raw(name), self.table.mark), self.place_of(name))
+        except ValueError as error:
+            raise self.fault(name, str(error)) from None
 
 
 @dataclass
@@ -121,7 +107,7 @@ class Records:
     header: Sequence[Cell]
     fields: dict[str, int]  # each one's place in a record
     lines: Sequence[Sequence[Cell]]
-    above: Sequence[tuple[str, Cell, Cell]]  # options, each with its label and its value
+    option_lines: Sequence[Written]  # from above, below and beside the table
     is_turned: bool
     chosen_mark: str | None = None
     used: set[str] = field(default_factory=set)
@@ -137,11 +123,14 @@ class Records:
     @cached_property
     def mark(self) -> str | None:
         names = ("name", "job", "lot", "batch", "product", "machine", "machines", "instance")
-        cells = [line[at] for line in self.lines for name, at in self.fields.items() if name not in names]
-        cells += [value for name, _, value in self.above if name != "machines"]
-        return numerals.decimal_mark(
-            (cell.value for cell in cells if isinstance(cell.value, str)), self.sheet.delimiter, self.chosen_mark
-        )
+        values = [line[at].value for line in self.lines for name, at in self.fields.items() if name not in names]
+        values += [option.value for option in self.option_lines if option.name != "machines"]
+        texts = (value for value in values if isinstance(value, str))
+        return numerals.decimal_mark(texts, self.sheet.delimiter, self.chosen_mark)
+
+    @cached_property
+    def option_fields(self) -> list[str]:
+        return [name for name in OPTIONS if name in self.fields and name not in self.vocabulary]
 
     def first_of(self, *names: str) -> str | None:
         return next((name for name in names if name in self.fields), None)
@@ -168,22 +157,19 @@ class Records:
             self.sheet, [self.header[at] for at in places if any(line[at].value != "" for line in self.lines)]
         )
 
-    def common_options(self) -> dict[str, Any]:
-        """Those in columns, where all filled cells must agree, and those in lines such as `capacity, 10` above."""
-        records, found = list(self), dict[str, Any]()
-        for name, label, cell in self.above:
-            records += Records(self.sheet, {}, [label], {name: 0}, [[cell]], [], False, self.mark)
-        for record in records:
-            for name, value in record.options().items():
-                if found.setdefault(name, value) != value:
-                    raise record.fault(
-                        name,
-                        f"expected {shown(found[name])} as before, "
-                        f"since it holds for the whole instance; found {shown(value)}",
-                    )
-        return found
+    def line_options(self) -> dict[str, Stated]:
+        """Those in lines such as `capacity, 10`."""
+        return settled(option.stated(self.mark) for option in self.option_lines)
+
+    def common_options(self) -> dict[str, Stated]:
+        """Those in lines, and those in columns, where all filled cells must agree."""
+        found = []
+        for name in self.option_fields:
+            distinct = {record.raw(name): record for record in reversed(list(self)) if name in record}
+            found += [record.option(name) for record in sorted(distinct.values(), key=lambda each: each.cells[0][1:])]
+        return settled([*found, *self.line_options().values()])
 
 
 def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
     if headers:
-        caution(f"{sheet.source}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")
+        caution(f"{sheet.place(headers[0].row)}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError
@@ -29,6 +29,7 @@ class Sheet:
     rows: list[list[Cell]]  # without empty rows, all of one length
     delimiter: str = ""
     name: str = ""  # in a workbook
+    comments: list[list[Cell]] = field(default_factory=list)  # rows of one cell that begins with #
 
     def place(self, row: int, column: int | None = None) -> str:
         if self.name:
@@ -66,9 +67,10 @@ def delimited(text: str, source: str) -> Sheet:
         strict=True,
     )
     try:
-        return Sheet(source, _grid(((reader.line_num, row) for row in reader), source), delimiter)
+        rows, comments = _grid(((reader.line_num, row) for row in reader), source)
     except csv.Error as error:
         raise InputError(f"{source}, line {reader.line_num}: not valid CSV: {error}") from None
+    return Sheet(source, rows, delimiter, comments=comments)
 
 
 def workbook(content: bytes, source: str) -> list[Sheet]:
@@ -86,10 +88,10 @@ def workbook(content: bytes, source: str) -> list[Sheet]:
             warnings.simplefilter("ignore")
             for page in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()  # some programs state them wrongly
-                if page.sheet_state == "visible" and (
-                    rows := _grid(enumerate(page.iter_rows(values_only=True), 1), source)
-                ):
-                    sheets.append(Sheet(source, rows, name=page.title))
+                if page.sheet_state == "visible":
+                    rows, comments = _grid(enumerate(page.iter_rows(values_only=True), 1), source)
+                    if rows or comments:
+                        sheets.append(Sheet(source, rows, name=page.title, comments=comments))
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in many ways
@@ -106,8 +108,9 @@ def _delimiter(sample: str) -> str:
     return next((each for each in "\t;|" if counts[each] > 0.7 * counts[","] and counts[each] > 1), ",")
 
 
-def _grid(rows: Iterable[tuple[int, Iterable[Any]]], source: str) -> list[list[Cell]]:
-    kept, seen = [], 0
+def _grid(rows: Iterable[tuple[int, Iterable[Any]]], source: str) -> tuple[list[list[Cell]], list[list[Cell]]]:
+    """The rows that hold anything, and the comments."""
+    kept, comments, seen = [], [], 0
     for number, row in rows:
         values = [
             "" if value is None else value.strip().strip("\u200b\ufeff") if isinstance(value, str) else value
@@ -116,14 +119,16 @@ def _grid(rows: Iterable[tuple[int, Iterable[Any]]], source: str) -> list[list[C
         _require_few(seen := seen + len(values) + 1, source)
         while values and values[-1] == "":
             values.pop()
-        if values and not (len(values) == 1 and str(values[0]).startswith("#")):
+        if len(values) == 1 and str(values[0]).startswith("#"):
+            comments.append([Cell(values[0], number, 1)])
+        elif values:
             kept.append((number, values))
     width = max((len(values) for _, values in kept), default=0)
     _require_few(width * len(kept), source)
     return [
         [Cell(value, number, column) for column, value in enumerate(values + [""] * (width - len(values)), 1)]
         for number, values in kept
-    ]
+    ], comments
 
 
 def _require_few(cells: int, source: str) -> None:

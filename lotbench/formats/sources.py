@@ -3,14 +3,17 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lotbench.errors import InputError, shown, unknown
 from lotbench.formats import classical, json_form, sheets, tables, taillard
+from lotbench.formats.headers import note_other_sheets
+from lotbench.formats.options import Stated
 from lotbench.formats.text import decoded, read_bytes
+from lotbench.notes import caution
 
 EXAMPLES = Path(__file__).parent.parent / "data" / "examples"
 READING_OPTIONS = ("encoding", "decimal", "rows")
@@ -23,12 +26,14 @@ class Entry:
     name: str
     build: Callable[[], Any]  # called for the chosen one alone, so that the others raise no notes or errors
     classical: bool = False  # its jobs stand for divisible lots of size 1
+    options: dict[str, Stated] = field(default_factory=dict)  # that a classical file states
 
 
 def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
     problem = options.get("problem")
     scheme, _, name = source.partition(":")
     if scheme == "taillard":
+        _note_rows_unused(source, options)
         return [Entry(name.lower(), partial(taillard.shop(name.lower()).json_form, problem, source), classical=True)]
     if scheme == "example":
         names = sorted(path.stem for path in EXAMPLES.glob("*.json"))
@@ -39,21 +44,34 @@ def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
         raise InputError(unknown("kind of rows", options["rows"], ["jobs", "machines"]))
     content, stem = read_bytes(source), Path(source).stem.encode(errors="replace").decode()
     if sheets.is_workbook(content, source):
-        pages = sheets.workbook(content, source)
-        pages = [page for page in pages if tables.holds_instance(page)] or pages[:1]
+        book = sheets.workbook(content, source)
+        pages = [page for page in book if tables.holds_instance(page)] or book[:1]
+        note_other_sheets([page for page in book if not any(page is kept for kept in pages)])
         return [
             Entry(page.name if len(pages) > 1 else stem, partial(tables.instance_data, page, options)) for page in pages
         ]
     text, suffix = decoded(content, source, options.get("encoding")), Path(source).suffix.lower()
     if suffix == ".json" or re.match(r'\s*(\{\s*["}\']|\[\s*[\[{"\d\]])', text):
+        _note_rows_unused(source, options)
         return [Entry(stem, partial(json_form.parse, text, source))]
     if _is_table(text, suffix, source):
         return [Entry(stem, partial(tables.delimited_instance, text, source, options))]
     shops = classical.parse(text, source, options.get("rows"))
     names = [shop.name or (f"{stem}-{position}" if len(shops) > 1 else stem) for position, shop in enumerate(shops, 1)]
-    return [
-        Entry(name, partial(shop.json_form, problem, source), True) for name, shop in zip(names, shops, strict=True)
-    ]
+    if all(shop.names_machines for shop in shops):
+        _note_rows_unused(source, options)
+    return [_classical_entry(name, shop, problem, source) for name, shop in zip(names, shops, strict=True)]
+
+
+def _classical_entry(name: str, shop: classical.Shop, problem: str | None, source: str) -> Entry:
+    if problem is None and "problem" in shop.options:
+        problem = shop.options["problem"].value
+    return Entry(name, partial(shop.json_form, problem, source), True, shop.options)
+
+
+def _note_rows_unused(source: str, options: Mapping[str, Any]) -> None:
+    if options.get("rows") is not None:
+        caution(f"{source}: --rows is not used, since this is read as neither a table nor a matrix of times.")
 
 
 def _is_table(text: str, suffix: str, source: str) -> bool:

@@ -10,7 +10,8 @@ from typing import Any
 from lotbench.catalogue import PROBLEMS, find_problem, problem_of
 from lotbench.errors import InputError, shown
 from lotbench.formats.headers import find_records, has_table, read_records
-from lotbench.formats.records import TOTAL, Record, Records
+from lotbench.formats.options import Stated, differs, note_replaced, require_applicable, values_of
+from lotbench.formats.records import TOTAL, Record, Records, note_left_out
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import Sheet, delimited
 from lotbench.notes import caution
@@ -42,12 +43,18 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
         table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
     table = _without_totals(table)
     table.used.clear()
-    own = table.common_options()
+    stated = table.common_options()
+    own = values_of(stated)
     known = own | {name: value for name, value in options.items() if value is not None}
     problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
+    require_applicable(stated, problem.name)
+    note_replaced({name: each for name, each in stated.items() if name != "problem"}, options)
     data = {"problem": problem.name} | problem.part("table:instance_from")(table, known) | own
     for option, key in problem.part(problem.instance_class).item_options.items():
         if (value := data.pop(option, None)) is not None:
+            if key in table.fields and any(lot[key] != value for lot in data["lots"]):
+                column = shown(table.header[table.fields[key]].value)
+                caution(f"{stated[option].place}: {stated[option]} replaces other values in the column {column}.")
             data["lots"] = [{**lot, key: value} for lot in data["lots"]]
     if names := {record.text("instance") for record in table if "instance" in record}:
         if len(names) > 1:
@@ -72,6 +79,7 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
 def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
     problem = problem_of(instance)
     table = read_records(path, SOLUTION_COLUMNS, problem.part("table:SOLUTION_NEEDS"), encoding, decimal)
+    _note_other_options(instance, table)
     solution: Solution = problem.part("table:solution_from")(instance, table)
     return solution
 
@@ -79,6 +87,27 @@ def read_solution(instance: Instance, path: str, encoding: str | None, decimal: 
 def write_solution(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
     rows = problem_of(instance).part("table:solution_rows")(instance, solution)
     write_sheet(path, list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _note_other_options(instance: Instance, table: Records) -> None:
+    """A solution cannot change its instance, so its options are only compared with the instance's."""
+    stated: list[Stated] = list(table.line_options().values())
+    for name in table.option_fields:
+        try:
+            stated += {record.raw(name): record.option(name) for record in table if name in record}.values()
+        except InputError:  # such as the sizes of a lot's sublots, in words
+            note_left_out(table.sheet, [table.header[table.fields[name]]])
+    for name, each in {each.name: each for each in stated if not _holds(instance, each)}.items():
+        caution(
+            f"{each.place}: {each} is not used, and the instance does not have it. "
+            f"Options belong in the instance, or on the command line as --{name.replace('_', '-')}."
+        )
+
+
+def _holds(instance: Instance, option: Stated) -> bool:
+    if key := instance.item_options.get(option.name):
+        return any(getattr(lot, key) == option.value for lot in getattr(instance, "lots", ()))
+    return not differs(getattr(instance, option.name, None), option.value)
 
 
 def _likely_problem(table: Records, options: Mapping[str, Any]) -> str:

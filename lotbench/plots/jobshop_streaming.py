@@ -7,7 +7,10 @@ from lotbench.problems.jobshop_streaming.instance import JobShop
 
 
 def draw(figure: Figure, instance: JobShop, solution: Solution, bound: float | None) -> None:
-    operations, unit = timetable(instance, solution)
-    row = {machine: index for index, machine in enumerate(instance.machines())}
-    bars = [(row[each.machine], float(each.start * unit), float(each.end * unit), each.lot) for each in operations]
+    schedule, row = timetable(instance, solution), {machine: at for at, machine in enumerate(instance.machines())}
+    lots = {lot.name: (colour, lot.route) for colour, lot in enumerate(instance.lots)}
+    bars = []
+    for key in schedule.operations:
+        (colour, route), step = lots[key[0]], key[2]
+        bars.append((row[route[step][0]], float(schedule.start(key)), float(schedule.end(key)), colour))
     gantt(figure, list(row), [lot.name for lot in instance.lots], Bars(*zip(*bars, strict=True)), bound, "lot")

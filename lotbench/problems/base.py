@@ -28,6 +28,14 @@ class Verdict:
     violations: list[str] = field(default_factory=list)
 
 
+class TableSolution(Solution):
+    """The order in a table whose times are wrong. The JSON form has no place for some of them, such as ends."""
+
+    def __init__(self, order: Solution, violations: list[str]) -> None:
+        super().__init__(order)
+        self.violations = violations
+
+
 @dataclass(frozen=True)
 class Table:
     """A solution in readable form."""

@@ -5,7 +5,8 @@ from typing import Any
 
 from lotbench.errors import shown
 from lotbench.exact import exact, plain
-from lotbench.formats.records import OPTIONS, Record, Records
+from lotbench.formats.options import OPTIONS
+from lotbench.formats.records import Record, Records
 from lotbench.notes import caution
 
 Row = dict[str, Any]
@@ -37,16 +38,28 @@ INSTANCE_COLUMNS = {
         rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= [a-z]$))(?: {_ON}(?P<number>.+?)( time)?)?"
     ),
 }
+_START, _END = "(start|begin)(ing)?( time)?", "(end|finish|stop)( time)?"
+_COMPLETION = "completion( time)?"
+
+
+def _on_a_machine(word: str) -> str:
+    """Such as "start 2", "start on saw" and "M2 start"."""
+    return rf"(?=(({word}) )?(on |at |in )?(?P<number>.+?)( ({word}))?$)(({word}) .+|.+ ({word}))"
+
+
 SOLUTION_COLUMNS = {
     **_NAMES,
     "position": "position|pos|order|sequence|rank",
     "sublot": "sub ?lot( no| nr| number)?",
     "size": _SIZE + "|sub ?lot size",
     "stage": "stage",
-    "start": "(start|begin)( time)?",
-    "derived": (
-        r"(?P<number>(start|end|finish)( .+)?|load|excess|demand|tightest machine|time on it)"
-    ),  # written, not read
+    "start": _START,
+    "end": _END,
+    "completion": _COMPLETION,
+    "start on": _on_a_machine(_START),
+    "end on": _on_a_machine(f"{_END}|{_COMPLETION}"),
+    "machine in": r"machine (in )?(stage )?(?P<number>[12])",
+    "derived": r"(?P<number>load|excess|demand|tightest machine|time on it)",  # written, not read
 }
 
 

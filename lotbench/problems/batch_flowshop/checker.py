@@ -8,11 +8,13 @@ from lotbench.exact import Exact, exact, plain
 from lotbench.formats.words import figure_text
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.batch_flowshop.instance import BatchShop, Job
-from lotbench.problems.fields import Form, Name
+from lotbench.problems.fields import Finite, Form, Name
+from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
 
 
 class SolutionForm(Form):
     batches: list[list[Name]]
+    starts: list[list[Finite]] | None = None  # a row per batch, a start per machine
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,63 @@ class TimedBatch:
 
 
 def check(instance: BatchShop, solution: Solution) -> Verdict:
+    batches = list(_earliest(instance, solution))
+    violations = _order_violations(instance, solution, batches)
+    if "starts" in solution:
+        violations += shape_violations("the list of starts", solution["starts"], len(batches), 2)
+    if violations:
+        return Verdict(violations=violations)
+    return _given_times(instance, solution).verdict() if "starts" in solution else Verdict(batches[-1].ends[1])
+
+
+def rules(instance: BatchShop, solution: Solution) -> Rules:
+    """An operation is a batch and a machine, both from 0. An empty batch has none."""
+
+    def words(key: Key) -> str:
+        return f"batch {key[0] + 1}, {shown(solution['batches'][key[0]])}, machine {key[1] + 1}"
+
+    found, times = Rules(words), {job.name: job.times for job in instance.jobs}
+    for batch, names in enumerate(solution["batches"]):
+        for machine in (0, 1) if names else ():
+            found.durations[key := (batch, machine)] = exact(max(times[name][machine] for name in names))
+            found.queues[f"machine {machine + 1}"].append(key)
+            if machine > 0:
+                found.waits.append((key, (batch, machine - 1), "route"))
+    return found
+
+
+def timetable(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
+    """With the solution's own times, if it has any. An empty batch then stands where the one before it ends."""
+    if "starts" not in solution:
+        yield from _earliest(instance, solution)
+        return
+    schedule = _given_times(instance, solution)
+    ends: tuple[Exact, Exact] = (0, 0)
+    for number, batch in enumerate(_earliest(instance, solution)):
+        starts = ends
+        if batch.jobs:
+            starts = schedule.start((number, 0)), schedule.start((number, 1))
+            ends = schedule.end((number, 0)), schedule.end((number, 1))
+        yield TimedBatch(batch.jobs, batch.load, starts, ends)
+
+
+def _given_times(instance: BatchShop, solution: Solution) -> Schedule:
+    return as_written(rules(instance, solution), lambda batch, machine: solution["starts"][batch][machine])
+
+
+def _order_violations(instance: BatchShop, solution: Solution, batches: list[TimedBatch]) -> list[str]:
     listed = (name for batch in solution["batches"] for name in batch)
     violations = miscounted("job", listed, {job.name: 1 for job in instance.jobs}, "the batches")
-    batches = list(timetable(instance, solution))
     for number, batch in enumerate(batches, 1):
         if batch.load > exact(instance.capacity):
             names = shown([job.name for job in batch.jobs])
             violations.append(
                 f"batch {number}, {names}, holds {plain(batch.load)}, above the capacity {instance.capacity}"
             )
-    return Verdict(violations=violations) if violations else Verdict(batches[-1].ends[1])
+    return violations
 
 
-def timetable(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
+def _earliest(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
     by_name = {job.name: job for job in instance.jobs}
     ends: tuple[Exact, Exact] = (0, 0)
     for names in solution["batches"]:

@@ -5,9 +5,10 @@ from typing import Any
 
 from lotbench.formats.records import Records
 from lotbench.problems.base import Solution
-from lotbench.problems.batch_flowshop.checker import timetable
+from lotbench.problems.batch_flowshop.checker import check, rules, timetable
 from lotbench.problems.batch_flowshop.instance import BatchShop
 from lotbench.problems.columns import Row, named_records, numbered
+from lotbench.problems.table_times import Claims, TimedRow, places_of, time_ranks, timed_rows
 
 SOLUTION_NEEDS = [("batch",), ("job", "name")]
 
@@ -46,10 +47,42 @@ def solution_rows(instance: BatchShop, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: BatchShop, table: Records) -> Solution:
-    """Batches are processed in the order of `position`, else of `start`, else of their numbers."""
-    key, name = table.first_of("position", "start") or "batch", table.first_of("job") or "name"
-    batches: dict[str | float, list[str]] = {}
-    for record in sorted(table, key=lambda record: record.number(key)):
-        batch = record.number(key) if key == "batch" else record.text("batch")
-        batches.setdefault(batch, []).append(record.text(name))
-    return {"batches": list(batches.values())}
+    """A row per job, or per job and machine. The order is that of `position`, else of the times, else of `batch`."""
+    rows = timed_rows(table, table.first_of("machine", "stage"))
+    places, batches = places_of(rows, 2), _batches_in(table, rows)
+    idle = {job.name for job in instance.jobs if not any(job.times)}
+    times = [[time for row in batch for time in row.times] for batch in batches]
+    if "position" in table.fields:
+        batches.sort(key=lambda batch: min(row.record.number("position") for row in batch))
+    elif ranks := time_ranks(times, [not idle.issuperset(_jobs(batch)) for batch in batches]):
+        batches = [batches[at] for at in sorted(range(len(batches)), key=ranks.__getitem__)]
+    else:
+        batches.sort(key=lambda batch: batch[0].record.number("batch"))
+    order = {"batches": [_jobs(batch) for batch in batches]}
+    if not any(row.times for row in rows) or check(instance, order).violations:
+        return order
+    claims = Claims(table, rules(instance, order))
+    for number, batch in enumerate(batches):
+        for time in (time for row in batch for time in row.times):
+            claims.add_on_line((number,), (number,), time, places, 2)
+    return claims.solution(order, lambda start: [[start((at, 0)), start((at, 1))] for at in range(len(batches))])
+
+
+def _batches_in(table: Records, rows: list[TimedRow]) -> list[list[TimedRow]]:
+    """Batches may have names, unless their numbers give the order."""
+    has_order = "position" in table.fields or any(row.times for row in rows)
+    batches: dict[str | float, list[TimedRow]] = {}
+    for row in rows:
+        batches.setdefault(row.record.text("batch") if has_order else row.record.number("batch"), []).append(row)
+    return list(batches.values())
+
+
+def _jobs(batch: list[TimedRow]) -> list[str]:
+    """A job with a row for each machine is one job."""
+    table = batch[0].record.table
+    column, machine = table.first_of("job") or "name", table.first_of("machine", "stage")
+    names = [record.text(column) for record, _ in batch]
+    if machine is None:
+        return names
+    visits = {(record.text(column), record.text(machine) if machine in record else "") for record, _ in batch}
+    return list(dict.fromkeys(names)) if len(visits) == len(names) else names

@@ -1,7 +1,7 @@
 """Checks a solution by timing every sublot on every machine, in exact integers."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby
 from typing import Any
@@ -9,19 +9,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.errors import shown
 from lotbench.exact import Exact, common_unit, exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
 from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
 
 
 class SolutionForm(Form):
     sequence: list[Name]
     sizes: dict[Name, list[Finite]] | None = None  # may be left out where the instance fixes them
+    starts: dict[Name, list[list[Finite]]] | None = None  # a row per sublot, a start per machine
 
 
 def check(instance: FlowShop, solution: Solution) -> Verdict:
+    if violations := order_violations(instance, solution) or _shape_violations(instance, solution):
+        return Verdict(violations=violations)
+    if "starts" in solution:
+        return _given_times(instance, solution).verdict()
+    timetable = Timetable.of(instance, solution)
+    return Verdict(max(int(ends.max()) for _, ends in timetable.machines()) * timetable.unit)
+
+
+def order_violations(instance: FlowShop, solution: Solution) -> list[str]:
     sizes = written_sizes(instance, instance.lots, solution)
     violations = miscounted("lot", sizes, {lot.name: 1 for lot in instance.lots}, "the sizes")
     for lot in instance.lots:
@@ -30,11 +42,30 @@ def check(instance: FlowShop, solution: Solution) -> Verdict:
     entries = {
         lot.name: len(sizes.get(lot.name, range(lot.sublots))) if instance.intermingling else 1 for lot in instance.lots
     }
-    violations += miscounted("lot", solution["sequence"], entries, "the sequence")
-    if violations:
-        return Verdict(violations=violations)
-    timetable = Timetable.of(instance, solution)
-    return Verdict(max(int(ends.max()) for _, ends in timetable.machines()) * timetable.unit)
+    return violations + miscounted("lot", solution["sequence"], entries, "the sequence")
+
+
+def sublots_in_order(instance: FlowShop, solution: Solution) -> Iterator[tuple[str, int, Exact]]:
+    """Each one's lot, its number in the lot from 0, and its size."""
+    written = written_sizes(instance, instance.lots, solution)
+    waiting = {lot.name: enumerate(true_sizes(instance, lot, written[lot.name])) for lot in instance.lots}
+    for name in solution["sequence"]:
+        for sublot, size in [next(waiting[name])] if instance.intermingling else waiting[name]:
+            yield name, sublot, size
+
+
+def rules(instance: FlowShop, solution: Solution) -> Rules:
+    """An operation is a lot's name, and a sublot and a machine from 0. An empty sublot has none."""
+    found, times = Rules(_words, instance.divisible), {lot.name: list(map(exact, lot.times)) for lot in instance.lots}
+    for name, sublot, size in sublots_in_order(instance, solution):
+        for machine, time in enumerate(times[name] if size else ()):
+            found.durations[key := (name, sublot, machine)] = size * time
+            found.queues[f"machine {machine + 1}"].append(key)
+            if machine > 0:
+                found.waits.append((key, (name, sublot, machine - 1), "route"))
+    if not instance.idling:
+        found.runs = [list(run) for queue in found.queues.values() for _, run in groupby(queue, lambda key: key[0])]
+    return found
 
 
 def describe(instance: FlowShop, solution: Solution) -> Table:
@@ -64,9 +95,19 @@ class Timetable:
     times: NDArray[Any]
     unit: Fraction
     idling: bool
+    given: NDArray[Any] | None = None  # the solution's own times, as [machine, start or end, sublot]
 
     @classmethod
     def of(cls, instance: FlowShop, solution: Solution) -> "Timetable":
+        earliest = cls._earliest(instance, solution)
+        if "starts" not in solution:
+            return earliest
+        schedule, sublots = _given_times(instance, solution), list(sublots_in_order(instance, solution))
+        given = [_spans(schedule, sublots, machine) for machine in range(instance.machine_count)]
+        return replace(earliest, unit=schedule.unit, given=np.array(given, object).transpose(0, 2, 1))
+
+    @classmethod
+    def _earliest(cls, instance: FlowShop, solution: Solution) -> "Timetable":
         written = written_sizes(instance, instance.lots, solution)
         runs: list[list[tuple[Exact, int]]] = [
             [(size, len(list(run))) for size, run in groupby(true_sizes(instance, lot, written[lot.name]))]
@@ -94,6 +135,9 @@ class Timetable:
 
     def machines(self) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         """Every sublot's start and end, machine by machine."""
+        if self.given is not None:
+            yield from ((starts, ends) for starts, ends in self.given)
+            return
         arrivals = np.zeros_like(self.sizes)
         lot_ends = np.flatnonzero(np.append(self.lots[1:] != self.lots[:-1], True))
         for times in self.times.T:
@@ -105,3 +149,35 @@ class Timetable:
                 waited = np.repeat(waited[lot_ends], np.diff(lot_ends, prepend=-1))
             arrivals = work_before + waited + durations
             yield arrivals - durations, arrivals
+
+
+def _shape_violations(instance: FlowShop, solution: Solution) -> list[str]:
+    if "starts" not in solution:
+        return []
+    sizes, starts = written_sizes(instance, instance.lots, solution), solution["starts"]
+    return miscounted("lot", starts, dict.fromkeys(sizes, 1), "the starts") or [
+        violation
+        for name, rows in starts.items()
+        for violation in shape_violations(f"lot {shown(name)}", rows, len(sizes[name]), instance.machine_count)
+    ]
+
+
+def _given_times(instance: FlowShop, solution: Solution) -> Schedule:
+    return as_written(rules(instance, solution), lambda lot, sublot, machine: solution["starts"][lot][sublot][machine])
+
+
+def _spans(schedule: Schedule, sublots: list[tuple[str, int, Exact]], machine: int) -> list[tuple[int, int]]:
+    """Starts and ends on a machine. An empty sublot is shown beside a neighbour, of its own lot if there is one."""
+    spans, clock = [], 0
+    for name, run in groupby(sublots, lambda sublot: sublot[0]):
+        operations = [schedule.operations.get((name, sublot, machine)) for _, sublot, _ in run]
+        clock = next((each.start for each in operations if each is not None), clock)
+        for each in operations:
+            spans.append((clock, clock) if each is None else (each.start, each.end))
+            clock = spans[-1][1]
+    return spans
+
+
+def _words(key: Key) -> str:
+    lot, sublot, machine = key
+    return f"lot {shown(lot)}, sublot {sublot + 1}, machine {machine + 1}"

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from lotbench.formats.records import Records
+from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, has_lot_options, named_records, numbered
 from lotbench.problems.jit_batching.checker import describe
 from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.table_times import has_times
 
 SOLUTION_NEEDS = [("product", "name"), ("batches",)]
 
@@ -42,6 +44,8 @@ def solution_rows(instance: JitShop, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: JitShop, table: Records) -> Solution:
+    if has_times(table):
+        caution(f"{table.place}: the times are not checked and not used, since this problem has none.")
     return {
         "batches": {product["name"]: record.number("batches") for product, record in named_records(table, "product")}
     }

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from lotbench.errors import InputError
 from lotbench.formats.records import Record, Records
+from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, agreed, in_order, named_records
 from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.table_times import has_times, note_order_only, time_ranks, timed_rows
 
 SOLUTION_NEEDS = [("product", "name")]
 
@@ -38,6 +41,19 @@ def solution_rows(instance: LevelLine, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: LevelLine, table: Records) -> Solution:
-    return {
-        "sequence": [record.text(table.first_of("product") or "name") for record in in_order(list(table), "position")]
-    }
+    """The order is that of `position`, else of the times, else of the rows."""
+    records = in_order(list(table), "position")
+    if "position" not in table.fields and (ranks := _time_ranks(table)):
+        records = [records[at] for at in sorted(range(len(records)), key=ranks.__getitem__)]
+        note_order_only(table, "this problem has no times")
+    elif has_times(table):
+        caution(f"{table.place}: the times are not checked and not used, since this problem has none.")
+    return {"sequence": [record.text(table.first_of("product") or "name") for record in records]}
+
+
+def _time_ranks(table: Records) -> list[tuple[float, ...]] | None:
+    """None for times that are no numbers, such as 08:30."""
+    try:
+        return time_ranks([row.times for row in timed_rows(table)], [True] * len(table.lines))
+    except InputError:
+        return None

@@ -7,13 +7,22 @@ from typing import Any, NamedTuple
 from lotbench.errors import shown
 from lotbench.exact import Exact, exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Form, Name, Whole
+from lotbench.problems.fields import Finite, Form, Name, Whole
+from lotbench.problems.given_times import Key, Rules, Schedule
 from lotbench.problems.serial_batch.instance import SerialShop
+
+
+class StartsForm(Form):
+    """Shaped like the two orders: a start per batch in stage 1, and per job in stage 2."""
+
+    stage1: list[list[Finite]]
+    stage2: list[list[Finite]]
 
 
 class SolutionForm(Form):
     stage1: list[list[Name]]
     stage2: list[list[tuple[Name, Whole]]]
+    starts: StartsForm | None = None
 
 
 class Visit(NamedTuple):
@@ -26,6 +35,14 @@ class Visit(NamedTuple):
 
 
 def check(instance: SerialShop, solution: Solution) -> Verdict:
+    if violations := order_violations(instance, solution) or _shape_violations(solution):
+        return Verdict(violations=violations)
+    if "starts" in solution:
+        return _given_times(instance, solution).verdict()
+    return Verdict(max(visit.end for visit in _earliest(instance, solution)))
+
+
+def order_violations(instance: SerialShop, solution: Solution) -> list[str]:
     sizes = {batch.name: len(batch.job_times) for batch in instance.batches}
     listed = (name for queue in solution["stage1"] for name in queue)
     violations = miscounted("batch", listed, dict.fromkeys(sizes, 1), "stage 1")
@@ -42,15 +59,73 @@ def check(instance: SerialShop, solution: Solution) -> Verdict:
                 violations.append(
                     f"job {number} of batch {shown(name)} appears {counts[name, number]} times in stage 2"
                 )
-    return (
-        Verdict(violations=violations)
-        if violations
-        else Verdict(max(visit.end for visit in timetable(instance, solution)))
-    )
+    return violations
+
+
+def rules(instance: SerialShop, solution: Solution) -> Rules:
+    """An operation is a stage from 0, a batch's name, and a job's number from 1."""
+    found, times = Rules(_words), {batch.name: batch.job_times for batch in instance.batches}
+    for machine, queue in enumerate(solution["stage1"], 1):
+        for name in queue:
+            run = {(0, name, number): exact(first) for number, (first, _) in enumerate(times[name], 1)}
+            found.durations.update(run)
+            found.queues[f"machine {machine} of stage 1"] += run
+            found.runs.append(list(run))
+    for machine, queue in enumerate(solution["stage2"], 1):
+        for name, number in queue:
+            found.durations[key := (1, name, number)] = exact(times[name][number - 1][1])
+            found.queues[f"machine {machine} of stage 2"].append(key)
+            found.waits.append((key, (0, name, number if instance.release == "job" else len(times[name])), "route"))
+    return found
 
 
 def timetable(instance: SerialShop, solution: Solution) -> list[Visit]:
-    """Every job in both stages, machine by machine."""
+    """Every job in both stages, machine by machine; with the solution's own times, if it has any."""
+    visits = _earliest(instance, solution)
+    if "starts" not in solution:
+        return visits
+    schedule, keys = _given_times(instance, solution), [(visit.stage, visit.batch, visit.job) for visit in visits]
+    return [
+        visit._replace(start=schedule.start(key), end=schedule.end(key))
+        for visit, key in zip(visits, keys, strict=True)
+    ]
+
+
+def start_keys(solution: Solution) -> dict[str, list[list[Key]]]:
+    """The operation that each entry of `starts` stands for."""
+    return {
+        "stage1": [[(0, name, 1) for name in queue] for queue in solution["stage1"]],
+        "stage2": [[(1, name, number) for name, number in queue] for queue in solution["stage2"]],
+    }
+
+
+def _shape_violations(solution: Solution) -> list[str]:
+    violations = []
+    for stage, rows in solution.get("starts", {}).items():
+        wanted, found = [len(queue) for queue in solution[stage]], [len(row) for row in rows]
+        if found != wanted:
+            violations.append(f"wrong shape: {stage} needs rows of {shown(wanted)} starts, found {shown(found)}")
+        elif (least := min((start for row in rows for start in row), default=0)) < 0:
+            violations.append(f"{stage} has the negative start {least}")
+    return violations
+
+
+def _given_times(instance: SerialShop, solution: Solution) -> Schedule:
+    starts = {
+        key: exact(start)
+        for stage, queues in start_keys(solution).items()
+        for keys, row in zip(queues, solution["starts"][stage], strict=True)
+        for key, start in zip(keys, row, strict=True)
+    }
+    return Schedule(rules(instance, solution), starts)
+
+
+def _words(key: Key) -> str:
+    stage, batch, job = key
+    return f"batch {shown(batch)}, job {job}, stage {stage + 1}"
+
+
+def _earliest(instance: SerialShop, solution: Solution) -> list[Visit]:
     times = {batch.name: batch.job_times for batch in instance.batches}
     values = {time: exact(time) for jobs in times.values() for job in set(jobs) for time in job}
     visits, released = [], {}

@@ -1,16 +1,18 @@
 """The table forms: a row per batch of like jobs or per listed job, and a row per job and stage."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from lotbench.errors import shown
 from lotbench.formats.records import Record, Records
 from lotbench.problems.base import MOST_MACHINES, Solution
 from lotbench.problems.columns import Row, grouped, in_order, name_column, named_records, numbered
-from lotbench.problems.serial_batch.checker import timetable
+from lotbench.problems.serial_batch.checker import order_violations, rules, start_keys, timetable
 from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.table_times import Claims, Time, places_of, timed_rows
 
-SOLUTION_NEEDS = [("stage",), ("machine",), ("batch",)]
+SOLUTION_NEEDS = [("machine",), ("batch",)]
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
@@ -78,18 +80,91 @@ def solution_rows(instance: SerialShop, solution: Solution) -> list[Row]:
     ]
 
 
+class _Entry(NamedTuple):
+    """A job in a stage; in stage 1 it may be a whole batch, and then has no number."""
+
+    stage: int
+    machine: int
+    batch: str
+    job: int | None
+    record: Record
+    times: list[Time]
+
+
 def solution_from(instance: SerialShop, table: Records) -> Solution:
-    """The order on a machine is that of `position`, else of `start`, else of the rows."""
-    key = table.first_of("position", "start")
-    stages: list[list[list[Any]]] = [[], []]
-    for record in sorted(table, key=lambda record: record.number(key)) if key else table:
-        for column in ("stage", "machine"):
-            if record.whole(column, 2 if column == "stage" else MOST_MACHINES) == 0:
-                raise record.fault(column, "expected a number from 1, found 0")
-        queues, machine, name = stages[record.whole("stage") - 1], record.whole("machine"), record.text("batch")
-        queues += [[] for _ in range(machine - len(queues))]
-        if queues is stages[1]:
-            queues[machine - 1].append([name, record.whole("job")])
-        elif queues[machine - 1][-1:] != [name]:
-            queues[machine - 1].append(name)
-    return {"stage1": stages[0], "stage2": stages[1]}
+    """The order on a machine is that of `position`, else of the times, else of the rows."""
+    entries = list(_entries(table))
+    if "position" in table.fields:
+        entries.sort(key=lambda entry: entry.record.number("position"))
+    else:
+        entries = _in_time_order(instance, entries)
+    stages: list[list[list[_Entry]]] = [[], []]
+    for entry in entries:
+        queues = stages[entry.stage]
+        queues += [[] for _ in range(entry.machine + 1 - len(queues))]
+        queues[entry.machine].append(entry)
+    order: Solution = {
+        "stage1": [[name for name, _ in groupby(entry.batch for entry in queue)] for queue in stages[0]],
+        "stage2": [[[entry.batch, entry.job] for entry in queue] for queue in stages[1]],
+    }
+    if not any(entry.times for entry in entries) or order_violations(instance, order):
+        return order
+    claims, sizes = Claims(table, rules(instance, order)), {each.name: len(each.job_times) for each in instance.batches}
+    for stage, _, batch, job, _, times in entries:
+        if job is not None and not 1 <= job <= sizes[batch]:
+            claims.violations.append(f"stage 1 names job {job} of batch {shown(batch)}, which does not exist")
+            continue
+        for time in times:
+            claims.add((stage, batch, job or (sizes[batch] if time.is_end else 1)), time)
+    return claims.solution(
+        order,
+        lambda start: {stage: [list(map(start, keys)) for keys in rows] for stage, rows in start_keys(order).items()},
+    )
+
+
+def _entries(table: Records) -> Iterator[_Entry]:
+    """From a row per job and stage; or from a row per job, with `machine 1`, `start 1` and so on for each stage."""
+    is_wide = "stage" not in table.fields and "machine in 1" in table.fields
+    rows = timed_rows(table)
+    places = places_of(rows, 2, "stage")
+    for record, times in rows:
+        for stage in (0, 1) if is_wide else [_counted_from_1(record, "stage", 2)]:
+            machine = _counted_from_1(record, f"machine in {stage + 1}" if is_wide else "machine", MOST_MACHINES)
+            job = record.whole("job") if stage == 1 or _has_job_number(record) else None
+            # In a row for both stages, a plain start is the first one's and a plain end the second one's.
+            own = [time for time in times if places.get(time.label, time.is_end if is_wide else stage) == stage]
+            yield _Entry(stage, machine, record.text("batch"), job, record, own)
+
+
+def _has_job_number(record: Record) -> bool:
+    """A batch's row in stage 1 may say "all" or "1-5" instead."""
+    return "job" in record and record.text("job").isdecimal()
+
+
+def _counted_from_1(record: Record, column: str, most: int) -> int:
+    if (number := record.whole(column, most)) == 0:
+        raise record.fault(column, "expected a number from 1, found 0")
+    return number - 1
+
+
+def _in_time_order(instance: SerialShop, entries: list[_Entry]) -> list[_Entry]:
+    """A batch's rows in stage 1 stay together. A machine keeps the order of its rows unless all of it is timed."""
+    job_times = {batch.name: batch.job_times for batch in instance.batches}
+    machines: dict[tuple[int, int], dict[str | int, list[_Entry]]] = {}
+    for count, entry in enumerate(entries):
+        machines.setdefault(entry[:2], {}).setdefault(count if entry.stage else entry.batch, []).append(entry)
+
+    def rank(group: list[_Entry]) -> tuple[float, int]:
+        """By the middle of its times. At a tie: what ends there, what takes no time, what starts there."""
+        stage, _, batch, job, _, _ = group[0]
+        jobs, times = job_times.get(batch, ()), [time for entry in group for time in entry.times]
+        has_work = any(pair[stage] for pair in (jobs[(job or 1) - 1 : job] if stage else jobs))
+        middle = (min(time.value for time in times) + max(time.value for time in times)) / 2
+        return middle, has_work * (-1 if all(time.is_end for time in times) else 1)
+
+    ordered = []
+    for groups in (list(own.values()) for own in machines.values()):
+        if all(any(entry.times for entry in group) for group in groups):
+            groups.sort(key=rank)
+        ordered += [entry for group in groups for entry in group]
+    return ordered

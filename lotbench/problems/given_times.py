@@ -1,0 +1,248 @@
+"""Checks given start times against rules of the kind "this operation waits for that one".
+
+A start such as a third cannot be written exactly. One that is within the tolerance of what it waits for is
+read as that time, in exact arithmetic, so the objective is that of a schedule with no overlap at all.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from lotbench.errors import shown
+from lotbench.exact import Exact, exact
+from lotbench.formats.words import figure_text
+from lotbench.problems.base import Verdict
+
+DIVISIBLE_TOLERANCE, DECIMAL_TOLERANCE = Fraction(1, 10**7), Fraction(1, 10**13)
+Key = tuple[Any, ...]  # names an operation, in its problem's own way
+
+
+@dataclass
+class Rules:
+    """The operations of a solution, and what its times must obey."""
+
+    words: Callable[[Key], str]
+    divisible: bool = False
+    durations: dict[Key, Exact] = field(default_factory=dict)
+    # The later operation, the earlier one, and the rule's name.
+    waits: list[tuple[Key, Key, str]] = field(default_factory=list)
+    # Each machine's operations: in the order that the solution lists, or in whichever their times say.
+    queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
+    open_queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
+    # Neighbours in a queue that run without a pause.
+    runs: list[list[Key]] = field(default_factory=list)
+
+
+@dataclass(eq=False, slots=True)
+class Operation:
+    """Times are whole numbers of the schedule's unit."""
+
+    key: Key
+    duration: int
+    given_start: int | None
+    given_end: int | None
+    start: int = 0
+    waits_for: list[tuple["Operation", str]] = field(default_factory=list)
+
+    @property
+    def end(self) -> int:
+        return self.start + self.duration
+
+    @property
+    def implied_starts(self) -> list[int]:
+        by_start = [] if self.given_start is None else [self.given_start]
+        return by_start if self.given_end is None else [*by_start, self.given_end - self.duration]
+
+
+Run = Sequence[Operation]  # back to back; most hold one operation
+
+
+class Schedule:
+    """Given times with their `violations`. If there are none, the `operations` obey the rules exactly.
+
+    An operation with neither start nor end is as early as it can be; those of an open queue need one. `rounding` is
+    how far each given time may be from the true one, because it was rounded in print.
+    """
+
+    def __init__(
+        self, rules: Rules, starts: Mapping[Key, Exact], ends: Mapping[Key, Exact] | None = None, rounding: Exact = 0
+    ) -> None:
+        ends = ends or {}
+        values = (rules.durations.values(), starts.values(), ends.values(), [rounding])
+        scale = math.lcm(*{value.denominator for some in values for value in some})
+
+        def ticks(value: Exact) -> int:
+            return value.numerator * (scale // value.denominator)
+
+        self.unit, self._words, self._rounding = Fraction(1, scale), rules.words, ticks(rounding)
+        self.operations = {
+            key: Operation(
+                key,
+                ticks(duration),
+                ticks(starts[key]) if key in starts else None,
+                ticks(ends[key]) if key in ends else None,
+            )
+            for key, duration in rules.durations.items()
+        }
+        for operation in self.operations.values():
+            operation.start = (operation.implied_starts or [0])[0]
+        self.slack = self._tolerance(rules.divisible)
+        self._link(rules)
+        runs, stuck = _in_waiting_order(self._runs(rules))
+        if len(starts) < len(self.operations):
+            for run in runs:
+                _fill(run)
+        self.violations = list(self._broken_rules(rules))
+        if not self.violations and stuck:
+            self.violations = [f"{self._words(stuck[0][0].key)} waits for operations that wait for each other"]
+        if not self.violations:
+            wanted = [run[0].start for run in runs]
+            if rounding:
+                self.violations = list(self._beyond_rounding(runs))
+            for run, start in zip(runs, wanted, strict=True):
+                free = _earliest(run)
+                _place(run, free if start <= free + self.slack + self._rounding else start)
+
+    def verdict(self) -> Verdict:
+        if self.violations:
+            return Verdict(violations=self.violations)
+        return Verdict(max(operation.end for operation in self.operations.values()) * self.unit)
+
+    def start(self, key: Key) -> Exact:
+        return self.operations[key].start * self.unit
+
+    def end(self, key: Key) -> Exact:
+        return self.operations[key].end * self.unit
+
+    def _tolerance(self, divisible: bool) -> int:
+        makespan = max(0, *(each.end for each in self.operations.values()))
+        work = sum(each.duration for each in self.operations.values())
+        if divisible:
+            return int(DIVISIBLE_TOLERANCE * makespan)
+        return 0 if self.unit == 1 and work <= 2**52 else int(DECIMAL_TOLERANCE * max(makespan, work))
+
+    def _link(self, rules: Rules) -> None:
+        for later, earlier, rule in rules.waits:
+            self.operations[later].waits_for.append((self.operations[earlier], rule))
+        brief = self.slack + 2 * self._rounding
+        for machine, keys in (*rules.queues.items(), *rules.open_queues.items()):
+            queue, overlap = [self.operations[key] for key in keys], f"overlap on {machine}"
+            if machine in rules.open_queues:
+                # By their middles; brief ones by their starts, so that a tie keeps the order that they are listed in.
+                queue.sort(key=lambda each: each.start + (each.end if each.duration > brief else each.start))
+            for first, second in pairwise(queue):
+                is_out_of_turn = machine in rules.queues and _are_apart(first, second)
+                second.waits_for.append((first, f"order on {machine}" if is_out_of_turn else overlap))
+
+    def _runs(self, rules: Rules) -> list[Run]:
+        joined = {key for run in rules.runs for key in run}
+        alone: list[Run] = [(operation,) for key, operation in self.operations.items() if key not in joined]
+        return alone + [[self.operations[key] for key in run] for run in rules.runs]
+
+    def _broken_rules(self, rules: Rules) -> Iterator[str]:
+        words, time, allowed = self._words, self._time, self.slack + 2 * self._rounding
+        for each in self.operations.values():
+            if each.given_end is not None and abs(each.given_end - each.end) > allowed:
+                yield (
+                    f"duration: {words(each.key)} is too {'short' if each.given_end < each.end else 'long'}: it runs "
+                    f"from {time(each.start)} to {time(each.given_end)}, but takes {time(each.duration)}"
+                )
+            if each.start < -allowed:
+                yield f"negative start: {words(each.key)} starts at {time(each.start)}"
+            for earlier, rule in each.waits_for:
+                if each.start < earlier.end - allowed:
+                    yield (
+                        f"{rule}: {words(each.key)} starts at {time(each.start)}, "
+                        f"before {words(earlier.key)} ends at {time(earlier.end)}"
+                    )
+        for run in rules.runs:
+            for earlier, each in pairwise(self.operations[key] for key in run):
+                if each.start > earlier.end + allowed:
+                    yield (
+                        f"pause: {words(each.key)} starts at {time(each.start)}, "
+                        f"but must follow {words(earlier.key)} at once, at {time(earlier.end)}"
+                    )
+
+    def _beyond_rounding(self, runs: Sequence[Run]) -> Iterator[str]:
+        """Small errors must not add up: the earliest schedule that is nowhere below the print must round to it."""
+        for run in runs:
+            _place(run, 0)
+            lowest = [start - self._rounding - each.start for each in run for start in each.implied_starts]
+            _place(run, max([_earliest(run), *lowest]))
+            for each in run:
+                if each.implied_starts and each.start > min(each.implied_starts) + self._rounding + self.slack:
+                    yield (
+                        f"too early: {self._words(each.key)} cannot run before {self._time(each.start)} "
+                        f"to {self._time(each.end)}, which does not round to its given times"
+                    )
+
+    def _time(self, ticks: int) -> str:
+        return figure_text(ticks * self.unit)
+
+
+def shape_violations(owner: str, rows: Sequence[Sequence[float]], count: int, width: int) -> list[str]:
+    """What is wrong with rows of starts, whatever their operations are."""
+    if len(rows) != count or any(len(row) != width for row in rows):
+        return [f"wrong shape: {owner} needs {count} rows of {width} starts, found {shown(rows)}"]
+    least = min(map(min, rows), default=0)
+    return [f"{owner} has the negative start {least}"] if least < 0 else []
+
+
+def as_written(rules: Rules, start_of: Callable[..., float]) -> Schedule:
+    """The schedule of a JSON solution. `start_of` takes the parts of a key."""
+    return Schedule(rules, {key: exact(start_of(*key)) for key in rules.durations})
+
+
+def _are_apart(first: Operation, second: Operation) -> bool:
+    """Whether both have given times, and share no stretch of them."""
+    is_given = first.implied_starts and second.implied_starts
+    return bool(is_given) and min(first.end, second.end) <= max(first.start, second.start)
+
+
+def _in_waiting_order(runs: Sequence[Run]) -> tuple[list[Run], list[Run]]:
+    """The runs, each after all that it waits for; and those that a cycle holds up."""
+    number_of = {operation: number for number, run in enumerate(runs) for operation in run}
+    followers: list[list[int]] = [[] for _ in runs]
+    open_counts = [0] * len(runs)
+    for operation, number in number_of.items():
+        for earlier, _ in operation.waits_for:
+            if number_of[earlier] != number:
+                followers[number_of[earlier]].append(number)
+                open_counts[number] += 1
+    ready = [number for number, count in enumerate(open_counts) if count == 0]
+    for number in ready:
+        for follower in followers[number]:
+            open_counts[follower] -= 1
+            if open_counts[follower] == 0:
+                ready.append(follower)
+    return [runs[number] for number in ready], [run for run, count in zip(runs, open_counts, strict=True) if count]
+
+
+def _earliest(run: Run) -> int:
+    """The first start at which none of a run's operations is too early."""
+    free, offset, previous = 0, 0, None
+    for operation in run:
+        for earlier, _ in operation.waits_for:
+            if earlier is not previous:
+                free = max(free, earlier.end - offset)
+        offset, previous = offset + operation.duration, operation
+    return free
+
+
+def _place(run: Run, start: int) -> None:
+    for operation in run:
+        operation.start, start = start, start + operation.duration
+
+
+def _fill(run: Run) -> None:
+    """Time the operations that have no given time: by the others of their run, or else as early as can be."""
+    first = next((at for at, operation in enumerate(run) if operation.implied_starts), None)
+    clock = _earliest(run) if first is None else run[first].start - sum(each.duration for each in run[:first])
+    for operation in run:
+        if not operation.implied_starts:
+            operation.start = clock
+        clock = operation.end
