@@ -120,3 +120,37 @@ def test_a_closed_pipe_does_not_cost_the_files(tmp_path):
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["r.json", "r.svg"]
+
+
+def test_json_is_alone_on_standard_output_whatever_a_library_prints():
+    script = """
+import ctypes, logging, os, sys
+import pyomo.environ
+from lotbench.cli import convert, main
+
+def noisy(options, quiet=convert.run):
+    print("by Python")
+    os.write(1, b"by descriptor\\n")
+    ctypes.CDLL(None).puts(b"by C, at the exit")
+    logging.getLogger("pyomo.core").warning("by Pyomo")
+    return quiet(options)
+
+convert.run = noisy
+main.main()
+"""
+    command = [sys.executable, "-c", script, "convert", "example:liao-2", "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert json.loads(done.stdout) == lotbench.read("example:liao-2").to_dict()
+    assert all(f"by {source}" in done.stderr for source in ("Python", "descriptor", "C", "Pyomo"))
+
+
+@pytest.mark.parametrize("file", ["a.lp", "a.mps", "A.LP"])
+def test_export_warns_of_nothing(cli, caplog, file):
+    done = cli("export", "example:liao-2", "-m", "liao", "-o", file)
+    assert (done.code, done.out, done.err, caplog.text) == (0, "", "", "")
+
+
+def test_the_summary_says_when_a_bound_rests_on_a_solver(cli):
+    cli("generate", "batch-flowshop", "--set", "jobs=6", "-o", "a.json")
+    assert "(liao, by a floating-point solver)" in cli("solve", "a.json", "-m", "liao").out
+    assert "floating-point" not in cli("solve", "a.json", "-m", "ffja").out

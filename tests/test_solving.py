@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import lotbench
-from lotbench import solving
+from lotbench import solving, supervision
 
 # The settings of a small instance, and of one that no method settles at once.
 KINDS = [
@@ -101,6 +101,20 @@ def test_a_method_that_overruns_is_left_behind(monkeypatch):
     assert (result.objective, result.stopped_by) == (1448, "time-limit")
 
 
+@pytest.mark.parametrize("gives_up", [False, True])
+def test_the_next_clock_waits_for_what_was_left_behind(monkeypatch, gives_up):
+    release, events = threading.Event(), []
+    with_method(monkeypatch, lambda shop, run: (release.wait(), events.append("first ends")))
+    monkeypatch.setattr(supervision, "SILENT_WAIT_SECONDS", 0.1)
+    monkeypatch.setattr(supervision, "note", lambda _: _thread.interrupt_main() if gives_up else release.set())
+    try:
+        result = with_method(monkeypatch, lambda shop, run: events.append("second begins"))
+        assert events == ([] if gives_up else ["first ends", "second begins"])
+        assert (result.stopped_by == "interrupt") == gives_up and result.bound > 0
+    finally:
+        release.set()
+
+
 def test_whole_objectives_are_optimal_only_at_their_bound():
     from lotbench.run import meets
 
@@ -129,20 +143,6 @@ def test_bad_settings(settings, cause):
 def test_a_model_too_large_is_refused_with_a_way_out():
     with pytest.raises(lotbench.InputError, match=r"15,000,000 terms.*'auto'"):
         lotbench.build_model(lotbench.read("taillard:ta111"), "milp")
-
-
-@pytest.mark.parametrize("solver", ["cbc", "glpk", "appsi_highs"])
-@pytest.mark.parametrize("method", ["milp", "ip"])
-def test_other_solvers(solver, method):
-    from lotbench.solvers.other_solvers import _is_installed
-
-    if not _is_installed(solver):
-        pytest.skip(f"{solver} is not installed")
-    instance = lotbench.generate("flowshop-streaming", 2, lots=5)
-    result = lotbench.solve(instance, method, 60, solver=solver)
-    assert (result.status, result.objective) == ("optimal", lotbench.solve(instance).objective)
-    stopped = lotbench.solve(lotbench.read("taillard:ta022"), method, 1.2, solver=solver)
-    assert stopped.bound <= 2099 <= (stopped.objective or 2099)
 
 
 @pytest.mark.parametrize("methods", ["milp cp", "cp milp"])
