@@ -124,9 +124,9 @@ def verdicts(instance: Any, names: list[str], seconds: float, solver: str) -> di
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="parts of the kinds' names; default: all")
-    parser.add_argument("--count", type=int, default=2000, help="instances of each kind")
+    parser.add_argument("--count", type=int, default=1000, help="instances of each kind")
     parser.add_argument("--first-seed", type=int, default=100_000)
-    parser.add_argument("--time-limit", type=float, default=2)
+    parser.add_argument("--time-limit", type=float, default=1)
     parser.add_argument("--solver", default="highs")
     options = parser.parse_args()
     wrong = 0

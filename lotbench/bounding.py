@@ -14,7 +14,7 @@ from lotbench.exact import Exact, plain
 from lotbench.notes import note
 from lotbench.problems.base import Instance
 from lotbench.run import Budget, Run, rounded_up
-from lotbench.supervision import supervise
+from lotbench.supervision import supervise, wait_for_free_cores
 
 TIME_LIMIT = Parameter("time_limit", float, 10, "seconds", most=math.inf)
 
@@ -54,6 +54,7 @@ def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
     slow = [bound for bound in problem_of(instance).bounds_for(instance) if not bound.quick]
     for position, bound in enumerate(slow):
         function = load(bound.path)
+        wait_for_free_cores()
         run = Run(instance, Budget(time_limit=max(left, 0) / (len(slow) - position)))
         try:
             supervise(run, partial(function, instance, run))

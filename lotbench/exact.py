@@ -5,13 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from typing import TypeVar
 
 Exact = int | Fraction
+Number = TypeVar("Number", bound=float | Fraction)
 
 
 def exact(value: float | Fraction) -> Exact:
     """A number at its written value: 0.1 is one tenth."""
-    if isinstance(value, int | Fraction):
+    if isinstance(value, (int, Fraction)):
         return value
     return Fraction(Decimal(repr(float(value))))
 
@@ -26,6 +28,14 @@ def common_unit(values: Iterable[Exact]) -> Fraction:
     distinct = set(values)
     numerator = math.gcd(*(value.numerator for value in distinct))
     return Fraction(numerator or 1, math.lcm(*(value.denominator for value in distinct)))
+
+
+def in_common_unit(values: Iterable[Number]) -> tuple[Fraction, dict[Number, int]]:
+    """The common unit of some numbers, and each distinct one as a multiple of it."""
+    written = {value: exact(value) for value in set(values)}
+    unit = common_unit(written.values())
+    ticks = Grid(unit, lossless=True).ticks
+    return unit, {value: ticks(number) for value, number in written.items()}
 
 
 @dataclass(frozen=True)

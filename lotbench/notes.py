@@ -21,20 +21,25 @@ def caution(message: str) -> None:
 
 @contextmanager
 def hushed() -> Iterator[None]:
-    """Of the notes that a long series raises, only the first few are passed on."""
-    passed: list[logging.LogRecord] = []
+    """Of the notes that a long series raises, only the first few are passed on. Each distinct caution is."""
+    notes: list[str] = []
+    cautions: set[str] = set()
 
-    def is_among_first(record: logging.LogRecord) -> bool:
-        passed.append(record)
-        return len(passed) <= MOST_IN_A_SERIES
+    def is_passed_on(record: logging.LogRecord) -> bool:
+        if record.levelno < logging.WARNING:
+            notes.append(record.getMessage())
+            return len(notes) <= MOST_IN_A_SERIES
+        is_new = record.getMessage() not in cautions
+        cautions.add(record.getMessage())
+        return is_new
 
-    logger.addFilter(is_among_first)
+    logger.addFilter(is_passed_on)
     try:
         yield
     finally:
-        logger.removeFilter(is_among_first)
-        if len(passed) > MOST_IN_A_SERIES:
-            note(f"... and {len(passed) - MOST_IN_A_SERIES:,} more notes on these instances.")
+        logger.removeFilter(is_passed_on)
+        if len(notes) > MOST_IN_A_SERIES:
+            note(f"... and {len(notes) - MOST_IN_A_SERIES:,} more notes on these instances.")
 
 
 @functools.cache

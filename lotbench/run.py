@@ -54,6 +54,7 @@ class Run:
         self.details: dict[str, Any] = {}
         self.history: list[tuple[float, Exact | None, Exact]] = []
         self._solution: Solution | Callable[[], Solution] | None = None
+        self._deadline = budget.time_limit
         self._closed = False
         self._frozen = False
         self._parent: Run | None = None
@@ -64,7 +65,11 @@ class Run:
         return time.perf_counter() - self._began
 
     def remaining(self) -> float:
-        return max(0.0, self.budget.time_limit - self.elapsed())
+        return max(0.0, self._deadline - self.elapsed())
+
+    def keep_back(self, seconds: float) -> None:
+        """End the search so much before the limit, for the work that follows it."""
+        self._deadline = max(self.budget.time_limit - seconds, self.budget.time_limit / 2)
 
     def stop(self, reason: str) -> None:
         self.stopped_by = self.stopped_by or reason
@@ -73,7 +78,7 @@ class Run:
         """Whether to stop now: the gap is closed, the time is up, or the user interrupted."""
         if self._closed:
             self.stop("proof")
-        elif self.elapsed() >= self.budget.time_limit or (self._parent is not None and self._parent.over()):
+        elif self.elapsed() >= self._deadline or (self._parent is not None and self._parent.over()):
             self.stop("time-limit")
         return self.stopped_by is not None
 

@@ -17,7 +17,7 @@ from lotbench.bounding import TIME_LIMIT, quick_bounds
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method, Parameter, load, settle
 from lotbench.checking import feasible_solution
-from lotbench.errors import InputError, SolverError
+from lotbench.errors import InputError, SolverError, SolverFailure, TooLarge
 from lotbench.exact import Exact, plain
 from lotbench.instances import from_dict
 from lotbench.notes import note
@@ -29,6 +29,7 @@ from lotbench.supervision import supervise, wait_for_free_cores
 
 Progress = Callable[[float, float | None, float], bool | None]
 MOST_HISTORY = 1000
+CHECKING_PER_HASHING, UNNOTICED_SECONDS = 4, 0.1
 
 
 def methods(instance: Instance) -> list[Method]:
@@ -81,6 +82,9 @@ def solve(
     run = Run(instance, budget)
     if was_interrupted:
         run.stop("interrupt")
+    instance_hash = instance.content_hash()
+    # Building and checking the last solution walk the instance too, a few times over.
+    run.keep_back(max(0, CHECKING_PER_HASHING * run.elapsed() - UNNOTICED_SECONDS))
 
     def work() -> None:
         for bound in quick_bounds(instance):
@@ -93,14 +97,14 @@ def solve(
         ):
             run.doubt_solver(reason)
         if not was_interrupted:
-            function(instance, run, **settled)
+            _keeping_what_was_found(run, lambda: function(instance, run, **settled))
 
     def report() -> None:
         if progress is not None and progress(run.elapsed(), _plain(run.objective), plain(run.bound)) is True:
             run.stop("request")
 
     supervise(run, work, report)
-    result = _conclude(run, entry, settled, compile_seconds)
+    result = _conclude(run, entry, settled, compile_seconds, instance_hash)
     if second_phase is None or result.solution is None or result.stopped_by == "interrupt":
         return result
     try:
@@ -165,7 +169,21 @@ def require_solver(instance: Instance, method: Method, budget: Budget) -> None:
         )
 
 
-def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float) -> Result:
+def _keeping_what_was_found(run: Run, method: Callable[[], None]) -> None:
+    """A method that has found a solution and then cannot go on still gives that solution."""
+    given = run.objective
+    try:
+        method()
+    except (SolverFailure, TooLarge, MemoryError) as error:
+        if run.objective == given:
+            raise
+        run.warn(f"The method stopped early: {str(error) or 'out of memory'}.")
+        run.stopped_by = "finished" if run.stopped_by in (None, "error") else run.stopped_by
+
+
+def _conclude(
+    run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float, instance_hash: str
+) -> Result:
     solution = run.solution()
     objective = None if solution is None else _verified_objective(run, solution)
     bound = None if run.infeasibility else run.bound
@@ -205,7 +223,7 @@ def _conclude(run: Run, method: Method, parameters: dict[str, Any], compile_seco
         details=dict(run.details),
         history=_history(run),
         compile_seconds=round(compile_seconds, 6),
-        instance_hash=run.instance.content_hash(),
+        instance_hash=instance_hash,
         versions=versions() | choice.versions(budget.solver),
         _solved=run.instance,
     )

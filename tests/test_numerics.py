@@ -13,7 +13,7 @@ from support import ROOT
 
 import lotbench
 from lotbench.run import Budget, Run
-from lotbench.solvers import conditioning, highs, lp, milp
+from lotbench.solvers import conditioning, formulation, highs, lp, milp
 from lotbench.solvers.program import Program
 
 FAULTS = ROOT / "tests" / "samples" / "faults"
@@ -132,6 +132,14 @@ def test_a_steep_lot_keeps_its_other_bounds(cli):
     done = cli("bound", FAULTS / "one-steep-lot.json", "--json")
     assert (done.code, done.json["bound"]) == (0, pytest.approx(3095))
     assert "lot-lp" in done.json["bounds"] or "'lot-lp' had no value" in done.err
+
+
+def test_a_model_too_large_does_not_cost_the_solution_in_hand(monkeypatch):
+    monkeypatch.setattr(formulation, "MOST_TERMS", 10)
+    for source in ("example:two-lots", "example:ghafari", "taillard:ta001"):
+        result = lotbench.solve(lotbench.read(source), "fix-optimize", threads=2)
+        assert result.solution is not None
+        assert result.status == "optimal" or "stopped early: the model would have" in result.warnings[0]
 
 
 @pytest.fixture

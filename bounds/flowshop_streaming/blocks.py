@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.exact import Exact, Grid, common_unit, exact
+from lotbench.exact import Exact, Grid, exact, in_common_unit
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 
 LAG, LOAD, TAIL = 0, 1, 2
@@ -101,11 +101,10 @@ def _in_units(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[F
     """A unit, the sublots of each [lot, block], and the units of one sublot on each [lot, block, machine]."""
     depth = max(map(len, splits))
     padded = [split + [(0, 0)] * (depth - len(split)) for split in splits]
-    values = {time: exact(time) for lot in lots for time in lot.times}
-    size_unit, time_unit = common_unit(size for split in splits for _, size in split), common_unit(values.values())
-    ticks = {time: int(value / time_unit) for time, value in values.items()}
+    size_unit, parts = in_common_unit(size for split in padded for _, size in split)
+    time_unit, ticks = in_common_unit(time for lot in lots for time in lot.times)
     counts = np.array([[count for count, _ in split] for split in padded], dtype=object)
-    sizes = np.array([[int(size / size_unit) for _, size in split] for split in padded], dtype=object)
+    sizes = np.array([[parts[size] for _, size in split] for split in padded], dtype=object)
     per_item = np.array([[ticks[time] for time in lot.times] for lot in lots], dtype=object)
     return size_unit * time_unit, counts, sizes[:, :, None] * per_item[:, None, :]
 

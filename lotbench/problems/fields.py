@@ -13,6 +13,7 @@ from lotbench.errors import InputError, shown, unknown
 LARGEST = 10**12
 SMALLEST = 1e-30
 MOST_ERRORS_SHOWN = 5
+_PLAIN = {int, float, str, bool}
 
 
 def _finite(value: Any) -> int | float:
@@ -120,10 +121,12 @@ def validated(form: type[AnyForm], data: Any) -> AnyForm:
 
 def as_json(value: Any) -> Any:
     """Forms as dictionaries and tuples as lists, without the keys that were left out."""
+    if isinstance(value, (tuple, list)):
+        return [entry if type(entry) in _PLAIN else as_json(entry) for entry in value]
     if isinstance(value, Form):
-        fields = ((key, getattr(value, key)) for key in value.__pydantic_fields__)
-        return {key: as_json(field) for key, field in fields if field is not None}
-    return [as_json(entry) for entry in value] if isinstance(value, tuple | list) else value
+        fields = ((key, field) for key, field in vars(value).items() if field is not None)
+        return {key: field if type(field) in _PLAIN else as_json(field) for key, field in fields}
+    return value
 
 
 def _explain(problem: Mapping[str, Any], data: Any) -> str:

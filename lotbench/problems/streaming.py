@@ -29,7 +29,8 @@ class StreamingInstance(Instance):
         if self.divisible:
             return [(lot.sublots, Fraction(exact(lot.size), lot.sublots))]
         small, larger = divmod(int(lot.size), lot.sublots)
-        return [block for block in ((larger, small + 1), (lot.sublots - larger, small)) if all(block)]
+        blocks: list[tuple[int, Exact]] = [(larger, small + 1)] if larger else []
+        return [*blocks, (lot.sublots - larger, small)] if small else blocks
 
     def equal_sizes(self, lot: StreamedLot) -> list[float]:
         """The equal split as a solution lists it. A lot of fewer items than sublots ends in zeros."""
@@ -48,7 +49,8 @@ class StreamingInstance(Instance):
         free = any(map(self.sizes_are_free, lots))
         if free and self.divisible:
             return None
-        sizes = [1] if free else [size for lot in lots for _, size in self.equal_blocks(lot)]
+        distinct = {(lot.size, lot.sublots): lot for lot in lots}.values()
+        sizes = [1] if free else [size for lot in distinct for _, size in self.equal_blocks(lot)]
         return common_unit(sizes) * common_unit(map(exact, times))
 
     def _validate_lots(self, lots: Sequence[StreamedLot], operations: int, most: int) -> None:
@@ -85,7 +87,7 @@ def size_violations(instance: StreamingInstance, lot: StreamedLot, sizes: Sequen
     if not instance.divisible and (broken := [size for size in distinct if not isinstance(size, int)]):
         return [f"lot {name} has a sublot of size {broken[0]}, but its items are whole"]
     slack = total * SIZE_TOLERANCE if instance.divisible else 0
-    if abs(Fraction(exact(sum(sizes)) - total)) > slack * min(len(sizes), 1000):
+    if not -slack * min(len(sizes), 1000) <= exact(sum(sizes)) - total <= slack * min(len(sizes), 1000):
         return [f"the sublots of lot {name} add up to {sum(sizes)}, not to its size {lot.size}"]
     if instance.sizing == "equal":
         padded = [*sizes, *[0] * (lot.sublots - len(sizes))]
@@ -103,7 +105,7 @@ def size_violations(instance: StreamingInstance, lot: StreamedLot, sizes: Sequen
 def true_sizes(instance: StreamingInstance, lot: StreamedLot, sizes: Sequence[float]) -> list[Exact]:
     """Valid sizes with their rounding undone, so that they add up to the lot exactly."""
     if not instance.divisible:
-        return [int(size) for size in sizes]
+        return list(map(int, sizes))
     if instance.sizing == "equal":
         return [Fraction(exact(lot.size), lot.sublots)] * len(sizes)
     written = [exact(size) for size in sizes]

@@ -94,7 +94,7 @@ def optimise_loaded(
     on_solution: Callable[[Vector], None] | None = None,
     on_bound: Callable[[float], None] | None = None,
 ) -> Outcome:
-    deadline = min(deadline, run.budget.time_limit)
+    deadline = min(deadline, run.elapsed() + run.remaining())
     failures = _listen(highs, run, deadline, is_mip, on_solution, on_bound)
     status = execute(highs, deadline - run.elapsed())
     if failures:

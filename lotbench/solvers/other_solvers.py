@@ -1,15 +1,14 @@
-"""MILP solvers other than HiGHS. Each runs in a child process, which reports as it goes and can be killed."""
+"""The solver that the user chose. All but HiGHS run in a child process, which reports as it goes and can be killed."""
 
 import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
-from weakref import WeakSet
 
 import numpy as np
 
-from lotbench.errors import InputError, SolverError, shown
+from lotbench.errors import InputError, SolverFailure, shown
 from lotbench.run import Run
 from lotbench.solvers import highs, highs_options, option_rules
 from lotbench.solvers.choice import family_of
@@ -25,7 +24,6 @@ _SECONDS_TO_LEAVE_A_PART = 2.0  # while the run goes on, a new process would cos
 _MOST_NODES = 2**31 - 1
 
 _versions: dict[str, dict[str, str]] = {}
-_served: WeakSet[Run] = WeakSet()  # the runs that have had a solution from their solver
 
 
 def require(name: str, options: Options | None = None) -> None:
@@ -73,11 +71,13 @@ def optimise(
             on_solution=on_solution,
             on_bound=on_bound,
             options=options,
+            log=budget.solver_log,
         )
-    deadline = run.elapsed() + min(seconds, run.remaining())
+    left_of_run = run.remaining()
+    deadline = run.elapsed() + min(seconds, left_of_run)
     whole = None
     if start is not None and program.integer.any():  # not every solver completes a start itself
-        whole = highs.optimise(program.with_integers_at(start), run, seconds=seconds).values
+        whole = highs.completed(program, start, run, seconds)
     if run.over():
         return Outcome(False, whole, -math.inf)
     seed, left = budget.seed % 10**9 + 1, deadline - run.elapsed()  # CBC takes the time of day for a seed of 0
@@ -87,8 +87,11 @@ def optimise(
         ending = _follow(process, job, run, deadline, on_solution, on_bound if is_believed else None)
     if ending.warning is not None:
         run.warn(ending.warning)
+    # A solver may leave a little before its limit. With a user's options, the limit may be another.
+    if "time" in ending.status.lower() and seconds >= left_of_run and not budget.solver_options:
+        run.stop("time-limit")
     if not is_believed:
-        return Outcome(False, ending.values, -math.inf)
+        return Outcome(ending.finished and ending.values is not None, ending.values, -math.inf)
     return Outcome(ending.finished, ending.values, ending.bound + program.offset)
 
 
@@ -109,7 +112,6 @@ def _follow(
             sys.stderr.write(printed)
         if kind == "solution":
             so_far = replace(so_far, values=content)
-            _served.add(run)
             if on_solution is not None:
                 on_solution(content)
         elif kind == "bound":
@@ -117,13 +119,11 @@ def _follow(
             if on_bound is not None:
                 on_bound(content + job.program.offset)
         elif kind == "done":
-            if content.values is not None:
-                _served.add(run)
             return _completed(content, so_far, job.program)
         elif kind != "none":
             failure = f"{run.budget.solver} failed: {content}"
-            if run not in _served:
-                raise SolverError(failure)
+            if so_far.values is None:
+                raise SolverFailure(failure)
             return replace(so_far, status="failed", warning=f"{failure}\nWhat it had reported before is kept.")
         if run.over():
             patience = min(patience, run.elapsed() + _SECONDS_TO_LEAVE)
@@ -153,32 +153,3 @@ def _request(process: SolverProcess, kind: str, content: Any = None) -> Any:
     if kind == "versions":
         process.is_idle = False  # not worth keeping
     raise InputError(content if answer == "refused" else f"the solver {shown(process.family)} cannot run: {content}")
-
-
-def solve(formulation: Any, run: Run, source: str | None, seconds: float, start: dict[int, float]) -> tuple[bool, bool]:
-    """Whether the solver finished, and whether it found a solution."""
-    from lotbench.solvers.pyomo_adapter import as_program
-
-    program, column = as_program(formulation.model, run)
-
-    def offer(values: Vector) -> None:
-        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
-
-    def prove(bound: float) -> None:
-        if source is not None:
-            run.prove(highs.trusted(bound) * formulation.unit, source)
-
-    outcome = optimise(
-        program,
-        run,
-        seconds=seconds,
-        threads=run.budget.threads,
-        start=np.array([start.get(key, 0.0) for key in column], float) if start else None,
-        on_solution=offer,
-        on_bound=prove,
-        nodes=run.budget.iterations,
-    )
-    if outcome.values is not None:
-        offer(outcome.values)
-    prove(outcome.bound)
-    return outcome.finished, outcome.values is not None

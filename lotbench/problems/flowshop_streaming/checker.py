@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.errors import shown
-from lotbench.exact import Exact, common_unit, exact
+from lotbench.exact import Exact, exact, in_common_unit
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.flowshop_streaming.instance import FlowShop
@@ -109,27 +109,20 @@ class Timetable:
     @classmethod
     def _earliest(cls, instance: FlowShop, solution: Solution) -> "Timetable":
         written = written_sizes(instance, instance.lots, solution)
-        runs: list[list[tuple[Exact, int]]] = [
-            [(size, len(list(run))) for size, run in groupby(true_sizes(instance, lot, written[lot.name]))]
-            for lot in instance.lots
-        ]
-        times = {time: exact(time) for lot in instance.lots for time in lot.times}
-        size_unit = common_unit(size for lot_runs in runs for size, _ in lot_runs)
-        time_unit = common_unit(times.values())
-        ticks = {time: int(value / time_unit) for time, value in times.items()}
-        most = sum(exact(lot.size) for lot in instance.lots) / size_unit * (max(ticks.values()) + 1)
-        kind = np.int64 if most * instance.machine_count < 2**62 else object
-        by_lot = [
-            np.repeat(np.array([int(size / size_unit) for size, _ in lot_runs], kind), [n for _, n in lot_runs])
-            for lot_runs in runs
-        ]
+        by_lot = [true_sizes(instance, lot, written[lot.name]) for lot in instance.lots]
         order = instance.order_of(solution)
         if instance.intermingling:
-            waiting = [iter(lot_sizes) for lot_sizes in by_lot]
-            lots, sizes = np.array(order), np.array([next(waiting[lot]) for lot in order], kind)
+            waiting = list(map(iter, by_lot))
+            lots, in_order = np.array(order), [next(waiting[lot]) for lot in order]
         else:
             lots = np.repeat(order, [len(by_lot[lot]) for lot in order])
-            sizes = np.concatenate([by_lot[lot] for lot in order])
+            in_order = list(chain.from_iterable(by_lot[lot] for lot in order))
+        runs = [(size, len(list(run))) for size, run in groupby(in_order)]
+        size_unit, parts = in_common_unit(size for size, _ in runs)
+        time_unit, ticks = in_common_unit(time for lot in instance.lots for time in lot.times)
+        most = sum(exact(lot.size) for lot in instance.lots) / size_unit * (max(ticks.values()) + 1)
+        kind = np.int64 if most * instance.machine_count < 2**62 else object
+        sizes = np.repeat(np.array([parts[size] for size, _ in runs], kind), [count for _, count in runs])
         matrix = np.array([[ticks[time] for time in lot.times] for lot in instance.lots], kind)
         return cls(lots, sizes, matrix, size_unit * time_unit, instance.idling)
 

@@ -49,8 +49,11 @@ def main() -> None:
             interface = interface or _interface(family)
             if kind == "solve":
                 send("done", interface.solve(content, reporter))
+            elif kind == "check":
+                interface.check(content)
+                send("done", None)
             else:
-                send("done", interface.check(content) if kind == "check" else interface.versions())
+                send("done", interface.versions())
         except InputError as error:
             send("refused", str(error))
         except Exception as error:

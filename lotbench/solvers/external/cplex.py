@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
-import cplex
+import cplex  # type: ignore[import]
 import numpy as np
 
 from lotbench.errors import InputError, SolverError, shown
-from lotbench.solvers.external.job import INFINITE, INTEGRALITY, Ending, Job, Reporter, one_sided_rows
+from lotbench.solvers.external.job import INFINITE, INTEGRALITY, Ending, Job, Reporter
+from lotbench.solvers.external.rows import one_sided_rows
 from lotbench.solvers.native_options import Options, typed, unknown_option
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import gurobipy
+import gurobipy  # type: ignore[import]
 import numpy as np
 from gurobipy import GRB
 
 from lotbench.errors import InputError, SolverError, shown
-from lotbench.solvers.external.job import INTEGRALITY, Ending, Job, Reporter, one_sided_rows
+from lotbench.solvers.external.job import INTEGRALITY, Ending, Job, Reporter
+from lotbench.solvers.external.rows import one_sided_rows
 from lotbench.solvers.native_options import Options, typed, unknown_option
 
 _STATUS = {getattr(GRB.Status, name): name.lower() for name in dir(GRB.Status) if name.isupper()}

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from lotbench.solvers.native_options import Options
 from lotbench.solvers.program import Program, Vector
@@ -72,8 +71,8 @@ class Reporter:
 
     def bound(self, bound: float) -> None:
         with self._lock:
-            # The open nodes of a tree may all lie above the incumbent.
-            if bound < INFINITE and (bound := min(bound, self._objective)) > self._bound:
+            # A tree that is empty for a moment looks like a proof. Only the solver's last word may close the gap.
+            if self._bound < bound < min(self._objective - 1e-9 * abs(bound), INFINITE):
                 self._bound = bound
                 self._send("bound", bound)
 
@@ -106,16 +105,3 @@ class Interface(Protocol):
         """Raises InputError for an unknown option or a bad value."""
 
     def solve(self, job: Job, reporter: Reporter) -> Ending: ...
-
-
-def one_sided_rows(program: Program) -> tuple[Any, list[str], Vector]:
-    """The rows as a sparse matrix, their senses E, G or L, and their right-hand sides. A range makes two rows."""
-    lower, upper = program.row_lower, program.row_upper
-    matrix = csr_matrix((program.values, program.columns, program.row_starts), (len(lower), len(program.cost)))
-    equal = np.flatnonzero(lower == upper)
-    above, below = (np.flatnonzero(np.isfinite(side) & (lower != upper)) for side in (lower, upper))
-    rows = np.concatenate([equal, above, below])
-    order = np.argsort(rows, kind="stable")
-    senses = np.repeat(["E", "G", "L"], [len(equal), len(above), len(below)])
-    sides = np.concatenate([lower[equal], lower[above], upper[below]])
-    return matrix[rows[order]], senses[order].tolist(), sides[order]

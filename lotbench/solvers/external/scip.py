@@ -1,12 +1,13 @@
 """SCIP, through pyscipopt."""
 
 import math
+import signal
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyscipopt
+import pyscipopt  # type: ignore[import]
 from pyscipopt import SCIP_EVENTTYPE as EVENTS
 
 from lotbench.errors import SolverError
@@ -38,7 +39,9 @@ def solve(job: Job, reporter: Reporter) -> Ending:
     _set(model, settings | ({} if job.nodes is None else {"limits/totalnodes": job.nodes}))
     _set(model, {"randomization/randomseedshift": job.seed, "limits/time": reporter.seconds_left(), **job.options})
     model.includeEventhdlr(_Listener(columns, reporter), "lotbench", "reports solutions and bounds")
-    model.optimizeNogil()  # the thread that hears a request to stop needs the interpreter
+    # SCIP catches this signal, and heeds it also in sub-MIPs, which raise no events.
+    with reporter.interrupted_by(lambda: signal.raise_signal(signal.SIGINT)):
+        model.optimizeNogil()  # the thread that hears a request to stop needs the interpreter
     status, nodes = model.getStatus(), model.getNTotalNodes()
     if status in ("infeasible", "inforunbd"):
         return Ending(True, None, math.inf, status, nodes)
@@ -55,17 +58,17 @@ class _Listener(pyscipopt.Eventhdlr):
         self._columns, self._reporter = columns, reporter
 
     def eventinit(self) -> None:
-        for kind in (EVENTS.BESTSOLFOUND, EVENTS.PRESOLVEROUND, EVENTS.LPEVENT, EVENTS.NODESOLVED):
+        # Not DUALBOUNDIMPROVED: that also comes while an unfinished tree is cleared away, with a false bound.
+        for kind in (EVENTS.BESTSOLFOUND, EVENTS.NODEFOCUSED, EVENTS.LPEVENT, EVENTS.ROWADDEDLP):
             self.model.catchEvent(kind, self)
 
     def eventexec(self, event: Any) -> None:
         if event.getType() == EVENTS.BESTSOLFOUND:
             self._reporter.solution(_best(self.model, self._columns))
-            return
-        if event.getType() != EVENTS.PRESOLVEROUND:
-            self._reporter.bound(self.model.getDualbound())
-        if self._reporter.is_stopped:
+        elif self._reporter.is_stopped:
             self.model.interruptSolve()
+        else:
+            self._reporter.bound(self.model.getDualbound())
 
 
 def _load(model: Any, program: Program) -> list[Any]:

@@ -96,6 +96,11 @@ class ThroughPyomo:
 
     def _ending(self, job: Job, model: Any, results: Any, was_cut_short: bool, gap_is_zero: bool) -> Ending:
         condition, nodes = results.solver.termination_condition, _nodes(results)
+        if self._name == "glpk":  # Pyomo reports these two as "other"
+            if re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self._log):
+                condition = Condition.infeasible
+            elif "TIME LIMIT EXCEEDED" in self._log:
+                condition = Condition.maxTimeLimit
         status = str(condition)
         # CBC, stopped early in its search, may call a model infeasible or its incumbent optimal.
         if condition in (Condition.infeasible, Condition.infeasibleOrUnbounded):

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import xpress
+import xpress  # type: ignore[import]
 
 from lotbench.errors import InputError, SolverError, shown
-from lotbench.solvers.external.job import Ending, Job, Reporter, one_sided_rows
+from lotbench.solvers.external.job import Ending, Job, Reporter
+from lotbench.solvers.external.rows import one_sided_rows
 from lotbench.solvers.native_options import Options, typed, unknown_option
 
 # By default it also drops every node within 0.01% of the incumbent, and then reports the incumbent as its bound.
