@@ -1,7 +1,6 @@
 from argparse import ArgumentParser, Namespace
 
 from lotbench.bounding import best_quick_bound
-from lotbench.catalogue import problem_of
 from lotbench.checking import Check, judge
 from lotbench.cli import display
 from lotbench.cli import options as shared
@@ -23,7 +22,7 @@ def run(options: Namespace) -> int:
     if options.json:
         display.print_json({**found.to_dict(), "bound": plain(bound), "gap": gap})
     elif found.feasible:
-        objective = {problem_of(instance).objective: figure_text(found.objective)}
+        objective = {str(instance.minimises()): figure_text(found.objective)}
         display.print_facts({"feasible": "yes", **objective, "quick bound": figure_text(bound), "gap": percent(gap)})
     else:
         display.print_facts({"feasible": "no", "quick bound": figure_text(bound)})

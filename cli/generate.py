@@ -1,10 +1,10 @@
 from argparse import ArgumentParser, Namespace
 
 from lotbench.catalogue import PROBLEMS, find_problem
-from lotbench.catalogue.entries import settle
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.instances import generate
+from lotbench.parameters import settle
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,29 +7,15 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 from typing import NoReturn
 
 from lotbench import __version__
 from lotbench.cli import standard_output
+from lotbench.cli.commands import COMMANDS, module_of
 from lotbench.errors import InputError, SolverError, unknown
 from lotbench.formats.words import printable
 from lotbench.notes import logger
 
-COMMANDS = {
-    "solve": "Solve an instance: a checked solution, a lower bound and the gap.",
-    "bound": "Compute every lower bound of an instance.",
-    "check": "Check a solution, and say how far from optimal it can be.",
-    "compare": "Run several methods, and tabulate them against the best bound.",
-    "sweep": "Makespan and bound against the number of sublots, equal beside consistent.",
-    "audit": "Judge claimed values: impossible, optimal, beaten or open.",
-    "study": "Run, resume, tune and report experiments.",
-    "generate": "Draw a random instance by the design of a paper.",
-    "convert": "Print an instance in the JSON form, or write it as JSON or a table.",
-    "export": "Write a method's model as an LP or MPS file.",
-    "plot": "Draw a solution as PNG, SVG or PDF.",
-    "methods": "List methods, bounds and generators with their parameters.",
-}
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
@@ -96,7 +82,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:  # only this one's libraries are imported
-            module = import_module(f"lotbench.cli.{name}")
+            module = module_of(name)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
             command.set_defaults(run=module.run)

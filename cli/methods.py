@@ -3,8 +3,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from lotbench.catalogue import PROBLEMS, find_problem
-from lotbench.catalogue.entries import Parameter, Problem
+from lotbench.catalogue.entries import Problem
 from lotbench.cli import display
+from lotbench.parameters import Parameter
 
 
 def add_arguments(parser: ArgumentParser) -> None:

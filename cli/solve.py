@@ -1,18 +1,16 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import settle
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.errors import InputError
 from lotbench.formats import json_form, tables
 from lotbench.formats.output import write_text
 from lotbench.formats.sheets import SUFFIXES
-from lotbench.formats.words import figure_text, percent
 from lotbench.notes import note
-from lotbench.result import Result
+from lotbench.parameters import settle
+from lotbench.result import Result, solution_table, summary
 from lotbench.solving import solve
 
 MOST_ROWS = 120
@@ -72,24 +70,10 @@ def _save(result: Result, path: str) -> None:
 
 
 def print_summary(result: Result) -> None:
-    instance = result._solved
-    problem = problem_of(instance)
-    facts = {
-        "instance": f"{instance.name}: {instance.outline()}",
-        "method": f"{result.method}, {result.seconds:.2f} s, stopped by: {result.stopped_by}",
-        "status": result.status + (f": {result.message}" if result.message else ""),
-    }
-    if result.objective is not None:
-        facts[problem.objective] = figure_text(result.objective)
-    if result.bound is not None:
-        basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
-        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
-    if result.gap is not None:
-        facts["gap"] = percent(result.gap)
-    display.print_facts(facts)
-    if result.solution is not None:
+    display.print_facts(summary(result))
+    if (table := solution_table(result)) is not None:
         print()
-        display.print_table(problem.part("checker:describe")(instance, result.solution), MOST_ROWS)
+        display.print_table(table, MOST_ROWS)
     if result.sequencing is not None:
         print()
         print_summary(result.sequencing)

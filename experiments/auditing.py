@@ -9,7 +9,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from lotbench.catalogue.entries import Parameter
 from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.formats import json_form
@@ -19,6 +18,7 @@ from lotbench.formats.output import require_writable, write_text
 from lotbench.formats.records import Record, Records
 from lotbench.instances import read
 from lotbench.notes import caution
+from lotbench.parameters import Parameter
 from lotbench.problems.base import Instance
 from lotbench.solving import Progress, solve
 

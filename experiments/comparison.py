@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import Method, settle
+from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError, SolverError, TooLarge, shown, unknown
 from lotbench.exact import exact
 from lotbench.notes import note
+from lotbench.parameters import settle
 from lotbench.problems.base import Instance
 from lotbench.result import Result, relative_gap
 from lotbench.run import Budget

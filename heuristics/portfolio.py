@@ -1,16 +1,34 @@
 """Shares a run's threads among activities that can each pause and go on."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from typing import Protocol
 
 from lotbench.errors import SolverFailure, TooLarge
 from lotbench.run import Run
 
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.5
 LONGEST_PROOF = 3600.0  # stands in for the time limit, where there is none, when a solver's share is set
+
+
+class Search(Protocol):
+    """One thread's search, which can pause and go on."""
+
+    @property
+    def iterations(self) -> int: ...
+
+    def work(self, seconds: float, iterations: int | None = None) -> object:
+        """Go on for so long, or until so many iterations have been made in all."""
+
+
+def one_search_per_thread(run: Run, new_search: Callable[[int], Search]) -> None:
+    """Each is made with its thread's number, for a random stream of its own, and gets the whole budget."""
+    searches = [new_search(thread) for thread in range(run.budget.threads)]
+    run.on_each_thread(lambda thread: searches[thread].work(math.inf, run.budget.iterations))
+    run.count_iterations(max(search.iterations for search in searches))
 
 
 @dataclass
@@ -63,4 +81,4 @@ def share_out(run: Run, activities: list[Activity]) -> None:
                 chosen.used += run.elapsed() - began - turn
                 live[:] = [activity for activity in live if not (spent and activity is chosen)]
 
-    run.in_parallel(*(partial(serve, thread) for thread in range(run.budget.threads)))
+    run.on_each_thread(serve)

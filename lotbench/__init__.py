@@ -4,24 +4,41 @@ The names in `__all__` are the public interface. Every submodule is internal.
 """
 
 import os
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lotbench.bounding import lower_bounds
-    from lotbench.checking import Check, check
-    from lotbench.errors import InputError, SolverError
-    from lotbench.instances import from_dict, generate, read
-    from lotbench.modelling import build_model
-    from lotbench.result import Result
-    from lotbench.solving import methods, solve
+    from lotbench.api import *
+    from lotbench.experiments.auditing import audit
+    from lotbench.experiments.report.frame import study_results
+    from lotbench.experiments.report.writing import report_study
+    from lotbench.experiments.study.running import run_study
 
 __version__ = "0.1.0"
 __all__ = [
+    "Batch",
+    "BatchFlowShop",
+    "BatchFlowShopSolution",
+    "BatchedProduct",
     "Check",
+    "FlowShop",
+    "FlowShopSolution",
     "InputError",
+    "Instance",
+    "JitBatching",
+    "JitBatchingSolution",
+    "JitSequencing",
+    "JitSequencingSolution",
+    "Job",
+    "JobShop",
+    "JobShopSolution",
+    "Lot",
+    "Product",
     "Result",
+    "RoutedLot",
+    "SerialBatchShop",
+    "SerialBatchSolution",
     "SolverError",
+    "Status",
     "audit",
     "build_model",
     "check",
@@ -29,6 +46,7 @@ __all__ = [
     "generate",
     "lower_bounds",
     "methods",
+    "plot",
     "read",
     "report_study",
     "run_study",
@@ -36,36 +54,41 @@ __all__ = [
     "study_results",
 ]
 
-_HOMES = {
-    "Check": "checking",
-    "InputError": "errors",
-    "Result": "result",
-    "SolverError": "errors",
-    "audit": "experiments.auditing",
-    "build_model": "modelling",
-    "check": "checking",
-    "from_dict": "instances",
-    "generate": "instances",
-    "lower_bounds": "bounding",
-    "methods": "solving",
-    "read": "instances",
-    "report_study": "experiments.report.writing",
-    "run_study": "experiments.study.running",
-    "solve": "solving",
-    "study_results": "experiments.report.frame",
-}
-
-# In a checkout, models/ and its siblings lie beside this folder, not inside it.
-_checkout = os.path.dirname(__path__[0])
-if not os.path.isdir(os.path.join(__path__[0], "heuristics")):
-    __path__.append(_checkout)
+# In a checkout, models/ and its siblings lie beside this folder, not inside it. An editable install's links, which
+# are there for editors, lack the files added since, so the checkout itself is used.
+_home = os.path.dirname(os.path.realpath(__file__))
+if not os.path.isdir(os.path.join(_home, "heuristics")) and os.path.isdir(os.path.join(_home, "..", "heuristics")):
+    __path__[:] = [_home, os.path.dirname(_home)]
 
 
-def __getattr__(name: str) -> Any:
-    # Loaded on use, so that `lotbench --help` imports nothing heavy.
-    if name not in _HOMES:
+def _public(name: str) -> object:
+    """Loaded on use, so that `lotbench --help` imports nothing heavy, and a solve nothing of the reports."""
+    if name not in __all__:
         raise AttributeError(f"module 'lotbench' has no attribute {name!r}")
-    return getattr(import_module(f"lotbench.{_HOMES[name]}"), name)
+    match name:
+        case "audit":
+            from lotbench.experiments.auditing import audit
+
+            return audit
+        case "report_study":
+            from lotbench.experiments.report.writing import report_study
+
+            return report_study
+        case "run_study":
+            from lotbench.experiments.study.running import run_study
+
+            return run_study
+        case "study_results":
+            from lotbench.experiments.report.frame import study_results
+
+            return study_results
+    from lotbench import api
+
+    return getattr(api, name)
+
+
+if not TYPE_CHECKING:  # hidden, so that an editor still marks a misspelt name
+    __getattr__ = _public
 
 
 def __dir__() -> list[str]:

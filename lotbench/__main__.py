@@ -1,4 +1,4 @@
-from importlib import import_module
+from lotbench.cli.main import main
 
 if __name__ == "__main__":
-    import_module("lotbench.cli.main").main()
+    main()

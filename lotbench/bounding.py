@@ -1,6 +1,5 @@
 """Computes an instance's lower bounds."""
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,15 +7,13 @@ from functools import partial
 
 from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import Parameter, load
 from lotbench.errors import SolverError, TooLarge
 from lotbench.exact import Exact, plain
 from lotbench.notes import note
+from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Instance
 from lotbench.run import Budget, Run, rounded_up
 from lotbench.supervision import supervise, wait_for_free_cores
-
-TIME_LIMIT = Parameter("time_limit", float, 10, "seconds", most=math.inf)
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ def quick_bounds(instance: Instance) -> Iterator[TimedBound]:
     entries = [bound for bound in problem_of(instance).bounds_for(instance) if bound.quick]
     step = instance.objective_step()
     for bound in entries:
-        function = load(bound.path)
+        function = bound.function()
         began = time.perf_counter()
         yield TimedBound(bound.name, rounded_up(function(instance), step), time.perf_counter() - began, bound.basis)
 
@@ -53,7 +50,7 @@ def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
         yield quick
     slow = [bound for bound in problem_of(instance).bounds_for(instance) if not bound.quick]
     for position, bound in enumerate(slow):
-        function = load(bound.path)
+        function = bound.function()
         wait_for_free_cores()
         run = Run(instance, Budget(time_limit=max(left, 0) / (len(slow) - position)))
         try:

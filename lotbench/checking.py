@@ -2,14 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from lotbench.catalogue import problem_of
 from lotbench.errors import InputError, shown
 from lotbench.exact import plain
+from lotbench.formats.json_form import RESULT_FORMAT
 from lotbench.problems.base import Instance, Solution, TableSolution, Verdict
-from lotbench.problems.fields import as_json, validated
-from lotbench.result import FORMAT, Result
+
+
+@runtime_checkable
+class Stored(Protocol):
+    """A result, as far as checking needs to know it."""
+
+    @property
+    def solution(self) -> Solution | None: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -29,7 +38,7 @@ class Check:
         return asdict(self)
 
 
-def check(instance: Instance, solution: Mapping[str, Any] | Result) -> Check:
+def check(instance: Instance, solution: Mapping[str, Any] | Stored) -> Check:
     """Check a solution in the JSON form, or the solution of a result."""
     return Check.of(judge(instance, bare_solution(instance, solution)))
 
@@ -38,8 +47,7 @@ def judge(instance: Instance, solution: Solution) -> Verdict:
     """The exact verdict on a well-formed solution."""
     if isinstance(solution, TableSolution):
         return Verdict(violations=solution.violations)
-    verdict: Verdict = problem_of(instance).part("checker:check")(instance, solution)
-    return verdict
+    return problem_of(instance).parts.checker.check(instance, solution)
 
 
 def bare_solution(instance: Instance, given: object) -> Solution:
@@ -47,29 +55,32 @@ def bare_solution(instance: Instance, given: object) -> Solution:
     problem = problem_of(instance)
     if isinstance(given, TableSolution):
         return given
-    if isinstance(given, Result):
+    if isinstance(given, Stored):
         given = given.to_dict()
     if isinstance(given, Mapping) and "solution" in given:
-        if given.get("format", FORMAT) != FORMAT:
-            raise InputError(f"format: this release reads results of format {FORMAT}, found {shown(given['format'])}")
+        if given.get("format", RESULT_FORMAT) != RESULT_FORMAT:
+            raise InputError(
+                f"format: this release reads results of format {RESULT_FORMAT}, found {shown(given['format'])}"
+            )
         if given.get("problem", problem.name) != problem.name:
             raise InputError(f"problem: the result is for {shown(given['problem'])}, the instance is {problem.name}")
         if given["solution"] is None:
             raise InputError(f"solution: the result holds none; its status is {shown(given.get('status'))}")
         given = given["solution"]
-    solution: Solution = as_json(validated(problem.part("checker:SolutionForm"), given))
-    return solution
+    return instance.solution_class.well_formed(given)
 
 
-def feasible_solution(instance: Instance, given: object, role: str) -> Solution:
-    """As `bare_solution`, for a search to start from.
-
-    Optional `starts` are checked and then left out: searches work on the order, whose earliest times are no worse.
-    """
+def checked_solution(instance: Instance, given: object, role: str) -> Solution:
+    """As `bare_solution`, for uses that need it feasible."""
     solution = bare_solution(instance, given)
     if violations := judge(instance, solution).violations:
         raise InputError(f"{role} is not feasible: {'; '.join(violations[:5])}")
-    starts = problem_of(instance).part("checker:SolutionForm").model_fields.get("starts")
-    if starts is not None and not starts.is_required():
+    return solution
+
+
+def start_solution(instance: Instance, given: object) -> Solution:
+    """Optional `starts` are checked, then left out: searches work on the order, whose earliest times are no worse."""
+    solution = checked_solution(instance, given, "the start solution")
+    if instance.solution_class.may_leave_out("starts"):
         solution.pop("starts", None)
     return solution

@@ -6,10 +6,10 @@ from random import Random
 from typing import Any
 
 from lotbench.catalogue import PROBLEMS, find_problem
-from lotbench.catalogue.entries import Parameter, settle
 from lotbench.errors import InputError, shown
 from lotbench.formats.options import note_replaced, require_applicable, values_of
 from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
+from lotbench.parameters import SEED, settle
 from lotbench.problems.base import Instance
 
 
@@ -26,7 +26,7 @@ def from_dict(data: Mapping[str, Any], **options: Any) -> Instance:
         raise InputError(f"problem: the instance says {shown(data['problem'])}, but {name} was asked for")
     if "solution" in data and "status" in data:
         raise InputError("this is a result, where an instance was expected")
-    instance: Instance = problem.part(problem.instance_class).parse({**data, "problem": name}, given)
+    instance: Instance = problem.parts.instance_class.parse({**data, "problem": name}, given)
     return instance
 
 
@@ -50,9 +50,9 @@ def read_all(source: str, instance: str | int | None = None, **options: Any) -> 
 def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
     """A random instance by the design of the problem's paper. `lotbench methods` lists the settings."""
     entry = find_problem(problem)
-    seed = Parameter("seed", int, 0, "", most=2**64 - 1).accept(seed)
+    seed = SEED.accept(seed)
     settled = settle(entry.generator_parameters, settings, f"the generator of {entry.name}")
-    data = entry.part("generator:generate")(Random(seed), **settled)
+    data = entry.parts.generate(Random(seed), **settled)
     name = "-".join([entry.name, *(str(value) for value in settled.values() if value is not None), f"s{seed}"])
     return from_dict({"problem": entry.name, "name": name, **data})
 

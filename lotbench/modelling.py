@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import load
 from lotbench.errors import InputError
 from lotbench.notes import note
 from lotbench.problems.base import Instance
@@ -18,14 +17,16 @@ def build_model(instance: Instance, method: str) -> Any:
     """
     problem = problem_of(instance)
     entry = problem.method(method, instance)
-    if entry.model is None:
+    if (build := entry.builder()) is None:
         others = ", ".join(other.name for other in problem.methods_for(instance) if other.model) or "none"
         raise InputError(f"the method {method!r} has no model. Methods that have one: {others}")
     run = Run(instance, Budget(time_limit=math.inf))
-    formulation = load(entry.model)(instance, run)
+    formulation = build(instance, run)
     formulation.model.objective_unit = float(formulation.unit)
     if formulation.unit != 1:
         note(f"The model counts its objective in units of {formulation.unit}.")
     if hasattr(formulation.model, "component_data_objects"):
-        load("solvers.pyomo_adapter:note_unsafe_range")(formulation.model, run)
+        from lotbench.solvers.pyomo_adapter import note_unsafe_range
+
+        note_unsafe_range(formulation.model, run)
     return formulation.model

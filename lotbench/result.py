@@ -3,70 +3,130 @@
 import copy
 import os
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, Generic
 
-from lotbench.errors import InputError
+from typing_extensions import TypeVar
+
+from lotbench.basis import Basis
+from lotbench.catalogue import problem_of
+from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
-from lotbench.problems.base import Instance, Solution
+from lotbench.formats.json_form import RESULT_FORMAT
+from lotbench.formats.words import figure_text, percent
+from lotbench.notebook import facts_html, table_html
+from lotbench.plotting import plot
+from lotbench.problems.base import Instance, Solution, Table
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT = 1
+SolutionType = TypeVar("SolutionType", bound=Solution, default=Solution, covariant=True)
 
 
-@dataclass(frozen=True)
-class Result:
+class Status(StrEnum):
+    """What a run has shown. Each is equal to its plain string, and prints as that."""
+
+    OPTIMAL = "optimal"
+    """The bound meets the objective: exactly for a whole-number objective, else within 1e-6 relative."""
+    FEASIBLE = "feasible"
+    """There is a checked solution, and a gap."""
+    INFEASIBLE = "infeasible"
+    """It is proven that there is no solution."""
+    UNKNOWN = "unknown"
+    """No solution was found in time. The bound still holds."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Generic[SolutionType]):
     """A checked solution with a valid bound. Every field is a key of `to_dict()`; see docs/files.md."""
 
     problem: str
     instance: str | None
     method: str
-    status: str
+    status: Status
     objective: float | None
     bound: float | None
     gap: float | None
     seconds: float
     seed: int
-    solution: Solution | None = field(repr=False)
-    bound_source: str | None = field(repr=False)
-    stopped_by: str = field(repr=False)
-    message: str | None = field(repr=False)
-    budget: dict[str, Any] = field(repr=False)
-    parameters: dict[str, Any] = field(repr=False)
-    details: dict[str, Any] = field(repr=False)
-    history: list[dict[str, float | None]] = field(repr=False)
-    compile_seconds: float = field(repr=False)
-    instance_hash: str = field(repr=False)
-    versions: dict[str, str] = field(repr=False)
-    _solved: Instance = field(repr=False, compare=False)
-    sequencing: "Result | None" = field(default=None, repr=False)
-    bound_basis: str | None = field(default=None, repr=False)
-    warnings: list[str] = field(default_factory=list, repr=False)
+    solution: SolutionType | None
+    bound_source: str | None
+    stopped_by: str
+    message: str | None
+    budget: dict[str, Any]
+    parameters: dict[str, Any]
+    details: dict[str, Any]
+    history: list[dict[str, float | None]]
+    compile_seconds: float
+    instance_hash: str
+    versions: dict[str, str]
+    _solved: Instance = field(compare=False)
+    sequencing: "Result | None" = None
+    bound_basis: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def format(self) -> int:
-        return FORMAT
+        return RESULT_FORMAT
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form."""
+        """The JSON form, in plain strings and dictionaries."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self) if not entry.name.startswith("_")}
+        values |= {"status": str(self.status), "solution": self.solution and dict(self.solution)}
         second = values.pop("sequencing")
         return {
-            "format": FORMAT,
+            "format": RESULT_FORMAT,
             **copy.deepcopy(values),
             **({} if second is None else {"sequencing": second.to_dict()}),
         }
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The solution's chart, also saved as PNG, SVG or PDF if a path is given."""
-        from lotbench.plots.chart import chart
-
+    def plot(self, path: str | os.PathLike[str] | None = None, ax: "Axes | None" = None) -> "Figure":
+        """The solution's chart, drawn on `ax` if that is given, and saved as PNG, SVG or PDF if there is a path."""
         if self.sequencing is not None:
-            return self.sequencing.plot(path)
+            return self.sequencing.plot(path, ax)
         if self.solution is None:
             raise InputError(f"there is no solution to plot: the status is {self.status}")
-        return chart(self._solved, self.solution, self.bound, path)
+        return plot(self._solved, self.solution, path, ax=ax, bound=self.bound)
+
+    def __repr__(self) -> str:
+        subject = self.problem if self.instance is None else shown(self.instance)
+        figures = f"{self._solved.minimises()} {figure_text(self.objective)}, bound {figure_text(self.bound)}"
+        gap = f", gap {percent(self.gap)}" if self.gap else ""
+        return f"<Result of {self.method} on {subject}: {self.status}, {figures}{gap}, {self.seconds:.2f} s>"
+
+    def _repr_html_(self) -> str:
+        table = solution_table(self)
+        parts = [facts_html(summary(self)), table_html(table.caption, table.headers, table.rows) if table else ""]
+        return "".join(parts) + ("" if self.sequencing is None else self.sequencing._repr_html_())
+
+
+def summary(result: Result) -> dict[str, str]:
+    """The facts that head a result, in words."""
+    instance = result._solved
+    facts = {
+        "instance": ": ".join(filter(None, [instance.name, instance.outline()])),
+        "method": f"{result.method}, {result.seconds:.2f} s, stopped by: {result.stopped_by}",
+        "status": result.status + (f": {result.message}" if result.message else ""),
+    }
+    if result.objective is not None:
+        facts[instance.minimises()] = figure_text(result.objective)
+    if result.bound is not None:
+        basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
+        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
+    if result.gap is not None:
+        facts["gap"] = percent(result.gap)
+    return facts
+
+
+def solution_table(result: Result) -> Table | None:
+    if result.solution is None:
+        return None
+    return problem_of(result._solved).parts.checker.describe(result._solved, result.solution)
 
 
 def relative_gap(objective: Exact | None, bound: Exact | None) -> float | None:

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from lotbench.basis import Basis
@@ -163,6 +164,21 @@ class Run:
             guarded(tasks[0])
             for other in others:
                 other.result()
+
+    def on_each_thread(self, task: Callable[[int], object]) -> None:
+        """Run a task once for each thread of the budget, with that thread's number."""
+        self.in_parallel(*(partial(task, thread) for thread in range(self.budget.threads)))
+
+    def during(self, seconds: float) -> Iterator[None]:
+        """A loop that goes on for so long, or until the run is over."""
+        deadline = self.elapsed() + seconds
+        while not self.over() and self.elapsed() < deadline:
+            yield
+
+    def advance(self, steps: Iterator[None], seconds: float) -> bool:
+        """Take a paused search's steps for so long, and at least one. False once it has none left."""
+        deadline = self.elapsed() + seconds
+        return any(self.over() or self.elapsed() >= deadline for _ in steps)
 
     def slices(self, total: int | None = None, seconds: float = math.inf, most: int = 2**40) -> Iterator[int]:
         """Amounts of work that take about 20 ms each, until the run, `total` or `seconds` ends.

@@ -10,19 +10,20 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from importlib import metadata
-from typing import Any
+from typing import Any, Protocol
 
 from lotbench import __version__
-from lotbench.bounding import TIME_LIMIT, quick_bounds
-from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import Method, Parameter, load, settle
-from lotbench.checking import feasible_solution
+from lotbench.bounding import quick_bounds
+from lotbench.catalogue import find_problem, problem_of
+from lotbench.catalogue.entries import Method
+from lotbench.checking import start_solution
 from lotbench.errors import InputError, SolverError, SolverFailure, TooLarge
 from lotbench.exact import Exact, plain
 from lotbench.instances import from_dict
 from lotbench.notes import note
+from lotbench.parameters import SEED, TIME_LIMIT, Parameter, settle
 from lotbench.problems.base import Instance, Solution
-from lotbench.result import Result, relative_gap
+from lotbench.result import Result, SolutionType, Status, relative_gap
 from lotbench.run import TOLERANCE, Budget, Run, meets
 from lotbench.solvers import choice, native_options, option_rules
 from lotbench.supervision import supervise, wait_for_free_cores
@@ -32,13 +33,28 @@ MOST_HISTORY = 1000
 CHECKING_PER_HASHING, UNNOTICED_SECONDS = 4, 0.1
 
 
-def methods(instance: Instance) -> list[Method]:
-    """The methods that apply to an instance, each with its `name`, `kind`, `summary` and `source`."""
+class Solvable(Protocol[SolutionType]):
+    """An instance, seen so that an editor knows the type of its solutions."""
+
+    @property
+    def solution_class(self) -> type[SolutionType]: ...
+
+
+def methods(instance: Instance | str) -> list[Method]:
+    """The methods that apply to an instance, or all those of a problem's name.
+
+    Each has its `name`, `kind`, `summary` and `source`.
+    """
+    if isinstance(instance, str):
+        first_of_name: dict[str, Method] = {}
+        for method in find_problem(instance).methods:
+            first_of_name.setdefault(method.name, method)
+        return list(first_of_name.values())
     return problem_of(instance).methods_for(instance)
 
 
 def solve(
-    instance: Instance,
+    instance: Solvable[SolutionType],
     method: str = "auto",
     time_limit: float = 10,
     seed: int = 0,
@@ -52,7 +68,7 @@ def solve(
     progress: Progress | None = None,
     sequence: bool = False,
     **parameters: Any,
-) -> Result:
+) -> Result[SolutionType]:
     """Solve an instance. Further keywords are the method's parameters.
 
     `threads` defaults to all cores. `start` is a solution or result that the answer will be no worse
@@ -61,12 +77,14 @@ def solve(
     of JIT batching, in the time that is left, as the result's `sequencing`. `solver_options` are native options of
     the method's solver, and `solver_log` sends that solver's log to standard error.
     """
-    entry = problem_of(instance).method(method, instance)
+    problem = problem_of(instance)
+    assert isinstance(instance, Instance)
+    entry = problem.method(method, instance)
     settled = settle(entry.parameters, parameters, f"method {entry.name!r}")
     budget = checked_budget(time_limit, iterations, seed, threads, solver, solver_options, solver_log)
-    start_solution = None if start is None else feasible_solution(instance, start, "the start solution")
+    given = None if start is None else start_solution(instance, start)
 
-    second_phase = problem_of(instance).second_phase if sequence else None
+    second_phase = problem_of(instance).parts.second_phase if sequence else None
     if sequence and second_phase is None:
         raise InputError(f"sequence: {instance.problem} has no sequencing phase; jit-batching has")
 
@@ -89,9 +107,9 @@ def solve(
     def work() -> None:
         for bound in quick_bounds(instance):
             run.prove(bound.value, bound.name, bound.basis)
-        if start_solution is not None:
-            run.start = start_solution
-            run.offer(start_solution)
+        if given is not None:
+            run.start = given
+            run.offer(given)
         if (family := choice.solver_of(entry, budget.solver)) and (
             reason := option_rules.doubt(family, budget.solver_options)
         ):
@@ -108,7 +126,7 @@ def solve(
     if second_phase is None or result.solution is None or result.stopped_by == "interrupt":
         return result
     try:
-        following = from_dict(problem_of(instance).part(second_phase)(instance, result.solution))
+        following = from_dict(second_phase(instance, result.solution))
     except InputError as error:
         note(cause := f"The batches are not sequenced: {error}")
         return replace(result, message=cause)
@@ -132,7 +150,7 @@ def checked_budget(
     return Budget(
         TIME_LIMIT.accept(time_limit),
         Parameter("iterations", int, None, "", most=10**18).accept(iterations),
-        Parameter("seed", int, 0, "", most=2**64 - 1).accept(seed),
+        SEED.accept(seed),
         Parameter("threads", int, None, "", least=1, most=1024).accept(threads) or available_cores(),
         str(solver),
         native_options.accepted(solver_options),
@@ -144,14 +162,10 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
     """Import and compile all that a run needs, before its clock starts."""
     problem = problem_of(instance)
     require_solver(instance, method, budget)
-    problem.part("checker:check")
-    for bound in problem.bounds:
+    for bound in problem.bounds_for(instance):
         if bound.quick:
-            load(bound.path)
-    if method.preload is not None:
-        load(method.preload)(instance)
-    function: Callable[..., None] = load(method.path)
-    return function
+            bound.function()
+    return method.function(instance)
 
 
 def require_solver(instance: Instance, method: Method, budget: Budget) -> None:
@@ -183,15 +197,15 @@ def _keeping_what_was_found(run: Run, method: Callable[[], None]) -> None:
 
 def _conclude(
     run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float, instance_hash: str
-) -> Result:
+) -> Result[Any]:
     solution = run.solution()
     objective = None if solution is None else _verified_objective(run, solution)
     bound = None if run.infeasibility else run.bound
     if objective is None:
-        status = "infeasible" if run.infeasibility else "unknown"
+        status = Status.INFEASIBLE if run.infeasibility else Status.UNKNOWN
     else:
-        status = "optimal" if meets(run.bound, objective, run.step) else "feasible"
-    proven = status in ("optimal", "infeasible")
+        status = Status.OPTIMAL if meets(run.bound, objective, run.step) else Status.FEASIBLE
+    proven = status in (Status.OPTIMAL, Status.INFEASIBLE)
     stopped_by = run.stopped_by
     if stopped_by in (None, "proof") or (proven and stopped_by != "interrupt"):
         stopped_by = "proof" if proven else "finished"
@@ -203,10 +217,10 @@ def _conclude(
         status=status,
         objective=_plain(objective),
         bound=_plain(bound),
-        gap=0.0 if status == "optimal" else relative_gap(objective, bound),
+        gap=0.0 if status is Status.OPTIMAL else relative_gap(objective, bound),
         seconds=round(run.elapsed(), 6),
         seed=budget.seed,
-        solution=solution,
+        solution=None if solution is None else run.instance.solution_class.unchecked(solution),
         bound_source=None if bound is None else run.bound_source,
         bound_basis=None if bound is None else run.bound_basis.value,
         warnings=list(run.warnings),

@@ -29,8 +29,7 @@ class Frontier(Generic[Node]):
 
     def drive(self, run: Run, worker: int, seconds: float, steps: Callable[[], Iterator[None]]) -> bool:
         """Let a worker go on for a while from where it paused. False once it has ended."""
-        deadline = run.elapsed() + seconds
-        return any(run.over() or run.elapsed() >= deadline for _ in self._workers.setdefault(worker, steps()))
+        return run.advance(self._workers.setdefault(worker, steps()), seconds)
 
     def nodes(self) -> Iterator[Node | None]:
         """The best open node each time, to be passed to `settle`; None while others hold them all."""

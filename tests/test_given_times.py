@@ -270,7 +270,7 @@ def test_times_alone_give_the_order_of_shuffled_rows(tmp_path, draw, dropped):
     ],
 )
 def test_given_times_are_shown_and_can_start_a_search(instance, solution, makespan):
-    assert str(makespan) in str(problem_of(instance).part("checker:describe")(instance, solution).rows)
+    assert str(makespan) in str(problem_of(instance).parts.checker.describe(instance, solution).rows)
     bars = chart(instance, solution, None, None).axes[0].collections
     assert max(path.vertices[:, 0].max() for each in bars for path in each.get_paths()) == makespan
     result = lotbench.solve(instance, start=solution, threads=1)

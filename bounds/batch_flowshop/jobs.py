@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.caching import per_instance
 from lotbench.exact import Grid, common_unit, exact
 from lotbench.problems.base import Solution
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 
 Array = NDArray[np.int64]
 Batches = list[list[int]]
@@ -77,8 +77,8 @@ class Jobs:
         return [[position[name] for name in batch] for batch in solution["batches"] if batch]
 
 
-@lru_cache(maxsize=2)
-def jobs_of(instance: BatchShop) -> Jobs:
+@per_instance
+def jobs_of(instance: BatchFlowShop) -> Jobs:
     sizes, times = [exact(job.size) for job in instance.jobs], [[exact(t) for t in job.times] for job in instance.jobs]
     room = Grid.fitting(common_unit([exact(instance.capacity), *sizes]), exact(instance.capacity), 2**60)
     grid = Grid.fitting(instance.objective_step(), sum(map(sum, times)))

@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 
 from lotbench.bounds.batch_flowshop.jobs import Array, Jobs, jobs_of
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 
 MOST_CAPACITY = 2**40  # so that 100,000 sizes can be added up
 MOST_THRESHOLDS = 24
 
 
-def splitting(instance: BatchShop) -> Fraction:
+def splitting(instance: BatchFlowShop) -> Fraction:
     """Jobs may be cut to fill the batches, except those too large to share one."""
     jobs = jobs_of(instance)
     sizes, capacity = jobs.coarse_sizes(MOST_CAPACITY)
@@ -20,13 +20,13 @@ def splitting(instance: BatchShop) -> Fraction:
     return _from_counts(jobs, [_bins(jobs, machine, filled, capacity) for machine in (0, 1)])
 
 
-def packing(instance: BatchShop) -> Fraction:
+def packing(instance: BatchFlowShop) -> Fraction:
     """The jobs of at least a given time need as many batches of that length as they need bins."""
     jobs = jobs_of(instance)
     return _from_counts(jobs, least_batches(jobs))
 
 
-def job(instance: BatchShop) -> Fraction:
+def job(instance: BatchFlowShop) -> Fraction:
     jobs = jobs_of(instance)
     return jobs.grid.value(jobs.times.sum(axis=0).max())
 

@@ -11,12 +11,12 @@ is a single block, whose lag is the least that keeps every sublot behind its own
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.caching import per_instance
 from lotbench.exact import Exact, Grid, exact, in_common_unit
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 
@@ -59,7 +59,7 @@ class Blocks:
         return np.cumsum(self.steps[side, :, 0, :, LAG], axis=1)
 
 
-@lru_cache(maxsize=2)
+@per_instance
 def blocks_of(instance: FlowShop) -> Blocks:
     """Exact for fixed sizes. Free sizes get sublots of one item, which no sizing can beat."""
     splits = [

@@ -1,10 +1,10 @@
 from fractions import Fraction
 
 from lotbench.problems.jit_batching.choices import choices_of
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 
 
-def continuous(instance: JitShop) -> Fraction:
+def continuous(instance: JitBatching) -> Fraction:
     """With batch sizes d/q and real counts, F is least at q proportional to d^(2/3) and at the largest total."""
     demands = [product.demand for product in instance.products]
     _, most = choices_of(instance).feasible_totals() or (0, sum(demands))

@@ -2,10 +2,10 @@ import math
 from fractions import Fraction
 
 from lotbench.exact import exact
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 
-def rounding(instance: LevelLine) -> Fraction:
+def rounding(instance: JitSequencing) -> Fraction:
     """At each position, each product is at least as far from its line as the nearest whole number is."""
     total, scaled = instance.total, Fraction(0)
     for product in instance.products:
@@ -15,7 +15,7 @@ def rounding(instance: LevelLine) -> Fraction:
     return scaled / (12 * total)
 
 
-def twelfth(instance: LevelLine) -> Fraction:
+def twelfth(instance: JitSequencing) -> Fraction:
     """F/12: the rounding bound with gcd(q, Q) raised to q."""
     total = instance.total
     return Fraction(sum(exact(p.batch_size) ** 2 * (total**2 - p.batches**2) for p in instance.products), 12 * total)

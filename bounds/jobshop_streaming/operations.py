@@ -5,17 +5,17 @@ An empty sublot stays on the machines with operations of no length. That loses n
 
 import heapq
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.bounds.parts import Parts, parts_of
+from lotbench.caching import per_instance
 from lotbench.exact import Grid
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import written_sizes
+from lotbench.shops.parts import Parts, parts_of
 
 Array = NDArray[np.int64]
 
@@ -97,7 +97,7 @@ class Operations(Parts):
         return self.whole_parts(np.array(shares, dtype=float)), self.order_by(np.array(priorities))
 
 
-@lru_cache(maxsize=2)
+@per_instance
 def operations_of(instance: JobShop) -> Operations:
     machine_of = {name: index for index, name in enumerate(instance.machines())}
     parts, times = parts_of(instance, instance.lots), [[time for _, time in lot.route if time] for lot in instance.lots]

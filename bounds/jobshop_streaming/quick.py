@@ -3,11 +3,11 @@
 import heapq
 from collections import defaultdict
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 
 from lotbench.bounds.jobshop_streaming.operations import Array, Operations, operations_of
+from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 
@@ -77,7 +77,7 @@ def heads_and_tails(operations: Operations, durations: Array) -> list[list[int]]
     return both
 
 
-@lru_cache(maxsize=1)
+@per_instance
 def _tasks(instance: JobShop) -> list[list[Task]]:
     """By machine. A step of a lot with free sizes is one task, with the head and tail of a single item, if any."""
     operations = operations_of(instance)

@@ -5,21 +5,21 @@ from fractions import Fraction
 import numpy as np
 
 from lotbench.bounds.serial_batch.work import work_of
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 
 
-def paper(instance: SerialShop) -> Fraction:
+def paper(instance: SerialBatchShop) -> Fraction:
     """Equation (2)."""
     work = work_of(instance)
     return work.grid.value(-(-work.lengths.sum() // instance.machines[0]) + work.times.min())
 
 
-def batch(instance: SerialShop) -> Fraction:
+def batch(instance: SerialBatchShop) -> Fraction:
     work = work_of(instance)
     return work.grid.value((work.lengths + work.tails()).max())
 
 
-def first_stage(instance: SerialShop) -> Fraction:
+def first_stage(instance: SerialBatchShop) -> Fraction:
     """The k longest batches, for each k, as a bin packing: their load with a tail on every machine, and their count."""
     work = work_of(instance)
     machines, order = work.machines[0], np.argsort(-work.lengths, kind="stable")
@@ -31,7 +31,7 @@ def first_stage(instance: SerialShop) -> Fraction:
     return work.grid.value(best)
 
 
-def second_stage(instance: SerialShop) -> Fraction:
+def second_stage(instance: SerialBatchShop) -> Fraction:
     """The jobs that cannot be released before some time, and all jobs after each machine's earliest start."""
     work = work_of(instance)
     releases, machines = work.lengths[work.batch_of] - work.leads, work.machines[1]

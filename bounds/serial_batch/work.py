@@ -3,14 +3,14 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.caching import per_instance
 from lotbench.exact import Grid, exact
 from lotbench.problems.base import Solution
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 
 Array = NDArray[np.int64]
 MOST_DIVISORS = 16
@@ -29,7 +29,7 @@ class Work:
     divisors: Array
     quotas: Array  # [group, divisor]: how often the divisor fits into its jobs' times, added up
     grid: Grid
-    given_machines: tuple[int, int]
+    given_machines: Sequence[int]
 
     def span(self, quotas: Array) -> Array:
         """A lower bound on stage 2's time for jobs with these quotas: a divisor fits only so often into a machine."""
@@ -85,8 +85,8 @@ def dispatched(
     return queues
 
 
-@lru_cache(maxsize=2)
-def work_of(instance: SerialShop) -> Work:
+@per_instance
+def work_of(instance: SerialBatchShop) -> Work:
     jobs = [job for batch in instance.batches for job in batch.job_times]
     values = {time: exact(time) for job in set(jobs) for time in job}
     grid = Grid.fitting(instance.objective_step(), sum(values[time] for job in jobs for time in job))

@@ -9,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lotbench.formats.words import printable
-from lotbench.plots.gantt import colours, literal_legend
+from lotbench.plots.canvas import literal_legend
+from lotbench.plots.gantt import colours
 
 DASHES = ("-", "--", "-.", ":")
 MOST_PANELS = 12

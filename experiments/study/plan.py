@@ -9,14 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import Method, settle
+from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError, shown
 from lotbench.experiments.study import user_code
 from lotbench.experiments.study.cases import Case, cases_of, crossed
 from lotbench.experiments.study.specification import Contender, Quick, Study, Tuning
+from lotbench.parameters import settle
 from lotbench.problems.fields import as_json
 from lotbench.run import Budget
 from lotbench.solvers import choice
+from lotbench.solvers.families import family_of
 from lotbench.solving import checked_budget, require_solver
 
 MOST_RUNS = 2_000_000
@@ -167,7 +169,7 @@ def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
     described = json.dumps(content, sort_keys=True)
     budget, checked = Budget(**content["budget"]), set[Method]()
     if "name" in content:
-        choice.make_ready(choice.family_of(budget.solver), replace(budget, solver_options={}))
+        choice.make_ready(family_of(budget.solver), replace(budget, solver_options={}))
     for case in cases:
         if "name" in content:
             problem = problem_of(case.instance)

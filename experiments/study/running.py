@@ -7,12 +7,12 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from lotbench.catalogue.entries import Parameter
 from lotbench.errors import InputError
 from lotbench.experiments.study import executors, store, user_code
 from lotbench.experiments.study.plan import Plan, Task, plan_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.notes import note
+from lotbench.parameters import Parameter
 from lotbench.solving import available_cores
 
 PathLike = str | os.PathLike[str]

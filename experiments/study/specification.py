@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainValidator, model_validator
 
-from lotbench.bounding import TIME_LIMIT
 from lotbench.errors import InputError, unknown
 from lotbench.formats.text import read_text
+from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.fields import Count, Finite, Flag, Form, Name, Whole, validated
 
 SHIPPED = Path(__file__).parent.parent / "studies"

@@ -28,7 +28,6 @@ from lotbench.exact import plain
 from lotbench.formats import json_form
 from lotbench.instances import from_dict
 from lotbench.problems.base import Instance
-from lotbench.result import FORMAT
 from lotbench.run import Budget, meets
 from lotbench.solving import prepare, solve, versions
 from lotbench.supervision import work_was_left_behind
@@ -106,7 +105,7 @@ def _scored(instance: Instance, answer: Any, seconds: float, request: Request) -
         "seconds": round(seconds, 6),
     }
     result = {
-        "format": FORMAT,
+        "format": json_form.RESULT_FORMAT,
         "problem": instance.problem,
         **row,
         "seed": request["seed"],

@@ -21,7 +21,7 @@ from lotbench.models.batch_flowshop.batching import (
     peaks_with,
     wait,
 )
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.random_numbers import below, random_state, uniform
 from lotbench.run import Run
 
@@ -39,7 +39,7 @@ class Chain(NamedTuple):
     state: Ints  # the best makespan of this cooling, its moves so far and in all
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     """An iteration is as many moves as there are jobs."""
     partitions, sweeps = Partitions(instance, run), run.budget.iterations
     moves = None if sweeps is None else sweeps * len(instance.jobs)

@@ -9,11 +9,11 @@ from lotbench.heuristics.portfolio import Activity, share_out
 from lotbench.models.batch_flowshop.batching import Partitions
 from lotbench.models.batch_flowshop.generation import MOST_JOBS
 from lotbench.models.batch_flowshop.partition import BranchAndPrice
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     partitions, count = Partitions(instance, run), len(instance.jobs)
     partitions.offer_batches(partitions.jobs.first_fit_by_time())
     run.details["start_objective"] = float(run.objective or 0)

@@ -12,11 +12,11 @@ from lotbench.models.batch_flowshop.batching import (
     makespan_if_swapped,
     move,
 )
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     partitions = Partitions(instance, run)
     partitions.offer(construct(partitions).batch_of)
 

@@ -13,7 +13,7 @@ from lotbench.kernel import Ints, as_ints
 from lotbench.models.batch_flowshop.batching import Partitions, as_batches
 from lotbench.models.batch_flowshop.generation import MOST_JOBS, Generation
 from lotbench.models.batch_flowshop.partition import best_partition
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 
 MOST_COLUMNS = 500
@@ -21,7 +21,7 @@ SECONDS_PER_MILP = 1.0
 REBUILDS_PER_RECOMBINATION = 8
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     """An iteration is one MILP."""
     partitions = Partitions(instance, run)
     partitions.offer_batches(partitions.jobs.first_fit_by_time())

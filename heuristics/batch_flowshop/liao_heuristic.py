@@ -4,12 +4,12 @@ import numpy as np
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
 from lotbench.models.batch_flowshop import liao
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 from lotbench.solvers import pyomo_adapter
 
 
-def solve(instance: BatchShop, run: Run, extra_batches: int) -> None:
+def solve(instance: BatchFlowShop, run: Run, extra_batches: int) -> None:
     """The batch count of first-fit decreasing, then each count above it, in equal shares of the time.
 
     The packing gives its count alone: the solver gets no start but the user's.

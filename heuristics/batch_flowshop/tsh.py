@@ -16,7 +16,7 @@ from lotbench.models.batch_flowshop.batching import (
     makespan_if_swapped,
     move,
 )
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 
 TABLE_10 = {"small": (80, 30), "large": (60, 20), "wide": (40, 10)}  # swap iterations and restarts
@@ -32,7 +32,7 @@ class Memory(NamedTuple):
 
 
 def solve(
-    instance: BatchShop,
+    instance: BatchFlowShop,
     run: Run,
     preset: str | None,
     tabu_size: int,

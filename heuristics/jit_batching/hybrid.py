@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.catalogue.entries import with_preset
 from lotbench.heuristics.jit_batching.neighbourhood import evaluate
 from lotbench.heuristics.jit_batching.relinking import Pool, admit, improve_into, oscillate, pool, relink
 from lotbench.heuristics.jit_batching.starts import starting_solutions
 from lotbench.kernel import Ints, as_ints, ints
 from lotbench.models.jit_batching.plans import Plans
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.parameters import with_preset
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
 
 DIVERSIFICATION_STEP = 100
@@ -37,7 +37,7 @@ PRESETS = {
 }
 
 
-def solve(instance: JitShop, run: Run, preset: str, **given: Any) -> None:
+def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
     settings = with_preset(PRESETS[preset], given)
     run.details.update(settings=settings._asdict(), iterations=0)
     search, done = _Hybrid(Plans(instance, run), settings), 0

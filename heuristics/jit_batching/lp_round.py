@@ -2,11 +2,11 @@
 
 from lotbench.models.jit_batching.bdp import Search
 from lotbench.models.jit_batching.plans import Plans
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
 
 
-def solve(instance: JitShop, run: Run) -> None:
+def solve(instance: JitBatching, run: Run) -> None:
     """An iteration is one total. Without a budget, all whose bound is below the incumbent are tried."""
     search = Search(Plans(instance, run), "round", run.budget.iterations)
     search.work()

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.catalogue.entries import with_preset
 from lotbench.errors import InputError
 from lotbench.heuristics.jit_batching.neighbourhood import copy, evaluate, neighbour, raise_to_takt, sums_of
 from lotbench.heuristics.jit_batching.starts import starting_solutions
 from lotbench.kernel import HUGE, Floats, Ints, as_ints, ints, kernel
 from lotbench.models.jit_batching.plans import Plans, Table
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.parameters import with_preset
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.random_numbers import below, random_state
 from lotbench.run import Run
 
@@ -45,7 +45,7 @@ class Walk(NamedTuple):
     records: Floats  # the best F, and the best at the last notable progress
 
 
-def solve(instance: JitShop, run: Run, preset: str, **given: Any) -> None:
+def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
     """`iterations` ends each start after exactly that many."""
     settings, plans = with_preset(PRESETS[preset], given), Plans(instance, run)
     if settings.min_tenure > settings.max_tenure:

@@ -8,11 +8,11 @@ import numpy as np
 from lotbench.heuristics.jit_batching.neighbourhood import descend, evaluate, neighbour, raise_to_takt, sums_of
 from lotbench.kernel import Ints, as_ints, kernel
 from lotbench.models.jit_batching.plans import Plans, Table
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
 
 
-def solve(instance: JitShop, run: Run, rule: str) -> None:
+def solve(instance: JitBatching, run: Run, rule: str) -> None:
     starting_solutions(Plans(instance, run), list(RULES) if rule == "best" else [rule])
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lotbench.kernel import Floats, Ints, as_ints, ints, kernel
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 from lotbench.run import Run
 
 
-def solve(instance: LevelLine, run: Run) -> None:
+def solve(instance: JitSequencing, run: Run) -> None:
     """If time runs out, the batches left go last."""
     counts = as_ints([product.batches for product in instance.products])
     weights = np.array([float(product.batch_size) ** 2 for product in instance.products])

@@ -9,13 +9,13 @@ from lotbench.heuristics.serial_batch.search import Search
 from lotbench.models.serial_batch.ascent import Ascent
 from lotbench.models.serial_batch.refutation import MOST_BATCHES
 from lotbench.models.serial_batch.schedules import Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 MOST_JOBS_FOR_CP = 60
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     schedules = Schedules(instance, run)
     search = functools.cache(functools.partial(Search, schedules))
     run.details["start_objective"] = float(run.objective or 0)

@@ -10,14 +10,14 @@ from ortools.sat.python import cp_model
 from lotbench.heuristics.serial_batch.search import Search
 from lotbench.models.serial_batch.cp import StageModel, starts_of
 from lotbench.models.serial_batch.schedules import Schedule, Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.solvers import cpsat_adapter
 
 EFFORT = 0.1  # of a subproblem, in CP-SAT's deterministic seconds
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     """An iteration is one subproblem. The start is a short `search`."""
     schedules = Schedules(instance, run)
     if run.start is None:

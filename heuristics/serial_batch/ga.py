@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.catalogue.entries import with_preset
 from lotbench.heuristics.serial_batch.random_keys import Keys
 from lotbench.heuristics.serial_batch.sa import neighbour
 from lotbench.heuristics.serial_batch.tuning import TUNED, run_code
 from lotbench.kernel import Floats
 from lotbench.models.serial_batch.schedules import Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.parameters import with_preset
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 
@@ -22,7 +22,7 @@ class Settings(NamedTuple):
     mutation: float
 
 
-def solve(instance: SerialShop, run: Run, preset: str | None, **given: Any) -> None:
+def solve(instance: SerialBatchShop, run: Run, preset: str | None, **given: Any) -> None:
     """Binary tournaments, uniform crossover and shift mutation, without elitism. `iterations` are generations."""
     preset = preset or run_code(instance)
     settings = with_preset(with_preset(Settings(*TUNED[preset][1]), given), {"generations": run.budget.iterations})

@@ -5,11 +5,11 @@ import numpy as np
 from lotbench.heuristics.serial_batch.random_keys import Keys
 from lotbench.kernel import Floats
 from lotbench.models.serial_batch.schedules import Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     construct(Keys(Schedules(instance, run, construct=False)))
 
 

@@ -4,13 +4,13 @@ import math
 from random import Random
 from typing import Any, NamedTuple
 
-from lotbench.catalogue.entries import with_preset
 from lotbench.heuristics.serial_batch import neh
 from lotbench.heuristics.serial_batch.random_keys import Keys
 from lotbench.heuristics.serial_batch.tuning import TUNED, run_code
 from lotbench.kernel import Floats
 from lotbench.models.serial_batch.schedules import Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.parameters import with_preset
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 LAST_TEMPERATURE = 1
@@ -24,7 +24,7 @@ class Settings(NamedTuple):
     cooling: str
 
 
-def solve(instance: SerialShop, run: Run, preset: str | None, neighbourhood: str, **given: Any) -> None:
+def solve(instance: SerialBatchShop, run: Run, preset: str | None, neighbourhood: str, **given: Any) -> None:
     """`iterations` replaces the number of temperatures."""
     preset = preset or run_code(instance)
     settings = with_preset(with_preset(Settings(*TUNED[preset][0]), given), {"temperatures": run.budget.iterations})

@@ -9,14 +9,14 @@ from lotbench.heuristics.serial_batch.first_stage import anneal, excess_of, line
 from lotbench.heuristics.serial_batch.second_stage import pack, packing, release
 from lotbench.kernel import Ints
 from lotbench.models.serial_batch.schedules import Schedule, Schedules, from_orders, schedule
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.random_numbers import random_state, uniform
 from lotbench.run import Run
 
 FIRST_COOLING, LONGEST_COOLING = 4, 400  # in iterations
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     """An iteration is up to 1,000 moves in stage 1, and one packing if they meet the target."""
     schedules = Schedules(instance, run)
     run.details["start_objective"] = float(run.objective or 0)

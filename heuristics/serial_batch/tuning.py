@@ -1,6 +1,6 @@
 """The tuned settings of Tables 5 and 6, by the paper's run code."""
 
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 
 # Factors A to D of the annealing, and of the genetic algorithm.
 TUNED = {
@@ -25,7 +25,7 @@ TUNED = {
 }
 
 
-def run_code(instance: SerialShop) -> str:
+def run_code(instance: SerialBatchShop) -> str:
     """The class of Table 4 that is nearest to an instance."""
     jobs = instance.job_count
     size = jobs / len(instance.batches)

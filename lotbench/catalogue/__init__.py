@@ -10,6 +10,7 @@ from lotbench.catalogue import (
 )
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, unknown
+from lotbench.problems.base import Instance
 
 PROBLEMS = {
     module.PROBLEM.name: module.PROBLEM
@@ -26,8 +27,8 @@ def find_problem(name: object) -> Problem:
 
 def problem_of(instance: object) -> Problem:
     """The entry for an instance that a user passed in."""
-    if not hasattr(instance, "content_hash"):
+    if not isinstance(instance, Instance):
         raise InputError(
-            f"expected an instance from lotbench.read, from_dict or generate, found a {type(instance).__name__}"
+            f"expected an instance, such as lotbench.read or from_dict gives, found a {type(instance).__name__}"
         )
-    return find_problem(getattr(instance, "problem", None))
+    return find_problem(instance.problem)

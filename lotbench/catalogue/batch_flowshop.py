@@ -1,23 +1,47 @@
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from typing import Any
+
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Objective, handles
+from lotbench.parameters import Parameter
 
 PAPER = "Liao and Huang (2010)"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.batch_flowshop" for folder in ("bounds", "models", "heuristics"))
+
+_BASIC = handles(Objective.MAKESPAN)
+
 _SIZES = ("small", "large", "wide")
+
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.batch_flowshop import checker, generator, instance, table
+
+    def chart() -> Chart[instance.BatchFlowShop]:
+        from lotbench.plots import batch_flowshop
+
+        return batch_flowshop
+
+    return Parts[instance.BatchFlowShop](instance.BatchFlowShop, checker, table, generator.generate, chart)
+
 
 PROBLEM = Problem(
     name="batch-flowshop",
     summary="two batch-processing machines in series",
-    objective="makespan",
-    instance_class="instance:BatchShop",
+    load_parts=_parts,
     methods=(
         Method(
-            "auto", "exact", f"{_HEURISTICS}.auto:solve", "`anneal`, `fix-optimize` and `partition` on one incumbent"
+            "auto",
+            "exact",
+            f"{_HEURISTICS}.auto:solve",
+            "`anneal`, `fix-optimize` and `partition` on one incumbent",
+            scope=_BASIC,
         ),
         Method(
             "partition",
             "exact",
             f"{_MODELS}.partition:solve",
             "set partitioning in Johnson's order, by branch and price",
+            scope=_BASIC,
         ),
         Method(
             "liao",
@@ -27,13 +51,21 @@ PROBLEM = Problem(
             f"{PAPER}, (1)–(11)",
             model=f"{_MODELS}.liao:build",
             uses_solver=True,
+            scope=_BASIC,
         ),
-        Method("anneal", "heuristic", f"{_HEURISTICS}.anneal:solve", "simulated annealing with incremental evaluation"),
+        Method(
+            "anneal",
+            "heuristic",
+            f"{_HEURISTICS}.anneal:solve",
+            "simulated annealing with incremental evaluation",
+            scope=_BASIC,
+        ),
         Method(
             "fix-optimize",
             "heuristic",
             f"{_HEURISTICS}.fix_optimize:solve",
             "a MILP rebuilds groups of batches, and recombines those seen",
+            scope=_BASIC,
         ),
         Method(
             "tsh",
@@ -48,8 +80,16 @@ PROBLEM = Problem(
                 Parameter("inserts", int, 100, "iterations of inserts"),
                 Parameter("restarts", int, None, "long-term iterations; by preset: 30, 20, 10"),
             ),
+            scope=_BASIC,
         ),
-        Method("ffja", "heuristic", f"{_HEURISTICS}.ffja:solve", "first fit in Johnson's order", f"{PAPER}, 4.1"),
+        Method(
+            "ffja",
+            "heuristic",
+            f"{_HEURISTICS}.ffja:solve",
+            "first fit in Johnson's order",
+            f"{PAPER}, 4.1",
+            scope=_BASIC,
+        ),
         Method(
             "liao-heuristic",
             "heuristic",
@@ -58,6 +98,7 @@ PROBLEM = Problem(
             "a reconstruction of Liao and Liao (2008)",
             (Parameter("extra_batches", int, 1, "batches allowed above the bin-packing count", most=1000),),
             uses_solver=True,
+            scope=_BASIC,
         ),
     ),
     bounds=(
@@ -66,10 +107,13 @@ PROBLEM = Problem(
             f"{_BOUNDS}.quick:splitting",
             "jobs may be cut to fill batches",
             "a reconstruction of Liao and Liao (2008)",
+            scope=_BASIC,
         ),
-        Bound("packing", f"{_BOUNDS}.quick:packing", "bins needed by the jobs of at least each time"),
-        Bound("job", f"{_BOUNDS}.quick:job", "the longest job on both machines"),
-        Bound("column-generation", f"{_MODELS}.partition:relaxation", "the LP of `partition`", quick=False),
+        Bound("packing", f"{_BOUNDS}.quick:packing", "bins needed by the jobs of at least each time", scope=_BASIC),
+        Bound("job", f"{_BOUNDS}.quick:job", "the longest job on both machines", scope=_BASIC),
+        Bound(
+            "column-generation", f"{_MODELS}.partition:relaxation", "the LP of `partition`", quick=False, scope=_BASIC
+        ),
     ),
     generator_source=f"{PAPER}, 5",
     generator_parameters=(

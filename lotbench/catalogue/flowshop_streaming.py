@@ -1,29 +1,23 @@
 from typing import Any
 
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Feature, Objective, handles
+from lotbench.parameters import Parameter
 
 THESIS = "Rodoslu (2013)"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.flowshop_streaming" for folder in ("bounds", "models", "heuristics"))
 
+_EQUAL_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
+_BEYOND_SEQUENCE = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
 
-def _whole_lots(instance: Any) -> str | None:
-    return "does not let lots intermingle" if instance.mingles() else None
-
-
-def _sequence_only(instance: Any) -> str | None:
-    return "needs equal sizes" if instance.has_free_sizes() else _whole_lots(instance)
-
-
-def _more_than_sequence(instance: Any) -> str | None:
-    return None if _sequence_only(instance) else "needs consistent sizes or intermingling"
-
-
-def _free_sizes(instance: Any) -> str | None:
-    return _whole_lots(instance) or (None if instance.has_free_sizes() else "needs consistent sizes")
-
-
-def _free_items(instance: Any) -> str | None:
-    return "moves single items, so it needs whole ones" if instance.divisible else _free_sizes(instance)
+# A scope that entries share is widened only once all of them are right for the new feature; else it is split.
+_SEQUENCING = handles(Objective.MAKESPAN, _EQUAL_SIZES)
+_SIZING = handles(Objective.MAKESPAN, _EQUAL_SIZES, needs=Feature.CONSISTENT_SIZES)
+_SIZING_ITEMS = handles(Objective.MAKESPAN, Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
+_SIZING_OR_INTERMINGLING = handles(Objective.MAKESPAN, _EQUAL_SIZES, needs=_BEYOND_SEQUENCE)
+_WHOLE_LOTS = handles(Objective.MAKESPAN, _EQUAL_SIZES | Feature.CONSISTENT_SIZES)
+_ANY_SUBLOTS = handles(Objective.MAKESPAN, _EQUAL_SIZES | _BEYOND_SEQUENCE)
 
 
 _TABU = (
@@ -31,11 +25,22 @@ _TABU = (
     Parameter("starts", int, 5, "sequences that the tabu search starts from", least=1, most=10**6),
 )
 
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.flowshop_streaming import checker, generator, instance, table
+
+    def chart() -> Chart[instance.FlowShop]:
+        from lotbench.plots import flowshop_streaming
+
+        return flowshop_streaming
+
+    return Parts[instance.FlowShop](instance.FlowShop, checker, table, generator.generate, chart)
+
+
 PROBLEM = Problem(
     name="flowshop-streaming",
     summary="lot streaming in a permutation flow shop",
-    objective="makespan",
-    instance_class="instance:FlowShop",
+    load_parts=_parts,
     methods=(
         Method(
             "auto",
@@ -43,7 +48,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.auto:solve",
             "iterated greedy, beam search and branch and bound on one incumbent",
             preload=f"{_HEURISTICS}.auto:further_searches",
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "auto",
@@ -51,21 +56,21 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.auto_free:solve",
             "with free sizes or intermingling: the best equal sizes, then `joint` beside `bnb` or `ip`",
             preload=f"{_HEURISTICS}.auto:further_searches",
-            refusal=_more_than_sequence,
+            scope=_SIZING_OR_INTERMINGLING,
         ),
         Method(
             "bnb",
             "exact",
             f"{_MODELS}.bnb:solve",
             "branch and bound from both ends of the sequence",
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "bnb",
             "exact",
             f"{_MODELS}.lp_tree:solve",
             "with free sizes: LP bounds on partial sequences",
-            refusal=_free_sizes,
+            scope=_SIZING,
         ),
         Method(
             "milp",
@@ -74,7 +79,7 @@ PROBLEM = Problem(
             "positional MILP",
             model=f"{_MODELS}.milp:build",
             uses_solver=True,
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "cp",
@@ -82,7 +87,7 @@ PROBLEM = Problem(
             f"{_MODELS}.cp:solve",
             "CP-SAT model with one order for all machines",
             model=f"{_MODELS}.cp:build",
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "ip",
@@ -92,20 +97,21 @@ PROBLEM = Problem(
             f"{THESIS}, 5.4.1",
             model=f"{_MODELS}.ip:build",
             uses_solver=True,
+            scope=_ANY_SUBLOTS,
         ),
         Method(
             "joint",
             "heuristic",
             f"{_HEURISTICS}.joint:solve",
             "moves lots and sizes together",
-            refusal=_more_than_sequence,
+            scope=_SIZING_OR_INTERMINGLING,
         ),
         Method(
             "sizes",
             "heuristic",
             f"{_HEURISTICS}.best_sizes:solve",
             "optimal sizes for the sequence of the start solution, or NEH's",
-            refusal=_free_sizes,
+            scope=_SIZING,
         ),
         Method(
             "fix-optimize",
@@ -114,7 +120,7 @@ PROBLEM = Problem(
             "`ip` on a window of positions",
             parameters=(Parameter("window", int, 3, "the most lots in a window", least=1),),
             uses_solver=True,
-            refusal=_whole_lots,
+            scope=_WHOLE_LOTS,
         ),
         Method(
             "ro-c",
@@ -123,7 +129,7 @@ PROBLEM = Problem(
             "`ro`, then tabu search on the sizes",
             f"{THESIS}, 4.3",
             (Parameter("tenure", int, None, "rows kept tabu; default: half the lots"),),
-            refusal=_free_items,
+            scope=_SIZING_ITEMS,
         ),
         Method(
             "ig",
@@ -134,7 +140,7 @@ PROBLEM = Problem(
                 Parameter("removals", int, 4, "lots removed in an iteration", least=1),
                 Parameter("temperature", float, 0.4, "in tenths of a lot's mean time on a machine"),
             ),
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "ro",
@@ -143,7 +149,7 @@ PROBLEM = Problem(
             "bottleneck construction in two passes, then tabu search",
             f"{THESIS}, 3.5",
             _TABU,
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "tabu",
@@ -152,7 +158,7 @@ PROBLEM = Problem(
             "the tabu search of RO from random sequences",
             f"{THESIS}, 3.6 and 5.2",
             _TABU,
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
         Method(
             "neh",
@@ -160,27 +166,27 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.neh:solve",
             "insertion by falling total work",
             f"Nawaz, Enscore and Ham (1983), as in {THESIS}",
-            refusal=_sequence_only,
+            scope=_SEQUENCING,
         ),
     ),
     bounds=(
-        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail"),
-        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after"),
-        Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs"),
-        Bound("lp", f"{_MODELS}.milp:relaxation", "LP relaxation of `milp`", quick=False, refusal=_whole_lots),
+        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
+        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after", scope=_ANY_SUBLOTS),
+        Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs", scope=_ANY_SUBLOTS),
+        Bound("lp", f"{_MODELS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
         Bound(
             "lot-optimum",
             f"{_MODELS}.own_spans:lot_bound",
             "`lot` with each lot's best sizes",
             quick=False,
-            refusal=_free_sizes,
+            scope=_SIZING,
         ),
         Bound(
             "partial-lp",
             f"{_MODELS}.lp_tree:partial_sequence_bound",
             "the LP of a first and a last lot",
             quick=False,
-            refusal=_free_sizes,
+            scope=_SIZING,
         ),
     ),
     generator_source=f"{THESIS}, 5.3 and 5.4.2",

@@ -1,8 +1,16 @@
+from typing import Any
+
 from lotbench.basis import Basis
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Objective, handles
+from lotbench.parameters import Parameter
 
 PAPER = "Yavuz, Akcali and Tufekci (2006)"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jit_batching" for folder in ("bounds", "models", "heuristics"))
+
+_BASIC = handles(Objective.BATCHING_COST)
+
 
 _RTS = (
     Parameter("preset", str, "RTS1", "gives the other parameters", choices=tuple(f"RTS{n}" for n in range(1, 9))),
@@ -32,14 +40,35 @@ _RULE = Parameter(
     choices=("best", "balanced", "fewest", "proportional", "corner"),
 )
 
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.jit_batching import checker, generator, instance, table
+
+    def chart() -> Chart[instance.JitBatching]:
+        from lotbench.plots import jit_batching
+
+        return jit_batching
+
+    return Parts[instance.JitBatching](
+        instance.JitBatching, checker, table, generator.generate, chart, instance.sequencing_phase
+    )
+
+
 PROBLEM = Problem(
     name="jit-batching",
     summary="batch counts for production smoothing in a flow shop",
-    objective="F",
-    instance_class="instance:JitShop",
+    load_parts=_parts,
     methods=(
-        Method("auto", "exact", f"{_MODELS}.bdp:solve", "`bdp`, which holds a solution from its first step"),
-        Method("bdp", "exact", f"{_MODELS}.bdp:solve", "a knapsack for each total, in order of its Lagrangian bound"),
+        Method(
+            "auto", "exact", f"{_MODELS}.bdp:solve", "`bdp`, which holds a solution from its first step", scope=_BASIC
+        ),
+        Method(
+            "bdp",
+            "exact",
+            f"{_MODELS}.bdp:solve",
+            "a knapsack for each total, in order of its Lagrangian bound",
+            scope=_BASIC,
+        ),
         Method(
             "milp",
             "exact",
@@ -47,8 +76,15 @@ PROBLEM = Problem(
             "a binary per total, product and count",
             model=f"{_MODELS}.milp:build",
             uses_solver=True,
+            scope=_BASIC,
         ),
-        Method("lp-round", "heuristic", f"{_HEURISTICS}.lp_round:solve", "rounds the relaxations of the best totals"),
+        Method(
+            "lp-round",
+            "heuristic",
+            f"{_HEURISTICS}.lp_round:solve",
+            "rounds the relaxations of the best totals",
+            scope=_BASIC,
+        ),
         Method(
             "hybrid",
             "heuristic",
@@ -56,8 +92,9 @@ PROBLEM = Problem(
             "strategic oscillation with path relinking",
             f"{PAPER}, 5",
             _HYBRID,
+            scope=_BASIC,
         ),
-        Method("rts", "heuristic", f"{_HEURISTICS}.rts:solve", "robust tabu search", f"{PAPER}, 4", _RTS),
+        Method("rts", "heuristic", f"{_HEURISTICS}.rts:solve", "robust tabu search", f"{PAPER}, 4", _RTS, scope=_BASIC),
         Method(
             "start",
             "heuristic",
@@ -65,6 +102,7 @@ PROBLEM = Problem(
             "the four starting heuristics",
             f"a reconstruction; cited in {PAPER}",
             (_RULE,),
+            scope=_BASIC,
         ),
     ),
     bounds=(
@@ -73,9 +111,14 @@ PROBLEM = Problem(
             f"{_BOUNDS}.quick:continuous",
             "real counts at the largest feasible total",
             basis=Basis.FLOATING_POINT,
+            scope=_BASIC,
         ),
         Bound(
-            "lagrangian", f"{_MODELS}.bdp:lagrangian_bound", "the least knapsack relaxation of any total", quick=False
+            "lagrangian",
+            f"{_MODELS}.bdp:lagrangian_bound",
+            "the least knapsack relaxation of any total",
+            quick=False,
+            scope=_BASIC,
         ),
     ),
     generator_source=f"{PAPER}, 6.1; infeasible draws are drawn again",
@@ -87,5 +130,4 @@ PROBLEM = Problem(
         Parameter("gamma", int, 1, "0: similar products; 1: diverse ones", most=1),
         Parameter("demand", int, 750, "the mean demand", least=1, most=10**8),
     ),
-    second_phase="instance:sequencing_phase",
 )

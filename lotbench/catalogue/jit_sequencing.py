@@ -1,18 +1,37 @@
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from typing import Any
+
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Objective, handles
+from lotbench.parameters import Parameter
 
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jit_sequencing" for folder in ("bounds", "models", "heuristics"))
+
+_BASIC = handles(Objective.DEVIATION)
+
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.jit_sequencing import checker, generator, instance, table
+
+    def chart() -> Chart[instance.JitSequencing]:
+        from lotbench.plots import jit_sequencing
+
+        return jit_sequencing
+
+    return Parts[instance.JitSequencing](instance.JitSequencing, checker, table, generator.generate, chart)
+
 
 PROBLEM = Problem(
     name="jit-sequencing",
     summary="the level order of batches",
-    objective="deviation",
-    instance_class="instance:LevelLine",
+    load_parts=_parts,
     methods=(
         Method(
             "auto",
             "exact",
             f"{_MODELS}.assignment:solve",
             "`assignment`, which starts from the order of ideal positions",
+            scope=_BASIC,
         ),
         Method(
             "assignment",
@@ -20,6 +39,7 @@ PROBLEM = Problem(
             f"{_MODELS}.assignment:solve",
             "batches assigned to positions",
             "after Kubiak and Sethi",
+            scope=_BASIC,
         ),
         Method(
             "goal-chasing",
@@ -27,11 +47,19 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.goal_chasing:solve",
             "the best product for each position in turn",
             "after Monden",
+            scope=_BASIC,
         ),
     ),
     bounds=(
-        Bound("rounding", f"{_BOUNDS}.quick:rounding", "each product as near its line as whole numbers allow"),
-        Bound("f/12", f"{_BOUNDS}.quick:twelfth", "a twelfth of the batching objective", "Yavuz and Tufekci"),
+        Bound(
+            "rounding",
+            f"{_BOUNDS}.quick:rounding",
+            "each product as near its line as whole numbers allow",
+            scope=_BASIC,
+        ),
+        Bound(
+            "f/12", f"{_BOUNDS}.quick:twelfth", "a twelfth of the batching objective", "Yavuz and Tufekci", scope=_BASIC
+        ),
     ),
     generator_source="lotbench",
     generator_parameters=(

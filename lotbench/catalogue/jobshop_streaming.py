@@ -1,18 +1,18 @@
 from typing import Any
 
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Feature, Objective, handles
+from lotbench.parameters import Parameter
 
 PAPER = "Buscher and Shen"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jobshop_streaming" for folder in ("bounds", "models", "heuristics"))
 
+_CONTINUOUS_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 
-def _countable_sizes(instance: Any) -> str | None:
-    is_continuous = instance.divisible and instance.has_free_sizes()
-    return "works in whole numbers, so it is not exact for free divisible sizes" if is_continuous else None
-
-
-def _free_sizes(instance: Any) -> str | None:
-    return None if instance.has_free_sizes() else "is for free sizes"
+_ANY_SIZES = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES)
+_COUNTABLE_SIZES = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))
+_SIZING = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 
 
 _TS_GA = (
@@ -23,17 +23,29 @@ _TS_GA = (
     Parameter("generations", int, 10_000, "MaxI"),
 )
 
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.jobshop_streaming import checker, generator, instance, table
+
+    def chart() -> Chart[instance.JobShop]:
+        from lotbench.plots import jobshop_streaming
+
+        return jobshop_streaming
+
+    return Parts[instance.JobShop](instance.JobShop, checker, table, generator.generate, chart)
+
+
 PROBLEM = Problem(
     name="jobshop-streaming",
     summary="lot streaming in a job shop",
-    objective="makespan",
-    instance_class="instance:JobShop",
+    load_parts=_parts,
     methods=(
         Method(
             "auto",
             "heuristic",
             f"{_HEURISTICS}.auto:solve",
             "`tabu`, with `cp` or `milp` beside it where a proof is in reach",
+            scope=_ANY_SIZES,
         ),
         Method(
             "cp",
@@ -41,7 +53,7 @@ PROBLEM = Problem(
             f"{_MODELS}.cp:solve",
             "CP-SAT intervals, sizes as variables",
             model=f"{_MODELS}.cp:build",
-            refusal=_countable_sizes,
+            scope=_COUNTABLE_SIZES,
         ),
         Method(
             "milp",
@@ -50,15 +62,21 @@ PROBLEM = Problem(
             "disjunctive MILP, sizes as variables",
             model=f"{_MODELS}.milp:build",
             uses_solver=True,
+            scope=_ANY_SIZES,
         ),
         Method(
             "tabu",
             "heuristic",
             f"{_HEURISTICS}.tabu:solve",
             "critical-block tabu search with path relinking and the sizing LP",
+            scope=_ANY_SIZES,
         ),
         Method(
-            "fix-optimize", "heuristic", f"{_HEURISTICS}.fix_optimize:solve", "CP-SAT on time windows, sizes included"
+            "fix-optimize",
+            "heuristic",
+            f"{_HEURISTICS}.fix_optimize:solve",
+            "CP-SAT on time windows, sizes included",
+            scope=_ANY_SIZES,
         ),
         Method(
             "ts-ga",
@@ -67,16 +85,20 @@ PROBLEM = Problem(
             "reactive tabu search on permutations, then genetic sizing",
             PAPER,
             _TS_GA,
+            scope=_ANY_SIZES,
         ),
     ),
     bounds=(
-        Bound("load", f"{_BOUNDS}.quick:load", "the busiest machine", PAPER),
-        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail"),
-        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot alone in the shop"),
-        Bound("preemptive", f"{_BOUNDS}.quick:preemptive", "Jackson's preemptive schedule of one machine"),
+        Bound("load", f"{_BOUNDS}.quick:load", "the busiest machine", PAPER, scope=_ANY_SIZES),
+        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SIZES),
+        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot alone in the shop", scope=_ANY_SIZES),
         Bound(
-            "lot-lp", f"{_MODELS}.sizing:lot_bound", "a lot alone, at its best sizes", quick=False, refusal=_free_sizes
+            "preemptive",
+            f"{_BOUNDS}.quick:preemptive",
+            "Jackson's preemptive schedule of one machine",
+            scope=_ANY_SIZES,
         ),
+        Bound("lot-lp", f"{_MODELS}.sizing:lot_bound", "a lot alone, at its best sizes", quick=False, scope=_SIZING),
     ),
     generator_source="lotbench, after Taillard",
     generator_parameters=(

@@ -1,18 +1,20 @@
 from itertools import product
 from typing import Any
 
-from lotbench.catalogue.entries import Bound, Method, Parameter, Problem
+from lotbench.catalogue.entries import Bound, Method, Problem
+from lotbench.catalogue.parts import Chart, Parts
+from lotbench.features import Feature, Objective, handles
+from lotbench.parameters import Parameter
 
 PAPER = "Ghafari and Sahraeian (2014)"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.serial_batch" for folder in ("bounds", "models", "heuristics"))
 
+_RELEASE_BY_BATCH = handles(Objective.MAKESPAN)
+_EITHER_RELEASE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 
-def _searchable(instance: Any) -> str | None:
-    return (
-        None
-        if instance.release == "batch" and len(instance.batches) <= 200
-        else "is for up to 200 batches released whole"
-    )
+
+def _few_batches(instance: Any) -> str | None:
+    return None if len(instance.batches) <= 200 else "is for up to 200 batches"
 
 
 _CODES = tuple("J{}m{}s{}p1".format(*levels) for levels in product("123", "12", "123"))
@@ -39,19 +41,38 @@ _GA = (
     Parameter("mutation", float, None, "factor D: its probability", most=1),
 )
 
+
+def _parts() -> Parts[Any]:
+    from lotbench.problems.serial_batch import checker, generator, instance, table
+
+    def chart() -> Chart[instance.SerialBatchShop]:
+        from lotbench.plots import serial_batch
+
+        return serial_batch
+
+    return Parts[instance.SerialBatchShop](instance.SerialBatchShop, checker, table, generator.generate, chart)
+
+
 PROBLEM = Problem(
     name="serial-batch",
     summary="a two-stage hybrid flow shop with serial batches",
-    objective="makespan",
-    instance_class="instance:SerialShop",
+    load_parts=_parts,
     methods=(
         Method(
             "auto",
             "heuristic",
             f"{_HEURISTICS}.auto:solve",
             "`search` and the `refutation` bound, with `cp` on small instances",
+            scope=_EITHER_RELEASE,
         ),
-        Method("cp", "exact", f"{_MODELS}.cp:solve", "a cumulative constraint per stage", model=f"{_MODELS}.cp:build"),
+        Method(
+            "cp",
+            "exact",
+            f"{_MODELS}.cp:solve",
+            "a cumulative constraint per stage",
+            model=f"{_MODELS}.cp:build",
+            scope=_EITHER_RELEASE,
+        ),
         Method(
             "milp",
             "exact",
@@ -59,17 +80,31 @@ PROBLEM = Problem(
             "positions in the order of release",
             model=f"{_MODELS}.milp:build",
             uses_solver=True,
+            scope=_EITHER_RELEASE,
         ),
         Method(
-            "search", "heuristic", f"{_HEURISTICS}.search:solve", "anneals stage 1 towards a target, then packs stage 2"
+            "search",
+            "heuristic",
+            f"{_HEURISTICS}.search:solve",
+            "anneals stage 1 towards a target, then packs stage 2",
+            scope=_EITHER_RELEASE,
         ),
         Method(
             "fix-optimize",
             "heuristic",
             f"{_HEURISTICS}.fix_optimize:solve",
             "CP-SAT on the start, the end and the critical machines",
+            scope=_EITHER_RELEASE,
         ),
-        Method("sa", "heuristic", f"{_HEURISTICS}.sa:solve", "simulated annealing on random keys", f"{PAPER}, 3", _SA),
+        Method(
+            "sa",
+            "heuristic",
+            f"{_HEURISTICS}.sa:solve",
+            "simulated annealing on random keys",
+            f"{PAPER}, 3",
+            _SA,
+            scope=_EITHER_RELEASE,
+        ),
         Method(
             "ga",
             "heuristic",
@@ -77,21 +112,49 @@ PROBLEM = Problem(
             "genetic algorithm on random keys",
             f"{PAPER}, 4; operators reconstructed",
             _GA,
+            scope=_EITHER_RELEASE,
         ),
-        Method("neh", "heuristic", f"{_HEURISTICS}.neh:solve", "insertion by falling total work", f"{PAPER}, 3.1"),
+        Method(
+            "neh",
+            "heuristic",
+            f"{_HEURISTICS}.neh:solve",
+            "insertion by falling total work",
+            f"{PAPER}, 3.1",
+            scope=_EITHER_RELEASE,
+        ),
     ),
     bounds=(
-        Bound("paper", f"{_BOUNDS}.quick:paper", "stage 1's mean load and the shortest stage-2 time", f"{PAPER}, (2)"),
-        Bound("batch", f"{_BOUNDS}.quick:batch", "a batch with its tail"),
-        Bound("first-stage", f"{_BOUNDS}.quick:first_stage", "bin packing in stage 1, with tails"),
-        Bound("second-stage", f"{_BOUNDS}.quick:second_stage", "stage 2's load after its earliest starts"),
-        Bound("milp-relaxation", f"{_MODELS}.relaxation:bound", "stage 1 packed by MILP, with tails", quick=False),
+        Bound(
+            "paper",
+            f"{_BOUNDS}.quick:paper",
+            "stage 1's mean load and the shortest stage-2 time",
+            f"{PAPER}, (2)",
+            scope=_EITHER_RELEASE,
+        ),
+        Bound("batch", f"{_BOUNDS}.quick:batch", "a batch with its tail", scope=_EITHER_RELEASE),
+        Bound(
+            "first-stage", f"{_BOUNDS}.quick:first_stage", "bin packing in stage 1, with tails", scope=_EITHER_RELEASE
+        ),
+        Bound(
+            "second-stage",
+            f"{_BOUNDS}.quick:second_stage",
+            "stage 2's load after its earliest starts",
+            scope=_EITHER_RELEASE,
+        ),
+        Bound(
+            "milp-relaxation",
+            f"{_MODELS}.relaxation:bound",
+            "stage 1 packed by MILP, with tails",
+            quick=False,
+            scope=_EITHER_RELEASE,
+        ),
         Bound(
             "refutation",
             f"{_MODELS}.ascent:bound",
             "stage 1 searched exactly, stage 2 relaxed",
             quick=False,
-            refusal=_searchable,
+            scope=_RELEASE_BY_BATCH,
+            limit=_few_batches,
         ),
     ),
     generator_source=f"{PAPER}, Table 4",

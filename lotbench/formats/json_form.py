@@ -6,6 +6,7 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 
+RESULT_FORMAT = 1
 LINE_WIDTH = 110
 MOST_VALUES = 5_000_000
 

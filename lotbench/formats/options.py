@@ -78,7 +78,7 @@ def values_of(stated: Mapping[str, Stated]) -> dict[str, Any]:
 
 def require_applicable(stated: Mapping[str, Stated], problem: str) -> None:
     entry = find_problem(problem)
-    form = entry.part(entry.instance_class)
+    form = entry.parts.instance_class
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     for each in stated.values():
         if each.name not in takes:

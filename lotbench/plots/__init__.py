@@ -1,1 +1,1 @@
-"""Charts of solutions. Each problem's module has `draw(figure, instance, solution, bound)`."""
+"""Charts of solutions. Each problem's module has `draw(canvas, instance, solution, bound)`."""

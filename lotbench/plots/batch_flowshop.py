@@ -1,21 +1,21 @@
 """Each batch is a box as tall as the capacity. Its jobs are stacked in it by size, each as long as its own time."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from lotbench.formats.words import printable
+from lotbench.plots.canvas import Canvas
 from lotbench.plots.gantt import CHARACTERS_ACROSS, MOST_LABELS, colours, frame, rectangles
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.checker import timetable
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 
 HEIGHT = 0.8
 
 
-def draw(figure: Figure, instance: BatchShop, solution: Solution, bound: float | None) -> None:
+def draw(canvas: Canvas, instance: BatchFlowShop, solution: Solution, bound: float | None) -> None:
     batches = [batch for batch in timetable(instance, solution) if batch.jobs]
     horizon, palette = float(batches[-1].ends[1]) or 1, colours(len(batches))
-    axes = frame(figure, ["M1", "M2"], horizon, bound, row_inches=1.7)
+    axes = frame(canvas, ["M1", "M2"], horizon, bound, row_inches=1.7)
     axes.set_ylabel("box height: the capacity")
     width = 0.5 if len(batches) < 150 else 0.1
     for machine in (0, 1):

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotbench.catalogue import problem_of
-from lotbench.catalogue.entries import load
 from lotbench.checking import judge
+from lotbench.errors import InputError
 from lotbench.formats.output import CHART_SUFFIXES, replacing, require_writable
 from lotbench.formats.words import figure_text, printable
+from lotbench.plots.canvas import Canvas
 from lotbench.problems.base import Instance, Solution
 
 # Users' names are drawn as they are written, never as TeX.
@@ -37,23 +39,37 @@ class Chart(Figure):
         return buffer.getvalue()
 
 
-def chart(instance: Instance, solution: Solution, bound: float | None, path: str | os.PathLike[str] | None) -> Figure:
+def chart(
+    instance: Instance,
+    solution: Solution,
+    bound: float | None,
+    path: str | os.PathLike[str] | None,
+    axes: Axes | None = None,
+) -> Figure:
+    if axes is not None and not isinstance(axes, Axes):
+        raise InputError(f"ax: expected one matplotlib Axes, found a {type(axes).__name__}")
     problem, objective = problem_of(instance), judge(instance, solution).objective
-    with drawing(path, (11, 4)) as figure:
-        load(f"plots.{problem.module}:draw")(figure, instance, solution, bound)
-        title = f"{printable(instance.name or problem.name, 70)}: {problem.objective} {figure_text(objective)}"
-        figure.suptitle(title + ("" if bound is None else f", lower bound {figure_text(bound)}"), fontsize=11)
+    with drawing(path, (11, 4), None if axes is None else axes.get_figure(root=True)) as figure:
+        canvas = Canvas(figure.add_subplot(), figure) if axes is None else Canvas(axes)
+        problem.parts.chart().draw(canvas, instance, solution, bound)
+        title = f"{printable(instance.name or problem.name, 70)}: {instance.minimises()} {figure_text(objective)}"
+        canvas.title(title + ("" if bound is None else f", lower bound {figure_text(bound)}"))
+        if axes is not None:  # these texts were made before our style was in force
+            for text in (axes.title, *axes.get_yticklabels()):
+                text.set(parse_math=False, usetex=False)
     return figure
 
 
 @contextmanager
-def drawing(path: str | os.PathLike[str] | None, inches: tuple[float, float]) -> Iterator[Figure]:
-    """An empty figure, which is saved afterwards if there is a path."""
+def drawing(
+    path: str | os.PathLike[str] | None, inches: tuple[float, float], given: Figure | None = None
+) -> Iterator[Figure]:
+    """An empty figure, or the given one, which is saved afterwards if there is a path."""
     if path is not None:
         require_writable(path, CHART_SUFFIXES)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure = Chart(figsize=inches, dpi=130, layout="constrained")
+        figure = given or Chart(figsize=inches, dpi=130, layout="constrained")
         yield figure
         if path is not None:
             with replacing(path) as draft:

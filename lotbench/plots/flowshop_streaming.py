@@ -1,6 +1,6 @@
 import numpy as np
-from matplotlib.figure import Figure
 
+from lotbench.plots.canvas import Canvas
 from lotbench.plots.gantt import Bars, gantt
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.checker import Timetable
@@ -9,7 +9,7 @@ from lotbench.problems.flowshop_streaming.instance import FlowShop
 MOST_SUBLOTS_DRAWN = 3000  # more cannot be told apart, so each lot becomes one bar
 
 
-def draw(figure: Figure, instance: FlowShop, solution: Solution, bound: float | None) -> None:
+def draw(canvas: Canvas, instance: FlowShop, solution: Solution, bound: float | None) -> None:
     timetable = Timetable.of(instance, solution)
     lots, unit = timetable.lots, timetable.unit
     first = np.arange(len(lots)) if len(lots) <= MOST_SUBLOTS_DRAWN else np.flatnonzero(np.diff(lots, prepend=-1))
@@ -20,4 +20,4 @@ def draw(figure: Figure, instance: FlowShop, solution: Solution, bound: float | 
     bars = Bars(
         machines.repeat(len(first)), times[:, 0].ravel(), times[:, 1].ravel(), np.tile(lots[first], len(machines))
     )
-    gantt(figure, [f"M{machine + 1}" for machine in machines], [lot.name for lot in instance.lots], bars, bound, "lot")
+    gantt(canvas, [f"M{machine + 1}" for machine in machines], [lot.name for lot in instance.lots], bars, bound, "lot")

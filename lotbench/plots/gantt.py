@@ -9,11 +9,11 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
 from lotbench.formats.words import printable
+from lotbench.plots.canvas import Canvas
 
 MOST_IN_LEGEND = 60
 MOST_LABELS = 1500
@@ -47,10 +47,10 @@ def rectangles(axes: Axes, box: Sequence[Any], fills: Any, edge: Any = "#222222"
     axes.add_collection(shapes, autolim=False)
 
 
-def frame(figure: Figure, rows: Sequence[str], horizon: float, bound: float | None, row_inches: float = 0.42) -> Axes:
+def frame(canvas: Canvas, rows: Sequence[str], horizon: float, bound: float | None, row_inches: float = 0.42) -> Axes:
     """Empty axes with the machines down the side, and a line at the lower bound."""
-    figure.set_figheight(min(16, 1.7 + row_inches * len(rows)))
-    axes = figure.add_subplot()
+    canvas.ask_for_height(min(16, 1.7 + row_inches * len(rows)))
+    axes = canvas.axes
     shown = range(0, len(rows), 1 + len(rows) // 80)
     axes.set_yticks(shown, [printable(rows[row], 24) for row in shown])
     axes.set(xlim=(0, horizon * 1.01 or 1), ylim=(len(rows) - 0.4, -0.6), xlabel="time")
@@ -61,14 +61,14 @@ def frame(figure: Figure, rows: Sequence[str], horizon: float, bound: float | No
 
 
 def gantt(
-    figure: Figure, rows: Sequence[str], names: Sequence[str], bars: Bars, bound: float | None, kind: str
+    canvas: Canvas, rows: Sequence[str], names: Sequence[str], bars: Bars, bound: float | None, kind: str
 ) -> Axes:
     """Bars are parted by thin lines; a run of one group's bars is outlined and, given room, named."""
     row, start, end, group = (np.asarray(values) for values in (bars.rows, bars.starts, bars.ends, bars.groups))
     order = np.lexsort((start, row))
     row, start, end, group = (values[order[end[order] > start[order]]] for values in (row, start, end, group))
     horizon, palette = float(end.max(initial=0)), colours(len(names))
-    axes = frame(figure, rows, horizon, bound)
+    axes = frame(canvas, rows, horizon, bound)
     if len(row) == 0:
         return axes
     crowding = np.bincount(row).max()
@@ -88,21 +88,14 @@ def gantt(
     for index in np.flatnonzero(room >= np.array([len(label) + 0.5 for label in labels])[group[first]])[:MOST_LABELS]:
         at = first[index]
         axes.text((start[at] + end[last[index]]) / 2, row[at], labels[group[at]], ha="center", va="center", size=7)
-    legend(figure, names, kind)
+    legend(canvas, names, kind)
     return axes
 
 
-def legend(figure: Figure, names: Sequence[str], kind: str) -> None:
+def legend(canvas: Canvas, names: Sequence[str], kind: str) -> None:
     if len(names) > MOST_IN_LEGEND:
         return
     labels = [printable(name, 24) for name in names]
     columns = max(1, min(len(names), 15, 130 // (6 + max(map(len, labels)))))
     patches = [Patch(facecolor=colour, edgecolor="#222222", linewidth=0.4) for colour in colours(len(names))]
-    literal_legend(figure, patches, labels, loc="outside lower center", ncols=columns, title=kind, columnspacing=1.2)
-    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(names) // columns))
-
-
-def literal_legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
-    drawn = owner.legend(handles, ["x"] * len(names), frameon=False, fontsize=8, **style)
-    for text, name in zip(drawn.get_texts(), names, strict=True):
-        text.set_text(printable(name, 40))  # set afterwards: a legend drops labels that begin with an underscore
+    canvas.legend(patches, labels, columns, kind)

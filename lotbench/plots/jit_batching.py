@@ -1,19 +1,19 @@
 """Each product's batch time on every machine, against the takt time."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from lotbench.formats.words import figure_text, printable
+from lotbench.plots.canvas import Canvas
 from lotbench.plots.gantt import colours, frame, rectangles
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.checker import plans, takt_time
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 
 
-def draw(figure: Figure, instance: JitShop, solution: Solution, bound: float | None) -> None:
+def draw(canvas: Canvas, instance: JitBatching, solution: Solution, bound: float | None) -> None:
     planned, takt, machines = list(plans(instance, solution)), takt_time(instance, solution), instance.machine_count
     axes = frame(
-        figure, [f"{printable(p.product.name, 12)}: {p.count} × {p.size}" for p in planned], float(takt), float(takt)
+        canvas, [f"{printable(p.product.name, 12)}: {p.count} × {p.size}" for p in planned], float(takt), float(takt)
     )
     tops = (np.arange(len(planned))[:, None] - 0.4 + 0.8 * np.arange(machines) / machines).ravel()
     times = np.array([plan.times for plan in planned], dtype=float).ravel()

@@ -2,18 +2,18 @@
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
+from lotbench.plots.canvas import Canvas
 from lotbench.plots.gantt import colours, legend
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_sequencing.checker import positions
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 
-def draw(figure: Figure, instance: LevelLine, solution: Solution, bound: float | None) -> None:
-    figure.set_figheight(5.5)
+def draw(canvas: Canvas, instance: JitSequencing, solution: Solution, bound: float | None) -> None:
+    canvas.ask_for_height(5.5)
     axes, palette, places, total = (
-        figure.add_subplot(),
+        canvas.axes,
         colours(len(instance.products)),
         positions(instance, solution),
         instance.total,
@@ -28,4 +28,4 @@ def draw(figure: Figure, instance: LevelLine, solution: Solution, bound: float |
     axes.set(xlim=(0, total * 1.01), ylim=(0, 1.03 * max(line[1][1] for line in ideals)))
     axes.set(xlabel="position in the sequence", ylabel="units made; dashed: the ideal")
     axes.spines[["top", "right"]].set_visible(False)
-    legend(figure, [product.name for product in instance.products], "product")
+    legend(canvas, [product.name for product in instance.products], "product")

@@ -7,15 +7,18 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from lotbench.caching import per_instance
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
-from lotbench.problems.fields import Form, Name, as_json, item_fields, validated
+from lotbench.features import Feature, Objective
+from lotbench.notebook import MOST_ROWS, table_html
+from lotbench.problems.fields import Form, Item, Name, as_json, features_of, item_fields, validated
+from lotbench.problems.solutions import Solution, TypedSolution
 
-Solution = dict[str, Any]
 MOST_ITEMS = 100_000
 MOST_MACHINES = 1000
 
@@ -46,10 +49,12 @@ class Table:
 
 
 class Instance(Form):
-    """An immutable, validated instance."""
+    """An immutable, validated instance of one of the problems. Bad values raise InputError."""
 
     problem: str
-    name: Name | None = None
+    name: Annotated[Name | None, Feature.BASIC] = None
+
+    solution_class: ClassVar[type[TypedSolution]]
 
     # Instance options that set a key of every item, as {option: key}; the others set a top-level key.
     item_options: ClassVar[Mapping[str, str]] = {}
@@ -75,15 +80,20 @@ class Instance(Form):
                 and set(changed) <= set(cls.__pydantic_fields__)
             ):
                 raise InputError(f"{key}: is missing; give it in the instance, or with --{key}")
-        for key in lists:
+        for key in lists if each else ():
             if isinstance(items := changed.get(key), list | tuple):
-                if not 0 < len(items) <= MOST_ITEMS:
-                    raise InputError(f"{key}: expected from 1 to {MOST_ITEMS:,} entries, found {len(items):,}")
-                changed[key] = [
-                    {"name": str(position), **item, **each} if isinstance(item, Mapping) else item
-                    for position, item in enumerate(items, 1)
-                ]
+                changed[key] = [_changed(item, each) for item in items]
         return validated(cls, changed)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_items_by_position(cls, data: Any) -> Any:
+        for key in item_fields(cls) if isinstance(data, Mapping) else ():
+            if isinstance(items := data.get(key), Iterable) and not isinstance(items, str | Mapping):
+                if not 0 < len(items := list(items)) <= MOST_ITEMS:
+                    raise ValueError(f"{key}: expected from 1 to {MOST_ITEMS:,} entries, found {len(items):,}")
+                data = {**data, key: [_named(item, str(position)) for position, item in enumerate(items, 1)]}
+        return data
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -104,6 +114,17 @@ class Instance(Form):
         content = {key: value for key, value in self.to_dict().items() if key != "name"}
         return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
+    def features(self) -> Feature:
+        """What sets it apart from the basic problem, as its fields declare."""
+        return _features(self)
+
+    def _without_effect(self) -> Feature:
+        """Features that its other data make idle, such as consistent sizes with one sublot."""
+        return Feature.BASIC
+
+    @abstractmethod
+    def minimises(self) -> Objective: ...
+
     @abstractmethod
     def objective_step(self) -> Fraction | None:
         """A number of which the optimum is a multiple, if one is known. Bounds are rounded up to it."""
@@ -111,6 +132,37 @@ class Instance(Form):
     @abstractmethod
     def outline(self) -> str:
         """The instance's size and options in one line."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}{'' if self.name is None else ' ' + shown(self.name)}: {self.outline()}>"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        items = next((getattr(self, key) for key in item_fields(type(self))), ())
+        rows = [as_json(item) for item in items[:MOST_ROWS]]
+        headers = list(dict.fromkeys(key for row in rows for key in row))
+        return table_html(repr(self)[1:-1], headers, [[row.get(key) for key in headers] for row in rows], len(items))
+
+
+def _named(item: Any, name: str) -> Any:
+    if isinstance(item, Item):
+        return item if item.name else item.model_copy(update={"name": name})
+    return {"name": name, **item} if isinstance(item, Mapping) else item
+
+
+def _changed(item: Any, values: Mapping[str, Any]) -> Any:
+    if isinstance(item, Item):
+        item = {key: value for key, value in as_json(item).items() if value != ""}
+    return {**item, **values} if isinstance(item, Mapping) else item
+
+
+@per_instance
+def _features(instance: Instance) -> Feature:
+    found = features_of([instance])
+    for key in item_fields(type(instance)):
+        found |= features_of(getattr(instance, key))
+    return found & ~instance._without_effect()
 
 
 def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], where: str) -> list[str]:

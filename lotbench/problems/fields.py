@@ -4,11 +4,13 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import Annotated, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from lotbench.errors import InputError, shown, unknown
+from lotbench.features import Feature, OutOfScope
 
 LARGEST = 10**12
 SMALLEST = 1e-30
@@ -74,8 +76,33 @@ Count = Annotated[int, PlainValidator(lambda value: _whole(_positive(value)))]
 Name = Annotated[str, PlainValidator(_name)]
 Flag = Annotated[bool, PlainValidator(_flag)]
 
+Entry = TypeVar("Entry")
+if TYPE_CHECKING:  # a list is taken, and kept as a tuple
+    Many = Sequence[Entry]
+    Pair = Sequence[Entry]
+else:
+    Many = tuple[Entry, ...]
+    Pair = tuple[Entry, Entry]
 
-class Form(BaseModel):
+
+class _RaisingInputErrors(type(BaseModel)):  # type: ignore[misc]
+    """Only a call of the class comes here. An `__init__` would run for every nested form too."""
+
+    def __call__(cls, *unnamed: Any, **fields: Any) -> Any:
+        if unnamed:
+            raise TypeError(f"{cls.__name__} takes keywords only: {', '.join(cls.__pydantic_fields__)}")
+        return validated(cls, fields)  # type: ignore[arg-type]
+
+
+if TYPE_CHECKING:
+    _Model = BaseModel
+else:
+
+    class _Model(BaseModel, metaclass=_RaisingInputErrors):
+        model_config = ConfigDict(defer_build=True)
+
+
+class Form(_Model):
     """An immutable JSON object that refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
@@ -83,6 +110,10 @@ class Form(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, cls):
+            return data
+        if isinstance(data, Form):
+            raise ValueError(f"expected a {cls.__name__}, found a {type(data).__name__}")
         if not isinstance(data, Mapping):
             raise ValueError(f"expected an object, found {shown(data)}")
         known = cls.__pydantic_fields__
@@ -95,7 +126,8 @@ class Form(BaseModel):
 class Item(Form):
     """A lot, job, batch or product."""
 
-    name: Name
+    name: Annotated[Name, Feature.BASIC] = ""
+    """By default, its position in the instance from 1."""
 
 
 AnyForm = TypeVar("AnyForm", bound=Form)
@@ -108,6 +140,24 @@ def item_fields(form: type[Form]) -> list[str]:
         for key, field in form.__pydantic_fields__.items()
         if any(isinstance(inner, type) and issubclass(inner, Item) for inner in get_args(field.annotation))
     ]
+
+
+def feature_of(field: FieldInfo) -> Feature | None:
+    """What a field is annotated to bring when it is not at its default."""
+    return next((mark for mark in field.metadata if isinstance(mark, Feature)), None)
+
+
+def features_of(forms: Sequence[Form]) -> Feature:
+    """Those that any of these forms, all of one class, brings by a field that is not at its default."""
+    found = Feature.BASIC
+    for key, field in forms[0].__pydantic_fields__.items():
+        if field.is_required() or (feature := feature_of(field)) is Feature.BASIC:
+            continue
+        if any(getattr(form, key) != field.default for form in forms):
+            if feature is None:
+                raise OutOfScope(f"{type(forms[0]).__name__}.{key} maps to no feature")
+            found |= feature
+    return found
 
 
 def validated(form: type[AnyForm], data: Any) -> AnyForm:

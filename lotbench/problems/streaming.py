@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 from lotbench.errors import shown
 from lotbench.exact import Exact, common_unit, exact, plain
+from lotbench.features import Feature, Objective
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.fields import Count, Flag, Item, Positive
 
@@ -15,12 +16,16 @@ SIZE_TOLERANCE = Fraction(1, 10**6)  # of the lot: a third cannot be written as 
 
 class StreamedLot(Item):
     size: Positive
-    sublots: Count = 1
+    """Its number of items, which need not be whole if the instance is divisible."""
+    sublots: Annotated[Count, Feature.BASIC] = 1
+    """How many sublots it is split into; with consistent sizing, how many at most."""
 
 
 class StreamingInstance(Instance):
-    sizing: Literal["equal", "consistent"] = "equal"
-    divisible: Flag = False
+    sizing: Annotated[Literal["equal", "consistent"], Feature.CONSISTENT_SIZES] = "equal"
+    """Equal sizes are fixed. Consistent ones are chosen by the solver, and are the same on every machine."""
+    divisible: Annotated[Flag, Feature.DIVISIBLE_LOTS] = False
+    """Whether sizes are real numbers, not whole items."""
 
     item_options: ClassVar[Mapping[str, str]] = {"sublots": "sublots", "lot_size": "size"}
 
@@ -43,7 +48,14 @@ class StreamingInstance(Instance):
         return self.sizing == "consistent" and lot.sublots > 1
 
     def has_free_sizes(self) -> bool:
-        return any(map(self.sizes_are_free, getattr(self, "lots", ())))
+        return Feature.CONSISTENT_SIZES in self.features()
+
+    def minimises(self) -> Objective:
+        return Objective.MAKESPAN
+
+    def _without_effect(self) -> Feature:
+        is_split = any(lot.sublots > 1 for lot in getattr(self, "lots", ()))
+        return Feature.BASIC if is_split else Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
 
     def _step(self, lots: Sequence[StreamedLot], times: Iterable[float]) -> Fraction | None:
         free = any(map(self.sizes_are_free, lots))

@@ -1,16 +1,8 @@
 """Which solver a method runs on, and whether it takes what the budget asks of it. Imports no solver until then."""
 
-import re
-
-from lotbench.catalogue.entries import Method, load
+from lotbench.catalogue.entries import Method
 from lotbench.run import Budget
-
-_NAME = re.compile(r"(?:appsi_)?(highs|gurobi|cplex|xpress|scip|cbc|glpk|mosek)(?:_direct|_persistent)?(?:_v2|_minlp)?")
-
-
-def family_of(name: str) -> str:
-    """The solver behind one of Pyomo's names for its interfaces."""
-    return match[1] if (match := _NAME.fullmatch(name)) else name
+from lotbench.solvers.families import family_of
 
 
 def solver_of(method: Method, name: str) -> str | None:
@@ -23,11 +15,23 @@ def solver_of(method: Method, name: str) -> str | None:
 def make_ready(family: str, budget: Budget) -> None:
     """Start the solver if it is not in this process. Raises InputError if it cannot run, or refuses an option."""
     if family not in ("highs", "cp-sat"):
-        load("solvers.other_solvers:require")(budget.solver, budget.solver_options)
+        from lotbench.solvers import other_solvers
+
+        other_solvers.require(budget.solver, budget.solver_options)
+    elif budget.solver_options and family == "highs":
+        from lotbench.solvers import highs_options
+
+        highs_options.native_options(budget)
     elif budget.solver_options:
-        load(f"solvers.{family.replace('-', '')}_options:native_options")(budget)
+        from lotbench.solvers import cpsat_options
+
+        cpsat_options.native_options(budget)
 
 
 def versions(name: str) -> dict[str, str]:
     """Nothing for HiGHS, which is among lotbench's own libraries."""
-    return {} if family_of(name) == "highs" else load("solvers.other_solvers:versions")(name)
+    if family_of(name) == "highs":
+        return {}
+    from lotbench.solvers import other_solvers
+
+    return other_solvers.versions(name)

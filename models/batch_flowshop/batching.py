@@ -14,7 +14,7 @@ import numpy as np
 from lotbench.basis import Basis
 from lotbench.bounds.batch_flowshop.jobs import Batches, Jobs, jobs_of
 from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 
 NONE = -1
@@ -174,7 +174,7 @@ def as_batches(batch_of: Ints) -> Batches:
 class Partitions:
     """The run's incumbent as a batch for each job and a makespan in ticks. At first each job is alone."""
 
-    def __init__(self, instance: BatchShop, run: Run) -> None:
+    def __init__(self, instance: BatchFlowShop, run: Run) -> None:
         self.run, self.jobs = run, jobs_of(instance)
         self.best = (HUGE, as_ints(np.arange(len(instance.jobs))))
         self._lock = threading.Lock()

@@ -7,17 +7,17 @@ import pyomo.environ as pyo
 
 from lotbench.bounds.batch_flowshop.jobs import jobs_of
 from lotbench.problems.base import Solution
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     pyomo_adapter.solve(build(instance, run), run, "liao", run.start)
 
 
-def build(instance: BatchShop, run: Run, batch_count: int | None = None) -> Formulation:
+def build(instance: BatchFlowShop, run: Run, batch_count: int | None = None) -> Formulation:
     """With fewer batches than jobs the model is restricted."""
     data, job_of = jobs_of(instance), dict(enumerate(instance.jobs, 1))
     jobs, batches, machines = list(job_of), range(1, (batch_count or len(job_of)) + 1), (1, 2)

@@ -15,7 +15,7 @@ from lotbench.models.batch_flowshop.batching import Partitions
 from lotbench.models.batch_flowshop.generation import Duals, Generation
 from lotbench.models.batch_flowshop.master import Master
 from lotbench.models.best_first import Frontier
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 from lotbench.solvers import milp
 from lotbench.solvers.program import Vector
@@ -25,7 +25,7 @@ FIRST_SECONDS = 0.5
 FEW_PER_JOB = 10  # with so few batches left, HiGHS's cuts usually beat branching on counts
 
 
-def solve(instance: BatchShop, run: Run) -> None:
+def solve(instance: BatchFlowShop, run: Run) -> None:
     """An iteration is a node."""
     partitions = Partitions(instance, run)
     partitions.offer_batches(partitions.jobs.first_fit_by_time())
@@ -34,7 +34,7 @@ def solve(instance: BatchShop, run: Run) -> None:
     run.count_iterations(tree.nodes)
 
 
-def relaxation(instance: BatchShop, run: Run) -> None:
+def relaxation(instance: BatchFlowShop, run: Run) -> None:
     partitions = Partitions(instance, run)
     partitions.offer_batches(partitions.jobs.first_fit_by_time())
     generation = Generation(partitions)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lotbench.bounds.parts import parts_of
 from lotbench.exact import Exact, exact
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.run import Run
+from lotbench.shops.parts import parts_of
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf, model_unit, require_size
 

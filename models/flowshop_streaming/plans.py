@@ -2,17 +2,17 @@
 
 import threading
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from lotbench.bounds.parts import Parts, parts_of
+from lotbench.caching import per_instance
 from lotbench.errors import TooLarge
 from lotbench.exact import Grid
 from lotbench.kernel import Floats, Floats2, Ints, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.parts import Parts, parts_of
 
 MOST_OPERATIONS = 2_000_000
 
@@ -61,7 +61,7 @@ def lots_of(order: Ints) -> list[int]:
     return list(dict.fromkeys(order.tolist()))
 
 
-@lru_cache(maxsize=2)
+@per_instance
 def sublots_of(instance: FlowShop) -> Sublots:
     operations = len(instance.lots) * instance.machine_count * max(lot.sublots for lot in instance.lots)
     if operations > MOST_OPERATIONS:

@@ -10,14 +10,14 @@ from typing import Literal
 from lotbench.basis import Basis
 from lotbench.models.jit_batching.knapsack import MOST_STATES, Knapsack, knapsack, lagrangian, optimise, round_off
 from lotbench.models.jit_batching.plans import Plans
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
 
 SOLO_SECONDS = 0.03  # most instances end sooner than threads would pay
 EFFORT = 60_000_000  # state steps for one total, about half a second
 
 
-def solve(instance: JitShop, run: Run) -> None:
+def solve(instance: JitBatching, run: Run) -> None:
     """An iteration is one total."""
     search = Search(Plans(instance, run), "solve", run.budget.iterations)
     search.work(SOLO_SECONDS)
@@ -27,7 +27,7 @@ def solve(instance: JitShop, run: Run) -> None:
     run.count_iterations(search.totals)
 
 
-def lagrangian_bound(instance: JitShop, run: Run) -> None:
+def lagrangian_bound(instance: JitBatching, run: Run) -> None:
     search = Search(Plans(instance, run), "round", 1)
     search.work()
     search.report()

@@ -9,13 +9,13 @@ from lotbench.errors import InputError
 from lotbench.models.jit_batching.plans import require_feasible
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.choices import choices_of
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run, Stopped
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
-def solve(instance: JitShop, run: Run) -> None:
+def solve(instance: JitBatching, run: Run) -> None:
     _, most = require_feasible(instance, run)
     pyomo_adapter.solve(build(instance, run), run, "milp", run.start)
     # Two values of F are fractions over totals, so they differ by at least 1/Q².
@@ -23,7 +23,7 @@ def solve(instance: JitShop, run: Run) -> None:
         run.prove(run.objective, "milp")
 
 
-def build(instance: JitShop, run: Run) -> Formulation:
+def build(instance: JitBatching, run: Run) -> Formulation:
     try:
         least, most = require_feasible(instance, run)
     except Stopped:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lotbench.kernel import Floats, Ints, as_ints, inline
 from lotbench.problems.jit_batching.choices import choices_of, shortest_horizon
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run, Stopped
 
 
@@ -33,7 +33,7 @@ def lowest_choice(table: Table, product: int, total: int) -> int:
     return int(low)
 
 
-def require_feasible(instance: JitShop, run: Run) -> tuple[int, int]:
+def require_feasible(instance: JitBatching, run: Run) -> tuple[int, int]:
     """The range of feasible totals. If there is none, the run ends as proven infeasible."""
     totals = choices_of(instance).feasible_totals()
     if totals is None:
@@ -50,7 +50,7 @@ def require_feasible(instance: JitShop, run: Run) -> tuple[int, int]:
 class Plans:
     """The run's incumbent, and the range of feasible totals. It offers no solution of its own."""
 
-    def __init__(self, instance: JitShop, run: Run) -> None:
+    def __init__(self, instance: JitBatching, run: Run) -> None:
         self.instance, self.run, self.choices = instance, run, choices_of(instance)
         self.least_total, self.most_total = require_feasible(instance, run)
         choices = self.choices

@@ -13,13 +13,13 @@ from lotbench.exact import exact
 from lotbench.kernel import Ints, as_ints
 from lotbench.models.jit_sequencing.auction import ROUNDING, Auction, new_auction, play_round, steepness
 from lotbench.models.jit_sequencing.exact_auction import ExactAuction, Wholes
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 from lotbench.run import TOLERANCE, Run
 
 SHRINKAGE = 6  # of the least bid, from round to round
 
 
-def solve(instance: LevelLine, run: Run) -> None:
+def solve(instance: JitSequencing, run: Run) -> None:
     """An iteration is one round of the auction."""
     total, unit = instance.total, instance.size_unit()
     products, ideals, skews = batches_of(instance)
@@ -49,7 +49,7 @@ def solve(instance: LevelLine, run: Run) -> None:
     run.count_iterations(rounds)
 
 
-def batches_of(instance: LevelLine) -> tuple[Ints, Ints, Ints]:
+def batches_of(instance: JitSequencing) -> tuple[Ints, Ints, Ints]:
     """Each batch's product, ideal position and skew."""
     counts, total = np.array([product.batches for product in instance.products]), instance.total
     products = np.arange(len(counts)).repeat(counts)
@@ -58,7 +58,7 @@ def batches_of(instance: LevelLine) -> tuple[Ints, Ints, Ints]:
     return products, as_ints(ideals - 1), counts[products] * (2 * ideals - 1) - odd * total
 
 
-def by_due_date(instance: LevelLine) -> Ints:
+def by_due_date(instance: JitSequencing) -> Ints:
     products, ideals, skews = batches_of(instance)
     return np.argsort(ideals - skews / (2 * np.bincount(products)[products]), kind="stable")
 

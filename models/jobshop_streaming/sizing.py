@@ -29,9 +29,7 @@ def lot_bound(instance: JobShop, run: Run) -> None:
     for lot in sorted(instance.lots, key=lambda lot: -lot.size * sum(time for _, time in lot.route)):
         if instance.sizes_are_free(lot) and lot.size * sum(time for _, time in lot.route) > run.bound:
             route = tuple((str(step), time) for step, (_, time) in enumerate(lot.route))
-            alone = operations_of.__wrapped__(
-                instance.model_copy(update={"lots": (lot.model_copy(update={"route": route}),)})
-            )
+            alone = operations_of(instance.model_copy(update={"lots": (lot.model_copy(update={"route": route}),)}))
             program, ticks = _program(alone, np.arange(len(alone)))
             own = milp.trusted(lp.solve(program, run, reach=2 * HORIZON).bound)
             run.prove(own * Fraction(ticks) * alone.grid.unit, "lot-lp", Basis.FLOATING_POINT)

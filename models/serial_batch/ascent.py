@@ -10,11 +10,11 @@ from lotbench.kernel import Ints
 from lotbench.models.serial_batch import refutation
 from lotbench.models.serial_batch.refutation import BATCH, CLOCK, FOUND, REFUTED, aim, new_search
 from lotbench.models.serial_batch.schedules import Schedules
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 
-def bound(instance: SerialShop, run: Run) -> None:
+def bound(instance: SerialBatchShop, run: Run) -> None:
     """The optimum of the relaxation, or as near as the time allows."""
     ascent = Ascent(Schedules(instance, run), lambda order: None)
     while ascent.climb(math.inf) and not run.over():

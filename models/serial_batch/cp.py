@@ -9,22 +9,22 @@ from ortools.sat.python import cp_model
 from lotbench.bounds.serial_batch.work import Work, work_of
 from lotbench.models.serial_batch.schedules import Schedule, from_orders, from_queues, solution_of
 from lotbench.problems.base import Solution
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, require_size
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     cpsat_adapter.solve(build(instance, run), run, "cp")
 
 
-def improve(instance: SerialShop, run: Run, seconds: float) -> None:
+def improve(instance: SerialBatchShop, run: Run, seconds: float) -> None:
     """On one thread, from the incumbent."""
     cpsat_adapter.solve(build(instance, run), run, "cp", hint=run.solution(), seconds=seconds, threads=1)
 
 
-def build(instance: SerialShop, run: Run) -> Formulation:
+def build(instance: SerialBatchShop, run: Run) -> Formulation:
     work = work_of(instance)
     model = StageModel(work, run)
     model.order_like_jobs()

@@ -10,17 +10,17 @@ import pyomo.environ as pyo
 from lotbench.bounds.serial_batch.work import Work, work_of
 from lotbench.models.serial_batch.schedules import from_queues, solution_of
 from lotbench.problems.base import Solution
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
 
 
-def solve(instance: SerialShop, run: Run) -> None:
+def solve(instance: SerialBatchShop, run: Run) -> None:
     pyomo_adapter.solve(build(instance, run), run, "milp", run.start)
 
 
-def build(instance: SerialShop, run: Run) -> Formulation:
+def build(instance: SerialBatchShop, run: Run) -> Formulation:
     """A group is the jobs that are released together, and a kind is a stage-2 time."""
     work = work_of(instance)
     kinds, kind_of = (part.tolist() for part in np.unique(work.times, return_inverse=True))

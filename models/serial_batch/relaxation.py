@@ -5,7 +5,7 @@ from itertools import product
 import pyomo.environ as pyo
 
 from lotbench.bounds.serial_batch.work import work_of
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.solvers import milp, pyomo_adapter
 from lotbench.solvers.formulation import model_unit, require_size
@@ -13,7 +13,7 @@ from lotbench.solvers.formulation import model_unit, require_size
 MOST_NODES = 2000  # like machines make the last part of the gap slow to close
 
 
-def bound(instance: SerialShop, run: Run) -> None:
+def bound(instance: SerialBatchShop, run: Run) -> None:
     """Some optimum uses every machine: a batch that is last on a shared one can move to an idle one."""
     work = work_of(instance)
     batches, machines = range(len(work.lengths)), range(work.machines[0])

@@ -9,7 +9,7 @@ import numpy as np
 from lotbench.bounds.serial_batch.work import Work, dispatched, work_of
 from lotbench.kernel import Ints, ints, kernel
 from lotbench.problems.base import Solution
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 
@@ -67,7 +67,7 @@ def solution_of(work: Work, chosen: Schedule) -> Solution:
 class Schedules:
     """The run's incumbent. The first one dispatches the batches by Johnson's rule on the stages' loads."""
 
-    def __init__(self, instance: SerialShop, run: Run, construct: bool = True) -> None:
+    def __init__(self, instance: SerialBatchShop, run: Run, construct: bool = True) -> None:
         self.run, self.work = run, work_of(instance)
         self._best: Schedule | None = None
         self._lock = threading.Lock()

@@ -126,7 +126,7 @@ def test_the_neighbours_of_the_thesis():
 def test_the_example_and_a_method_that_does_not_apply():
     instance = lotbench.read("example:rodoslu-consistent")
     assert_solves(instance, 456, "auto")
-    with pytest.raises(lotbench.InputError, match=r"'ro' needs equal sizes.*auto, bnb, ip.*ro-c"):
+    with pytest.raises(lotbench.InputError, match=r"'ro' does not handle consistent sizes.*auto, bnb, ip.*ro-c"):
         lotbench.solve(instance, "ro")
 
 

@@ -7,14 +7,8 @@ from lotbench.errors import shown
 from lotbench.exact import Exact, exact, plain
 from lotbench.formats.words import figure_text
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.batch_flowshop.instance import BatchShop, Job
-from lotbench.problems.fields import Finite, Form, Name
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
 from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
-
-
-class SolutionForm(Form):
-    batches: list[list[Name]]
-    starts: list[list[Finite]] | None = None  # a row per batch, a start per machine
 
 
 @dataclass(frozen=True)
@@ -25,7 +19,7 @@ class TimedBatch:
     ends: tuple[Exact, Exact]
 
 
-def check(instance: BatchShop, solution: Solution) -> Verdict:
+def check(instance: BatchFlowShop, solution: Solution) -> Verdict:
     batches = list(_earliest(instance, solution))
     violations = _order_violations(instance, solution, batches)
     if "starts" in solution:
@@ -35,7 +29,7 @@ def check(instance: BatchShop, solution: Solution) -> Verdict:
     return _given_times(instance, solution).verdict() if "starts" in solution else Verdict(batches[-1].ends[1])
 
 
-def rules(instance: BatchShop, solution: Solution) -> Rules:
+def rules(instance: BatchFlowShop, solution: Solution) -> Rules:
     """An operation is a batch and a machine, both from 0. An empty batch has none."""
 
     def words(key: Key) -> str:
@@ -51,7 +45,7 @@ def rules(instance: BatchShop, solution: Solution) -> Rules:
     return found
 
 
-def timetable(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
+def timetable(instance: BatchFlowShop, solution: Solution) -> Iterator[TimedBatch]:
     """With the solution's own times, if it has any. An empty batch then stands where the one before it ends."""
     if "starts" not in solution:
         yield from _earliest(instance, solution)
@@ -66,11 +60,11 @@ def timetable(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
         yield TimedBatch(batch.jobs, batch.load, starts, ends)
 
 
-def _given_times(instance: BatchShop, solution: Solution) -> Schedule:
+def _given_times(instance: BatchFlowShop, solution: Solution) -> Schedule:
     return as_written(rules(instance, solution), lambda batch, machine: solution["starts"][batch][machine])
 
 
-def _order_violations(instance: BatchShop, solution: Solution, batches: list[TimedBatch]) -> list[str]:
+def _order_violations(instance: BatchFlowShop, solution: Solution, batches: list[TimedBatch]) -> list[str]:
     listed = (name for batch in solution["batches"] for name in batch)
     violations = miscounted("job", listed, {job.name: 1 for job in instance.jobs}, "the batches")
     for number, batch in enumerate(batches, 1):
@@ -82,7 +76,7 @@ def _order_violations(instance: BatchShop, solution: Solution, batches: list[Tim
     return violations
 
 
-def _earliest(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
+def _earliest(instance: BatchFlowShop, solution: Solution) -> Iterator[TimedBatch]:
     by_name = {job.name: job for job in instance.jobs}
     ends: tuple[Exact, Exact] = (0, 0)
     for names in solution["batches"]:
@@ -93,7 +87,7 @@ def _earliest(instance: BatchShop, solution: Solution) -> Iterator[TimedBatch]:
         yield TimedBatch(jobs, sum(exact(job.size) for job in jobs), starts, ends)
 
 
-def describe(instance: BatchShop, solution: Solution) -> Table:
+def describe(instance: BatchFlowShop, solution: Solution) -> Table:
     rows = [
         [number, ", ".join(job.name for job in batch.jobs), batch.load]
         + [f"{figure_text(start)}–{figure_text(end)}" for start, end in zip(batch.starts, batch.ends, strict=True)]

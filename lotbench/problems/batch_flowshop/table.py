@@ -6,7 +6,7 @@ from typing import Any
 from lotbench.formats.records import Records
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.checker import check, rules, timetable
-from lotbench.problems.batch_flowshop.instance import BatchShop
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.problems.columns import Row, named_records, numbered
 from lotbench.problems.table_times import Claims, TimedRow, places_of, time_ranks, timed_rows
 
@@ -29,11 +29,11 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     }
 
 
-def instance_rows(instance: BatchShop) -> list[Row]:
+def instance_rows(instance: BatchFlowShop) -> list[Row]:
     return [{"job": job.name, "size": job.size, **numbered("time", job.times)} for job in instance.jobs]
 
 
-def solution_rows(instance: BatchShop, solution: Solution) -> list[Row]:
+def solution_rows(instance: BatchFlowShop, solution: Solution) -> list[Row]:
     return [
         {"batch": number, "job": job.name, "size": job.size, "load": batch.load}
         | {
@@ -46,7 +46,7 @@ def solution_rows(instance: BatchShop, solution: Solution) -> list[Row]:
     ]
 
 
-def solution_from(instance: BatchShop, table: Records) -> Solution:
+def solution_from(instance: BatchFlowShop, table: Records) -> Solution:
     """A row per job, or per job and machine. The order is that of `position`, else of the times, else of `batch`."""
     rows = timed_rows(table, table.first_of("machine", "stage"))
     places, batches = places_of(rows, 2), _batches_in(table, rows)

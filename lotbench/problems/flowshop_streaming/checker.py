@@ -12,16 +12,9 @@ from numpy.typing import NDArray
 from lotbench.errors import shown
 from lotbench.exact import Exact, exact, in_common_unit
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
 from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
-
-
-class SolutionForm(Form):
-    sequence: list[Name]
-    sizes: dict[Name, list[Finite]] | None = None  # may be left out where the instance fixes them
-    starts: dict[Name, list[list[Finite]]] | None = None  # a row per sublot, a start per machine
 
 
 def check(instance: FlowShop, solution: Solution) -> Verdict:

@@ -1,24 +1,39 @@
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import Solution, counted, require_one_per_machine
-from lotbench.problems.fields import Amount, Flag
+from lotbench.problems.fields import Amount, Flag, Many
+from lotbench.problems.flowshop_streaming.solution import FlowShopSolution
 from lotbench.problems.streaming import StreamedLot, StreamingInstance
 
 MOST_OPERATIONS = 20_000_000
 
 
 class Lot(StreamedLot):
-    times: tuple[Amount, ...]
+    """A lot of a flow shop: `Lot(size=64, sublots=4, times=[2, 7])`."""
+
+    times: Many[Amount]
+    """The processing time of one item on each machine."""
 
 
 class FlowShop(StreamingInstance):
-    idling: Flag = True
-    intermingling: Flag = False
-    lots: tuple[Lot, ...]
+    """Lots pass the same machines in one order, split into sublots. Minimise the makespan.
+
+    `FlowShop(lots=[Lot(size=64, sublots=4, times=[2, 7])], sizing="consistent")`
+    """
+
+    problem: Annotated[Literal["flowshop-streaming"], Feature.BASIC] = "flowshop-streaming"
+    idling: Annotated[Flag, Feature.NO_IDLING] = True
+    """Whether a machine may pause between the sublots of a lot."""
+    intermingling: Annotated[Flag, Feature.INTERMINGLING] = False
+    """Whether sublots of different lots may alternate. It needs idling."""
+    lots: Many[Lot]
+
+    solution_class: ClassVar[type[FlowShopSolution]] = FlowShopSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -33,8 +48,12 @@ class FlowShop(StreamingInstance):
         return len(self.lots[0].times)
 
     def mingles(self) -> bool:
-        return self.intermingling and any(lot.sublots > 1 for lot in self.lots)
+        return Feature.INTERMINGLING in self.features()
 
+    @handles(
+        Objective.MAKESPAN,
+        Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING,
+    )
     def objective_step(self) -> Fraction | None:
         return self._step(self.lots, {time for lot in self.lots for time in lot.times})
 

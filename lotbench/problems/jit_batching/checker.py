@@ -8,12 +8,7 @@ from lotbench.errors import shown
 from lotbench.exact import Exact, exact
 from lotbench.formats.words import figure_text
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Finite, Form, Name
-from lotbench.problems.jit_batching.instance import JitShop, Product
-
-
-class SolutionForm(Form):
-    batches: dict[Name, Finite]
+from lotbench.problems.jit_batching.instance import JitBatching, Product
 
 
 @dataclass(frozen=True)
@@ -28,7 +23,7 @@ class Plan:
         return self.times.index(max(self.times))
 
 
-def check(instance: JitShop, solution: Solution) -> Verdict:
+def check(instance: JitBatching, solution: Solution) -> Verdict:
     counts = solution["batches"]
     violations = miscounted("product", counts, {product.name: 1 for product in instance.products}, "the batches")
     for product in instance.products:
@@ -55,11 +50,11 @@ def check(instance: JitShop, solution: Solution) -> Verdict:
     return Verdict(violations=violations) if violations else Verdict(Fraction(scaled, total))
 
 
-def takt_time(instance: JitShop, solution: Solution) -> Fraction:
+def takt_time(instance: JitBatching, solution: Solution) -> Fraction:
     return Fraction(exact(instance.horizon), sum(solution["batches"].values()))
 
 
-def plans(instance: JitShop, solution: Solution) -> Iterator[Plan]:
+def plans(instance: JitBatching, solution: Solution) -> Iterator[Plan]:
     for product in instance.products:
         count = solution["batches"][product.name]
         size = -(-product.demand // count)  # (3)
@@ -67,7 +62,7 @@ def plans(instance: JitShop, solution: Solution) -> Iterator[Plan]:
         yield Plan(product, count, size, times)
 
 
-def describe(instance: JitShop, solution: Solution) -> Table:
+def describe(instance: JitBatching, solution: Solution) -> Table:
     rows = [
         [
             p.product.name,

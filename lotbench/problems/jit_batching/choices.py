@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
-from lotbench.problems.jit_batching.instance import JitShop, Product
+from lotbench.problems.jit_batching.instance import JitBatching, Product
 
 Array = NDArray[np.int64]
 
@@ -47,8 +47,8 @@ class Choices:
         return (int(needed[fits].min()), int(until[fits].max())) if fits.any() else None
 
 
-@lru_cache(maxsize=2)
-def choices_of(instance: JitShop) -> Choices:
+@per_instance
+def choices_of(instance: JitBatching) -> Choices:
     everything, parts = sum(product.demand for product in instance.products), []
     for product in instance.products:
         counts = acceptable_values(product.demand)
@@ -68,7 +68,7 @@ def batch_time(product: Product, size: int) -> Exact:
     return max(exact(setup) + exact(time) * size for setup, time in zip(product.setups, product.times, strict=True))
 
 
-def shortest_horizon(instance: JitShop) -> Fraction:
+def shortest_horizon(instance: JitBatching) -> Fraction:
     """The least total times takt time: as the takt time falls, each product takes its fewest batches that keep it."""
     choices = choices_of(instance)
     inner, steps = choices.raises()

@@ -6,7 +6,7 @@ from typing import Any
 from lotbench.errors import InputError
 from lotbench.notes import note
 from lotbench.problems.jit_batching.choices import choices_of
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 
 MOST_TIMES_DRAWN = 1_000_000
 
@@ -27,7 +27,7 @@ def generate(
         longest = max(sum(p["demand"] * (p["times"][j] + p["setups"][j]) for p in drawn) for j in range(machines))
         data: dict[str, Any] = {"horizon": round(beta * longest + (1 - beta) * shortest, 4), "products": drawn}
         is_hopeless = sum(p["demand"] * max(p["times"]) for p in drawn) > data["horizon"]
-        if not is_hopeless and choices_of(JitShop.parse({"problem": "jit-batching", **data}, {})).feasible_totals():
+        if not is_hopeless and choices_of(JitBatching.parse({"problem": "jit-batching", **data}, {})).feasible_totals():
             if redrawn:
                 note(f"Infeasible draws that were drawn again: {redrawn}.")
             return data

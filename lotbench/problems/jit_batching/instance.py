@@ -1,24 +1,40 @@
 import math
-from typing import Any, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from lotbench.features import Feature, Objective
 from lotbench.problems.base import Instance, Solution, counted, require_one_per_machine
-from lotbench.problems.fields import Amount, Count, Item, Positive
+from lotbench.problems.fields import Amount, Count, Item, Many, Positive
+from lotbench.problems.jit_batching.solution import JitBatchingSolution
 
 MOST_DEMAND = 10**9
 MOST_CELLS = 20_000_000  # acceptable values times machines
 
 
 class Product(Item):
+    """A product to be batched: `Product(demand=15, setups=[1, 1], times=[1, 1])`."""
+
     demand: Count
-    setups: tuple[Amount, ...]
-    times: tuple[Amount, ...]
+    """The items to make within the horizon."""
+    setups: Many[Amount]
+    """The setup time of one batch on each machine."""
+    times: Many[Amount]
+    """The processing time of one item on each machine."""
 
 
-class JitShop(Instance):
+class JitBatching(Instance):
+    """Choose each product's number of batches, so that every batch fits the takt time. Minimise F of Yavuz et al.
+
+    `JitBatching(horizon=50, products=[Product(demand=15, setups=[1, 1], times=[1, 1])])`
+    """
+
+    problem: Annotated[Literal["jit-batching"], Feature.BASIC] = "jit-batching"
     horizon: Positive
-    products: tuple[Product, ...]
+    """The time available. Divided by the number of all batches, it is the takt time."""
+    products: Many[Product]
+
+    solution_class: ClassVar[type[JitBatchingSolution]] = JitBatchingSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -37,6 +53,9 @@ class JitShop(Instance):
     def machine_count(self) -> int:
         return len(self.products[0].times)
 
+    def minimises(self) -> Objective:
+        return Objective.BATCHING_COST
+
     def objective_step(self) -> None:
         return None
 
@@ -45,7 +64,7 @@ class JitShop(Instance):
         return ", ".join([*sizes, f"horizon {self.horizon}"])
 
 
-def sequencing_phase(instance: JitShop, solution: Solution) -> dict[str, Any]:
+def sequencing_phase(instance: JitBatching, solution: Solution) -> dict[str, Any]:
     """The instance that a batching leaves to be sequenced."""
     counts = solution["batches"]
     products = [

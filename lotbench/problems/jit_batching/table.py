@@ -8,7 +8,7 @@ from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, has_lot_options, named_records, numbered
 from lotbench.problems.jit_batching.checker import describe
-from lotbench.problems.jit_batching.instance import JitShop
+from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.problems.table_times import has_times
 
 SOLUTION_NEEDS = [("product", "name"), ("batches",)]
@@ -31,19 +31,19 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     return {"products": products}
 
 
-def instance_rows(instance: JitShop) -> list[Row]:
+def instance_rows(instance: JitBatching) -> list[Row]:
     return [
         {"product": p.name, "demand": p.demand, **numbered("setup", p.setups), **numbered("time", p.times)}
         for p in instance.products
     ]
 
 
-def solution_rows(instance: JitShop, solution: Solution) -> list[Row]:
+def solution_rows(instance: JitBatching, solution: Solution) -> list[Row]:
     table = describe(instance, solution)
     return [dict(zip(table.headers, row, strict=True)) for row in table.rows]
 
 
-def solution_from(instance: JitShop, table: Records) -> Solution:
+def solution_from(instance: JitBatching, table: Records) -> Solution:
     if has_times(table):
         caution(f"{table.place}: the times are not checked and not used, since this problem has none.")
     return {

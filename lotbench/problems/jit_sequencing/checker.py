@@ -5,17 +5,12 @@ from itertools import pairwise
 
 from lotbench.exact import exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Form, Name
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 SHOWN_PER_ROW = 20
 
 
-class SolutionForm(Form):
-    sequence: list[Name]
-
-
-def check(instance: LevelLine, solution: Solution) -> Verdict:
+def check(instance: JitSequencing, solution: Solution) -> Verdict:
     wanted = {product.name: product.batches for product in instance.products}
     if violations := miscounted("product", solution["sequence"], wanted, "the sequence"):
         return Verdict(violations=violations)
@@ -31,7 +26,7 @@ def check(instance: LevelLine, solution: Solution) -> Verdict:
     return Verdict(scaled / total**2)
 
 
-def positions(instance: LevelLine, solution: Solution) -> dict[str, list[int]]:
+def positions(instance: JitSequencing, solution: Solution) -> dict[str, list[int]]:
     """Where each product's batches stand, from 1."""
     places: dict[str, list[int]] = {product.name: [] for product in instance.products}
     for position, name in enumerate(solution["sequence"], 1):
@@ -39,7 +34,7 @@ def positions(instance: LevelLine, solution: Solution) -> dict[str, list[int]]:
     return places
 
 
-def describe(instance: LevelLine, solution: Solution) -> Table:
+def describe(instance: JitSequencing, solution: Solution) -> Table:
     sequence = solution["sequence"]
     width = max(1, min(SHOWN_PER_ROW, 90 // (1 + max(len(product.name) for product in instance.products))))
     return Table(

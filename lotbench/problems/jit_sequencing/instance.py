@@ -1,23 +1,37 @@
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from lotbench.exact import common_unit, exact
+from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import Instance, Solution, counted
-from lotbench.problems.fields import Count, Item, Positive
+from lotbench.problems.fields import Count, Item, Many, Positive
+from lotbench.problems.jit_sequencing.solution import JitSequencingSolution
 
 MOST_BATCHES = 1_000_000
 
 
-class Product(Item):
+class BatchedProduct(Item):
+    """A product whose batches are to be sequenced: `BatchedProduct(batches=4, batch_size=2)`."""
+
     batches: Count
-    batch_size: Positive = 1
+    """The number of its batches."""
+    batch_size: Annotated[Positive, Feature.BASIC] = 1
+    """The items in each."""
 
 
-class LevelLine(Instance):
-    products: tuple[Product, ...]
+class JitSequencing(Instance):
+    """Order all batches so that each product is made at a level rate. Minimise the squared deviation from that rate.
+
+    `JitSequencing(products=[BatchedProduct(name="A", batches=4, batch_size=2)])`
+    """
+
+    problem: Annotated[Literal["jit-sequencing"], Feature.BASIC] = "jit-sequencing"
+    products: Many[BatchedProduct]
+
+    solution_class: ClassVar[type[JitSequencingSolution]] = JitSequencingSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -32,6 +46,10 @@ class LevelLine(Instance):
     def size_unit(self) -> Fraction:
         return common_unit(exact(product.batch_size) for product in self.products)
 
+    def minimises(self) -> Objective:
+        return Objective.DEVIATION
+
+    @handles(Objective.DEVIATION)
     def objective_step(self) -> Fraction:
         return (self.size_unit() / self.total) ** 2
 

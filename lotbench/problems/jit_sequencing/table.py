@@ -8,7 +8,7 @@ from lotbench.formats.records import Record, Records
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, agreed, in_order, named_records
-from lotbench.problems.jit_sequencing.instance import LevelLine
+from lotbench.problems.jit_sequencing.instance import JitSequencing
 from lotbench.problems.table_times import has_times, note_order_only, time_ranks, timed_rows
 
 SOLUTION_NEEDS = [("product", "name")]
@@ -32,15 +32,15 @@ def _batch_size(record: Record) -> float:
     return agreed([record], "size", 1)
 
 
-def instance_rows(instance: LevelLine) -> list[Row]:
+def instance_rows(instance: JitSequencing) -> list[Row]:
     return [{"product": p.name, "batches": p.batches, "batch size": p.batch_size} for p in instance.products]
 
 
-def solution_rows(instance: LevelLine, solution: Solution) -> list[Row]:
+def solution_rows(instance: JitSequencing, solution: Solution) -> list[Row]:
     return [{"position": position, "product": name} for position, name in enumerate(solution["sequence"], 1)]
 
 
-def solution_from(instance: LevelLine, table: Records) -> Solution:
+def solution_from(instance: JitSequencing, table: Records) -> Solution:
     """The order is that of `position`, else of the times, else of the rows."""
     records = in_order(list(table), "position")
     if "position" not in table.fields and (ranks := _time_ranks(table)):

@@ -5,15 +5,9 @@ from typing import Any
 from lotbench.errors import shown
 from lotbench.exact import exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Finite, Form, Name
 from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
-
-
-class SolutionForm(Form):
-    sizes: dict[Name, list[Finite]] | None = None  # may be left out where the instance fixes them
-    starts: dict[Name, list[list[Finite]]]
 
 
 def check(instance: JobShop, solution: Solution) -> Verdict:

@@ -1,21 +1,34 @@
 from fractions import Fraction
-from typing import Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import counted
-from lotbench.problems.fields import Amount, Name
+from lotbench.problems.fields import Amount, Many, Name
+from lotbench.problems.jobshop_streaming.solution import JobShopSolution
 from lotbench.problems.streaming import StreamedLot, StreamingInstance
 
 MOST_OPERATIONS = 200_000  # a solution lists every one
 
 
-class Lot(StreamedLot):
-    route: tuple[tuple[Name, Amount], ...]
+class RoutedLot(StreamedLot):
+    """A lot of a job shop: `RoutedLot(size=4, sublots=2, route=[("lathe", 3), ("mill", 1)])`."""
+
+    route: Many[tuple[Name, Amount]]
+    """Each step's machine, and the processing time of one item on it. Machines may be skipped or revisited."""
 
 
 class JobShop(StreamingInstance):
-    lots: tuple[Lot, ...]
+    """Each lot has a route of its own, and is split into sublots. Minimise the makespan.
+
+    `JobShop(lots=[RoutedLot(size=4, sublots=2, route=[("lathe", 3), ("mill", 1)])])`
+    """
+
+    problem: Annotated[Literal["jobshop-streaming"], Feature.BASIC] = "jobshop-streaming"
+    lots: Many[RoutedLot]
+
+    solution_class: ClassVar[type[JobShopSolution]] = JobShopSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -30,6 +43,7 @@ class JobShop(StreamingInstance):
         names = list(dict.fromkeys(machine for lot in self.lots for machine, _ in lot.route))
         return sorted(names, key=lambda name: (len(name), name)) if all(map(str.isdigit, names)) else names
 
+    @handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
     def objective_step(self) -> Fraction | None:
         return self._step(self.lots, {time for lot in self.lots for _, time in lot.route})
 

@@ -7,22 +7,8 @@ from typing import Any, NamedTuple
 from lotbench.errors import shown
 from lotbench.exact import Exact, exact
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.fields import Finite, Form, Name, Whole
 from lotbench.problems.given_times import Key, Rules, Schedule
-from lotbench.problems.serial_batch.instance import SerialShop
-
-
-class StartsForm(Form):
-    """Shaped like the two orders: a start per batch in stage 1, and per job in stage 2."""
-
-    stage1: list[list[Finite]]
-    stage2: list[list[Finite]]
-
-
-class SolutionForm(Form):
-    stage1: list[list[Name]]
-    stage2: list[list[tuple[Name, Whole]]]
-    starts: StartsForm | None = None
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 
 
 class Visit(NamedTuple):
@@ -34,7 +20,7 @@ class Visit(NamedTuple):
     end: Exact
 
 
-def check(instance: SerialShop, solution: Solution) -> Verdict:
+def check(instance: SerialBatchShop, solution: Solution) -> Verdict:
     if violations := order_violations(instance, solution) or _shape_violations(solution):
         return Verdict(violations=violations)
     if "starts" in solution:
@@ -42,7 +28,7 @@ def check(instance: SerialShop, solution: Solution) -> Verdict:
     return Verdict(max(visit.end for visit in _earliest(instance, solution)))
 
 
-def order_violations(instance: SerialShop, solution: Solution) -> list[str]:
+def order_violations(instance: SerialBatchShop, solution: Solution) -> list[str]:
     sizes = {batch.name: len(batch.job_times) for batch in instance.batches}
     listed = (name for queue in solution["stage1"] for name in queue)
     violations = miscounted("batch", listed, dict.fromkeys(sizes, 1), "stage 1")
@@ -62,7 +48,7 @@ def order_violations(instance: SerialShop, solution: Solution) -> list[str]:
     return violations
 
 
-def rules(instance: SerialShop, solution: Solution) -> Rules:
+def rules(instance: SerialBatchShop, solution: Solution) -> Rules:
     """An operation is a stage from 0, a batch's name, and a job's number from 1."""
     found, times = Rules(_words), {batch.name: batch.job_times for batch in instance.batches}
     for machine, queue in enumerate(solution["stage1"], 1):
@@ -79,7 +65,7 @@ def rules(instance: SerialShop, solution: Solution) -> Rules:
     return found
 
 
-def timetable(instance: SerialShop, solution: Solution) -> list[Visit]:
+def timetable(instance: SerialBatchShop, solution: Solution) -> list[Visit]:
     """Every job in both stages, machine by machine; with the solution's own times, if it has any."""
     visits = _earliest(instance, solution)
     if "starts" not in solution:
@@ -110,7 +96,7 @@ def _shape_violations(solution: Solution) -> list[str]:
     return violations
 
 
-def _given_times(instance: SerialShop, solution: Solution) -> Schedule:
+def _given_times(instance: SerialBatchShop, solution: Solution) -> Schedule:
     starts = {
         key: exact(start)
         for stage, queues in start_keys(solution).items()
@@ -125,7 +111,7 @@ def _words(key: Key) -> str:
     return f"batch {shown(batch)}, job {job}, stage {stage + 1}"
 
 
-def _earliest(instance: SerialShop, solution: Solution) -> list[Visit]:
+def _earliest(instance: SerialBatchShop, solution: Solution) -> list[Visit]:
     times = {batch.name: batch.job_times for batch in instance.batches}
     values = {time: exact(time) for jobs in times.values() for job in set(jobs) for time in job}
     visits, released = [], {}
@@ -146,7 +132,7 @@ def _earliest(instance: SerialShop, solution: Solution) -> list[Visit]:
     return visits
 
 
-def describe(instance: SerialShop, solution: Solution) -> Table:
+def describe(instance: SerialBatchShop, solution: Solution) -> Table:
     rows: list[list[Any]] = []
     for (stage, machine), group in groupby(timetable(instance, solution), key=lambda visit: visit[:2]):
         visits = list(group)

@@ -1,19 +1,27 @@
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from lotbench.exact import common_unit, exact
+from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import MOST_MACHINES, Instance, counted
-from lotbench.problems.fields import Amount, Count, Item
+from lotbench.problems.fields import Amount, Count, Item, Many, Pair
+from lotbench.problems.serial_batch.solution import SerialBatchSolution
 
 MOST_JOBS = 200_000
 
 
 class Batch(Item):
-    size: Count | None = None
-    times: tuple[Amount, Amount] | None = None
-    jobs: tuple[tuple[Amount, Amount], ...] | None = None
+    """Jobs that run back to back in stage 1: `Batch(size=5, times=[7, 4])`, or `Batch(jobs=[[9, 7], [8, 2]])`."""
+
+    size: Annotated[Count | None, Feature.BASIC] = None
+    """The number of its jobs, if they are all alike."""
+    times: Annotated[Pair[Amount] | None, Feature.BASIC] = None
+    """The processing times of one such job in the two stages."""
+    jobs: Annotated[Many[Pair[Amount]] | None, Feature.BASIC] = None
+    """Or else the two processing times of each job, in the order in which they run."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -25,14 +33,24 @@ class Batch(Item):
         return self
 
     @property
-    def job_times(self) -> tuple[tuple[float, float], ...]:
+    def job_times(self) -> Sequence[Sequence[float]]:
         return self.jobs or () if self.times is None else (self.times,) * (self.size or 0)
 
 
-class SerialShop(Instance):
-    machines: tuple[Count, Count]
-    release: Literal["batch", "job"] = "batch"
-    batches: tuple[Batch, ...]
+class SerialBatchShop(Instance):
+    """Two stages of identical machines. Stage 1 takes whole batches, and stage 2 single jobs. Minimise the makespan.
+
+    `SerialBatchShop(machines=[3, 3], batches=[Batch(size=5, times=[7, 4])])`
+    """
+
+    problem: Annotated[Literal["serial-batch"], Feature.BASIC] = "serial-batch"
+    machines: Pair[Count]
+    """The number of machines in each stage."""
+    release: Annotated[Literal["batch", "job"], Feature.RELEASE_BY_JOB] = "batch"
+    """A job may enter stage 2 once its batch is finished, or once it is itself."""
+    batches: Many[Batch]
+
+    solution_class: ClassVar[type[SerialBatchSolution]] = SerialBatchSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
@@ -46,6 +64,10 @@ class SerialShop(Instance):
     def job_count(self) -> int:
         return sum(batch.size or len(batch.job_times) for batch in self.batches)
 
+    def minimises(self) -> Objective:
+        return Objective.MAKESPAN
+
+    @handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
     def objective_step(self) -> Fraction:
         return common_unit(map(exact, {time for batch in self.batches for job in set(batch.job_times) for time in job}))
 

@@ -9,7 +9,7 @@ from lotbench.formats.records import Record, Records
 from lotbench.problems.base import MOST_MACHINES, Solution
 from lotbench.problems.columns import Row, grouped, in_order, name_column, named_records, numbered
 from lotbench.problems.serial_batch.checker import order_violations, rules, start_keys, timetable
-from lotbench.problems.serial_batch.instance import SerialShop
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.problems.table_times import Claims, Time, places_of, timed_rows
 
 SOLUTION_NEEDS = [("machine",), ("batch",)]
@@ -56,7 +56,7 @@ def _like_jobs(record: Record) -> Row:
     return {"size": record.number("size"), "times": record.series("time")}
 
 
-def instance_rows(instance: SerialShop) -> list[Row]:
+def instance_rows(instance: SerialBatchShop) -> list[Row]:
     rows = [
         {"batch": batch.name, "size": batch.size, "job": number if batch.jobs else None, **numbered("time", times)}
         for batch in instance.batches
@@ -66,7 +66,7 @@ def instance_rows(instance: SerialShop) -> list[Row]:
     return [{key: value for key, value in row.items() if key not in unused} for row in rows]
 
 
-def solution_rows(instance: SerialShop, solution: Solution) -> list[Row]:
+def solution_rows(instance: SerialBatchShop, solution: Solution) -> list[Row]:
     return [
         {
             "stage": visit.stage + 1,
@@ -91,7 +91,7 @@ class _Entry(NamedTuple):
     times: list[Time]
 
 
-def solution_from(instance: SerialShop, table: Records) -> Solution:
+def solution_from(instance: SerialBatchShop, table: Records) -> Solution:
     """The order on a machine is that of `position`, else of the times, else of the rows."""
     entries = list(_entries(table))
     if "position" in table.fields:
@@ -147,7 +147,7 @@ def _counted_from_1(record: Record, column: str, most: int) -> int:
     return number - 1
 
 
-def _in_time_order(instance: SerialShop, entries: list[_Entry]) -> list[_Entry]:
+def _in_time_order(instance: SerialBatchShop, entries: list[_Entry]) -> list[_Entry]:
     """A batch's rows in stage 1 stay together. A machine keeps the order of its rows unless all of it is timed."""
     job_times = {batch.name: batch.job_times for batch in instance.batches}
     machines: dict[tuple[int, int], dict[str | int, list[_Entry]]] = {}

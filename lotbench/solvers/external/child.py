@@ -11,7 +11,6 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, BinaryIO, NoReturn, cast
 
@@ -88,16 +87,28 @@ def _leave(scratch: str) -> NoReturn:
     os._exit(0)
 
 
+def _native_interface(family: str) -> Interface:
+    interface: Any
+    match family:
+        case "gurobi":
+            from lotbench.solvers.external import gurobi as interface
+        case "cplex":
+            from lotbench.solvers.external import cplex as interface
+        case "xpress":
+            from lotbench.solvers.external import xpress as interface
+        case _:
+            from lotbench.solvers.external import scip as interface
+    return cast(Interface, interface)
+
+
 def _interface(family: str) -> Interface:
     """The solver's Python package if there is one, or else whatever Pyomo finds."""
     cause = ""
     if family in PACKAGES:
         try:
-            import_module(PACKAGES[family])
+            return _native_interface(family)
         except ImportError as error:
             cause = f" (import {PACKAGES[family]}: {error})"
-        else:
-            return cast(Interface, import_module(f"{__package__}.{family}"))
     from lotbench.solvers.external.through_pyomo import ThroughPyomo, is_installed
 
     if is_installed(family):

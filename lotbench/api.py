@@ -1,0 +1,59 @@
+"""The public names that need no study. `lotbench` imports them on first use."""
+
+from lotbench.bounding import lower_bounds
+from lotbench.checking import Check, check
+from lotbench.errors import InputError, SolverError
+from lotbench.instances import from_dict, generate, read
+from lotbench.modelling import build_model
+from lotbench.plotting import plot
+from lotbench.problems.base import Instance
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
+from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
+from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+from lotbench.problems.flowshop_streaming.solution import FlowShopSolution
+from lotbench.problems.jit_batching.instance import JitBatching, Product
+from lotbench.problems.jit_batching.solution import JitBatchingSolution
+from lotbench.problems.jit_sequencing.instance import BatchedProduct, JitSequencing
+from lotbench.problems.jit_sequencing.solution import JitSequencingSolution
+from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
+from lotbench.problems.jobshop_streaming.solution import JobShopSolution
+from lotbench.problems.serial_batch.instance import Batch, SerialBatchShop
+from lotbench.problems.serial_batch.solution import SerialBatchSolution
+from lotbench.result import Result, Status
+from lotbench.solving import methods, solve
+
+__all__ = [
+    "Batch",
+    "BatchFlowShop",
+    "BatchFlowShopSolution",
+    "BatchedProduct",
+    "Check",
+    "FlowShop",
+    "FlowShopSolution",
+    "InputError",
+    "Instance",
+    "JitBatching",
+    "JitBatchingSolution",
+    "JitSequencing",
+    "JitSequencingSolution",
+    "Job",
+    "JobShop",
+    "JobShopSolution",
+    "Lot",
+    "Product",
+    "Result",
+    "RoutedLot",
+    "SerialBatchShop",
+    "SerialBatchSolution",
+    "SolverError",
+    "Status",
+    "build_model",
+    "check",
+    "from_dict",
+    "generate",
+    "lower_bounds",
+    "methods",
+    "plot",
+    "read",
+    "solve",
+]

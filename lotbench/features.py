@@ -1,0 +1,103 @@
+"""What sets an instance apart from its problem's basic form, and how code declares what it handles.
+
+Nothing applies unless it says so: a new feature or objective is refused by every method, bound and shared piece until
+its scope names it.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Flag, StrEnum, auto
+from typing import Concatenate, ParamSpec, Protocol, TypeVar
+
+
+class Feature(Flag):
+    """A field that has a default is annotated with the feature that any other value brings."""
+
+    BASIC = 0  # for a field whose every value belongs to the basic problem
+    CONSISTENT_SIZES = auto()
+    DIVISIBLE_LOTS = auto()
+    NO_IDLING = auto()
+    INTERMINGLING = auto()
+    RELEASE_BY_JOB = auto()
+
+    def names(self) -> list[str]:
+        """Such as "no idling"."""
+        return [str(each.name).lower().replace("_", " ") for each in self]
+
+
+class Objective(StrEnum):
+    MAKESPAN = "makespan"
+    BATCHING_COST = "F"
+    DEVIATION = "deviation"
+
+
+class Featured(Protocol):
+    def features(self) -> Feature: ...
+
+    def minimises(self) -> Objective: ...
+
+
+class OutOfScope(RuntimeError):
+    """A shared piece was handed an instance that it does not declare. That is a fault of its caller."""
+
+
+Subject = TypeVar("Subject", bound=Featured)
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The instances that a piece of code is right for: any mixture of these features, with one of these objectives."""
+
+    objectives: tuple[Objective, ...]
+    features: Feature = Feature.BASIC
+    needs: Feature = Feature.BASIC  # an instance must have at least one of these
+    never_together: tuple[Feature, ...] = ()
+
+    def refusal(self, instance: Featured) -> str | None:
+        """Why an instance lies outside, in words that follow a method's name."""
+        return self.refusal_of(instance.features(), instance.minimises())
+
+    def refusal_of(self, features: Feature, objective: Objective) -> str | None:
+        if objective not in self.objectives:
+            return f"does not minimise {objective}"
+        if unknown := features & ~self.features:
+            return f"does not handle {' or '.join(unknown.names())}"
+        if self.needs and not features & self.needs:
+            return f"needs {' or '.join(self.needs.names())}"
+        for mixture in self.never_together:
+            if mixture in features:
+                return f"does not handle {' together with '.join(mixture.names())}"
+        return None
+
+    def covers(self, instance: Featured) -> bool:
+        return self.refusal(instance) is None
+
+    def require(self, instance: Featured, piece: str) -> None:
+        if (refusal := self.refusal(instance)) is not None:
+            raise OutOfScope(f"{piece} {refusal}")
+
+    def __call__(
+        self, piece: Callable[Concatenate[Subject, Arguments], Value]
+    ) -> Callable[Concatenate[Subject, Arguments], Value]:
+        """As a decorator: the function refuses an instance, its first argument, that lies outside."""
+
+        @functools.wraps(piece)
+        def guarded(instance: Subject, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
+            self.require(instance, piece.__qualname__)
+            return piece(instance, *arguments, **keywords)
+
+        return guarded
+
+
+def handles(
+    objectives: Objective | tuple[Objective, ...],
+    features: Feature = Feature.BASIC,
+    needs: Feature = Feature.BASIC,
+    never_together: tuple[Feature, ...] = (),
+) -> Scope:
+    """A declaration, for a catalogue entry or as a decorator. What it needs, it handles."""
+    listed = objectives if isinstance(objectives, tuple) else (objectives,)
+    return Scope(listed, features | needs, needs, never_together)

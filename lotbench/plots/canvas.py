@@ -1,0 +1,40 @@
+"""Where a chart is drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lotbench.formats.words import printable
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """Axes, and their figure if that is the chart's alone. A user's figure keeps its size and gets nothing added."""
+
+    axes: Axes
+    own_figure: Figure | None = None
+
+    def ask_for_height(self, inches: float) -> None:
+        if self.own_figure is not None:
+            self.own_figure.set_figheight(inches)
+
+    def title(self, text: str) -> None:
+        (self.axes.set_title if self.own_figure is None else self.own_figure.suptitle)(text, fontsize=11)
+
+    def legend(self, handles: Sequence[Any], names: Sequence[str], columns: int, title: str) -> None:
+        """Below the chart."""
+        style: dict[str, Any] = {"ncols": columns, "title": title, "columnspacing": 1.2}
+        if self.own_figure is None:
+            literal_legend(self.axes, handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.2), **style)
+        else:
+            literal_legend(self.own_figure, handles, names, loc="outside lower center", **style)
+            self.ask_for_height(self.own_figure.get_figheight() + 0.2 * -(-len(names) // columns))
+
+
+def literal_legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:
+    drawn = owner.legend(handles, ["x"] * len(names), frameon=False, fontsize=8, **style)
+    for text, name in zip(drawn.get_texts(), names, strict=True):
+        text.set_text(printable(name, 40))  # set afterwards: a legend drops labels that begin with an underscore

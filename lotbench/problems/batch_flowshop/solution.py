@@ -1,0 +1,11 @@
+from lotbench.problems.fields import Finite, Name
+from lotbench.problems.solutions import TypedSolution
+
+
+class BatchFlowShopSolution(TypedSolution):
+    """The jobs, grouped into batches."""
+
+    batches: list[list[Name]]
+    """The names of each batch's jobs, with the batches in processing order."""
+    starts: list[list[Finite]] | None = None
+    """A row per batch with a start per machine. Without them, everything starts as early as it can."""

@@ -1,0 +1,9 @@
+from lotbench.problems.fields import Name
+from lotbench.problems.solutions import TypedSolution
+
+
+class JitSequencingSolution(TypedSolution):
+    """The order of all batches."""
+
+    sequence: list[Name]
+    """A product's name for each position."""

@@ -1,0 +1,11 @@
+from lotbench.problems.fields import Finite, Name
+from lotbench.problems.solutions import TypedSolution
+
+
+class JobShopSolution(TypedSolution):
+    """The sizes of the sublots and the start of each of their operations."""
+
+    sizes: dict[Name, list[Finite]] | None = None
+    """Each lot's sublot sizes. They may be left out where the instance fixes them."""
+    starts: dict[Name, list[list[Finite]]]
+    """For each lot, a row per sublot with a start per step of the route."""

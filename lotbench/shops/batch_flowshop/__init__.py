@@ -1,0 +1,1 @@
+"""Two batch-processing machines in series."""

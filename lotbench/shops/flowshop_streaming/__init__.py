@@ -1,0 +1,1 @@
+"""Lot streaming in a permutation flow shop."""

@@ -1,0 +1,1 @@
+"""Batch counts for production smoothing in a flow shop."""

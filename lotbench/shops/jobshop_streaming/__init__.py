@@ -1,0 +1,1 @@
+"""Lot streaming in a job shop."""

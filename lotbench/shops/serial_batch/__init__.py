@@ -1,0 +1,1 @@
+"""A two-stage hybrid flow shop with serial batches."""

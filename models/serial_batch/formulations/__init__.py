@@ -1,0 +1,1 @@
+"""Models for MILP and CP solvers, to be read beside their equations."""
