@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from support import TIME_SCALES, written
 
 import lotbench
+from lotbench.features import Feature
 
 
 @st.composite
@@ -25,6 +26,13 @@ def shops(draw, most_jobs=6):
         st.lists(st.fixed_dictionaries({"size": size, "times": st.tuples(time, time)}), min_size=1, max_size=most_jobs)
     )
     return lotbench.from_dict({"problem": "batch-flowshop", "capacity": capacity, "jobs": jobs})
+
+
+def small_instances(features):
+    """Instances with exactly these features, small enough to enumerate."""
+    if features != Feature.BASIC:
+        raise ValueError(f"no field of a batch flow shop brings {' or '.join(features.names())}")
+    return shops(5)
 
 
 def fits(instance, batch):
@@ -59,3 +67,9 @@ def makespan(instance, batches):
 
 def optimum(instance):
     return min(makespan(instance, batches) for batches in partitions(instance))
+
+
+def optimum_range(instance):
+    """The least and the most that the optimum can be. Enumeration is exact, and every instance is feasible."""
+    best = optimum(instance)
+    return best, best
