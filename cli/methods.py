@@ -5,6 +5,7 @@ from typing import Any
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.catalogue.entries import Problem
 from lotbench.cli import display
+from lotbench.features import Scope
 from lotbench.parameters import Parameter
 
 
@@ -43,13 +44,23 @@ def _listing(problem: Problem) -> dict[str, Any]:
                 "summary": m.summary,
                 "source": m.source,
                 "parameters": _parameters(m.parameters),
+                **_scope(m.scope),
             }
             for m in problem.methods
         ],
         "bounds": [
-            {"name": b.name, "quick": b.quick, "summary": b.summary, "source": b.source} for b in problem.bounds
+            {"name": b.name, "quick": b.quick, "summary": b.summary, "source": b.source, **_scope(b.scope)}
+            for b in problem.bounds
         ],
         "generator": {"source": problem.generator_source, "parameters": _parameters(problem.generator_parameters)},
+    }
+
+
+def _scope(scope: Scope) -> dict[str, list[str]]:
+    return {
+        "objectives": list(map(str, scope.objectives)),
+        "handles": scope.features.names(),
+        "needs_one_of": scope.needs.names(),
     }
 
 

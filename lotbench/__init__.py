@@ -7,11 +7,15 @@ import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pkgutil import extend_path
+
     from lotbench.api import *
     from lotbench.experiments.auditing import audit
     from lotbench.experiments.report.frame import study_results
     from lotbench.experiments.report.writing import report_study
     from lotbench.experiments.study.running import run_study
+
+    __path__ = extend_path(__path__, __name__)  # so that Jedi, in a checkout, looks at an editable install's links too
 
 __version__ = "0.1.0"
 __all__ = [

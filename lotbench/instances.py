@@ -60,7 +60,7 @@ def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
 def _build(source: str, entry: Entry, options: Mapping[str, Any]) -> Instance:
     data = entry.build()
     if entry.options:
-        require_applicable(entry.options, data["problem"])
+        require_applicable(entry.options, data["problem"], find_problem(data["problem"]).parts.instance_class)
         note_replaced(entry.options, options)
         options = values_of(entry.options) | {name: value for name, value in options.items() if value is not None}
     if isinstance(data, Mapping):

@@ -4,27 +4,66 @@ import ast
 import subprocess
 import sys
 import tomllib
+from graphlib import TopologicalSorter
 
 from support import ROOT
 
 LAYERS = ["lotbench", "bounds", "models", "heuristics", "experiments", "cli"]
 
 
+def name_of(path):
+    name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    return name if name.startswith("lotbench") else f"lotbench.{name}"
+
+
+TREES = {name_of(file): ast.parse(file.read_text()) for layer in LAYERS for file in (ROOT / layer).rglob("*.py")}
+
+
+def imported_by(tree):
+    """Our modules, wherever in the file they are imported."""
+    found = set()
+    for node in ast.walk(tree):
+        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+            module = getattr(node, "module", None) or alias.name
+            found.add(f"{module}.{alias.name}" if f"{module}.{alias.name}" in TREES else module)
+    return found & TREES.keys() - {"lotbench"}
+
+
+# The package's own two files are its doors, which lead to every layer.
+IMPORTS = {name: imported_by(tree) for name, tree in TREES.items() if name not in ("lotbench", "lotbench.__main__")}
+
+
+def layer_of(name):
+    return LAYERS.index(name.split(".")[1]) if name.split(".")[1] in LAYERS else 0
+
+
 def test_every_folder_with_code_or_data_is_packaged():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     files = [file for layer in LAYERS for file in (ROOT / layer).rglob("*") if file.is_file()]
-    found = {".".join(file.parent.relative_to(ROOT).parts) for file in files if "__pycache__" not in file.parts}
-    assert {name if name.startswith("lotbench") else f"lotbench.{name}" for name in found} == set(listed)
+    assert {name_of(file.parent) for file in files if "__pycache__" not in file.parts} == set(listed)
 
 
 def test_imports_run_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for file in set((ROOT / layer).rglob("*.py")) - {ROOT / "lotbench" / "__init__.py"}:
-            for node in ast.walk(ast.parse(file.read_text())):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    for alias in node.names:
-                        parts = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-                        assert parts[0] != "lotbench" or not set(parts[1:2]) & set(LAYERS[rank + 1 :]), file
+    assert [(name, used) for name in IMPORTS for used in IMPORTS[name] if layer_of(used) > layer_of(name)] == []
+
+
+def test_no_imports_form_a_circle():
+    assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(IMPORTS)
+
+
+def test_a_checker_shares_no_code_with_a_search():
+    reached = [name for name in IMPORTS if name.endswith(".checker")]
+    assert len(reached) == 6
+    for name in reached:
+        reached += IMPORTS[name] - set(reached)
+    assert [name for name in reached if layer_of(name) or name.startswith(("lotbench.shops", "lotbench.kernel"))] == []
+
+
+def test_only_the_catalogue_imports_by_string():
+    def does(tree):
+        return any(isinstance(node, ast.alias) and node.name in ("import_module", "load") for node in ast.walk(tree))
+
+    assert [name for name, tree in TREES.items() if does(tree)] == ["lotbench.catalogue.entries"]
 
 
 def test_help_imports_no_library():

@@ -37,6 +37,11 @@ def test_the_readme(cli, tmp_path):
     assert printed(tmp_path, "-c", code).split()[-1] == "optimal"
 
 
+def test_the_python_page(tmp_path):
+    (code,) = blocks(ROOT / "docs" / "python.md", "python")
+    assert printed(tmp_path, "-c", code) == "optimal 488 ['1', '2']\n"
+
+
 def test_every_problem_has_an_instance_and_a_solution_in_the_docs():
     shown = set()
     for page in PAGES:

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.errors import InputError, shown, unknown
 from lotbench.formats import numerals
 from lotbench.notes import caution
+from lotbench.problems.base import Instance
 from lotbench.problems.fields import item_fields
 
 OPTIONS = {
@@ -23,8 +23,16 @@ OPTIONS = {
     "release": "release( rule)?",
     "horizon": "(planning |time )?horizon",
 }
+TABLE_PROBLEMS = (
+    "flowshop-streaming",
+    "batch-flowshop",
+    "jit-batching",
+    "jit-sequencing",
+    "jobshop-streaming",
+    "serial-batch",
+)
 _FLAGS = dict.fromkeys(("true", "yes", "1", "wahr"), True) | dict.fromkeys(("false", "no", "0", "falsch"), False)
-_CHOICES = {"problem": tuple(PROBLEMS), "sizing": ("equal", "consistent"), "release": ("batch", "job")}
+_CHOICES = {"problem": TABLE_PROBLEMS, "sizing": ("equal", "consistent"), "release": ("batch", "job")}
 
 
 class Stated(NamedTuple):
@@ -76,13 +84,11 @@ def values_of(stated: Mapping[str, Stated]) -> dict[str, Any]:
     return {name: each.value for name, each in stated.items()}
 
 
-def require_applicable(stated: Mapping[str, Stated], problem: str) -> None:
-    entry = find_problem(problem)
-    form = entry.parts.instance_class
+def require_applicable(stated: Mapping[str, Stated], problem: str, form: type[Instance]) -> None:
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     for each in stated.values():
         if each.name not in takes:
-            raise InputError(f"{each.place}: the option {each.name!r} does not apply to {entry.name}")
+            raise InputError(f"{each.place}: the option {each.name!r} does not apply to {problem}")
 
 
 def differs(value: Any, other: Any) -> bool:

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from lotbench.catalogue import PROBLEMS, find_problem, problem_of
+from lotbench.catalogue import find_problem, problem_of
 from lotbench.errors import InputError, shown
 from lotbench.formats.headers import find_records, has_table, read_records
-from lotbench.formats.options import Stated, differs, note_replaced, require_applicable, values_of
+from lotbench.formats.options import TABLE_PROBLEMS, Stated, differs, note_replaced, require_applicable, values_of
 from lotbench.formats.records import TOTAL, Record, Records, note_left_out
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import Sheet, delimited
@@ -47,7 +47,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
     own = values_of(stated)
     known = own | {name: value for name, value in options.items() if value is not None}
     problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
-    require_applicable(stated, problem.name)
+    require_applicable(stated, problem.name, problem.parts.instance_class)
     note_replaced({name: each for name, each in stated.items() if name != "problem"}, options)
     data: dict[str, Any] = {"problem": problem.name} | problem.parts.table.instance_from(table, known) | own
     for option, key in problem.parts.instance_class.item_options.items():
@@ -111,7 +111,7 @@ def _holds(instance: Instance, option: Stated) -> bool:
 
 
 def _likely_problem(table: Records, options: Mapping[str, Any]) -> str:
-    scores = {name: problem.parts.table.affinity(table, options) for name, problem in PROBLEMS.items()}
+    scores = {name: find_problem(name).parts.table.affinity(table, options) for name in TABLE_PROBLEMS}
     best = [name for name, score in scores.items() if score == max(scores.values()) > 0]
     if len(best) != 1:
         cause = f"could be {' or '.join(best)}" if best else "fit no problem"

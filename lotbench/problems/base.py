@@ -54,8 +54,6 @@ class Instance(Form):
     problem: str
     name: Annotated[Name | None, Feature.BASIC] = None
 
-    solution_class: ClassVar[type[TypedSolution]]
-
     # Instance options that set a key of every item, as {option: key}; the others set a top-level key.
     item_options: ClassVar[Mapping[str, str]] = {}
 
@@ -121,6 +119,10 @@ class Instance(Form):
     def _without_effect(self) -> Feature:
         """Features that its other data make idle, such as consistent sizes with one sublot."""
         return Feature.BASIC
+
+    @property
+    @abstractmethod
+    def solution_class(self) -> type[TypedSolution]: ...
 
     @abstractmethod
     def minimises(self) -> Objective: ...

@@ -142,6 +142,10 @@ def item_fields(form: type[Form]) -> list[str]:
     ]
 
 
+def item_forms(form: type[Form]) -> list[type[Item]]:
+    return [get_args(form.__pydantic_fields__[key].annotation)[0] for key in item_fields(form)]
+
+
 def feature_of(field: FieldInfo) -> Feature | None:
     """What a field is annotated to bring when it is not at its default."""
     return next((mark for mark in field.metadata if isinstance(mark, Feature)), None)

@@ -1,5 +1,5 @@
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -31,7 +31,9 @@ class BatchFlowShop(Instance):
     """The most that the sizes of a batch's jobs may add up to."""
     jobs: Many[Job]
 
-    solution_class: ClassVar[type[BatchFlowShopSolution]] = BatchFlowShopSolution
+    @property
+    def solution_class(self) -> type[BatchFlowShopSolution]:
+        return BatchFlowShopSolution
 
     @model_validator(mode="after")
     def _every_job_fits(self) -> Self:

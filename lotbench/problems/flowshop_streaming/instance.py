@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -33,7 +33,9 @@ class FlowShop(StreamingInstance):
     """Whether sublots of different lots may alternate. It needs idling."""
     lots: Many[Lot]
 
-    solution_class: ClassVar[type[FlowShopSolution]] = FlowShopSolution
+    @property
+    def solution_class(self) -> type[FlowShopSolution]:
+        return FlowShopSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

@@ -1,5 +1,5 @@
 import math
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -34,7 +34,9 @@ class JitBatching(Instance):
     """The time available. Divided by the number of all batches, it is the takt time."""
     products: Many[Product]
 
-    solution_class: ClassVar[type[JitBatchingSolution]] = JitBatchingSolution
+    @property
+    def solution_class(self) -> type[JitBatchingSolution]:
+        return JitBatchingSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

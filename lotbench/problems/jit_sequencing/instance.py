@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -31,7 +31,9 @@ class JitSequencing(Instance):
     problem: Annotated[Literal["jit-sequencing"], Feature.BASIC] = "jit-sequencing"
     products: Many[BatchedProduct]
 
-    solution_class: ClassVar[type[JitSequencingSolution]] = JitSequencingSolution
+    @property
+    def solution_class(self) -> type[JitSequencingSolution]:
+        return JitSequencingSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

@@ -1,5 +1,5 @@
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -28,7 +28,9 @@ class JobShop(StreamingInstance):
     problem: Annotated[Literal["jobshop-streaming"], Feature.BASIC] = "jobshop-streaming"
     lots: Many[RoutedLot]
 
-    solution_class: ClassVar[type[JobShopSolution]] = JobShopSolution
+    @property
+    def solution_class(self) -> type[JobShopSolution]:
+        return JobShopSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:

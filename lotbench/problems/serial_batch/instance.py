@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
@@ -50,7 +50,9 @@ class SerialBatchShop(Instance):
     """A job may enter stage 2 once its batch is finished, or once it is itself."""
     batches: Many[Batch]
 
-    solution_class: ClassVar[type[SerialBatchSolution]] = SerialBatchSolution
+    @property
+    def solution_class(self) -> type[SerialBatchSolution]:
+        return SerialBatchSolution
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
