@@ -1,12 +1,17 @@
 """The job shop by enumeration, in plain Python, and small random instances."""
 
-from itertools import product
+from fractions import Fraction
+from itertools import combinations, pairwise, permutations, product
 
 from flowshop_streaming.twin import equal_split
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 from support import TIME_SCALES, written
 
 import lotbench
+from lotbench.features import Feature
+
+LP_TOLERANCE = Fraction(1, 10**9)
 
 
 @st.composite
@@ -21,6 +26,22 @@ def shops(draw, sizing=None, divisible=None, most_operations=8):
         lots = [lot for lot in lots if lot["sublots"]]
     sizing = sizing or draw(st.sampled_from(["equal"] if divisible else ["equal", "consistent"]))
     return lotbench.from_dict({"problem": "jobshop-streaming", "sizing": sizing, "divisible": divisible, "lots": lots})
+
+
+@st.composite
+def small_instances(draw, features):
+    """The first lot is always split, so that free sizes are in effect."""
+    free, divisible = Feature.CONSISTENT_SIZES in features, Feature.DIVISIBLE_LOTS in features
+    step = st.tuples(st.sampled_from("abc"), draw(TIME_SCALES))
+    size = st.sampled_from([1, 2, 3, 0.5, 2.5]) if divisible else st.integers(1, 4)
+    lots, room = [], 7 if free and divisible else 9  # in operations
+    while room and len(lots) < 3:
+        sublots = draw(st.integers(1, min(2, room)) if lots else st.sampled_from([2, 2, 3]))
+        steps = draw(st.integers(1, min(3, room // sublots)) if lots else st.sampled_from([2, 2, 1, 6 // sublots]))
+        lots.append({"size": draw(size), "sublots": sublots, "route": [draw(step) for _ in range(steps)]})
+        room -= sublots * steps
+    options = {"sizing": "consistent" if free else "equal", "divisible": divisible}
+    return lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots, **options})
 
 
 def splits(total, count):
@@ -61,3 +82,61 @@ def optimum(instance, grid=1):
         for lot in instance.lots
     ]
     return min(best_schedule(instance, sizes) for sizes in product(*options))
+
+
+def optimum_range(instance):
+    """Exact, but for free divisible sizes: those take an LP for each choice of machine sequences."""
+    if not (instance.divisible and instance.sizing == "consistent"):
+        return (optimum(instance),) * 2
+    least = min(best_real_sizes(instance, sequences) for sequences in machine_sequences(instance))
+    return least * (1 - LP_TOLERANCE), least * (1 + LP_TOLERANCE)
+
+
+def operations(instance):
+    """As (lot, sublot, step)."""
+    return [
+        (index, sublot, step)
+        for index, lot in enumerate(instance.lots)
+        for sublot, step in product(range(lot.sublots), range(len(lot.route)))
+    ]
+
+
+def precedes(one, other):
+    """By route and sublot order."""
+    return one != other and one[0] == other[0] and one[1] <= other[1] and one[2] <= other[2]
+
+
+def machine_sequences(instance):
+    """Each machine's operations in every order that keeps routes and sublot order. Some choices form a cycle."""
+    queues = {}
+    for lot, sublot, step in operations(instance):
+        machine, time = instance.lots[lot].route[step]
+        if time:
+            queues.setdefault(machine, []).append((lot, sublot, step))
+    return product(
+        *(
+            [order for order in permutations(queue) if not any(precedes(b, a) for a, b in combinations(order, 2))]
+            for queue in queues.values()
+        )
+    )
+
+
+def best_real_sizes(instance, sequences):
+    """The least makespan of these machine sequences over all real sizes; infinite if they allow no schedule."""
+    keys = operations(instance)
+    sublots = sorted({key[:2] for key in keys})
+    columns = ["makespan", *keys, *sublots]
+    arcs = [(a, b) for a, b in permutations(keys, 2) if precedes(a, b)] + [(key, "makespan") for key in keys]
+    arcs += [arc for sequence in sequences for arc in pairwise(sequence)]
+
+    def row(terms):
+        return [terms.get(column, 0) for column in columns]
+
+    answer = linprog(
+        row({"makespan": 1}),
+        A_ub=[row({a: 1, a[:2]: instance.lots[a[0]].route[a[2]][1], b: -1}) for a, b in arcs],
+        b_ub=[0] * len(arcs),
+        A_eq=[row({key: 1 for key in sublots if key[0] == lot}) for lot in range(len(instance.lots))],
+        b_eq=[lot.size for lot in instance.lots],
+    )
+    return Fraction(answer.fun) if answer.success else float("inf")
