@@ -286,3 +286,17 @@ def test_a_halved_timetable_fails_every_command(cli):
     assert found.code == 1 and "overlap on machine 1" in found.out and "too short" in found.out
     assert cli("plot", "i.json", "s.csv", "-o", "a.svg").code == 1
     assert "too short" in cli("solve", "i.json", "--start", "s.csv").err
+
+
+def test_the_rounding_of_a_large_time_does_not_excuse_small_ones(cli):
+    lots = [{"name": "A", "size": 1, "times": [2.125, 3]}, {"name": "B", "size": 1, "times": [1234560, 10]}]
+    Path("shop.json").write_text(json.dumps({"problem": "flowshop-streaming", "lots": lots}))
+    rows = ["A,1,0.5,2.5", "A,2,0.5,3.5", "B,1,0.5,1.23456e+06", "B,2,1.23456e+06,1.23457e+06"]
+    Path("times.csv").write_text("\n".join(["lot,machine,start,end", *rows]))
+    assert cli("check", "shop.json", "times.csv").code == 1
+
+
+def test_a_late_start_does_not_widen_the_tolerance():
+    shop = lotbench.FlowShop(divisible=True, lots=[{"size": 1, "times": [5, 5]}] * 3)
+    starts = {"1": [[0, 0]], "2": [[0, 0]], "3": [[1e9, 1e9 + 5]]}
+    assert "overlap" in str(lotbench.check(shop, {"sequence": [1, 2, 3], "starts": starts}).violations)

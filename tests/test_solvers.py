@@ -387,3 +387,40 @@ def test_a_study_passes_options_and_keys_its_runs_by_them_only_when_set(tmp_path
     study("solver_options = { mip_max_nodes = 0 }")
     lotbench.run_study(tmp_path / "study.toml", tmp_path / "out", jobs=1)
     assert list(lotbench.study_results(tmp_path / "out")["status"]) == ["unknown"]
+
+
+LOPSIDED_ROUTES = [[("a", 2414820), ("b", 1)], [("b", 1155608), ("c", 1805603)]]
+HARD_FOR_PRESOLVE = [
+    (
+        lotbench.JobShop(
+            sizing="consistent",
+            lots=[{"size": 3, "sublots": 2, "route": LOPSIDED_ROUTES[0]}, {"size": 1, "route": LOPSIDED_ROUTES[1]}],
+        ),
+        "milp",
+        7244461,
+    ),
+    (
+        lotbench.FlowShop(
+            sizing="consistent", lots=[{"size": 3, "sublots": 2, "times": t} for t in ([4, 1551815], [1, 1034543])]
+        ),
+        "ip",
+        7759075,
+    ),
+    (
+        lotbench.SerialBatchShop(
+            machines=[1, 2],
+            release="job",
+            batches=[{"jobs": [[3.00007, 1.00002]]}, {"jobs": [[2.00001, 2.00005], [2.00004, 3.00002]]}],
+        ),
+        "milp",
+        8.00014,
+    ),
+]
+
+
+@pytest.mark.parametrize("solver", ["highs", *PACKAGES, "cbc"])
+def test_terms_that_a_presolve_loses_give_no_false_bound(solver):
+    needs(solver)
+    for instance, method, optimum in HARD_FOR_PRESOLVE:
+        result = lotbench.solve(instance, method, 60, solver=solver)
+        assert optimum * (1 - 1e-5) <= result.bound <= optimum <= result.objective <= optimum * (1 + 1e-5)

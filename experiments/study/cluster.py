@@ -17,8 +17,7 @@ from typing import Any
 from distributed import Client, get_worker
 
 from lotbench.errors import InputError
-from lotbench.experiments.study.executors import Keyed
-from lotbench.experiments.study.supervisor import Supervisor
+from lotbench.experiments.study.supervisor import Keyed, Supervisor
 from lotbench.notes import note
 
 SURVEY_SECONDS = 0.5  # between looks at who the workers are

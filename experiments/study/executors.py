@@ -9,12 +9,10 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, suppress
 from functools import partial
-from typing import Any
 
 from lotbench.errors import InputError
-from lotbench.experiments.study.supervisor import POLL_SECONDS, Supervisor
+from lotbench.experiments.study.supervisor import POLL_SECONDS, Keyed, Supervisor
 
-Keyed = tuple[str, dict[str, Any]]
 Source = Callable[[], Generator[Keyed, None, None]]
 PARTING_SECONDS = 2  # for a Dask client to withdraw its runs
 

@@ -17,6 +17,7 @@ import psutil
 
 import lotbench
 
+Keyed = tuple[str, dict[str, Any]]  # a run's key, with its request or its row
 PREPARATION_SECONDS = 900  # imports and compilation
 POLL_SECONDS = 0.05
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")

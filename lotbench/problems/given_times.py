@@ -65,20 +65,26 @@ class Schedule:
     """Given times with their `violations`. If there are none, the `operations` obey the rules exactly.
 
     An operation with neither start nor end is as early as it can be; those of an open queue need one. `rounding` is
-    how far each given time may be from the true one, because it was rounded in print.
+    how far an operation's given times may be from the true ones, because they were rounded in print.
     """
 
     def __init__(
-        self, rules: Rules, starts: Mapping[Key, Exact], ends: Mapping[Key, Exact] | None = None, rounding: Exact = 0
+        self,
+        rules: Rules,
+        starts: Mapping[Key, Exact],
+        ends: Mapping[Key, Exact] | None = None,
+        rounding: Mapping[Key, Exact] | None = None,
     ) -> None:
-        ends = ends or {}
-        values = (rules.durations.values(), starts.values(), ends.values(), [rounding])
+        ends, rounding = ends or {}, rounding or {}
+        values = (rules.durations.values(), starts.values(), ends.values(), rounding.values())
         scale = math.lcm(*{value.denominator for some in values for value in some})
 
         def ticks(value: Exact) -> int:
             return value.numerator * (scale // value.denominator)
 
-        self.unit, self._words, self._rounding = Fraction(1, scale), rules.words, ticks(rounding)
+        self.unit, self._words = Fraction(1, scale), rules.words
+        self._own_rounding = {key: ticks(value) for key, value in rounding.items()}
+        self._rounding = max(self._own_rounding.values(), default=0)
         self.operations = {
             key: Operation(
                 key,
@@ -122,7 +128,7 @@ class Schedule:
         makespan = max(0, *(each.end for each in self.operations.values()))
         work = sum(each.duration for each in self.operations.values())
         if divisible:
-            return int(DIVISIBLE_TOLERANCE * makespan)
+            return int(max(DIVISIBLE_TOLERANCE * min(makespan, work), DECIMAL_TOLERANCE * makespan))
         return 0 if self.unit == 1 and work <= 2**52 else int(DECIMAL_TOLERANCE * max(makespan, work))
 
     def _link(self, rules: Rules) -> None:
@@ -171,10 +177,11 @@ class Schedule:
         """Small errors must not add up: the earliest schedule that is nowhere below the print must round to it."""
         for run in runs:
             _place(run, 0)
-            lowest = [start - self._rounding - each.start for each in run for start in each.implied_starts]
+            rounding = {each: self._own_rounding.get(each.key, 0) for each in run}
+            lowest = [start - rounding[each] - each.start for each in run for start in each.implied_starts]
             _place(run, max([_earliest(run), *lowest]))
             for each in run:
-                if each.implied_starts and each.start > min(each.implied_starts) + self._rounding + self.slack:
+                if each.implied_starts and each.start > min(each.implied_starts) + rounding[each] + self.slack:
                     yield (
                         f"too early: {self._words(each.key)} cannot run before {self._time(each.start)} "
                         f"to {self._time(each.end)}, which does not round to its given times"

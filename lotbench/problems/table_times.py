@@ -138,18 +138,22 @@ class Claims:
             {key: exact(time.value) for (key, kind), time in self._firm.items() if kind == is_end}
             for is_end in (False, True)
         )
-        schedule, rounding = Schedule(self.rules, starts, ends), self._rounding()
+        schedule, rounding_of = Schedule(self.rules, starts, ends), self._rounding()
+        rounding: dict[Key, Exact] = {}
+        for (key, _), time in self._firm.items():
+            if half_unit := rounding_of(time):
+                rounding[key] = max(rounding.get(key, 0), half_unit)
         is_rounded = bool(schedule.violations and rounding)
         if is_rounded:
             schedule = Schedule(self.rules, starts, ends, rounding)
-        violations = self.violations + schedule.violations or self._loose_violations(schedule, rounding)
+        violations = self.violations + schedule.violations or self._loose_violations(schedule, rounding_of)
         if violations:
             return TableSolution(order, violations)
         if not self._firm:
             return order
         if is_rounded:
             caution(
-                f"{self.table.place}: the times are read as rounded to {figure_text(2 * rounding)}; "
+                f"{self.table.place}: the times are read as rounded to {figure_text(2 * max(rounding.values()))}; "
                 "the objective is that of exact times."
             )
         if missing := [key for key in self.rules.durations if key not in starts and key not in ends]:
@@ -160,23 +164,22 @@ class Claims:
         kept = {} if is_rounded else starts
         return order | {"starts": starts_form(lambda key: plain(kept[key] if key in kept else schedule.start(key)))}
 
-    def _rounding(self) -> Exact:
-        """Half a unit of the last printed digit, if some processing time needs more digits than the table has."""
+    def _rounding(self) -> Callable[[Time], Exact]:
+        """Half a unit of a cell's last printed digit, if some processing time needs more digits than the table has."""
         written = [time.written for time in (*self._firm.values(), *(time for _, time in self._loose))]
         exponent = min((int(each.as_tuple().exponent) for each in written), default=0)
         if not -30 < exponent < 0 or all(each * 10**-exponent % 1 == 0 for each in set(self.rules.durations.values())):
-            return 0
-        if (digits := max(len(each.as_tuple().digits) for each in written)) >= GENERAL_FORMAT_DIGITS:
-            exponent = max(exponent, max(each.adjusted() for each in written) + 1 - digits)
-        return Fraction(10) ** exponent / 2
+            return lambda time: 0
+        if (digits := max(len(each.as_tuple().digits) for each in written)) < GENERAL_FORMAT_DIGITS:
+            return lambda time: Fraction(10) ** exponent / 2
+        return lambda time: Fraction(10) ** max(exponent, time.written.adjusted() + 1 - digits) / 2
 
-    def _loose_violations(self, schedule: Schedule, rounding: Exact) -> list[str]:
+    def _loose_violations(self, schedule: Schedule, rounding_of: Callable[[Time], Exact]) -> list[str]:
         """A time without its machine sets nothing, but nothing can end sooner than the order allows."""
         violations, doubts = list[str](), list[str]()
-        allowed = schedule.slack * schedule.unit + rounding
         for key, time in self._loose:
             soonest = schedule.end(key) if time.is_end else schedule.start(key)
-            if exact(time.value) < soonest - allowed:
+            if exact(time.value) < soonest - schedule.slack * schedule.unit - rounding_of(time):
                 cause = (
                     f"{time.record.place} gives the {'end' if time.is_end else 'start'} {figure_text(time.value)}, but "
                     f"{self.rules.words(key)} cannot {'end' if time.is_end else 'start'} before {figure_text(soonest)}"

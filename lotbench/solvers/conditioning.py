@@ -17,6 +17,7 @@ LARGEST = 1e7  # scaling lifts no term above this
 UNSAFE = 1e9  # from here on, the rounding error of a term exceeds the solvers' tolerance
 SMALLEST_COST = 1e-6
 DUAL_TOLERANCE = 1e-7
+LOPSIDED = 1e5  # between the coefficients of one variable
 FEW_STEPS = 1000  # the tolerance, over so many steps of integer variables, never costs a proof
 
 
@@ -48,6 +49,20 @@ def conditioned(program: Program) -> Conditioned:
     scaled = _with_rows_lifted(_stretched(program, scale), lower, upper)
     relaxed = _without_tiny_terms(scaled, lower, upper)
     return Conditioned(relaxed, scale, DUAL_TOLERANCE * steps, unsafe_range(relaxed, lower, upper))
+
+
+def lopsided_terms(program: Program) -> float:
+    """The most that those terms add up to which are dwarfed by another of the same integer variable.
+
+    The presolves of CPLEX, Xpress and Gurobi treat such a term as zero in some places, and so cut off the optimum.
+    """
+    lower, upper = _implied_bounds(program)
+    counts_time = _mixed_rows(program)[program.rows()] & program.integer[program.columns]
+    sizes, columns = np.abs(program.values[counts_time]), program.columns[counts_time]
+    largest = np.zeros(len(program.cost))
+    np.maximum.at(largest, columns, sizes)
+    dwarfed = (sizes > 0) & (LOPSIDED * sizes < largest[columns])
+    return float(sizes[dwarfed] @ (upper - lower)[columns[dwarfed]])
 
 
 def unsafe_range(program: Program, lower: Vector | None = None, upper: Vector | None = None) -> str | None:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
 from lotbench.errors import SolverFailure
 from lotbench.run import Run
 from lotbench.solvers import highs, other_solvers
-from lotbench.solvers.conditioning import conditioned
+from lotbench.solvers.conditioning import conditioned, lopsided_terms
+from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
 
 
@@ -32,6 +34,10 @@ def optimise(
     safe = conditioned(program)
     if safe.doubt and needs_bound:
         run.warn(f"A solver's bound is withheld: {safe.doubt}.")
+    if is_own_model and family_of(run.budget.solver) != "highs" and (doubtful := lopsided_terms(safe.program)):
+        safe = replace(safe, margin=safe.margin + doubtful)
+        if needs_bound:
+            run.warn(f"The bound of {run.budget.solver} is lowered by the model's smallest terms, which it may lose.")
     if is_own_model:
         solve = partial(other_solvers.optimise, threads=run.budget.threads, nodes=nodes)
     else:

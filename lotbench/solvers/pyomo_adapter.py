@@ -14,7 +14,7 @@ from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.run import Run
 from lotbench.solvers import lp, milp
-from lotbench.solvers.conditioning import unsafe_range
+from lotbench.solvers.conditioning import lopsided_terms, unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
 
@@ -88,7 +88,8 @@ def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
 
 def note_unsafe_range(model: Any, run: Run) -> None:
     """For a model that leaves our hands, and is solved without our conditioning."""
-    if doubt := unsafe_range(as_program(model, run)[0]):
+    program = as_program(model, run)[0]
+    if doubt := unsafe_range(program) or (lopsided_terms(program) and "one variable's coefficients lie too far apart"):
         caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 

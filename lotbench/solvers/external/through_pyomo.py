@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -91,10 +92,10 @@ class ThroughPyomo:
             if reporter.is_stopped:  # not every program leaves in good order
                 return Ending(False, None, -math.inf, "interrupted")
             raise SolverError(self._with_log(str(error))) from error
-        was_cut_short = reporter.is_stopped or reporter.seconds_left() < 0.01
-        return self._ending(job, model, results, was_cut_short, gap_is_zero=bool(settings))
+        return self._ending(job, reporter, model, results, gap_is_zero=bool(settings))
 
-    def _ending(self, job: Job, model: Any, results: Any, was_cut_short: bool, gap_is_zero: bool) -> Ending:
+    def _ending(self, job: Job, reporter: Reporter, model: Any, results: Any, gap_is_zero: bool) -> Ending:
+        was_cut_short = reporter.is_stopped or reporter.seconds_left() < 0.01
         condition, nodes = results.solver.termination_condition, _nodes(results)
         if self._name == "glpk":  # Pyomo reports these two as "other"
             if re.search("HAS NO (PRIMAL |INTEGER )?FEASIBLE SOLUTION", self._log):
@@ -104,6 +105,8 @@ class ThroughPyomo:
         status = str(condition)
         # CBC, stopped early in its search, may call a model infeasible or its incumbent optimal.
         if condition in (Condition.infeasible, Condition.infeasibleOrUnbounded):
+            if self._name == "cbc" and not was_cut_short and "preprocess" not in job.options:  # which errs so at times
+                return self.solve(replace(job, options={**job.options, "preprocess": "off"}), reporter)
             return Ending(not was_cut_short, None, -math.inf if was_cut_short else math.inf, status, nodes)
         values = _solution(job.program, model, results)
         is_optimal = condition == Condition.optimal
