@@ -1,180 +1,260 @@
 """Simulated annealing on exchanges of up to two jobs between batches of similar jobs."""
 
 import math
-from functools import partial
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from lotbench.bounds.batch_flowshop.jobs import Jobs
+from lotbench.features import Objective, handles
+from lotbench.heuristics.portfolio import one_search_per_thread
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.models.batch_flowshop.batching import (
-    NONE,
-    Batching,
-    Partitions,
-    as_batches,
-    assign,
-    batching,
-    book,
-    move,
-    peaks_with,
-    wait,
-)
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.random_numbers import below, random_state, uniform
 from lotbench.run import Run
+from lotbench.shops.batch_flowshop.construction import offer_one_job_per_batch
+from lotbench.shops.batch_flowshop.evaluator import (
+    NONE,
+    Batching,
+    Exchange,
+    assign,
+    begin_trial,
+    end_trial,
+    fits,
+    idle_time,
+    is_empty,
+    least_idle_time,
+    make_exchange,
+    new_batching,
+    size_of,
+)
+from lotbench.shops.batch_flowshop.jobs import Jobs
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition, as_batches
+
+SCOPE = handles(Objective.MAKESPAN)  # no move reorders batches: that is left to Johnson's rule
 
 NEIGHBOURS = 24
-HOT, COLD = 1.3, 0.06  # in mean times over the square root of the number of jobs
+HOT, COLD = 1.3, 0.06  # in mean processing times over the square root of the number of jobs
+MOVES_PER_TEMPERATURE = 64
 SOFTNESS = 10  # in temperatures
-FIRST_SWEEPS = 200
-BEST, DONE, LENGTH = range(3)  # of Chain.state
+FIRST_SWEEPS = 200  # the first cooling's length; a sweep is as many moves as there are jobs
+USABLE_TIME = 0.9  # the share of the time left that the last cooling plans for
+KINDS = 64
+MATE_DRAWS = 2520  # divisible by every count up to 10, so that the remainders are even
+
+
+class MoveKinds(NamedTuple):
+    """[kind]: what a move does, as 1 or 0. All kinds are equally likely, and one draw chooses among them."""
+
+    goes_anywhere: Ints  # the target is that of any job, not of a neighbour
+    opens_batch: Ints  # the target is an empty batch
+    takes_mate: Ints  # a second job goes along
+    swaps: Ints  # a job comes back even if there is room
 
 
 class Chain(NamedTuple):
-    neighbours: Ints2
-    best: Ints
+    """What one Markov chain keeps beside its batches."""
+
+    neighbours: Ints2  # [job]: those with the nearest processing times
+    kinds: MoveKinds
+    temperature_unit: float
     random: Ints
-    state: Ints  # the best makespan of this cooling, its moves so far and in all
+    best_batch_of: Ints  # [job], in the best solution of this cooling
+
+
+class Cooling(NamedTuple):
+    length: int  # in moves
+    done: int
+    best_makespan: int
+
+
+class IdleTimes(NamedTuple):
+    first: int
+    second: int
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is as many moves as there are jobs."""
-    partitions, sweeps = Partitions(instance, run), run.budget.iterations
-    moves = None if sweeps is None else sweeps * len(instance.jobs)
-    searches = [Annealer(partitions, stream, moves) for stream in range(run.budget.threads)]
-    run.in_parallel(*(partial(search.cool, math.inf, moves) for search in searches))
-    run.count_iterations(searches[0].moves // len(instance.jobs))
+    """An iteration is a sweep. A budget of them is spent on one cooling."""
+    shop = JohnsonShop(instance)
+    incumbent = Incumbent(shop, run)
+    offer_one_job_per_batch(shop, incumbent)
+    first_sweeps = run.budget.iterations or FIRST_SWEEPS
+    one_search_per_thread(run, lambda thread: SimulatedAnnealing(shop, incumbent, thread, first_sweeps))
 
 
-def neighbours_of(jobs: Jobs) -> Ints2:
-    """For each job, those with the nearest times."""
-    points = jobs.times.T + np.random.default_rng(0).random(jobs.times.T.shape) / 2  # parts equal jobs
-    return as_ints(KDTree(points).query(points, k=range(1, min(NEIGHBOURS, len(points)) + 1))[1])
+class SimulatedAnnealing:
+    """Coolings of doubling length, each from the incumbent. The batches of each one's best are kept in `seen`."""
 
-
-class Annealer:
-    """Coolings of doubling length. The batches that each one ends with are kept in `seen`."""
-
-    def __init__(self, partitions: Partitions, stream: int, first_length: int | None = None) -> None:
-        jobs, count = partitions.jobs, len(partitions.jobs.names)
-        self.partitions, self.state = partitions, batching(jobs, partitions.best[1])
-        self.scale = max(float(jobs.times.mean()), 1) / math.sqrt(count)
-        random = random_state(partitions.run.budget.seed, stream)
-        length = min(first_length or FIRST_SWEEPS * count, HUGE)
-        self.chain = Chain(neighbours_of(jobs), ints(count), random, as_ints([HUGE, 0, length]))
+    def __init__(
+        self, shop: JohnsonShop, incumbent: Incumbent[Partition], stream: int, first_sweeps: int = FIRST_SWEEPS
+    ) -> None:
+        SCOPE.require(shop.instance, "simulated annealing")
+        self.shop, self.incumbent, count = shop, incumbent, len(shop.jobs)
         self.seen: set[tuple[int, ...]] = set()
         self.moves = 0
+        self._state = new_batching(shop.instance, incumbent.best.batch_of)
+        self._chain = Chain(
+            neighbours=_neighbours(shop.jobs),
+            kinds=_move_kinds(),
+            temperature_unit=max(float(shop.jobs.processing_times.mean()), 1) / math.sqrt(count),
+            random=random_state(incumbent.run.budget.seed, stream),
+            best_batch_of=ints(count),
+        )
+        self._cooling = Cooling(length=min(first_sweeps * count, HUGE), done=0, best_makespan=HUGE)
+
+    @property
+    def iterations(self) -> int:
+        return self.moves // len(self.shop.jobs)
+
+    def work(self, seconds: float, iterations: int | None = None) -> None:
+        self.cool(seconds, None if iterations is None else iterations * len(self.shop.jobs) - self.moves)
 
     def cool(self, seconds: float, moves: int | None = None) -> None:
-        run, state = self.partitions.run, self.chain.state
-        for amount in run.slices(moves, seconds):
+        """Go on for so long, or for so many more moves."""
+        for amount in self.incumbent.run.slices(moves, seconds):
             self.moves += amount
             while amount > 0:
-                amount -= _anneal(self.state, self.chain, self.scale, amount)
-                if state[BEST] < self.partitions.best[0]:
-                    self.partitions.offer(self.chain.best)
-                if state[DONE] == state[LENGTH]:
+                tried = min(amount, self._cooling.length - self._cooling.done)
+                self._cooling = _anneal(self._state, self._chain, self._cooling, tried)
+                amount -= tried
+                if self._cooling.best_makespan < self.incumbent.best.ticks:
+                    self.incumbent.offer(self.shop.evaluate(self._chain.best_batch_of))
+                if self._cooling.done == self._cooling.length:
                     self._reheat(is_timed=moves is None)
 
     def _reheat(self, is_timed: bool) -> None:
-        run, state = self.partitions.run, self.chain.state
-        self.seen.update(map(tuple, as_batches(self.chain.best)))
-        length = 2.0 * state[LENGTH]
+        run, length = self.incumbent.run, 2.0 * self._cooling.length
+        self.seen.update(map(tuple, as_batches(self._chain.best_batch_of)))
         if is_timed:  # the last cooling must end in time
-            affordable = 0.9 * run.remaining() * self.moves / run.elapsed()
-            length = max(FIRST_SWEEPS * len(self.chain.best), affordable if affordable < 2 * length else length)
-        state[:] = HUGE, 0, int(length)
-        assign(self.state, self.partitions.best[1])
+            affordable = USABLE_TIME * run.remaining() * self.moves / run.elapsed()
+            length = max(FIRST_SWEEPS * len(self.shop.jobs), affordable if affordable < 2 * length else length)
+        self._cooling = Cooling(length=int(length), done=0, best_makespan=HUGE)
+        assign(self._state, self.incumbent.best.batch_of)
+
+
+def _neighbours(jobs: Jobs) -> Ints2:
+    times = jobs.processing_times.T
+    points = times + np.random.default_rng(0).random(times.shape) / 2  # parts equal jobs
+    _, nearest = KDTree(points).query(points, k=range(1, min(NEIGHBOURS, len(points)) + 1))
+    return as_ints(nearest)
+
+
+def _move_kinds() -> MoveKinds:
+    def among(kinds: Iterable[int]) -> Ints:
+        flags = ints(KINDS)
+        flags[list(kinds)] = 1
+        return flags
+
+    anywhere = range(0, KINDS, 8)
+    return MoveKinds(
+        goes_anywhere=among(anywhere),  # 8 of the 64
+        opens_batch=among(anywhere[:2]),  # 2 of those 8
+        takes_mate=among(range(KINDS - 12, KINDS)),  # 12 of the 64
+        swaps=among(range(1, KINDS, 4)),  # 16 of the 64
+    )
 
 
 @inline
-def _energy(first: int, second: int, softness: float) -> float:
-    """A smooth maximum of the two machines' ends, so that the one with time to spare still counts a little."""
-    return (first + second) / 2 + math.sqrt(((first - second) / 2) ** 2 + softness**2)
-
-
-@inline
-def _mate(state: Batching, job: int, random: Ints) -> int:
-    """Another job of the same batch, or NONE."""
-    chosen, seen, other = NONE, 0, state.first[state.batch_of[job]]
-    draw = below(random, 2520)  # divisible by all small counts
+def _random_mate(state: Batching, job: int, random: Ints) -> int:
+    """Another job of the same batch, or NONE. It takes one draw either way. O(jobs in the batch)."""
+    draw, head = below(random, MATE_DRAWS), state.first_job[state.batch_of[job]]
+    mates, other = 0, head
     while other != NONE:
-        seen += other != job
-        other = state.following[other]
-    other, skip = state.first[state.batch_of[job]], draw % max(seen, 1)
-    while other != NONE and chosen == NONE:
-        if other != job:
-            chosen = other if skip == 0 else NONE
-            skip -= 1
-        other = state.following[other]
-    return chosen
+        mates += other != job
+        other = state.next_job[other]
+    to_skip, other = draw % max(mates, 1), head
+    while other != NONE and (other == job or to_skip > 0):
+        to_skip -= other != job
+        other = state.next_job[other]
+    return int(other)
 
 
 @inline
-def _size(state: Batching, job: int) -> int:
-    return 0 if job == NONE else int(state.sizes[job])
+def _random_exchange(state: Batching, chain: Chain) -> Exchange:
+    """A job goes to another's batch, and more jobs move where room is short. O(jobs in the two batches).
+
+    The exchange keeps both batches within the capacity. Its `job` is NONE if the draw gave none that does.
+    """
+    random, kinds, count = chain.random, chain.kinds, len(state.sizes)
+    job, kind = below(random, count), below(random, KINDS)
+    if kinds.goes_anywhere[kind]:
+        drawn = below(random, count)
+    else:
+        drawn = chain.neighbours[job, below(random, chain.neighbours.shape[1])]
+    source = state.batch_of[job]
+    target = drawn if kinds.opens_batch[kind] else state.batch_of[drawn]  # batches are numbered as jobs are
+    mate = other = other_mate = NONE
+    if source == target or (kinds.opens_batch[kind] and not is_empty(state, target)):
+        return Exchange(source=source, target=target, job=NONE, mate=mate, other=other, other_mate=other_mate)
+
+    if kinds.takes_mate[kind]:
+        mate = _random_mate(state, job, random)
+    shift = state.sizes[job] + size_of(state, mate)  # the size that the target gains
+    if not is_empty(state, target) and (kinds.swaps[kind] or state.loads[target] + shift > state.capacity):
+        other = drawn
+        shift -= state.sizes[other]
+        if state.loads[target] + shift > state.capacity:
+            other_mate = _random_mate(state, other, random)
+            shift -= size_of(state, other_mate)
+        elif state.loads[source] - shift > state.capacity and mate == NONE:
+            mate = _random_mate(state, job, random)
+            shift += size_of(state, mate)
+    if not fits(state, source, target, shift):
+        job = NONE
+    return Exchange(source=source, target=target, job=job, mate=mate, other=other, other_mate=other_mate)
+
+
+@inline
+def _temperature(chain: Chain, cooling: Cooling, move: int) -> float:
+    """It falls geometrically from HOT to COLD, in steps."""
+    progress = (move - move % MOVES_PER_TEMPERATURE) / cooling.length
+    return float(chain.temperature_unit * HOT * (COLD / HOT) ** progress)
+
+
+@inline
+def _idle_times(state: Batching) -> IdleTimes:
+    return IdleTimes(first=idle_time(state, 0), second=idle_time(state, 1))
+
+
+@inline
+def _energy(state: Batching, idle: IdleTimes, temperature: float) -> float:
+    """A smooth maximum of the two machines' ends, so that the one with time to spare still counts a little.
+
+    It rises with each idle time. O(1).
+    """
+    first, second = state.work[0] + idle.first, state.work[1] + idle.second
+    return float((first + second) / 2 + math.sqrt(((first - second) / 2) ** 2 + (SOFTNESS * temperature) ** 2))
 
 
 @kernel
-def _anneal(state: Batching, chain: Chain, scale: float, moves: int) -> int:
-    """Try up to this many moves, but not past the cooling's end. Returns how many."""
-    random, count, done = chain.random, len(state.sizes), chain.state[DONE]
-    moves = min(moves, chain.state[LENGTH] - done)
-    temperature = 0.0
-    waits = (wait(state, 1), wait(state, 0))
-    for step in range(done, done + moves):
-        if step == done or step % 64 == 0:
-            temperature = scale * HOT * (COLD / HOT) ** ((step - step % 64) / chain.state[LENGTH])
-        job, kind = below(random, count), below(random, 64)
-        near = (
-            below(random, count) if kind % 8 == 0 else chain.neighbours[job, below(random, chain.neighbours.shape[1])]
-        )
-        source, target = state.batch_of[job], near if kind == 0 or kind == 8 else state.batch_of[near]
-        if source == target or (kind in (0, 8) and state.first[target] != NONE):
+def _anneal(state: Batching, chain: Chain, cooling: Cooling, moves: int) -> Cooling:
+    """Try so many moves by the Metropolis rule, and return how the cooling then stands.
+
+    Between moves every batch fits, and `idle` is that of the state. The outcome does not depend on how a cooling is cut
+    into calls. A move costs O(jobs in its batches), and O(levels) more only if it passes at the least idle times.
+    """
+    idle, least_idle = _idle_times(state), IdleTimes(first=least_idle_time(state, 0), second=least_idle_time(state, 1))
+    temperature, best_makespan = _temperature(chain, cooling, cooling.done), cooling.best_makespan
+    for move in range(cooling.done, cooling.done + moves):
+        if move % MOVES_PER_TEMPERATURE == 0:
+            temperature = _temperature(chain, cooling, move)
+        exchange = _random_exchange(state, chain)
+        if exchange.job == NONE:
             continue
-        partner = _mate(state, job, random) if kind >= 52 else NONE
-        back = also_back = NONE
-        shift = state.sizes[job] + _size(state, partner)
-        if state.first[target] != NONE and (kind % 4 == 1 or state.loads[target] + shift > state.capacity):
-            back = near
-            shift -= state.sizes[near]
-            if state.loads[target] + shift > state.capacity:
-                also_back = _mate(state, near, random)
-                shift -= _size(state, also_back)
-            elif state.loads[source] - shift > state.capacity and partner == NONE:
-                partner = _mate(state, job, random)
-                shift += _size(state, partner)
-        if state.loads[target] + shift > state.capacity or state.loads[source] - shift > state.capacity:
-            continue
-        left = peaks_with(state, source, job, partner, back, also_back)
-        joined = peaks_with(state, target, back, also_back, job, partner)
-        softness = SOFTNESS * temperature
-        allowed = _energy(state.work[0] + waits[0], state.work[1] + waits[1], softness)
-        allowed -= temperature * math.log(1 - uniform(random))
-        accepted = False
-        for sign in (1, -1):
-            book(state, state.peaks[source, 0], state.peaks[source, 1], -sign)
-            book(state, state.peaks[target, 0], state.peaks[target, 1], -sign)
-            book(state, left[0], left[1], sign)
-            book(state, joined[0], joined[1], sign)
-            if (
-                sign == 1
-                and _energy(state.work[0] + state.levels[1, 0], state.work[1] + state.levels[0, 0], softness) <= allowed
-            ):
-                new_waits = (wait(state, 1), wait(state, 0))
-                accepted = _energy(state.work[0] + new_waits[0], state.work[1] + new_waits[1], softness) <= allowed
-                waits = new_waits if accepted else waits
-        if accepted:
-            move(state, job, target)
-            move(state, partner, target)
-            move(state, back, source)
-            move(state, also_back, source)
-        length = max(state.work[0] + waits[0], state.work[1] + waits[1])
-        if length < chain.state[BEST]:
-            chain.state[BEST] = length
-            for each in range(count):
-                chain.best[each] = state.batch_of[each]
-    chain.state[DONE] += moves
-    return moves
+        threshold = _energy(state, idle, temperature) - temperature * math.log(1 - uniform(chain.random))
+        trial, is_accepted = begin_trial(state, exchange), False
+        if _energy(state, least_idle, temperature) <= threshold:
+            tried_idle = _idle_times(state)
+            if _energy(state, tried_idle, temperature) <= threshold:
+                idle, is_accepted = tried_idle, True
+        end_trial(state, trial)
+        if is_accepted:
+            make_exchange(state, exchange)
+        makespan = max(state.work[0] + idle.first, state.work[1] + idle.second)
+        if makespan < best_makespan:
+            best_makespan = makespan
+            for job in range(len(state.batch_of)):
+                chain.best_batch_of[job] = state.batch_of[job]
+    return Cooling(length=cooling.length, done=cooling.done + moves, best_makespan=best_makespan)

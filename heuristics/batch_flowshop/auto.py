@@ -1,48 +1,68 @@
-"""First fit at once; then annealing, recombination and branch and price on one incumbent."""
+"""First fit at once; then simulated annealing, recombination and branch and price on one incumbent."""
 
 import functools
 import math
+from collections.abc import Callable
 
-from lotbench.heuristics.batch_flowshop.anneal import FIRST_SWEEPS, Annealer
-from lotbench.heuristics.batch_flowshop.fix_optimize import recombine
+from lotbench.heuristics.batch_flowshop import fix_optimize
+from lotbench.heuristics.batch_flowshop.anneal import FIRST_SWEEPS, SimulatedAnnealing
 from lotbench.heuristics.portfolio import Activity, share_out
-from lotbench.models.batch_flowshop.batching import Partitions
-from lotbench.models.batch_flowshop.generation import MOST_JOBS
-from lotbench.models.batch_flowshop.partition import BranchAndPrice
+from lotbench.incumbent import Incumbent
+from lotbench.models.batch_flowshop.search import branch_and_price
+from lotbench.models.batch_flowshop.search.branch_and_price import BranchAndPrice
+from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
+from lotbench.shops.batch_flowshop.construction import offer_first_fit
+from lotbench.shops.batch_flowshop.shop import JohnsonShop
+
+OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
+FEW_JOBS = 60  # annealing settles so few at once, so there the proof gets most of the time
+MOST_JOBS_FOR_HELP = 200  # beyond that, further threads anneal even once the tree has branched
+# Shares of the time, where the proof has 1.
+ANNEALING_FEW, ANNEALING_MANY, RECOMBINING, LEAST_HELP = 0.3, 1, 0.05, 0.01
+RECOMBINING_AFTER = 1  # seconds
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    partitions, count = Partitions(instance, run), len(instance.jobs)
-    partitions.offer_batches(partitions.jobs.first_fit_by_time())
+    shop, count = JohnsonShop(instance), len(instance.jobs)
+    incumbent = Incumbent(shop, run)
+    offer_first_fit(shop, incumbent)
     run.details["start_objective"] = float(run.objective or 0)
-    annealer = functools.cache(functools.partial(Annealer, partitions))
-    tree = BranchAndPrice(partitions, run.budget.iterations)
+    annealing = functools.cache(functools.partial(SimulatedAnnealing, shop, incumbent))  # by thread
+    can_prove = count <= MOST_JOBS and branch_and_price.SCOPE.covers(instance)
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
-        annealer(0).cool(math.inf, (FIRST_SWEEPS + run.budget.iterations) * count)
-        if count <= MOST_JOBS:
-            tree.explore(0, math.inf)
+        annealing(0).work(math.inf, FIRST_SWEEPS + run.budget.iterations)
+        if can_prove:
+            BranchAndPrice(shop, incumbent, run.budget.iterations).explore(0, math.inf)
         run.count_iterations(run.budget.iterations)
-        return
-    if count > MOST_JOBS:
-        share_out(run, [Activity(lambda thread, seconds: annealer(thread).cool(seconds), 1, parallel=True)])
-        return
-    annealer(0).cool(min(0.5, run.remaining() / 10), FIRST_SWEEPS * count)
-    # Annealing settles small instances at once, so there the proof gets most of the time.
-    searching = 0.3 if count <= 60 else 1
-    activities = [Activity(lambda _, seconds: tree.explore(0, seconds), 1)]
-    activities.append(Activity(lambda _, seconds: annealer(0).cool(seconds), searching))
-    activities.append(
-        Activity(lambda _, seconds: recombine(partitions, list(annealer(0).seen), seconds), 0.05, after=1)
-    )
-    for worker in range(1, run.budget.threads):
+    elif can_prove:
+        annealing(0).work(min(OPENING_SECONDS, OPENING_SHARE * run.remaining()), FIRST_SWEEPS)
+        share_out(run, _activities(BranchAndPrice(shop, incumbent), annealing))
+    else:
+        share_out(run, [Activity(lambda thread, seconds: annealing(thread).work(seconds), 1, parallel=True)])
 
-        def help_proving(thread: int, seconds: float, worker: int = worker) -> bool | None:
-            if tree.has_branched() and count <= 200:
-                return tree.explore(worker, seconds)
-            annealer(worker).cool(seconds)
-            return None
 
-        activities.append(Activity(help_proving, 1 - searching + 0.01))
-    share_out(run, activities)
+def _activities(tree: BranchAndPrice, annealing: Callable[[int], SimulatedAnnealing]) -> list[Activity]:
+    """The proof, one annealing and its recombination; and for each further thread, one more proof or annealing."""
+    shop, incumbent = tree.shop, tree.incumbent
+    annealing_share = ANNEALING_FEW if len(shop.jobs) <= FEW_JOBS else ANNEALING_MANY
+
+    def recombine(thread: int, seconds: float) -> None:
+        fix_optimize.recombine(shop, incumbent, list(annealing(0).seen), seconds)
+
+    def prove_or_anneal(worker: int, thread: int, seconds: float) -> bool:
+        if tree.has_branched() and len(shop.jobs) <= MOST_JOBS_FOR_HELP:
+            return tree.explore(worker, seconds)
+        annealing(worker).work(seconds)
+        return True
+
+    activities = [
+        Activity(lambda _, seconds: tree.explore(0, seconds), 1),
+        Activity(lambda _, seconds: annealing(0).work(seconds), annealing_share),
+    ]
+    if fix_optimize.SCOPE.covers(shop.instance):
+        activities.append(Activity(recombine, RECOMBINING, after=RECOMBINING_AFTER))
+    for worker in range(1, incumbent.run.budget.threads):
+        activities.append(Activity(functools.partial(prove_or_anneal, worker), 1 - annealing_share + LEAST_HELP))
+    return activities

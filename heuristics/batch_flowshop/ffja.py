@@ -1,45 +1,47 @@
 """First fit in Johnson's order: Liao and Huang's section 4.1."""
 
-import numpy as np
-
+from lotbench.features import Objective, handles
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import Ints, as_ints, kernel
-from lotbench.models.batch_flowshop.batching import (
-    NONE,
-    Batching,
-    Partitions,
-    batching,
-    makespan,
-    makespan_if_swapped,
-    move,
-)
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
+from lotbench.shops.batch_flowshop.evaluator import NONE, Batching, makespan, makespan_if_swapped, move, new_batching
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+
+SCOPE = handles(Objective.MAKESPAN)  # jobs are taken, and batches timed, in Johnson's order
+
+JOBS_PER_POLL = 256
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    partitions = Partitions(instance, run)
-    partitions.offer(construct(partitions).batch_of)
+    shop = JohnsonShop(instance)
+    construct(shop, Incumbent(shop, run))
 
 
-def construct(partitions: Partitions) -> Batching:
-    jobs, count = partitions.jobs, len(partitions.jobs.names)
-    order = as_ints(jobs.in_johnson_order([job] for job in range(count))).ravel()  # step 1
-    state = batching(jobs, as_ints(np.arange(count)))
-    for position in range(count):
-        if position % 256 == 255 and partitions.run.over():
+def construct(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> Partition:
+    """Offer the schedule of step 1, in which each job is alone, and then the last one, which is returned."""
+    SCOPE.require(shop.instance, "FFJA")
+    alone = incumbent.offer(shop.one_job_per_batch())
+    order = as_ints(shop.in_johnson_order([job] for job in range(len(shop.jobs)))).ravel()
+    state = new_batching(shop.instance, alone.batch_of)
+    for position in range(len(order)):
+        if (position + 1) % JOBS_PER_POLL == 0 and incumbent.run.over():
             break
         _fill(state, order[position:])
-    return state
+    return incumbent.offer(Partition(ticks=makespan(state), batch_of=state.batch_of))
 
 
 @kernel
 def _fill(state: Batching, waiting: Ints) -> None:
-    """Steps 2.2 to 2.4: the first job, if still alone, takes in each later one that fits and shortens the schedule."""
-    batch, length, position = waiting[0], makespan(state), 1
+    """Steps 2.2 to 2.4: the first job, if still alone, takes in each later one that fits and shortens the schedule.
+
+    A job that has joined no other is in the batch of its own number. O(n) trials for each job taken in.
+    """
+    batch, current, position = waiting[0], makespan(state), 1
     while state.batch_of[waiting[0]] == batch and position < len(waiting):
         job = waiting[position]
         position += 1
-        shorter = makespan_if_swapped(state, job, batch, NONE) if state.batch_of[job] == job else length
-        if shorter < length:
+        tried = makespan_if_swapped(state, job, batch, NONE) if state.batch_of[job] == job else current
+        if tried < current:
             move(state, job, batch)
-            length, position = shorter, 1
+            current, position = tried, 1

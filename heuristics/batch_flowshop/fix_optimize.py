@@ -6,71 +6,86 @@ from functools import partial
 
 import numpy as np
 
-from lotbench.basis import Basis
-from lotbench.bounds.batch_flowshop.jobs import Column, Jobs
-from lotbench.heuristics.batch_flowshop.anneal import FIRST_SWEEPS, Annealer
+from lotbench.features import Objective, handles
+from lotbench.heuristics.batch_flowshop.anneal import FIRST_SWEEPS, SimulatedAnnealing
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import Ints, as_ints
-from lotbench.models.batch_flowshop.batching import Partitions, as_batches
-from lotbench.models.batch_flowshop.generation import MOST_JOBS, Generation
-from lotbench.models.batch_flowshop.partition import best_partition
+from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS, ColumnGeneration
+from lotbench.models.batch_flowshop.search.master import Column, columns_of
+from lotbench.models.batch_flowshop.search.partition_milp import best_partition
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
+from lotbench.shops.batch_flowshop.construction import offer_first_fit
+from lotbench.shops.batch_flowshop.jobs import Jobs
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+
+SCOPE = handles(Objective.MAKESPAN)  # its MILPs choose batches, and leave their order to Johnson's rule
 
 MOST_COLUMNS = 500
 SECONDS_PER_MILP = 1.0
+OPENING_LENGTHS = 1 + 2 + 4  # annealing first makes three coolings
 REBUILDS_PER_RECOMBINATION = 8
+MOST_MOVES_PER_RECOMBINATION = 5 * 10**6
+FIRST_GROUP, LEAST_GROUP = 20.0, 4.0  # in jobs
+GROWTH, SHRINKAGE = 1.05, 0.8  # of the group, after its batches were few enough to list, or too many
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
     """An iteration is one MILP."""
-    partitions = Partitions(instance, run)
-    partitions.offer_batches(partitions.jobs.first_fit_by_time())
-    run.in_parallel(*(partial(_improve, partitions, stream) for stream in range(run.budget.threads)))
+    shop = JohnsonShop(instance)
+    incumbent = Incumbent(shop, run)
+    offer_first_fit(shop, incumbent)
+    run.on_each_thread(partial(_fix_and_optimize, shop, incumbent))
 
 
-def recombine(partitions: Partitions, seen: Iterable[tuple[int, ...]], seconds: float) -> None:
-    batches = sorted({*seen, *map(tuple, as_batches(partitions.best[1]))})
-    best_partition(partitions, partitions.jobs.columns_of(batches), seconds)
+def recombine(
+    shop: JohnsonShop, incumbent: Incumbent[Partition], seen: Iterable[tuple[int, ...]], seconds: float
+) -> None:
+    """Offer the best partition that these batches and the incumbent's form."""
+    SCOPE.require(shop.instance, "recombination")
+    batches = sorted({*seen, *map(tuple, incumbent.best.batches())})
+    best_partition(shop, incumbent, columns_of(shop.jobs, batches), seconds)
 
 
-def _improve(partitions: Partitions, stream: int) -> None:
-    run, count = partitions.run, len(partitions.jobs.names)
-    annealer, random = Annealer(partitions, stream), np.random.default_rng([run.budget.seed, stream])
-    annealer.cool(math.inf, 7 * FIRST_SWEEPS * count)
+def _fix_and_optimize(shop: JohnsonShop, incumbent: Incumbent[Partition], stream: int) -> None:
+    SCOPE.require(shop.instance, "fix and optimize")
+    run, jobs = incumbent.run, shop.jobs
+    annealing, random = SimulatedAnnealing(shop, incumbent, stream), np.random.default_rng([run.budget.seed, stream])
+    annealing.cool(math.inf, OPENING_LENGTHS * FIRST_SWEEPS * len(jobs))
     run.details.setdefault("start_objective", float(run.objective or 0))
-    batches_of = _promising_batches(partitions) if count <= MOST_JOBS else partial(_all_batches, partitions.jobs)
+    batches_of = _promising_batches(shop, incumbent) if len(jobs) <= MOST_JOBS else partial(_all_batches, jobs)
     seconds = SECONDS_PER_MILP if run.budget.iterations is None else math.inf
-    group, done = 20.0, 0
+    group, done = FIRST_GROUP, 0
     while not run.over() and done != run.budget.iterations:
         done += 1
         if done % REBUILDS_PER_RECOMBINATION == 0:
-            annealer.cool(math.inf, annealer.moves // 2 if annealer.moves < 10**7 else 5 * 10**6)
-            recombine(partitions, annealer.seen, seconds)
+            annealing.cool(math.inf, min(annealing.moves // 2, MOST_MOVES_PER_RECOMBINATION))
+            recombine(shop, incumbent, annealing.seen, seconds)
             continue
-        batch_of, times = partitions.best[1], partitions.jobs.times
-        distances = np.hypot(*(times - times[:, random.integers(count), None])) * random.uniform(1, 2, count)
-        nearest = list(dict.fromkeys(batch_of[np.argsort(distances, kind="stable")].tolist()))
-        chosen = nearest[: 1 + np.searchsorted(np.bincount(batch_of)[nearest].cumsum(), group)]
-        free = as_ints(np.flatnonzero(np.isin(batch_of, chosen)))
-        columns = batches_of(free)
-        group = max(4.0, group * 0.8) if columns is None else min(count, group * 1.05)
-        if columns is not None:
-            current = partitions.jobs.columns_of(as_batches(batch_of))
-            best_partition(partitions, sorted({*columns, *current}), seconds)
+        current = incumbent.best
+        columns = batches_of(_similar_jobs(jobs, current.batch_of, group, random))
+        if columns is None:
+            group = max(LEAST_GROUP, group * SHRINKAGE)
+        else:
+            group = min(len(jobs), group * GROWTH)
+            best_partition(shop, incumbent, sorted({*columns, *columns_of(jobs, current.batches())}), seconds)
     run.count_iterations(done)
 
 
-def _promising_batches(partitions: Partitions) -> Callable[[Ints], list[Column] | None]:
+def _similar_jobs(jobs: Jobs, batch_of: Ints, group: float, random: np.random.Generator) -> Ints:
+    """About so many jobs: the whole batches nearest to a random job, by processing times and with some noise."""
+    times, count = jobs.processing_times, len(jobs)
+    distances = np.hypot(*(times - times[:, random.integers(count), None])) * random.uniform(1, 2, count)
+    nearest = list(dict.fromkeys(batch_of[np.argsort(distances, kind="stable")].tolist()))
+    chosen = nearest[: 1 + np.searchsorted(np.bincount(batch_of)[nearest].cumsum(), group)]
+    return as_ints(np.flatnonzero(np.isin(batch_of, chosen)))
+
+
+def _promising_batches(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> Callable[[Ints], list[Column] | None]:
     """Solves the LP. Its duals then rule out most batches of the free jobs, so that a group can be larger."""
-    generation = Generation(partitions)
-    for duals in generation.improve():
-        partitions.prove(generation.ticks(duals.bound), "column-generation", Basis.FLOATING_POINT)
-
-    def batches_of(free: Ints) -> list[Column] | None:
-        limit = (partitions.best[0] - 1) / generation.master.unit - duals.bound
-        return generation.batches_within(duals, limit, MOST_COLUMNS, free)
-
-    return batches_of
+    generation = ColumnGeneration(shop, incumbent)
+    duals = generation.solve_root()
+    return lambda free: generation.batches_within(duals, generation.gap(duals), MOST_COLUMNS, free)
 
 
 def _all_batches(jobs: Jobs, free: Ints) -> list[Column] | None:
@@ -80,4 +95,4 @@ def _all_batches(jobs: Jobs, free: Ints) -> list[Column] | None:
         loads |= {(*batch, job): load + size for batch, load in loads.items() if load + size <= jobs.capacity}
         if len(loads) - 1 > MOST_COLUMNS:
             return None
-    return jobs.columns_of(batch for batch in loads if batch)
+    return columns_of(jobs, (batch for batch in loads if batch))

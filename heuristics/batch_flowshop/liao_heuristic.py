@@ -1,11 +1,10 @@
 """A reconstruction of Liao and Liao's heuristic: their MILP with few batches, which bounds nothing."""
 
-import numpy as np
-
-from lotbench.bounds.batch_flowshop.jobs import jobs_of
-from lotbench.models.batch_flowshop import liao
+from lotbench.models.batch_flowshop.formulations import liao
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
+from lotbench.shops.batch_flowshop.first_fit import first_fit_decreasing
+from lotbench.shops.batch_flowshop.jobs import jobs_of
 from lotbench.solvers import pyomo_adapter
 
 
@@ -14,8 +13,7 @@ def solve(instance: BatchFlowShop, run: Run, extra_batches: int) -> None:
 
     The packing gives its count alone: the solver gets no start but the user's.
     """
-    jobs = jobs_of(instance)
-    fewest = len(jobs.first_fit(np.argsort(-jobs.safe_sizes, kind="stable")))
+    fewest = len(first_fit_decreasing(jobs_of(instance)))
     counts = range(fewest, min(fewest + extra_batches, len(instance.jobs)) + 1)
     for done, count in enumerate(counts):
         start = run.start if run.start is not None and len(run.start["batches"]) <= count else None

@@ -4,31 +4,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.bounds.batch_flowshop.jobs import Jobs
+from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop import ffja
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
-from lotbench.models.batch_flowshop.batching import (
+from lotbench.parameters import with_preset
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
+from lotbench.run import Run
+from lotbench.shops.batch_flowshop.evaluator import (
     NONE,
     Batching,
-    Partitions,
     assign,
+    is_empty,
     makespan,
     makespan_if_swapped,
     move,
+    new_batching,
+    sort_by_johnson,
 )
-from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
+from lotbench.shops.batch_flowshop.jobs import Jobs
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 
-TABLE_10 = {"small": (80, 30), "large": (60, 20), "wide": (40, 10)}  # swap iterations and restarts
-SWAP, INSERT, INSERT_ANYWHERE = range(3)
-HASH_MODULUS = 65_536
+SCOPE = handles(Objective.MAKESPAN)  # Johnson's order says which batches are adjacent, and the hash ignores order
+
+SWAP, INSERT, INSERT_ANYWHERE = range(3)  # the neighbourhoods; only the last may open a batch
+HASH_MODULUS, CODE_LIMIT = 65_536, 32_768
+NO_HASH = -1
+MOST_LONG_TERM = 10**5  # restarts that stay tabu
 
 
-class Memory(NamedTuple):
-    codes: Ints  # z of equation (14)
-    tabu: Ints  # a ring of hashes
-    turn: Ints  # its next place
+class Preset(NamedTuple):
+    swaps: int
+    restarts: int
+
+
+TABLE_10 = {
+    "small": Preset(swaps=80, restarts=30),
+    "large": Preset(swaps=60, restarts=20),
+    "wide": Preset(swaps=40, restarts=10),
+}
+
+
+class TabuList(NamedTuple):
+    codes: Ints  # [job]: z of equation (14)
+    hashes: Ints  # a ring of the last solutions; its length is the tabu tenure
+    oldest: Ints  # one number: the place in the ring that is overwritten next
     order: Ints  # scratch for Johnson's order
+
+
+class Move(NamedTuple):
+    makespan: int
+    job: int
+    target: int  # the batch that it goes to
+    other: int  # the job that comes back, or NONE
 
 
 def solve(
@@ -41,121 +69,163 @@ def solve(
     restarts: int | None,
 ) -> None:
     """`iterations` replaces the number of restarts."""
-    partitions = Partitions(instance, run)
-    preset, count = preset or _distribution(partitions.jobs), len(instance.jobs)
-    swaps = TABLE_10[preset][0] if swaps is None else swaps
-    restarts = next(value for value in (run.budget.iterations, restarts, TABLE_10[preset][1]) if value is not None)
-    state = ffja.construct(partitions)
-    best = (makespan(state), state.batch_of.copy())
-    partitions.offer(best[1])
-    run.details.update(preset=preset, start_objective=float(partitions.jobs.grid.value(best[0])))
-    codes = as_ints(np.random.default_rng(run.budget.seed).integers(1, 32_768, count))
-    short, long = (
-        Memory(codes, ints(size) - 1, ints(1), ints(count)) for size in (tabu_size, min(restarts, 10**5) + 1)
-    )
-    for restart in range(restarts):
-        short.tabu[:] = -1
-        local = (makespan(state), state.batch_of.copy())
-        for kind, iterations in ((SWAP, swaps), (INSERT, inserts)):
-            assign(state, local[1])
-            for _ in range(iterations):
-                run.checkpoint()
-                length = step(state, short, kind, best[0])
-                if length == HUGE:
-                    break
-                if length < local[0]:
-                    local = (length, state.batch_of.copy())
-                if length < best[0]:
-                    best = local
-                    partitions.offer(best[1])
-        assign(state, best[1])
-        step(state, long, INSERT_ANYWHERE, best[0])
+    shop = JohnsonShop(instance)
+    incumbent, preset = Incumbent(shop, run), preset or _distribution(shop.jobs)
+    restarts = restarts if run.budget.iterations is None else run.budget.iterations
+    settings = with_preset(TABLE_10[preset], {"swaps": swaps, "restarts": restarts})
+    start = ffja.construct(shop, incumbent)
+    run.details.update(preset=preset, start_objective=float(shop.grid.value(start.ticks)))
+    search = TabuSearch(shop, incumbent, start, tabu_size, min(settings.restarts, MOST_LONG_TERM) + 1)
+    for restart in range(settings.restarts):
+        search.intensify(settings.swaps, inserts)
+        search.diversify()
         run.count_iterations(restart + 1)
 
 
+class TabuSearch:
+    """It keeps a best solution of its own, so that the user's start takes no part."""
+
+    def __init__(
+        self, shop: JohnsonShop, incumbent: Incumbent[Partition], start: Partition, tenure: int, long_tenure: int
+    ) -> None:
+        SCOPE.require(shop.instance, "TSH")
+        self.incumbent, self.best = incumbent, start
+        self._state = new_batching(shop.instance, start.batch_of)
+        codes = as_ints(np.random.default_rng(incumbent.run.budget.seed).integers(1, CODE_LIMIT, len(shop.jobs)))
+        self._short_term, self._long_term = new_tabu_list(codes, tenure), new_tabu_list(codes, long_tenure)
+
+    def intensify(self, swaps: int, inserts: int) -> None:
+        """The swap phase, then the insert phase from its best, with one tabu list that starts empty."""
+        state = self._state
+        self._short_term.hashes[:] = NO_HASH
+        local_best = Partition(ticks=makespan(state), batch_of=state.batch_of.copy())
+        for neighbourhood, iterations in ((SWAP, swaps), (INSERT, inserts)):
+            assign(state, local_best.batch_of)
+            for _ in range(iterations):
+                self.incumbent.run.checkpoint()
+                ticks = step(state, self._short_term, neighbourhood, self.best.ticks)
+                if ticks == HUGE:
+                    break
+                if ticks < local_best.ticks:
+                    local_best = Partition(ticks=ticks, batch_of=state.batch_of.copy())
+                if ticks < self.best.ticks:
+                    self.best = self.incumbent.offer(local_best)
+
+    def diversify(self) -> None:
+        """Leave the best solution by the best insert that is not in the long-term list."""
+        assign(self._state, self.best.batch_of)
+        step(self._state, self._long_term, INSERT_ANYWHERE, self.best.ticks)
+
+
+def new_tabu_list(codes: Ints, tenure: int) -> TabuList:
+    return TabuList(codes=codes, hashes=ints(tenure) + NO_HASH, oldest=ints(1), order=ints(len(codes)))
+
+
 def _distribution(jobs: Jobs) -> str:
-    if 2 * int(jobs.sizes.max()) <= jobs.capacity:
+    """The paper draws small sizes up to 5, and large ones from 4, in a capacity of 10."""
+    if 10 * int(jobs.sizes.max()) <= 5 * jobs.capacity:
         return "small"
     return "large" if 10 * int(jobs.sizes.min()) >= 4 * jobs.capacity else "wide"
 
 
 @inline
 def _batch_hash(state: Batching, codes: Ints, batch: int) -> int:
-    """Equation (14), with the jobs in rising order so that it does not depend on how they came."""
-    total, job = 0, state.first[batch]
+    """Equation (14), with the jobs in rising order so that it does not depend on how they came. O(its jobs)."""
+    total, job = 0, state.first_job[batch]
     while job != NONE:
-        following = state.following[job]
-        total += codes[job] * codes[state.first[batch] if following == NONE else following]
+        following = state.next_job[job]
+        total += codes[job] * codes[state.first_job[batch] if following == NONE else following]
         job = following
     return total % HASH_MODULUS
 
 
+@kernel
+def _is_tabu(state: Batching, tabu: TabuList, current_hash: int, tried: Move) -> bool:
+    """Whether a move leads to a solution in the list. It is made and undone. O(jobs in its batches + tenure)."""
+    source, target = state.batch_of[tried.job], tried.target
+    new_hash = current_hash - _batch_hash(state, tabu.codes, source) - _batch_hash(state, tabu.codes, target)
+    move(state, tried.job, target)
+    move(state, tried.other, source)
+    new_hash += _batch_hash(state, tabu.codes, source) + _batch_hash(state, tabu.codes, target)
+    move(state, tried.job, source)
+    move(state, tried.other, target)
+    is_listed = False
+    for entry in tabu.hashes:
+        is_listed |= entry == new_hash
+    return is_listed
+
+
 @inline
-def _johnson_key(state: Batching, batch: int) -> int:
-    first, second = state.levels[0, state.peaks[batch, 0]], state.levels[1, state.peaks[batch, 1]]
-    return int(first if first <= second else HUGE - second)
-
-
-@kernel
-def _sort_batches(state: Batching, order: Ints) -> int:
-    count = 0
-    for batch in range(len(order)):
-        if state.first[batch] != NONE:
-            place, key = count, _johnson_key(state, batch)
-            while place > 0 and _johnson_key(state, order[place - 1]) > key:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = batch
-            count += 1
-    return count
-
-
-@kernel
-def _is_tabu_after(state: Batching, memory: Memory, current: int, job: int, target: int, other: int) -> bool:
-    source = state.batch_of[job]
-    code = current - _batch_hash(state, memory.codes, source) - _batch_hash(state, memory.codes, target)
-    move(state, job, target)
-    move(state, other, source)
-    code += _batch_hash(state, memory.codes, source) + _batch_hash(state, memory.codes, target)
-    move(state, job, source)
-    move(state, other, target)
-    found = code == current
-    for entry in memory.tabu:
-        found |= entry == code
-    return found
-
-
-@kernel
-def step(state: Batching, memory: Memory, kind: int, record: int) -> int:
-    """Make the best move of this kind that is not tabu or beats the record. Returns the makespan; HUGE if none."""
-    order, current = memory.order, 0
-    count = _sort_batches(state, order)
-    for place in range(count):
-        current += _batch_hash(state, memory.codes, order[place])
-    memory.tabu[memory.turn[0]] = current
-    memory.turn[0] = (memory.turn[0] + 1) % len(memory.tabu)
-    targets = count
-    if kind == INSERT_ANYWHERE and count < len(order):
-        order[count], targets = 0, count + 1
-        while state.first[order[count]] != NONE:
-            order[count] += 1
-    best, chosen = HUGE, (NONE, NONE, NONE)
-    for place in range(count):
-        for there in range(place + 1, min(place + 2, count)) if kind == SWAP else range(targets):
-            job, target = state.first[order[place]], order[there]
-            while job != NONE and there != place:
-                other = state.first[target] if kind == SWAP else NONE
-                while True:
-                    length = makespan_if_swapped(state, job, target, other)
-                    if length < best and (
-                        length < record or not _is_tabu_after(state, memory, current, job, target, other)
-                    ):
-                        best, chosen = length, (job, target, other)
-                    other = NONE if other == NONE else state.following[other]
-                    if other == NONE:
-                        break
-                job = state.following[job]
-    if best < HUGE:
-        move(state, chosen[2], state.batch_of[chosen[0]])
-        move(state, chosen[0], chosen[1])
+def _better_move(
+    state: Batching, tabu: TabuList, current_hash: int, aspiration: int, best: Move, job: int, target: int, other: int
+) -> Move:
+    """This move if it beats `best` and is allowed: not tabu, or below the aspiration level. Otherwise `best`."""
+    tried = Move(makespan=makespan_if_swapped(state, job, target, other), job=job, target=target, other=other)
+    if tried.makespan < best.makespan and (
+        tried.makespan < aspiration or not _is_tabu(state, tabu, current_hash, tried)
+    ):
+        return tried
     return best
+
+
+@inline
+def _best_swap(state: Batching, tabu: TabuList, current_hash: int, aspiration: int, batches: int) -> Move:
+    """Of two jobs in adjacent batches of `tabu.order`. O(n·jobs in a batch) trials."""
+    best = Move(makespan=HUGE, job=NONE, target=NONE, other=NONE)
+    for place in range(batches - 1):
+        job, target = state.first_job[tabu.order[place]], tabu.order[place + 1]
+        while job != NONE:
+            other = state.first_job[target]
+            while other != NONE:
+                best = _better_move(state, tabu, current_hash, aspiration, best, job, target, other)
+                other = state.next_job[other]
+            job = state.next_job[job]
+    return best
+
+
+@inline
+def _best_insert(state: Batching, tabu: TabuList, current_hash: int, aspiration: int, batches: int) -> Move:
+    """Of a job into another of the first so many batches of `tabu.order`. O(n·batches) trials."""
+    best = Move(makespan=HUGE, job=NONE, target=NONE, other=NONE)
+    for source in tabu.order[:batches]:
+        for target in tabu.order[:batches]:
+            job = state.first_job[source]
+            while job != NONE and target != source:
+                best = _better_move(state, tabu, current_hash, aspiration, best, job, target, NONE)
+                job = state.next_job[job]
+    return best
+
+
+@inline
+def _make_tabu(state: Batching, tabu: TabuList, batches: int) -> int:
+    """Put the current solution in the place of the oldest. Returns its hash, equation (13). O(n)."""
+    current_hash = 0
+    for batch in tabu.order[:batches]:
+        current_hash += _batch_hash(state, tabu.codes, batch)
+    tabu.hashes[tabu.oldest[0]] = current_hash
+    tabu.oldest[0] = (tabu.oldest[0] + 1) % len(tabu.hashes)
+    return current_hash
+
+
+@kernel
+def step(state: Batching, tabu: TabuList, neighbourhood: int, aspiration: int) -> int:
+    """Make the current solution tabu, then the best allowed move, the first among equals.
+
+    Every batch still fits afterwards. Returns the new makespan; HUGE, and nothing moves, if no move is allowed.
+    """
+    batches = sort_by_johnson(state, tabu.order)
+    current_hash = _make_tabu(state, tabu, batches)
+    if neighbourhood == INSERT_ANYWHERE and batches < len(tabu.order):
+        empty = 0
+        while not is_empty(state, empty):
+            empty += 1
+        tabu.order[batches] = empty
+        batches += 1
+    if neighbourhood == SWAP:
+        best = _best_swap(state, tabu, current_hash, aspiration, batches)
+    else:
+        best = _best_insert(state, tabu, current_hash, aspiration, batches)
+    if best.makespan < HUGE:
+        move(state, best.other, state.batch_of[best.job])
+        move(state, best.job, best.target)
+    return best.makespan

@@ -39,17 +39,17 @@ PROBLEM = Problem(
         Method(
             "partition",
             "exact",
-            f"{_MODELS}.partition:solve",
+            f"{_MODELS}.search.branch_and_price:solve",
             "set partitioning in Johnson's order, by branch and price",
             scope=_BASIC,
         ),
         Method(
             "liao",
             "exact",
-            f"{_MODELS}.liao:solve",
+            f"{_MODELS}.formulations.liao:solve",
             "jobs assigned to batches in sequence",
             f"{PAPER}, (1)–(11)",
-            model=f"{_MODELS}.liao:build",
+            model=f"{_MODELS}.formulations.liao:build",
             uses_solver=True,
             scope=_BASIC,
         ),
@@ -112,7 +112,11 @@ PROBLEM = Problem(
         Bound("packing", f"{_BOUNDS}.quick:packing", "bins needed by the jobs of at least each time", scope=_BASIC),
         Bound("job", f"{_BOUNDS}.quick:job", "the longest job on both machines", scope=_BASIC),
         Bound(
-            "column-generation", f"{_MODELS}.partition:relaxation", "the LP of `partition`", quick=False, scope=_BASIC
+            "column-generation",
+            f"{_MODELS}.search.column_generation:relaxation",
+            "the LP of `partition`",
+            quick=False,
+            scope=_BASIC,
         ),
     ),
     generator_source=f"{PAPER}, 5",

@@ -3,9 +3,9 @@ from itertools import combinations
 import numpy as np
 
 import lotbench
-from lotbench.bounds.batch_flowshop.jobs import jobs_of
 from lotbench.heuristics.batch_flowshop import fix_optimize
-from lotbench.models.batch_flowshop.generation import MOST_JOBS
+from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS
+from lotbench.shops.batch_flowshop.jobs import jobs_of
 
 
 def test_it_improves_beyond_the_size_that_the_lp_takes(monkeypatch):
@@ -21,5 +21,5 @@ def test_all_batches_of_a_group_are_listed_unless_too_many():
     groups = [group for size in range(1, 10) for group in combinations(free, size)]
     fitting = [group for group in groups if sum(instance.jobs[job].size for job in group) <= instance.capacity]
     listed = fix_optimize._all_batches(jobs_of(instance), np.array(free))
-    assert sorted(column[2] for column in listed) == sorted(fitting)
+    assert sorted(column.jobs for column in listed) == sorted(fitting)
     assert fix_optimize._all_batches(jobs_of(instance), np.arange(200)) is None

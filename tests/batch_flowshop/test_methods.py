@@ -1,35 +1,12 @@
 import random
-from itertools import combinations
 
-import numpy as np
 import pytest
 from batch_flowshop import twin
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_bounds_hold, assert_brackets, assert_solves
+from support import assert_brackets, assert_solves
 
 import lotbench
-from lotbench.bounds.batch_flowshop.jobs import jobs_of
-from lotbench.heuristics.batch_flowshop import tsh
-from lotbench.kernel import HUGE, as_ints, ints
-from lotbench.models.batch_flowshop import batching as kernels
-from lotbench.models.batch_flowshop.generation import Generation
-from lotbench.models.batch_flowshop.partition import best_partition
-from lotbench.run import Budget, Run
-
-
-def fresh(instance):
-    return kernels.Partitions(instance, Run(instance, Budget(time_limit=60)))
-
-
-def all_batches(instance):
-    jobs = range(len(instance.jobs))
-    return [batch for size in jobs for batch in combinations(jobs, size + 1) if twin.fits(instance, batch)]
-
-
-@given(twin.shops())
-def test_bounds_are_valid(instance):
-    assert_bounds_hold(instance, twin.optimum(instance))
 
 
 @pytest.mark.parametrize(("method", "most_jobs"), [("auto", 7), ("partition", 7), ("liao", 5)])
@@ -49,66 +26,6 @@ def test_branching_agrees_with_enumeration(seed):
 @given(instance=twin.shops(5))
 def test_a_short_run_brackets_the_optimum(method, instance):
     assert_brackets(instance, twin.optimum(instance), method, iterations=2)
-
-
-@given(twin.shops())
-def test_the_milp_over_all_batches_is_exact(instance):
-    partitions = fresh(instance)
-    bound = best_partition(partitions, partitions.jobs.columns_of(all_batches(instance)), 60)
-    assert partitions.jobs.grid.value(bound) == partitions.run.objective == twin.optimum(instance)
-
-
-@given(twin.shops(), st.integers(0, 10**6))
-def test_pricing_matches_the_matrix_and_bounds_under_any_duals(instance, seed):
-    partitions = fresh(instance)
-    assume(partitions.best[0] > 0)
-    generation = Generation(partitions)
-    values = np.random.default_rng(seed).normal(1, 3, generation.master.height)
-    duals, _ = generation._price(values)
-    columns = partitions.jobs.columns_of(all_batches(instance))
-    costs = -(generation.master.entries_of(columns).T @ values)
-    assert all(duals.least[column[:2]] <= cost + 1e-9 for column, cost in zip(columns, costs, strict=True))
-    limit = float(np.median(costs)) + 1e-4
-    expected = [column for column, cost in zip(columns, costs, strict=True) if cost <= limit + 1e-6]
-    assert sorted(generation.batches_within(duals, limit, 1000)) == sorted(expected)
-    for each in [duals, *generation.improve()]:
-        assert partitions.jobs.grid.value(generation.ticks(each.bound)) <= twin.optimum(instance)
-
-
-@given(twin.shops(), st.data())
-def test_moves_are_timed_as_the_twin_does(instance, data):
-    jobs, count = jobs_of(instance), len(instance.jobs)
-    state = kernels.batching(jobs, as_ints(range(count)))
-    for job, batch, swaps in data.draw(
-        st.lists(st.tuples(*[st.integers(0, count - 1)] * 2, st.booleans()), max_size=9)
-    ):
-        source, other = int(state.batch_of[job]), int(state.first[batch]) if swaps else kernels.NONE
-        if source != batch:
-            foreseen = kernels.makespan_if_swapped(state, job, batch, other)
-            kernels.move(state, job, batch)
-            kernels.move(state, other, source)
-            batches = kernels.as_batches(state.batch_of)
-            assert jobs.grid.value(kernels.makespan(state)) == twin.makespan(instance, batches)
-            if all(twin.fits(instance, one) for one in batches):
-                assert foreseen == kernels.makespan(state)
-            elif not twin.fits(instance, np.flatnonzero(state.batch_of == batch)):
-                assert foreseen == HUGE
-
-
-@given(twin.shops())
-def test_a_tabu_step_takes_the_best_insert_and_does_not_return(instance):
-    jobs, count = jobs_of(instance), len(instance.jobs)
-    state = kernels.batching(jobs, as_ints(range(count)))
-    memory = tsh.Memory(as_ints([31, 977, 4099, 12007, 20011, 30011][:count]), ints(5) - 1, ints(1), ints(count))
-    merged = [
-        [list(pair)] + [[job] for job in range(count) if job not in pair]
-        for pair in all_batches(instance)
-        if len(pair) == 2
-    ]
-    length = tsh.step(state, memory, tsh.INSERT, 0)
-    assert length == min((jobs.grid.ticks(twin.makespan(instance, batches)) for batches in merged), default=HUGE)
-    if tsh.step(state, memory, tsh.INSERT_ANYWHERE, 0) < HUGE:
-        assert len(set(state.batch_of)) < count
 
 
 @pytest.mark.parametrize(("name", "ffja", "optimum"), [("liao-1", 34, 32), ("liao-2", 46, 45)])

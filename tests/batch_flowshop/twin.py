@@ -1,6 +1,6 @@
 """Two batch machines in plain Python, and small random instances."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 
 from hypothesis import strategies as st
 from support import TIME_SCALES, written
@@ -39,6 +39,23 @@ def fits(instance, batch):
     return sum(written(instance.jobs[job].size) for job in batch) <= written(instance.capacity)
 
 
+def all_batches(instance):
+    jobs = range(len(instance.jobs))
+    return [batch for size in jobs for batch in combinations(jobs, size + 1) if fits(instance, batch)]
+
+
+def times_of(instance, batch):
+    return [written(max(instance.jobs[job].times[machine] for job in batch)) for machine in (0, 1)]
+
+
+def in_johnson_order(instance, batches):
+    def key(batch):
+        a, b = times_of(instance, batch)
+        return (0, a) if a <= b else (1, -b)
+
+    return sorted(batches, key=key)
+
+
 def partitions(instance, count=None):
     count = len(instance.jobs) if count is None else count
     if count == 0:
@@ -53,7 +70,7 @@ def partitions(instance, count=None):
 
 def makespan(instance, batches):
     """Of the best order: by enumeration for a few batches, else by Johnson's rule."""
-    pairs = [[written(max(instance.jobs[job].times[m] for job in batch)) for m in (0, 1)] for batch in batches]
+    pairs = [times_of(instance, batch) for batch in batches]
     johnson = sorted(pairs, key=lambda pair: (0, pair[0]) if pair[0] < pair[1] else (1, -pair[1]))
     lengths = []
     for order in permutations(pairs) if len(pairs) <= 3 else [johnson]:

@@ -1,0 +1,17 @@
+"""First solutions for our own searches. The papers' methods call none of this."""
+
+from lotbench.incumbent import Incumbent
+from lotbench.shops.batch_flowshop.first_fit import first_fit_by_time
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+
+
+def offer_one_job_per_batch(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> None:
+    """A search begins here unless the user's start is better."""
+    incumbent.offer(shop.one_job_per_batch(), sideways=True)
+
+
+def offer_first_fit(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> None:
+    """First fit by processing time, after one job per batch, which is there sooner and can be better."""
+    offer_one_job_per_batch(shop, incumbent)
+    if (packed := shop.partition_of(first_fit_by_time(shop.jobs))) is not None:
+        incumbent.offer(packed)

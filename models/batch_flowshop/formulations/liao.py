@@ -1,0 +1,70 @@
+"""The MILP of Liao and Liao as Liao and Huang print it, equations (1) to (11)."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lotbench.problems.base import Solution
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
+from lotbench.run import Run
+from lotbench.shops.batch_flowshop.first_fit import first_fit
+from lotbench.shops.batch_flowshop.horizon import horizon
+from lotbench.shops.batch_flowshop.jobs import Jobs, jobs_of
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
+
+TERMS_PER_ASSIGNMENT = 7
+MOST_CAPACITY, SCALED_CAPACITY = 10**6, 1000  # above the first, or below 1, the capacity is scaled to the second
+
+
+def solve(instance: BatchFlowShop, run: Run) -> None:
+    pyomo_adapter.solve(build(instance, run), run, "liao", run.start)
+
+
+def build(instance: BatchFlowShop, run: Run, batch_count: int | None = None) -> Formulation:
+    """With fewer batches than jobs the model is restricted. It chooses the order of the batches itself."""
+    job_of = dict(enumerate(instance.jobs, 1))
+    jobs, batches, machines = list(job_of), range(1, (batch_count or len(job_of)) + 1), (1, 2)
+    require_size(TERMS_PER_ASSIGNMENT * len(jobs) * len(batches))
+    unit = model_unit(horizon(instance), run.step)
+    size_unit = 1 if 1 <= instance.capacity <= MOST_CAPACITY else instance.capacity / SCALED_CAPACITY
+
+    model = pyo.ConcreteModel("liao")
+    model.X = pyo.Var(jobs, batches, domain=pyo.Binary, doc="job j is in batch b")  # (10)
+    model.P = pyo.Var(batches, machines, domain=pyo.NonNegativeReals, doc="a batch's processing time")  # (11)
+    model.C = pyo.Var(batches, machines, domain=pyo.NonNegativeReals, doc="its completion time")
+    model.Cmax = pyo.Var(domain=pyo.NonNegativeReals, doc="the makespan")
+    X, P, C = model.X, model.P, model.C
+
+    def load(b: int) -> Any:
+        return pyo.quicksum(job_of[j].size / size_unit * X[j, b] for j in jobs if job_of[j].size)
+
+    def time(j: int, m: int) -> float:
+        return float(job_of[j].times[m - 1] / unit)
+
+    add = pyomo_adapter.group_adder(model, run)
+    model.objective = pyo.Objective(expr=model.Cmax)  # (1)
+    add("one_batch", (pyo.quicksum(X[j, b] for b in batches) == 1 for j in jobs))  # (2)
+    add("capacity", (load(b) <= instance.capacity / size_unit for b in batches))  # (3)
+    add("batch_time", (P[b, m] >= time(j, m) * X[j, b] for j in jobs for b in batches for m in machines))  # (4)
+    add("first_machine", (C[b, 1] == pyo.quicksum(P[k, 1] for k in batches[:b]) for b in batches))  # (5)
+    add("first_batch", [C[1, 2] == C[1, 1] + P[1, 2]])  # (6)
+    add("second_machine", (C[b, 2] >= C[b - 1, 2] + P[b, 2] for b in batches[1:]))  # (7), printed as an equality
+    add("route", (C[b, 2] - C[b, 1] >= P[b, 2] for b in batches))  # (8)
+    add("makespan", [model.Cmax >= C[batches[-1], 2]])  # (9)
+
+    data = jobs_of(instance)
+    return Formulation(model, partial(_decode, data, X, batches), partial(_encode, data, X), unit)
+
+
+def _decode(jobs: Jobs, X: Any, batches: range, value_of: ValueOf) -> Solution:
+    chosen = [[job for job in range(len(jobs)) if value_of(X[job + 1, b]) > 0.5] for b in batches]
+    if not jobs.fit(chosen):  # a size below the solver's tolerance has overfilled a batch
+        chosen = [part for batch in chosen for part in first_fit(jobs, np.array(batch, int))]
+    return jobs.solution(chosen)
+
+
+def _encode(jobs: Jobs, X: Any, solution: Solution) -> list[tuple[Any, float]]:
+    return [(X[job + 1, b], 1) for b, batch in enumerate(jobs.batches_of(solution), 1) for job in batch]

@@ -1,0 +1,193 @@
+"""Branch and price on the numbers of long batches. Where those are all whole, a MILP over listed batches decides."""
+
+import itertools
+import math
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.basis import Basis
+from lotbench.features import Objective, handles
+from lotbench.incumbent import Incumbent
+from lotbench.models.batch_flowshop.search.column_generation import COST_TOLERANCE, ColumnGeneration, Duals
+from lotbench.models.batch_flowshop.search.master import CountLimits, root_limits
+from lotbench.models.batch_flowshop.search.partition_milp import best_partition
+from lotbench.models.best_first import Frontier
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
+from lotbench.run import Run
+from lotbench.shops.batch_flowshop.construction import offer_first_fit
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+from lotbench.solvers.program import Vector
+
+SCOPE = handles(Objective.MAKESPAN)  # it searches partitions only, and leaves their order to Johnson's rule
+
+FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take four times as long
+FIRST_SECONDS = 0.5
+NARROWING, MOST_NARROWINGS = 0.6, 12  # of the limit on reduced costs, until the batches are few enough to list
+NODES_PER_ROUNDING = 8
+FIRST_SHORTCUT, SHORTCUT_GROWTH = 4, 3  # it is tried at so many nodes, and each try takes so many times longer
+FEW_PER_JOB = 10  # with so few batches left, HiGHS's cuts usually beat branching on counts
+FRACTIONAL = 1e-4  # a count's least distance from a whole number
+PRIOR_GAIN, PRIOR_TRIES = 0.6, 0.2  # of a pseudo-cost
+LEAST_GAIN = 1e-3  # so that one direction without gain does not hide the other
+DOWN, UP = range(2)
+
+
+def solve(instance: BatchFlowShop, run: Run) -> None:
+    """An iteration is a node."""
+    shop = JohnsonShop(instance)
+    incumbent = Incumbent(shop, run)
+    offer_first_fit(shop, incumbent)
+    tree = BranchAndPrice(shop, incumbent, run.budget.iterations)
+    run.on_each_thread(lambda thread: tree.explore(thread, math.inf))
+    run.count_iterations(tree.nodes)
+
+
+class Branch(NamedTuple):
+    direction: int  # DOWN or UP
+    counter: int  # which count
+    distance: float  # from its value in the parent's LP to its new limit
+
+
+@dataclass(order=True, kw_only=True)
+class Node:
+    ticks: int  # its lower bound
+    attempts: int = 0  # to close it by a MILP
+    parent_bound: float  # in the master's unit
+    serial: int
+    limits: CountLimits = field(compare=False)
+    branch: Branch | None = field(compare=False, default=None)
+
+
+class PseudoCosts:
+    """The bound that branching on each count has gained, per unit of distance."""
+
+    def __init__(self, counts: int) -> None:
+        self._gains, self._tries = (np.full((2, counts), prior) for prior in (PRIOR_GAIN, PRIOR_TRIES))
+
+    def learn(self, branch: Branch, gain: float) -> None:
+        self._gains[branch.direction, branch.counter] += max(gain, 0) / branch.distance
+        self._tries[branch.direction, branch.counter] += 1
+
+    def best_branches(self, counts: Vector) -> list[Branch]:
+        """Down and up on the fractional count with the largest product of expected gains; none if all are whole."""
+        distances = np.array([counts - np.floor(counts), np.ceil(counts) - counts])
+        expected = self._gains / self._tries * distances + LEAST_GAIN
+        scores = (distances.min(axis=0) > FRACTIONAL) * expected.prod(axis=0)
+        if scores.max() == 0:
+            return []
+        best = int(scores.argmax())
+        return [Branch(direction=way, counter=best, distance=float(distances[way, best])) for way in (DOWN, UP)]
+
+
+class BranchAndPrice:
+    """Best bound first. The threads share the open nodes, and each has its own LP."""
+
+    def __init__(self, shop: JohnsonShop, incumbent: Incumbent[Partition], most_nodes: int | None = None) -> None:
+        SCOPE.require(shop.instance, "branch and price")
+        self.shop, self.incumbent = shop, incumbent
+        limits, self._serials = root_limits(shop.jobs), itertools.count(1)
+        self.frontier = Frontier(Node(ticks=0, parent_bound=0.0, serial=0, limits=limits), most_nodes)
+        self._pseudo_costs = PseudoCosts(len(limits.least))
+        self._root_duals: Duals | None = None
+        self._basis = Basis.FLOATING_POINT  # until a MILP has closed a node
+        self._next_shortcut: float = FIRST_SHORTCUT
+        self._shortcut_seconds = FIRST_SECONDS
+        self._lock = threading.Lock()
+
+    def explore(self, worker: int, seconds: float) -> bool:
+        """Go on for a while. False once there is nothing left to do."""
+        return self.frontier.drive(self.incumbent.run, worker, seconds, self._work)
+
+    @property
+    def nodes(self) -> int:
+        return self.frontier.taken
+
+    def has_branched(self) -> bool:
+        return self.nodes > 1
+
+    def _work(self) -> Iterator[None]:
+        generation = None
+        for node in self.frontier.nodes():
+            if node is not None:
+                generation = generation or ColumnGeneration(self.shop, self.incumbent)
+                yield from self._process(node, generation)
+                self._try_shortcut(generation)
+            yield
+
+    def _may_improve(self, node: Node) -> bool:
+        return node.ticks < self.incumbent.best.ticks
+
+    def _process(self, node: Node, generation: ColumnGeneration) -> Iterator[None]:
+        children: list[Node] = []
+        if self._may_improve(node):
+            generation.lp.restrict(node.limits)
+            for duals in generation.improve():
+                node.ticks = max(node.ticks, generation.ticks(duals.bound))
+                self._report()
+                yield
+            self._root_duals = self._root_duals or duals
+            if node.branch is not None:
+                reached = min(duals.bound, self.incumbent.best.ticks / generation.master.unit)
+                self._pseudo_costs.learn(node.branch, reached - node.parent_bound)
+            self._try_rounding(node, generation)
+            if self._may_improve(node):
+                children = self._branch(node, duals, generation.lp.counts()) or self._close(node, duals, generation)
+        self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
+        self._report()
+
+    def _try_rounding(self, node: Node, generation: ColumnGeneration) -> None:
+        is_due = node.serial == 0 or self.nodes % NODES_PER_ROUNDING == 0 or generation.lp.is_whole()
+        if is_due and (partition := self.shop.partition_of(generation.lp.rounded())) is not None:
+            self.incumbent.offer(partition)
+
+    def _try_shortcut(self, generation: ColumnGeneration) -> None:
+        """Each time the nodes double, see whether the root's duals leave so few batches that one MILP ends it all."""
+        with self._lock:
+            if (duals := self._root_duals) is None or self.nodes < self._next_shortcut:
+                return
+            self._next_shortcut = 2 * self.nodes
+        columns = generation.batches_within(duals, generation.gap(duals), FEW_PER_JOB * len(self.shop.jobs))
+        if columns is not None:
+            self._next_shortcut = math.inf  # one at a time
+            self._shortcut_seconds *= SHORTCUT_GROWTH
+            bound = best_partition(self.shop, self.incumbent, columns, self._shortcut_seconds)
+            self.incumbent.prove(bound, "partition", Basis.SOLVER)
+            self._next_shortcut = 2 * self.nodes
+
+    def _branch(self, node: Node, duals: Duals, counts: Vector) -> list[Node]:
+        children = []
+        for branch in self._pseudo_costs.best_branches(counts):
+            limits = CountLimits(least=node.limits.least.copy(), most=node.limits.most.copy())
+            if branch.direction == DOWN:
+                limits.most[branch.counter] = math.floor(counts[branch.counter])
+            else:
+                limits.least[branch.counter] = math.ceil(counts[branch.counter])
+            serial = next(self._serials)
+            children.append(
+                Node(ticks=node.ticks, parent_bound=duals.bound, serial=serial, limits=limits, branch=branch)
+            )
+        return children
+
+    def _close(self, node: Node, duals: Duals, generation: ColumnGeneration) -> list[Node]:
+        """A solution within some distance of the bound has no batch whose reduced cost is larger.
+
+        Returns the node for another attempt, if that leaves it open.
+        """
+        limit, effort = generation.gap(duals), 2**node.attempts
+        for _ in range(MOST_NARROWINGS):
+            if (columns := generation.batches_within(duals, limit, FIRST_LISTING * effort)) is not None:
+                self._basis = Basis.SOLVER
+                listed = best_partition(self.shop, self.incumbent, columns, FIRST_SECONDS * effort**2, node.limits)
+                unlisted = generation.ticks(duals.bound + limit + COST_TOLERANCE / 2, above=True)
+                node.ticks = max(node.ticks, min(listed, unlisted))
+                break
+            limit *= NARROWING
+        return [replace(node, attempts=node.attempts + 1, branch=None)] if self._may_improve(node) else []
+
+    def _report(self) -> None:
+        lowest = self.frontier.lowest(self.incumbent.best.ticks)
+        self.incumbent.prove(lowest, "partition" if self.has_branched() else "column-generation", self._basis)

@@ -1,0 +1,131 @@
+"""The searches' kernels and matrices, against the twin."""
+
+import math
+from itertools import pairwise, permutations, product
+
+import numpy as np
+import pytest
+from batch_flowshop import twin
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import lotbench
+from lotbench.heuristics.batch_flowshop import anneal, ffja, tsh
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE, as_ints
+from lotbench.models.batch_flowshop.search.column_generation import ColumnGeneration
+from lotbench.models.batch_flowshop.search.master import columns_of
+from lotbench.models.batch_flowshop.search.partition_milp import best_partition
+from lotbench.run import Budget, Run
+from lotbench.shops.batch_flowshop.construction import offer_one_job_per_batch
+from lotbench.shops.batch_flowshop.evaluator import makespan, new_batching
+from lotbench.shops.batch_flowshop.shop import JohnsonShop, as_batches
+
+CODES = [31, 977, 4099, 12007, 20011, 30011]
+
+
+def fresh(instance):
+    shop = JohnsonShop(instance)
+    incumbent = Incumbent(shop, Run(instance, Budget(time_limit=60)))
+    offer_one_job_per_batch(shop, incumbent)
+    return shop, incumbent
+
+
+@given(twin.shops())
+def test_the_milp_over_all_batches_is_exact(instance):
+    shop, incumbent = fresh(instance)
+    bound = best_partition(shop, incumbent, columns_of(shop.jobs, twin.all_batches(instance)), 60)
+    assert shop.grid.value(bound) == incumbent.run.objective == twin.optimum(instance)
+
+
+@given(twin.shops(), st.integers(0, 10**6))
+def test_pricing_matches_the_matrix_and_bounds_under_any_duals(instance, seed):
+    shop, incumbent = fresh(instance)
+    assume(incumbent.best.ticks > 0)
+    generation = ColumnGeneration(shop, incumbent)
+    values = np.random.default_rng(seed).normal(1, 3, generation.master.builder.height)
+    duals, _ = generation.price(values)
+    columns = columns_of(shop.jobs, twin.all_batches(instance))
+    costs = dict(zip(columns, -(generation.master.matrix_of(columns).T @ values), strict=True))
+    assert all(duals.least_costs[batch.first_rank, batch.second_rank] <= costs[batch] + 1e-9 for batch in columns)
+    limit = float(np.median(list(costs.values()))) + 1e-4
+    expected = [batch for batch in columns if costs[batch] <= limit + 1e-6]
+    assert sorted(generation.batches_within(duals, limit, len(expected))) == sorted(expected)
+    assert generation.batches_within(duals, limit, len(expected) - 1) is None
+    for each in [duals, *generation.improve()]:
+        assert shop.grid.value(generation.ticks(each.bound)) <= twin.optimum(instance)
+
+
+@given(twin.shops())
+def test_ffja_equals_its_twin(instance):
+    order = [job for (job,) in twin.in_johnson_order(instance, [[job] for job in range(len(instance.jobs))])]
+    batches = {job: [job] for job in order}
+
+    def shortening(head, later):
+        for job in later:
+            if job in batches and twin.fits(instance, batches[head] + [job]):
+                merged = {key: batch + [job] * (key == head) for key, batch in batches.items() if key != job}
+                if twin.makespan(instance, merged.values()) < twin.makespan(instance, batches.values()):
+                    return merged
+        return None
+
+    for position, head in enumerate(order):
+        while head in batches and (merged := shortening(head, order[position + 1 :])):
+            batches = merged
+    assert ffja.construct(*fresh(instance)).batches() == sorted(map(sorted, batches.values()))
+
+
+@pytest.mark.parametrize("neighbourhood", [tsh.SWAP, tsh.INSERT, tsh.INSERT_ANYWHERE])
+@given(instance=twin.shops(), data=st.data())
+def test_a_tabu_step_takes_the_best_move(neighbourhood, instance, data):
+    shop, batches = JohnsonShop(instance), data.draw(st.sampled_from(list(twin.partitions(instance))))
+    if neighbourhood == tsh.SWAP:
+        adjacent = pairwise(twin.in_johnson_order(instance, batches))
+        moves = [(source, target, set(pair)) for source, target in adjacent for pair in product(source, target)]
+    else:
+        empty = [[]] * (neighbourhood == tsh.INSERT_ANYWHERE and len(batches) < len(instance.jobs))
+        moves = [(source, target, {job}) for source, target in permutations(batches + empty, 2) for job in source]
+    makespans = []
+    for source, target, moved in moves:
+        changed = [batch for batch in (set(source) ^ moved, set(target) ^ moved) if batch]
+        if all(twin.fits(instance, batch) for batch in changed):
+            kept = [batch for batch in batches if batch not in (source, target)]
+            makespans.append(shop.grid.ticks(twin.makespan(instance, kept + changed)))
+    state = new_batching(instance, shop.partition_of(batches).batch_of)
+    ticks = tsh.step(state, tsh.new_tabu_list(as_ints(CODES[: len(instance.jobs)]), 5), neighbourhood, HUGE)
+    assert ticks == min(makespans, default=HUGE)
+    assert ticks in (HUGE, makespan(state))
+
+
+@given(twin.shops())
+def test_a_tabu_step_does_not_return(instance):
+    count = len(instance.jobs)
+    state, tabu = new_batching(instance, as_ints(range(count))), tsh.new_tabu_list(as_ints(CODES[:count]), 5)
+    visited = [as_batches(state.batch_of)]
+    while len(visited) <= 5 and tsh.step(state, tabu, tsh.INSERT_ANYWHERE, 0) < HUGE:
+        assert as_batches(state.batch_of) not in visited
+        visited.append(as_batches(state.batch_of))
+    assert (len(visited) > 1) == (len(twin.all_batches(instance)) > count)
+
+
+@given(twin.shops(), st.integers(0, 100))
+def test_annealing_keeps_its_batches_feasible_and_times_them_as_the_twin_does(instance, stream):
+    shop, incumbent = fresh(instance)
+    search = anneal.SimulatedAnnealing(shop, incumbent, stream)
+    state, chain, cooling = search._state, search._chain, anneal.Cooling(length=60, done=0, best_makespan=HUGE)
+    for _ in range(10):
+        cooling = anneal._anneal(state, chain, cooling, 6)
+        for ticks, batch_of in ((makespan(state), state.batch_of), (cooling.best_makespan, chain.best_batch_of)):
+            if ticks < HUGE:
+                assert all(twin.fits(instance, batch) for batch in as_batches(batch_of))
+                assert shop.grid.value(ticks) == twin.makespan(instance, as_batches(batch_of))
+
+
+def test_annealing_does_not_depend_on_how_it_is_sliced():
+    instance = lotbench.generate("batch-flowshop", 1, jobs=30, sizes="small")
+    whole, sliced = (anneal.SimulatedAnnealing(*fresh(instance), 0) for _ in range(2))
+    whole.work(math.inf, 150)
+    for sweeps in range(1, 151):
+        sliced.work(math.inf, sweeps)
+    assert whole.iterations == sliced.iterations == 150
+    assert whole._state.batch_of.tolist() == sliced._state.batch_of.tolist() != list(range(30))
