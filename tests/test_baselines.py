@@ -14,12 +14,12 @@ from jobshop_streaming import twin as job_twin
 from support import written
 
 import lotbench
-from lotbench.bounds.jobshop_streaming.operations import operations_of
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import evolve
 from lotbench.heuristics.jobshop_streaming.permutation_record import Record
-from lotbench.heuristics.serial_batch.random_keys import Keys
+from lotbench.heuristics.serial_batch.random_keys import RandomKeys
 from lotbench.kernel import as_ints
 from lotbench.run import Budget, Run
+from lotbench.shops.jobshop_streaming.operations import operations_of
 from lotbench.solvers import pyomo_adapter
 
 
@@ -122,7 +122,7 @@ def decoded_by_the_paper(instance, sizes, symbols):
 def offered(instance, symbols, parts=None):
     """The paper's makespan of a permutation, and the run that was offered its schedule."""
     operations, run = operations_of(instance), Run(instance, Budget())
-    ticks = Record(operations, run).makespan(as_ints(symbols), operations.equal_parts if parts is None else parts)
+    ticks = Record(instance, run).makespan(as_ints(symbols), operations.equal_parts if parts is None else parts)
     assert run.checked(run.solution()) == pytest.approx(run.objective, rel=1e-9)
     return operations.grid.value(ticks), run
 
@@ -186,7 +186,7 @@ def test_ts_ga_never_returns_less_than_the_makespan_of_the_paper(size, sizing):
 
 def test_the_genetic_sizing_starts_from_random_sizes_alone(monkeypatch):
     instance = job_shop(drawn_lots(random.Random(0), 3000), sizing="consistent")
-    record, valued = Record(operations_of(instance), Run(instance, Budget())), []
+    record, valued = Record(instance, Run(instance, Budget())), []
     monkeypatch.setattr(record, "makespan", lambda symbols, parts: valued.append(parts.tolist()) or 1)
     evolve(record, 6, 0, np.random.default_rng(0))
     assert len(valued) == 6 and [1000] * 9 not in valued
@@ -213,8 +213,8 @@ def test_liao_heuristic_keeps_the_solvers_order_of_batches(monkeypatch):
 
 
 def test_ga_breeds_every_member_anew_and_returns_the_best_seen(monkeypatch):
-    seen, makespan = [], Keys.makespan
-    monkeypatch.setattr(Keys, "makespan", lambda self, keys: seen.append(makespan(self, keys)) or seen[-1])
+    seen, makespan = [], RandomKeys.makespan
+    monkeypatch.setattr(RandomKeys, "makespan", lambda self, keys: seen.append(makespan(self, keys)) or seen[-1])
     result = lotbench.solve(lotbench.generate("serial-batch", 1, jobs=300), "ga", iterations=4, population=6)
     assert (len(seen), result.objective) == (5 * 6, min(seen))
 

@@ -6,13 +6,11 @@ import pytest
 from flowshop_streaming import twin as flow_twin
 from hypothesis import assume, given
 from jobshop_streaming import twin as job_twin
+from jobshop_streaming.helpers import after_ascent
 from support import assert_bounds_hold
 
 import lotbench
-from lotbench.bounds.jobshop_streaming.operations import operations_of
-from lotbench.models.jobshop_streaming import ascent
-from lotbench.models.jobshop_streaming.schedules import Schedules
-from lotbench.run import Budget, Run
+from lotbench.shops.jobshop_streaming.operations import operations_of
 
 
 def flow_shop(lots, **options):
@@ -57,8 +55,7 @@ def test_job_shop_refutations_on_a_rounding_grid(drawn):
     lots = [lot | {"route": [[machine, time / 7] for machine, time in lot["route"]]} for lot in data["lots"]]
     instance = lotbench.from_dict(data | {"lots": lots})
     assume(len(operations_of(instance)))
-    run, optimum = Run(instance, Budget(60)), job_twin.optimum(instance)
-    ascent.improve(Schedules(instance, run), 60)
+    run, optimum = after_ascent(instance), job_twin.optimum(instance)
     assert optimum * (1 - 1e-6) <= run.bound <= optimum
 
 

@@ -5,71 +5,91 @@ from functools import partial
 
 import numpy as np
 
-from lotbench.heuristics.jobshop_streaming.tabu import Population
-from lotbench.models.jobshop_streaming.cp import IntervalModel
-from lotbench.models.jobshop_streaming.schedules import Schedules
-from lotbench.models.jobshop_streaming.sizing import best_parts
+from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
+from lotbench.heuristics.jobshop_streaming.tabu import MemeticSearch
+from lotbench.heuristics.portfolio import one_search_per_thread
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Ints
+from lotbench.models.jobshop_streaming.formulations.cp import IntervalModel
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.shops.jobshop_streaming.sizing import best_parts
 from lotbench.solvers import cpsat_adapter
 
+START_ITERATIONS = 20  # of the tabu search
+FIRST_WIDTH, LEAST_WIDTH = 40.0, 8  # of a window, in operations
+GROWTH, SHRINKAGE = 1.1, 0.8
 EFFORT = 0.15  # of a window, in CP-SAT's deterministic seconds
 FREED_LOTS = 3
 
 
 def solve(instance: JobShop, run: Run) -> None:
     """An iteration is one window. The start is a short tabu search."""
-    schedules = Schedules(instance, run)
+    evaluator = Evaluator(instance)
+    incumbent = Incumbent(evaluator, run)
+    incumbent.offer(by_heads_and_tails(evaluator))
+    if len(evaluator.operations) == 0:
+        return
     if run.start is None:
-        Population(schedules).work(0, math.inf, 20)
+        MemeticSearch(evaluator, incumbent).work(0, math.inf, START_ITERATIONS)
     run.details["start_objective"] = float(run.objective or 0)
-    windows = [Windows(schedules, thread) for thread in range(run.budget.threads)]
-    run.in_parallel(*(partial(each.work, math.inf, run.budget.iterations) for each in windows))
-    run.count_iterations(windows[0].done)
+    one_search_per_thread(run, partial(FixAndOptimize, evaluator, incumbent))
 
 
-class Windows:
+class FixAndOptimize:
     """A window grows after it was solved in time, and shrinks otherwise."""
 
-    def __init__(self, schedules: Schedules, stream: int) -> None:
-        self.schedules, self.width, self.done = schedules, 40.0, 0
-        self.random = np.random.default_rng([schedules.run.budget.seed, stream])
+    def __init__(self, evaluator: Evaluator, incumbent: Incumbent[Schedule], thread: int) -> None:
+        self.evaluator, self.operations = evaluator, evaluator.operations
+        self.incumbent, self.run = incumbent, incumbent.run
+        self.width, self.iterations = FIRST_WIDTH, 0
+        self.random = np.random.default_rng([self.run.budget.seed, thread])
 
-    def work(self, seconds: float, most: int | None = None) -> None:
-        run = self.schedules.run
-        deadline = run.elapsed() + seconds
-        while self.done != most and not run.over() and run.elapsed() < deadline:
-            self.done += 1
-            self.width = min(len(self.schedules.operations), max(8, self.width * (1.1 if self._solve_one() else 0.8)))
+    def work(self, seconds: float, iterations: int | None = None) -> None:
+        for _ in self.run.during(seconds):
+            if self.iterations == iterations:
+                return
+            self.iterations += 1
+            factor = GROWTH if self._optimise(self._window_model(self.incumbent.best)) else SHRINKAGE
+            self.width = min(len(self.operations), max(LEAST_WIDTH, self.width * factor))
 
-    def _solve_one(self) -> bool:
-        schedules, operations, best = self.schedules, self.schedules.operations, self.schedules.best
-        count, width = len(operations), int(self.width)
-        order = best.order[np.argsort(best.starts[best.order], kind="stable")]
+    def _window_model(self, best: Schedule) -> IntervalModel:
+        operations, count, width = self.operations, len(self.operations), int(self.width)
+        by_start = best.order[np.argsort(best.starts[best.order], kind="stable")]
+        # Drawn beyond both ends, so that the first and last operations get their turns.
         first = int(np.clip(self.random.integers(-width // 2, max(1, count - width // 2)), 0, max(0, count - width)))
-        before, window, after = np.split(order, [first, first + width])
-        freed = np.zeros_like(operations.is_free)
-        freed[self.random.choice(operations.lots[window], FREED_LOTS)] = True
-        model = IntervalModel(operations, schedules.run, best.parts, freed & operations.is_free)
-        model.keep_machines_apart(window)
-        for machine in np.unique(operations.machines):
-            early, inside, late = (
-                part[operations.machines[part] == machine].tolist() for part in (before, window, after)
-            )
-            model.keep_in_order(early + late)
-            for each in inside:
-                model.keep_in_order([*early[-1:], each, *late[:1]])
-        for variable, value in model.hint(best):
-            model.model.add_hint(variable, int(value))
-        found = []
+        before, window, after = np.split(by_start, [first, first + width])
+        is_freed = np.zeros_like(operations.is_free)
+        is_freed[self.random.choice(operations.lots[window], FREED_LOTS)] = True
+        intervals = IntervalModel(self.evaluator, self.run, best.parts, is_freed & operations.is_free)
+        intervals.add_no_overlap(window)
+        _fix_outside(intervals, before, window, after)
+        for variable, value in intervals.hint(best):
+            intervals.model.add_hint(variable, int(value))
+        return intervals
+
+    def _optimise(self, intervals: IntervalModel) -> bool:
+        """Offer the best schedule found, then its order with the LP's sizes. Returns whether the window was solved."""
+        operations, found = self.operations, []
         status = cpsat_adapter.search(
-            model.model,
-            schedules.run,
-            lambda value_of: found.append(model.plan(value_of)),
+            intervals.model,
+            self.run,
+            lambda value_of: found.append(intervals.schedule(value_of)),
             max_deterministic_time=EFFORT,
         )
-        for parts, new_order in found[-1:]:
-            schedules.offer(parts, new_order, sideways=True)
-            if operations.is_free.any() and (resized := best_parts(operations, new_order, schedules.run)) is not None:
-                schedules.offer(resized, new_order, sideways=True)
+        if found:
+            order = self.incumbent.offer(found[-1], sideways=True).order
+            if operations.is_free.any() and (resized := best_parts(operations, order, self.run)) is not None:
+                self.incumbent.offer(self.evaluator.schedule(resized, order), sideways=True)
         return status == "OPTIMAL"
+
+
+def _fix_outside(intervals: IntervalModel, before: Ints, window: Ints, after: Ints) -> None:
+    """On each machine, the operations outside the window keep their sequence, and their side of it."""
+    machines = intervals.operations.machines
+    for machine in np.unique(machines):
+        early, inside, late = (part[machines[part] == machine].tolist() for part in (before, window, after))
+        intervals.add_sequence(early + late)
+        for operation in inside:
+            intervals.add_sequence([*early[-1:], operation, *late[:1]])

@@ -1,32 +1,36 @@
 """The best that Buscher and Shen's hybrid has found, by its own measure."""
 
-from lotbench.bounds.jobshop_streaming.operations import Operations
+from functools import partial
+
 from lotbench.heuristics.jobshop_streaming.listed_order import in_listed_order
-from lotbench.heuristics.jobshop_streaming.permutations import decode, decoder
+from lotbench.heuristics.jobshop_streaming.permutations import decode, new_decoder
 from lotbench.kernel import HUGE, Ints
-from lotbench.models.jobshop_streaming.schedules import Plan, solution_of
+from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
+from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 
 
 class Record:
     """Times permutations as the paper does, and offers each new best one to the run with its sublots in order.
 
-    What that order costs never comes back to the search.
+    Neither what that order costs nor the user's start ever comes back to the search.
     """
 
-    def __init__(self, operations: Operations, run: Run) -> None:
-        self.operations, self.run = operations, run
-        self.symbols, self.ticks = operations.sublots, HUGE
-        self._work = decoder(operations)
+    def __init__(self, instance: JobShop, run: Run) -> None:
+        self.evaluator, self.run = Evaluator(instance), run
+        self.operations = self.evaluator.operations
+        self.symbols, self.ticks = self.operations.sublots, HUGE
+        self._decoder = new_decoder(self.operations)
 
     def makespan(self, symbols: Ints, parts: Ints) -> int:
         """In ticks."""
-        operations, work = self.operations, self._work
-        work.durations[:] = operations.durations(parts)
-        ticks = decode(work, symbols)
+        evaluator, decoder = self.evaluator, self._decoder
+        decoder.timing.durations[:] = self.operations.durations(parts)
+        ticks = decode(decoder, symbols)
         if ticks < self.ticks:
             self.symbols, self.ticks = symbols.copy(), ticks
-            self.run.details["paper_objective"] = float(operations.grid.value(ticks))
-            listed = in_listed_order(operations, Plan(parts, work.named, work.starts, ticks))
-            self.run.offer(lambda: solution_of(operations, listed), operations.grid.value(listed.ticks))
+            overtaking = Schedule(parts=parts, order=decoder.order, starts=decoder.timing.starts, ticks=ticks)
+            self.run.details["paper_objective"] = float(evaluator.objective(overtaking))
+            listed = in_listed_order(self.operations, overtaking)
+            self.run.offer(partial(evaluator.solution, listed), evaluator.objective(listed))
         return ticks

@@ -7,69 +7,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.bounds.jobshop_streaming.operations import Operations
 from lotbench.kernel import Ints, Ints2, as_ints, ints, kernel
+from lotbench.shops.jobshop_streaming.evaluator import Timing, arrival, clear_machines, dispatch, new_timing
+from lotbench.shops.jobshop_streaming.operations import Operations
 
 
 class Decoder(NamedTuple):
+    timing: Timing
     first_operation: Ints  # [sublot]
-    before: Ints  # [operation]: the one before it in its sublot
-    machines: Ints
-    durations: Ints
     appearances: Ints  # [sublot]
-    named: Ints  # [place]: the operation that the symbol there stands for
-    free: Ints  # [machine]
-    starts: Ints  # [operation]
+    order: Ints  # [place]: the operation that the symbol there stands for
 
 
-def decoder(operations: Operations) -> Decoder:
+def new_decoder(operations: Operations) -> Decoder:
     """For equal sizes."""
-    count, sublots = len(operations), len(operations.equal_parts)
+    sublots = len(operations.equal_parts)
     return Decoder(
+        timing=new_timing(operations, operations.equal_parts),
         first_operation=as_ints(np.searchsorted(operations.sublots, np.arange(sublots))),
-        before=operations.route[0],
-        machines=operations.machines,
-        durations=operations.durations(operations.equal_parts),
         appearances=ints(sublots),
-        named=ints(count),
-        free=ints(operations.machines.max() + 1),
-        starts=ints(count + 1),
+        order=ints(len(operations)),
     )
 
 
 @kernel
-def decode(work: Decoder, symbols: Ints) -> int:
-    """Fill `work.named` and `work.starts`, and return the makespan. O(operations)."""
-    for sublot in range(len(work.appearances)):
-        work.appearances[sublot] = 0
-    for machine in range(len(work.free)):
-        work.free[machine] = 0
-    longest = 0
+def decode(decoder: Decoder, symbols: Ints) -> int:
+    """Fill the decoder's order and its timing's starts, and return the makespan. O(operations)."""
+    timing, appearances = decoder.timing, decoder.appearances
+    for sublot in range(len(appearances)):
+        appearances[sublot] = 0
+    clear_machines(timing)
+    makespan = 0
     for place in range(len(symbols)):
         sublot = symbols[place]
-        each = work.named[place] = work.first_operation[sublot] + work.appearances[sublot]
-        work.appearances[sublot] += 1
-        start = work.starts[work.before[each]] + work.durations[work.before[each]]
-        if work.durations[each] > 0:  # an empty sublot needs no machine
-            start = max(start, work.free[work.machines[each]])
-            work.free[work.machines[each]] = start + work.durations[each]
-            longest = max(longest, start + work.durations[each])
-        work.starts[each] = start
-    return longest
+        operation = decoder.order[place] = decoder.first_operation[sublot] + appearances[sublot]
+        appearances[sublot] += 1
+        ready = arrival(timing, operation)
+        if timing.durations[operation] > 0:
+            makespan = max(makespan, dispatch(timing, operation, ready))
+        else:  # an empty sublot needs no machine
+            timing.starts[operation] = ready
+    return makespan
 
 
 @kernel
-def try_swaps(work: Decoder, symbols: Ints, swaps: Ints2, lengths: Ints) -> None:
-    """The makespan after each swap of two places."""
+def try_swaps(decoder: Decoder, symbols: Ints, swaps: Ints2, makespans: Ints) -> None:
+    """The makespan after each swap of two places. The symbols end as they were. O(operations) a swap."""
     for index in range(len(swaps)):
         one, other = swaps[index, 0], swaps[index, 1]
         symbols[one], symbols[other] = symbols[other], symbols[one]
-        lengths[index] = decode(work, symbols)
+        makespans[index] = decode(decoder, symbols)
         symbols[one], symbols[other] = symbols[other], symbols[one]
 
 
-def nearest_on_machine(work: Decoder) -> Ints2:
+def nearest_on_machine(decoder: Decoder) -> Ints2:
     """All moves of the permutation last decoded: the places of two successive operations of a machine."""
-    machines = work.machines[work.named]
+    machines = decoder.timing.machines[decoder.order]
     places = np.argsort(machines, kind="stable")
     return np.c_[places[:-1], places[1:]][np.diff(machines[places]) == 0]

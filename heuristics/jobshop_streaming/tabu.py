@@ -1,126 +1,107 @@
-"""A small population of plans, bred by path relinking and improved by tabu search in turn with the sizing LP."""
+"""A memetic search: each child of a population is improved by tabu search, in turn with the sizing LP."""
 
 import math
-import threading
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Generator, Iterator
+from itertools import takewhile
 
 import numpy as np
 
-from lotbench.heuristics.jobshop_streaming.blocks import BEST, Search, approach, begin, improve, new_search
-from lotbench.kernel import Ints, as_ints
-from lotbench.models.jobshop_streaming.schedules import Plan, Schedules
-from lotbench.models.jobshop_streaming.sizing import best_parts
+from lotbench.features import Feature, Objective, handles
+from lotbench.heuristics.jobshop_streaming import blocks
+from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails, by_random_offsets
+from lotbench.heuristics.jobshop_streaming.population import Population
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.random_numbers import random_state
 from lotbench.run import Run
+from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.shops.jobshop_streaming.sizing import best_parts
 
-MEMBERS = 8
+SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 FIRST_PATIENCE, MOST_PATIENCE = 500, 10_000  # moves without a gain; it grows with each child
+LEAST_TENURE = 4  # the lots per machine are added
 LEAST_GAIN = 5e-4  # for another turn of sequencing and sizing
-MUTATED_LOTS = 2
-ITERATIONS_PER_STEP = 100
+MOVES_PER_ITERATION = 100
+WORK_PER_PAUSE = 10_000  # iterations times operations, where iterations are not counted out
 
 
 def solve(instance: JobShop, run: Run) -> None:
     """An iteration is 100 moves."""
-    population = Population(Schedules(instance, run))
+    evaluator = Evaluator(instance)
+    incumbent = Incumbent(evaluator, run)
+    incumbent.offer(by_heads_and_tails(evaluator))
+    if len(evaluator.operations) == 0:
+        return
+    search = MemeticSearch(evaluator, incumbent)
     run.details["start_objective"] = float(run.objective or 0)
-    run.in_parallel(
-        *(partial(population.work, thread, math.inf, run.budget.iterations) for thread in range(run.budget.threads))
-    )
-    run.count_iterations(population.iterations)
+    run.on_each_thread(lambda thread: search.work(thread, math.inf, run.budget.iterations))
+    run.count_iterations(search.iterations)
 
 
-class Population:
-    def __init__(self, schedules: Schedules) -> None:
-        self.schedules, self.operations, self.run = schedules, schedules.operations, schedules.run
-        self.members: list[Plan] = []
-        self.births = self.iterations = self.fruitless = 0
+class MemeticSearch:
+    """Its threads share the population and the count of iterations. The first child is the incumbent."""
+
+    def __init__(self, evaluator: Evaluator, incumbent: Incumbent[Schedule]) -> None:
+        SCOPE.require(evaluator.instance, "the memetic search")
+        self.evaluator, self.operations = evaluator, evaluator.operations
+        self.incumbent, self.run = incumbent, incumbent.run
+        self.population = Population(self.operations)
+        self.births = self.iterations = 0
         self._breeders: dict[int, Iterator[None]] = {}
-        self._lock = threading.Lock()
-        machines = self.operations.machines
-        self._queues = [np.flatnonzero(machines == machine)[:300] for machine in np.unique(machines)]
-        self._tenure = 4 + len(self.operations.instance.lots) // len(self._queues)
+        self._tenure = LEAST_TENURE + len(evaluator.instance.lots) // len(np.unique(self.operations.machines))
 
-    def work(self, thread: int, seconds: float, budget: int | None = None) -> None:
-        deadline = self.run.elapsed() + seconds
-        for _ in self._breeders.setdefault(thread, self._breed(thread)):
-            if self.run.over() or self.run.elapsed() >= deadline or (budget is not None and self.iterations >= budget):
-                return
+    def work(self, thread: int, seconds: float, iterations: int | None = None) -> None:
+        """Go on for so long, or until so many iterations have been made in all."""
+        steps = self._breeders.setdefault(thread, self._breed(thread))
+        self.run.advance(takewhile(lambda _: iterations is None or self.iterations < iterations, steps), seconds)
 
     def _breed(self, thread: int) -> Iterator[None]:
-        search = new_search(self.operations, random_state(self.run.budget.seed, thread))
+        search = blocks.new_search(self.operations, random_state(self.run.budget.seed, thread))
         random = np.random.default_rng([self.run.budget.seed, thread])
         while True:
             self.births += 1
-            parts, order = self._conceive(search, random)
+            parts, order = self._conceive(random, search.random)
             patience = min(MOST_PATIENCE, FIRST_PATIENCE * self.births)
-            child = None
-            while True:
-                search.durations[:] = self.operations.durations(parts)
-                begin(search, order)
-                steps = 1 if self.run.budget.iterations is not None else 1 + 10_000 // len(order)
-                while improve(search, steps * ITERATIONS_PER_STEP, patience, self._tenure):
-                    self.iterations += steps
-                    if search.state[BEST] < self.schedules.best.ticks:
-                        self.schedules.offer(parts, search.best)
-                    yield
-                self.iterations += 1
-                found = self.schedules.offer(parts, search.best)
-                yield
-                if (
-                    self.operations.is_free.any()
-                    and (resized := best_parts(self.operations, found.order, self.run)) is not None
-                ):
-                    found = min(self.schedules.offer(resized, found.order), found, key=lambda plan: plan.ticks)
-                stalls = child is not None and found.ticks > child.ticks * (1 - LEAST_GAIN)
-                child, parts, order = found, found.parts, found.order
-                if stalls or not self.operations.is_free.any():
-                    break
-            self._admit(child)
+            child = yield from self._sequence_and_size(search, parts, order, patience)
+            self.population.admit(child)
 
-    def _conceive(self, search: Search, random: np.random.Generator) -> tuple[Ints, Ints]:
-        operations, members = self.operations, list(self.members)
-        if self.births == 1:
-            return self.schedules.best.parts, self.schedules.best.order
-        if len(members) < MEMBERS:
-            offsets = random.random(len(operations.instance.lots))[operations.lots]
-            return operations.equal_parts, operations.order_by(
-                offsets + operations.steps / (operations.steps.max() + 1)
-            )
-        mother, father = (members[index] for index in random.choice(len(members), 2, replace=False))
-        search.order[:] = mother.order
-        approach(search, as_ints(np.argsort(father.order)), max(1, self._distance(mother, father) // 2))
-        if not operations.is_free.any():
-            return mother.parts, search.order.copy()
-        lengths = np.diff(operations.firsts)
-        noise = random.dirichlet(np.ones(len(mother.parts))) * len(mother.parts) * operations.equal_parts
-        weights = (random.random(len(lengths)) < MUTATED_LOTS / len(lengths)).repeat(lengths) * random.random()
-        return operations.whole_parts(
-            (1 - weights) * (mother.parts + father.parts) / 2 + weights * noise
-        ), search.order.copy()
+    def _conceive(self, random: np.random.Generator, kernel_random: Ints) -> tuple[Ints, Ints]:
+        if self.births > 1 and (child := self.population.child(random, kernel_random)) is not None:
+            return child
+        founder = self.incumbent.best if self.births == 1 else by_random_offsets(self.evaluator, random)
+        return founder.parts, founder.order
 
-    def _distance(self, one: Plan, other: Plan) -> int:
-        """The pairs on a machine that two plans order differently."""
-        places, other_places, total = np.argsort(one.order), np.argsort(other.order), 0
-        for queue in self._queues:
-            ranks = other_places[queue][np.argsort(places[queue])]
-            total += int(np.triu(ranks[:, None] > ranks).sum())
-        return total
+    def _sequence_and_size(
+        self, search: blocks.TabuSearch, parts: Ints, order: Ints, patience: int
+    ) -> Generator[None, None, Schedule]:
+        """In turn, until a turn gains too little."""
+        previous_makespan = math.inf
+        while True:
+            found = yield from self._sequence(search, parts, order, patience)
+            if not self.operations.is_free.any():
+                return found
+            if (resized := best_parts(self.operations, found.order, self.run)) is not None:
+                found = min(self._offer(resized, found.order), found, key=lambda schedule: schedule.ticks)
+            if found.ticks > previous_makespan * (1 - LEAST_GAIN):
+                return found
+            previous_makespan, parts, order = found.ticks, found.parts, found.order
 
-    def _admit(self, child: Plan) -> None:
-        """A child competes with a member close to it, or else with the worst. A stale population starts anew."""
-        with self._lock:
-            members = self.members
-            distances = [self._distance(child, member) for member in members]
-            if len(members) < MEMBERS:
-                members.append(child)
-                return
-            is_close = min(distances) < max(distances) / 4
-            rival = int(np.argmin(distances) if is_close else np.argmax([member.ticks for member in members]))
-            self.fruitless = 0 if child.ticks < members[rival].ticks * (1 - 1e-6) else self.fruitless + 1
-            if child.ticks <= members[rival].ticks:
-                members[rival] = child
-            if self.fruitless > 5 * MEMBERS:
-                self.members, self.fruitless = [], 0
+    def _sequence(
+        self, search: blocks.TabuSearch, parts: Ints, order: Ints, patience: int
+    ) -> Generator[None, None, Schedule]:
+        """One tabu search with these sizes."""
+        blocks.restart(search, self.operations, parts, order)
+        stride = 1 if self.run.budget.iterations is not None else 1 + WORK_PER_PAUSE // len(order)
+        while blocks.improve(search, stride * MOVES_PER_ITERATION, patience, self._tenure):
+            self.iterations += stride
+            if search.counters[blocks.BEST_MAKESPAN] < self.incumbent.best.ticks:
+                self._offer(parts, search.best_order)
+            yield
+        self.iterations += 1
+        found = self._offer(parts, search.best_order)
+        yield
+        return found
+
+    def _offer(self, parts: Ints, order: Ints) -> Schedule:
+        return self.incumbent.offer(self.evaluator.schedule(parts, order))

@@ -1,42 +1,25 @@
 import csv
 import json
-import random
 
 import numpy as np
 import pytest
 from hypothesis import assume, given
-from hypothesis import strategies as st
 from jobshop_streaming import twin
+from jobshop_streaming.helpers import after_ascent
 from support import ROOT, SHARED_DATA, assert_bounds_hold, assert_brackets, assert_solves, needs_shared_data
 
 import lotbench
-from lotbench.bounds.jobshop_streaming.operations import operations_of
-from lotbench.heuristics.jobshop_streaming import blocks
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import crossover
-from lotbench.heuristics.jobshop_streaming.permutations import decode, decoder, nearest_on_machine
-from lotbench.heuristics.jobshop_streaming.ts_ga import Reaction
+from lotbench.heuristics.jobshop_streaming.permutations import decode, nearest_on_machine, new_decoder
+from lotbench.heuristics.jobshop_streaming.reactive_tabu import ReactiveTenure
 from lotbench.kernel import as_ints
-from lotbench.models.jobshop_streaming import ascent
-from lotbench.models.jobshop_streaming.schedules import Schedules, plan, solution_of
-from lotbench.random_numbers import random_state
-from lotbench.run import Budget, Run
-
-
-@given(twin.shops())
-def test_bounds_are_valid(instance):
-    assert_bounds_hold(instance, twin.optimum(instance))
+from lotbench.shops.jobshop_streaming.operations import operations_of
 
 
 @pytest.mark.parametrize("method", ["auto", "cp", "milp"])
 @given(instance=twin.shops())
 def test_exact_methods_prove_the_optimum(method, instance):
     assert_solves(instance, twin.optimum(instance), method, threads=2)
-
-
-def after_ascent(instance):
-    run = Run(instance, Budget(60))
-    ascent.improve(Schedules(instance, run), 60)
-    return run
 
 
 @given(twin.shops("equal"))
@@ -72,32 +55,12 @@ def test_heuristics_bracket_the_optimum(method, instance):
     assert_brackets(instance, twin.optimum(instance), method, iterations=3)
 
 
-@given(st.integers(0, 999), st.booleans())
-def test_the_search_keeps_its_times_equal_to_a_fresh_timing(seed, with_empty_sublots):
-    draw = random.Random(seed)
-    routes = [[(draw.choice("abc"), draw.randint(0, 5)) for _ in range(4)] for _ in range(4)]
-    lots = [{"size": 2 if with_empty_sublots else 7, "sublots": 3, "route": route} for route in routes]
-    instance = lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots})
-    operations = operations_of(instance)
-    search, parts = blocks.new_search(operations, random_state(seed)), operations.equal_parts
-    search.durations[:] = operations.durations(parts)
-    orders = [operations.order_by(np.random.default_rng([seed, side]).random(len(operations))) for side in (0, 1)]
-    search.order[:] = orders[0]
-    blocks.approach(search, as_ints(np.argsort(orders[1])), 10)
-    blocks.begin(search, search.order.copy())
-    for _ in range(10):
-        blocks.improve(search, 7, 10**6, 3)
-        timed = plan(operations, parts, search.order)
-        assert (timed.starts + search.durations == search.reach[0]).all() and search.reach[1].max() == timed.ticks
-        assert lotbench.check(instance, solution_of(operations, timed)).objective == operations.grid.value(timed.ticks)
-
-
 def test_the_worked_permutation_of_the_paper():
     lots = [{"size": 2, "sublots": 2, "route": [[first, 1], [3 - first, 1]]} for first in (1, 2)]
     operations = operations_of(lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots}))
-    work, symbols = decoder(operations), ["11", "12", "21", "22"]
+    work, symbols = new_decoder(operations), ["11", "12", "21", "22"]
     decode(work, as_ints([symbols.index(symbol) for symbol in ["21", "11", "22", "12", "12", "11", "22", "21"]]))
-    named = [f"{symbols[operations.sublots[each]]}{operations.machines[each] + 1}" for each in work.named]
+    named = [f"{symbols[operations.sublots[each]]}{operations.machines[each] + 1}" for each in work.order]
     assert named == ["212", "111", "222", "121", "122", "112", "221", "211"]
     assert len(nearest_on_machine(work)) == 2 * 2 * 2 - 2
 
@@ -109,7 +72,7 @@ def test_the_crossover_of_table_1():
 
 
 def test_the_tenure_reacts_as_table_2_says():
-    reaction = Reaction(steps=50, sublots=2, operations=100, repetitions=3, tenure=None)
+    reaction = ReactiveTenure(steps=50, sublots=2, operations=100, repetitions=3, tenure=None)
     seen = [(reaction.calls_for_diversification(0, iteration), reaction.tenure) for iteration in range(7)]
     assert seen == [(False, 8)] * 3 + [(False, 14), (False, 20), (False, 26), (True, 32)]
 
