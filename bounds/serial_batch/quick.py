@@ -1,40 +1,51 @@
-"""docs/serial-batch.md says why each bound holds."""
+"""docs/serial-batch.md says why each lower bound holds."""
 
 from fractions import Fraction
 
 import numpy as np
 
-from lotbench.bounds.serial_batch.work import work_of
+from lotbench.bounds.serial_batch.spans import spans_of
 from lotbench.problems.serial_batch.instance import SerialBatchShop
+from lotbench.shops.serial_batch.arrays import arrays_of
+
+MOST_LONGEST = 200  # sets of longest batches are tried up to this size, and then the set of all
 
 
 def paper(instance: SerialBatchShop) -> Fraction:
     """Equation (2)."""
-    work = work_of(instance)
-    return work.grid.value(-(-work.lengths.sum() // instance.machines[0]) + work.times.min())
+    shop = arrays_of(instance)
+    return shop.grid.value(_largest_share(shop.stage1_times.sum(), instance.machines[0]) + shop.stage2_times.min())
 
 
 def batch(instance: SerialBatchShop) -> Fraction:
-    work = work_of(instance)
-    return work.grid.value((work.lengths + work.tails()).max())
+    shop = arrays_of(instance)
+    return shop.grid.value((shop.stage1_times + spans_of(instance).tails()).max())
 
 
 def first_stage(instance: SerialBatchShop) -> Fraction:
     """The k longest batches, for each k, as a bin packing: their load with a tail on every machine, and their count."""
-    work = work_of(instance)
-    machines, order = work.machines[0], np.argsort(-work.lengths, kind="stable")
-    lengths, tails, best = work.lengths[order], work.tails()[order], 0
-    sums = np.r_[0, lengths.cumsum()]
-    for count in sorted({*range(machines, min(len(order), 200) + 1), len(order)}):
-        best = max(best, -(-(sums[count] + np.sort(tails[:count])[:machines].sum()) // machines))
-        best = max(best, sums[count] - sums[count + count // -machines] + tails[:count].min())
-    return work.grid.value(best)
+    shop = arrays_of(instance)
+    machines, longest_first = shop.stage1_machines, np.argsort(-shop.stage1_times, kind="stable")
+    loads, tails = np.r_[0, shop.stage1_times[longest_first].cumsum()], spans_of(instance).tails()[longest_first]
+    best = 0
+    for count in {*range(machines, min(shop.batch_count, MOST_LONGEST) + 1), shop.batch_count}:
+        by_load = _largest_share(loads[count] + np.sort(tails[:count])[:machines].sum(), machines)
+        by_count = loads[count] - loads[count - _largest_share(count, machines)] + tails[:count].min()
+        best = max(best, by_load, by_count)
+    return shop.grid.value(best)
 
 
 def second_stage(instance: SerialBatchShop) -> Fraction:
     """The jobs that cannot be released before some time, and all jobs after each machine's earliest start."""
-    work = work_of(instance)
-    releases, machines = work.lengths[work.batch_of] - work.leads, work.machines[1]
-    order = np.argsort(-releases[work.group_firsts[:-1]], kind="stable")
-    later = (releases[work.group_firsts[order]] + work.span(work.quotas[order].cumsum(axis=0))).max()
-    return work.grid.value(max(later, -(-(np.sort(releases)[:machines].sum() + work.times.sum()) // machines)))
+    shop, spans = arrays_of(instance), spans_of(instance)
+    machines, heads = shop.stage2_machines, shop.releases(shop.stage1_times)
+    group_heads = heads[shop.group_firsts[:-1]]
+    latest_first = np.argsort(-group_heads, kind="stable")
+    by_span = (group_heads[latest_first] + spans.span(spans.quotas[latest_first].cumsum(axis=0))).max()
+    by_load = _largest_share(np.sort(heads)[:machines].sum() + shop.stage2_times.sum(), machines)
+    return shop.grid.value(max(by_span, by_load))
+
+
+def _largest_share(total: int, machines: int) -> int:
+    """Some machine takes at least so much of a whole number."""
+    return -(-total // machines)

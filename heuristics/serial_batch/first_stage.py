@@ -1,140 +1,190 @@
-"""Anneals stage 1 until a target makespan is met with stage 2 relaxed to `Work.span`."""
+"""Simulated annealing of stage 1 until a target makespan is met with stage 2 relaxed to its span."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.bounds.serial_batch.work import Work
-from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.bounds.serial_batch.spans import LOAD, Spans
+from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.random_numbers import below, uniform
+from lotbench.shops.serial_batch.evaluator import clear, time_stage1
 
-MOST_FOR_INSERTION = 2000
-EXACT_GROUPS = 8  # behind more groups than this, only their work counts, not how it divides
+MOST_FOR_INSERTION_SORT = 2000
+EXACT_GROUPS = 8  # behind more groups than this, only their load counts, not how it divides
+SECOND_MOVE_ODDS = 4  # one neighbour in so many is two moves away
+
+SWAP, SWAP_MACHINES, INSERT, INSERT_ON_ANY_MACHINE, SWAP_TAILS = range(5)
+MOVES = (SWAP, SWAP, SWAP, SWAP_MACHINES, INSERT, INSERT_ON_ANY_MACHINE, INSERT_ON_ANY_MACHINE, SWAP_TAILS)  # to draw
 
 
-class Line(NamedTuple):
-    """Row 0 of `orders` and `machines` is the current state, row 1 the one being tried."""
+class FirstStage(NamedTuple):
+    """A solution is an order of the batches and a machine for each. A machine takes its own in that order."""
 
-    second_machines: int
-    lengths: Ints
+    stage2_machines: int
+    processing_times: Ints  # [batch]
     group_batches: Ints
     group_leads: Ints
     group_sizes: Ints
     divisors: Ints
-    quotas: Ints2
-    orders: Ints2  # the batches; each machine takes its own in this order
-    machines: Ints2  # [batch]
-    ends: Ints  # of the state last valued
-    releases: Ints
-    by_release: Ints
-    free: Ints
-    sums: Ints
+    quotas: Ints2  # [group, divisor]
+    order: Ints  # of the current solution
+    machines: Ints  # [batch]
+    trial_order: Ints  # of its neighbour
+    trial_machines: Ints
+    ends: Ints  # [batch]: of the solution valued last
+    releases: Ints  # [group]: likewise
+    latest_first: Ints  # the groups by falling release
+    free: Ints  # scratch
+    quota_sums: Ints  # scratch
     random: Ints
-    excess: Floats  # of the current state
 
 
-def line(work: Work, random: Ints) -> Line:
-    count, groups, firsts = len(work.lengths), len(work.quotas), work.group_firsts
-    given = (
-        work.lengths,
-        work.batch_of[firsts[:-1]],
-        work.leads[firsts[:-1]],
-        np.diff(firsts),
-        work.divisors,
-        as_ints(work.quotas),
+def new_first_stage(spans: Spans, random: Ints) -> FirstStage:
+    shop = spans.shop
+    return FirstStage(
+        stage2_machines=shop.stage2_machines,
+        processing_times=shop.stage1_times,
+        group_batches=shop.group_batches,
+        group_leads=shop.group_leads,
+        group_sizes=np.diff(shop.group_firsts),
+        divisors=spans.divisors,
+        quotas=as_ints(spans.quotas),
+        order=ints(shop.batch_count),
+        machines=ints(shop.batch_count),
+        trial_order=ints(shop.batch_count),
+        trial_machines=ints(shop.batch_count),
+        ends=ints(shop.batch_count),
+        releases=ints(shop.group_count),
+        latest_first=as_ints(np.arange(shop.group_count)),
+        free=ints(shop.stage1_machines),
+        quota_sums=ints(len(spans.divisors)),
+        random=random,
     )
-    scratch = ints(count), ints(groups), as_ints(np.arange(groups)), ints(work.machines[0]), ints(len(work.divisors))
-    return Line(work.machines[1], *given, ints(2, count), ints(2, count), *scratch, random, np.zeros(1))
-
-
-@kernel
-def excess_of(state: Line, row: int, target: int) -> float:
-    """By how much the groups' releases plus the span of the work from them on exceed the target, added up."""
-    for machine in range(len(state.free)):
-        state.free[machine] = 0
-    for batch in state.orders[row]:
-        state.free[state.machines[row, batch]] += state.lengths[batch]
-        state.ends[batch] = state.free[state.machines[row, batch]]
-    order, releases, machines = state.by_release, state.releases, state.second_machines
-    for group in range(len(order)):
-        releases[group] = state.ends[state.group_batches[group]] - state.group_leads[group]
-    gap = 1 if len(order) <= MOST_FOR_INSERTION else len(order) // 3
-    while gap > 0:  # Shell's method; the order of the last call is nearly right
-        for place in range(gap, len(order)):
-            group, hole = order[place], place
-            while hole >= gap and releases[order[hole - gap]] < releases[group]:
-                order[hole] = order[hole - gap]
-                hole -= gap
-            order[hole] = group
-        gap = 0 if gap == 1 else max(1, gap * 5 // 11)
-    for index in range(len(state.sums)):
-        state.sums[index] = 0
-    excess = 0
-    for place in range(len(order)):
-        group, over = order[place], 0
-        room = target - releases[group]
-        for index in range(len(state.sums) if place < EXACT_GROUPS else 1):
-            state.sums[index] += state.quotas[group, index]
-            divisor, count = state.divisors[index], state.sums[index]
-            if (count + machines - 1) * divisor > room * machines:
-                over = max(over, count * divisor - machines * (room - room % divisor))
-        excess += over
-    waiting, starts = machines, 0
-    for place in range(len(order) - 1, -1, -1):
-        started = min(waiting, state.group_sizes[order[place]])
-        waiting, starts = waiting - started, starts + started * releases[order[place]]
-        if waiting == 0:
-            break
-    return (excess + max(0, starts + state.sums[0] - machines * target)) / machines
 
 
 @inline
-def _propose(state: Line) -> None:
-    order, machines, random, count = state.orders[1], state.machines[1], state.random, len(state.lengths)
-    for place in range(count):
-        order[place], machines[place] = state.orders[0, place], state.machines[0, place]
-    for _ in range(1 + (below(random, 4) == 0)):
-        place, kind = below(random, count), below(random, 8)
-        if below(random, 2):  # the two ends decide most
-            place = below(random, min(count, 2 * len(state.free)))
-            place = count - 1 - place if below(random, 2) else place
-        other = below(random, count)
-        batch, partner = order[place], order[other]
-        if kind < 4:  # the two trade machines, and mostly places too
-            machines[batch], machines[partner] = machines[partner], machines[batch]
-            order[place], order[other] = (partner, batch) if kind < 3 else (batch, partner)
-        elif kind < 7:
-            step = 1 if other > place else -1
-            for between in range(place, other, step):
-                order[between] = order[between + step]
-            order[other] = batch
-            machines[batch] = machines[batch] if kind == 4 else below(random, len(state.free))
-        else:  # two machines trade all their later batches
-            one, two = machines[batch], machines[partner]
-            for later in order[place:]:
-                machines[later] = (
-                    one + two - machines[later] if machines[later] == one or machines[later] == two else machines[later]
-                )
+def _sort_latest_first(groups: Ints, releases: Ints) -> None:
+    """By insertion, since the order of the last call is nearly right; many groups by Shell's method."""
+    gap = 1 if len(groups) <= MOST_FOR_INSERTION_SORT else len(groups) // 3
+    while gap > 0:
+        for place in range(gap, len(groups)):
+            group, hole = groups[place], place
+            while hole >= gap and releases[groups[hole - gap]] < releases[group]:
+                groups[hole] = groups[hole - gap]
+                hole -= gap
+            groups[hole] = group
+        gap = 0 if gap == 1 else max(1, gap * 5 // 11)  # gaps shrink by 2.2
+
+
+@inline
+def _excess_of_spans(state: FirstStage, target: int) -> int:
+    """For each group, the work from it on that does not fit between its release and the target, added up."""
+    machines, sums, excess = state.stage2_machines, state.quota_sums, 0
+    clear(sums)
+    for place in range(len(state.latest_first)):
+        group, over = state.latest_first[place], 0
+        room = target - state.releases[group]
+        for index in range(len(sums) if place < EXACT_GROUPS else LOAD + 1):
+            sums[index] += state.quotas[group, index]
+            divisor, quota = state.divisors[index], sums[index]
+            if (quota + machines - 1) * divisor > room * machines:  # else it fits, and the division is saved
+                over = max(over, quota * divisor - machines * (room - room % divisor))
+        excess += over
+    return excess
+
+
+@inline
+def _least_idle_time(state: FirstStage) -> int:
+    """Each machine of stage 2 waits for a job of its own: the earliest releases, added up."""
+    waiting, idle_time = state.stage2_machines, 0
+    for place in range(len(state.latest_first) - 1, -1, -1):
+        group = state.latest_first[place]
+        starting = min(waiting, state.group_sizes[group])
+        waiting, idle_time = waiting - starting, idle_time + starting * state.releases[group]
+        if waiting == 0:
+            break
+    return idle_time
 
 
 @kernel
-def anneal(state: Line, target: int, moves: int, hot: float, cold: float, settle: int) -> int:
-    """Returns the moves made. It stops early, with `state.ends` set, at a state without excess after `settle` moves."""
-    state.excess[0] = excess_of(state, 0, target)
+def excess_of(state: FirstStage, order: Ints, machines: Ints, target: int) -> float:
+    """The work per machine of stage 2 that lies beyond the target: 0 if any stage 2 behind this solution meets it.
+
+    Sets the state's ends and releases. O(batches + groups) for a solution near the one valued last.
+    """
+    time_stage1(order, machines, state.processing_times, state.free, state.ends)
+    for group in range(len(state.releases)):
+        state.releases[group] = state.ends[state.group_batches[group]] - state.group_leads[group]
+    _sort_latest_first(state.latest_first, state.releases)
+    excess = _excess_of_spans(state, target)
+    excess += max(0, _least_idle_time(state) + state.quota_sums[LOAD] - state.stage2_machines * target)
+    return excess / state.stage2_machines
+
+
+@inline
+def _move(order: Ints, machines: Ints, machine_count: int, random: Ints) -> None:
+    """Make one random move. O(batches)."""
+    count = len(order)
+    place, move = below(random, count), MOVES[below(random, len(MOVES))]
+    if below(random, 2):  # the first and the last two batches of each machine decide most
+        place = below(random, min(count, 2 * machine_count))
+        place = count - 1 - place if below(random, 2) else place
+    other_place = below(random, count)
+    batch, partner = order[place], order[other_place]
+    machine, partners_machine = machines[batch], machines[partner]
+    if move == SWAP:
+        order[place], order[other_place] = partner, batch
+        machines[batch], machines[partner] = partners_machine, machine
+    elif move == SWAP_MACHINES:
+        machines[batch], machines[partner] = partners_machine, machine
+    elif move == SWAP_TAILS:  # two machines trade all their later batches
+        for later in order[place:]:
+            own = machines[later]
+            machines[later] = partners_machine if own == machine else machine if own == partners_machine else own
+    else:
+        step = 1 if other_place > place else -1
+        for between in range(place, other_place, step):
+            order[between] = order[between + step]
+        order[other_place] = batch
+        if move == INSERT_ON_ANY_MACHINE:
+            machines[batch] = below(random, machine_count)
+
+
+@inline
+def _draw_neighbour(state: FirstStage) -> None:
+    for index in range(len(state.order)):
+        state.trial_order[index], state.trial_machines[index] = state.order[index], state.machines[index]
+    for _ in range(1 + (below(state.random, SECOND_MOVE_ODDS) == 0)):
+        _move(state.trial_order, state.trial_machines, len(state.free), state.random)
+
+
+@inline
+def _accept_neighbour(state: FirstStage) -> None:
+    """Its batches are sorted by end on the way, which keeps each machine's order."""
+    order = state.order
+    for index in range(len(order)):
+        batch, hole = state.trial_order[index], index
+        while hole > 0 and state.ends[order[hole - 1]] > state.ends[batch]:
+            order[hole] = order[hole - 1]
+            hole -= 1
+        order[hole], state.machines[index] = batch, state.trial_machines[index]
+
+
+@kernel
+def anneal(state: FirstStage, target: int, moves: int, hot: float, cold: float, fewest_moves: int) -> int:
+    """Try so many neighbours by the Metropolis rule, cooling linearly. Each costs an `excess_of`.
+
+    Returns the number tried. After `fewest_moves` it stops at a solution without excess, whose ends are in the state.
+    """
+    excess = excess_of(state, state.order, state.machines, target)
     for move in range(moves):
-        _propose(state)
-        excess = excess_of(state, 1, target)
-        if excess <= state.excess[0] or excess - state.excess[0] < -(hot + (cold - hot) * move / moves) * math.log(
-            1 - uniform(state.random)
-        ):
-            state.excess[0], order = excess, state.orders[0]
-            for place in range(len(order)):  # by end, which keeps each machine's order
-                batch, hole = state.orders[1, place], place
-                while hole > 0 and state.ends[order[hole - 1]] > state.ends[batch]:
-                    order[hole] = order[hole - 1]
-                    hole -= 1
-                order[hole], state.machines[0, place] = batch, state.machines[1, place]
-            if excess == 0 and move >= settle:
+        _draw_neighbour(state)
+        trial_excess = excess_of(state, state.trial_order, state.trial_machines, target)
+        temperature = hot + (cold - hot) * move / moves
+        if trial_excess <= excess or trial_excess - excess < -temperature * math.log(1 - uniform(state.random)):
+            excess = trial_excess
+            _accept_neighbour(state)
+            if excess == 0 and move >= fewest_moves:
                 return move + 1
     return moves

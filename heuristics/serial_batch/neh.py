@@ -2,31 +2,30 @@
 
 import numpy as np
 
-from lotbench.heuristics.serial_batch.random_keys import Keys
-from lotbench.kernel import Floats
-from lotbench.models.serial_batch.schedules import Schedules
+from lotbench.heuristics.serial_batch.random_keys import LEFT_OUT, RandomKeys
+from lotbench.kernel import HUGE, Floats
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 
 
 def solve(instance: SerialBatchShop, run: Run) -> None:
-    construct(Keys(Schedules(instance, run, construct=False)))
+    construct(RandomKeys(instance, run))
 
 
-def construct(keys: Keys) -> Floats:
+def construct(keys: RandomKeys) -> Floats:
     """Returns random keys for its schedule. If time runs out, the batches left go last."""
-    work, ranks = keys.schedules.work, np.full(keys.count, -1.0)
-    totals = work.lengths + np.add.reduceat(work.times, work.firsts[:-1])
-    for placed, batch in enumerate(np.argsort(-totals, kind="stable").tolist()):
-        best = (2**62, placed)
+    shop = keys.shop
+    ranks = np.full(shop.batch_count, LEFT_OUT)  # 1, 2, ... for those placed
+    for placed, batch in enumerate(np.argsort(-(shop.stage1_times + shop.stage2_loads), kind="stable").tolist()):
+        best_makespan, best_position = HUGE, placed
         for position in range(placed + 1):
-            if keys.schedules.run.over():
+            if keys.run.over():
                 break
-            ranks[batch] = position + 0.5  # between the ranks 1, 2, ... of those placed
-            best = min(best, (keys.partial_makespan(ranks), position))
-        ranks[ranks > best[1] + 0.25] += 1
-        ranks[batch] = best[1] + 1
-    keys.partial_makespan(ranks)
-    encoded = keys.decoder.first_machines + ranks / (keys.count + 1)
+            ranks[batch] = position + 0.5
+            if (makespan := keys.partial_makespan(ranks)) < best_makespan:
+                best_makespan, best_position = makespan, position
+        ranks[ranks > best_position] += 1
+        ranks[batch] = best_position + 1
+    encoded = keys.from_ranks(ranks)
     keys.makespan(encoded)
     return encoded

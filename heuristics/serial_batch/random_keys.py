@@ -7,24 +7,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, as_ints, ints, kernel
-from lotbench.models.serial_batch.schedules import Schedules, schedule
+from lotbench.features import Feature, Objective, handles
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel
+from lotbench.problems.serial_batch.instance import SerialBatchShop
+from lotbench.run import Run
+from lotbench.shops.serial_batch.evaluator import Evaluator, append_batch, append_job, clear, first_free
+
+SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
+LEFT_OUT = -1.0  # the key of a batch that a partial sequence does not have yet
 
 
 class Decoder(NamedTuple):
-    lengths: Ints
+    """The shop's arrays, and the schedule that was decoded last."""
+
+    stage1_times: Ints
+    stage2_times: Ints
     group_firsts: Ints
-    batch_of: Ints
-    leads: Ints
-    times: Ints
-    by_key: Ints
-    by_release: Ints
-    ranks: Floats
-    first_machines: Ints
-    ends: Ints
-    second_machines: Ints
-    first_free: Ints
-    second_free: Ints
+    group_batches: Ints
+    group_leads: Ints
+    batches_by_key: Ints
+    batch_machines: Ints
+    batch_ends: Ints
+    group_releases: Floats  # to be sorted as keys are; ticks are exact as floats
+    groups_by_release: Ints
+    job_machines: Ints
+    stage1_free: Ints
+    stage2_free: Ints
 
 
 @kernel
@@ -41,56 +50,83 @@ def _sort(order: Ints, keys: Floats) -> None:
         gap = 0 if gap == 1 else max(1, gap // 3)
 
 
+@inline
+def _decode_stage1(decoder: Decoder, keys: Floats, by_dispatch: bool) -> None:
+    free = decoder.stage1_free
+    clear(free)
+    _sort(decoder.batches_by_key, keys)
+    for batch in decoder.batches_by_key:
+        if keys[batch] != LEFT_OUT:
+            machine = first_free(free) if by_dispatch else min(int(keys[batch]), len(free) - 1)
+            decoder.batch_machines[batch] = machine
+            decoder.batch_ends[batch] = append_batch(free, machine, decoder.stage1_times[batch])
+
+
+@inline
+def _decode_stage2(decoder: Decoder, keys: Floats) -> int:
+    releases, free, makespan = decoder.group_releases, decoder.stage2_free, 0
+    clear(free)
+    for group in range(len(releases)):
+        releases[group] = decoder.batch_ends[decoder.group_batches[group]] - decoder.group_leads[group]
+    _sort(decoder.groups_by_release, releases)
+    for group in decoder.groups_by_release:
+        if keys[decoder.group_batches[group]] != LEFT_OUT:
+            for job in range(decoder.group_firsts[group], decoder.group_firsts[group + 1]):
+                machine = first_free(free)
+                makespan = max(makespan, append_job(free, machine, int(releases[group]), decoder.stage2_times[job]))
+                decoder.job_machines[job] = machine
+    return makespan
+
+
 @kernel
-def _decode(work: Decoder, keys: Floats, by_dispatch: bool) -> int:
-    """A negative key leaves its batch out. `by_dispatch` reads keys as an order alone, for the first free machine."""
-    _sort(work.by_key, keys)
-    for free in (work.first_free, work.second_free):
-        for machine in range(len(free)):
-            free[machine] = 0
-    for batch in work.by_key:
-        if keys[batch] >= 0:
-            machine = min(int(keys[batch]), len(work.first_free) - 1)
-            for other in range(len(work.first_free) - 1 if by_dispatch else -1, -1, -1):
-                machine = other if work.first_free[other] <= work.first_free[machine] else machine
-            work.first_free[machine] += work.lengths[batch]
-            work.first_machines[batch], work.ends[batch] = machine, work.first_free[machine]
-    for group in range(len(work.ranks)):
-        job = work.group_firsts[group]
-        work.ranks[group] = work.ends[work.batch_of[job]] - work.leads[job]
-    _sort(work.by_release, work.ranks)
-    longest, free = 0, work.second_free
-    for group in work.by_release:
-        if keys[work.batch_of[work.group_firsts[group]]] >= 0:
-            for job in range(work.group_firsts[group], work.group_firsts[group + 1]):
-                machine, earliest = 0, free[0]
-                for other in range(1, len(free)):
-                    machine, earliest = other if free[other] < earliest else machine, min(earliest, free[other])
-                free[machine] = max(earliest, int(work.ranks[group])) + work.times[job]
-                work.second_machines[job], longest = machine, max(longest, free[machine])
-    return longest
+def _decode(decoder: Decoder, keys: Floats, by_dispatch: bool) -> int:
+    """The makespan. `by_dispatch` reads the keys as an order alone, and takes the machine that is free first.
+
+    Two sorts, and O(jobs * machines).
+    """
+    _decode_stage1(decoder, keys, by_dispatch)
+    return _decode_stage2(decoder, keys)
 
 
-class Keys:
-    """Values key vectors, and offers the best one seen."""
+class RandomKeys:
+    """Values key vectors, and offers the best one seen. It knows no other schedule, not even the user's start."""
 
-    def __init__(self, schedules: Schedules) -> None:
-        self.schedules, work = schedules, schedules.work
-        batches, groups = len(work.lengths), len(work.quotas)
-        given = work.lengths, work.group_firsts, work.batch_of, work.leads, work.times
-        scratch = as_ints(range(batches)), as_ints(range(groups)), np.zeros(groups), ints(batches), ints(batches)
-        self.decoder = Decoder(*given, *scratch, ints(len(work.times)), *map(ints, work.machines))
-        self.count, self.machines, self.best = batches, work.machines[0], 2**62
+    def __init__(self, instance: SerialBatchShop, run: Run) -> None:
+        SCOPE.require(instance, "the decoder of random keys")
+        self.run, self.evaluator = run, Evaluator(instance)
+        self.incumbent, self.best_makespan = Incumbent(self.evaluator, run), HUGE
+        self.shop = shop = self.evaluator.shop
+        self.decoder = Decoder(
+            stage1_times=shop.stage1_times,
+            stage2_times=shop.stage2_times,
+            group_firsts=shop.group_firsts,
+            group_batches=shop.group_batches,
+            group_leads=shop.group_leads,
+            batches_by_key=as_ints(range(shop.batch_count)),
+            batch_machines=ints(shop.batch_count),
+            batch_ends=ints(shop.batch_count),
+            group_releases=np.zeros(shop.group_count),
+            groups_by_release=as_ints(range(shop.group_count)),
+            job_machines=ints(shop.job_count),
+            stage1_free=ints(shop.stage1_machines),
+            stage2_free=ints(shop.stage2_machines),
+        )
 
     def partial_makespan(self, ranks: Floats) -> int:
+        """Of the batches that are not LEFT_OUT, dispatched by rank."""
         return _decode(self.decoder, ranks, True)
 
+    def from_ranks(self, ranks: Floats) -> Floats:
+        """The keys that stand for all batches dispatched by their ranks 1, 2, ..."""
+        self.partial_makespan(ranks)
+        return self.decoder.batch_machines + ranks / (len(ranks) + 1)
+
     def makespan(self, keys: Floats) -> int:
-        ticks, decoder = _decode(self.decoder, keys, False), self.decoder
-        if ticks < self.best:
-            self.best = ticks
-            self.schedules.offer(
-                schedule(self.schedules.work, decoder.first_machines, decoder.ends, decoder.second_machines)
-            )
-        self.schedules.run.checkpoint()
-        return ticks
+        decoder = self.decoder
+        makespan = _decode(decoder, keys, False)
+        if makespan < self.best_makespan:
+            self.best_makespan = makespan
+            schedule = self.evaluator.schedule(decoder.batch_machines, decoder.batch_ends, decoder.job_machines)
+            self.incumbent.offer(schedule)
+        self.run.checkpoint()
+        return makespan

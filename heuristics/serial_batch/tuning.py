@@ -1,6 +1,23 @@
 """The tuned settings of Tables 5 and 6, by the paper's run code."""
 
+from typing import NamedTuple
+
 from lotbench.problems.serial_batch.instance import SerialBatchShop
+
+
+class AnnealingSettings(NamedTuple):
+    temperatures: int
+    neighbours: int
+    first_temperature: float
+    cooling: str
+
+
+class GeneticSettings(NamedTuple):
+    generations: int
+    population: int
+    crossover: float
+    mutation: float
+
 
 # Factors A to D of the annealing, and of the genetic algorithm.
 TUNED = {
@@ -23,6 +40,16 @@ TUNED = {
     "J3m1s2p1": ((250, 100, 20, "hyperbolic"), (150, 40, 1.0, 0.8)),
     "J3m2s3p1": ((250, 100, 20, "hyperbolic"), (150, 40, 0.9, 0.8)),
 }
+
+
+def annealing_settings(code: str) -> AnnealingSettings:
+    factors, _ = TUNED[code]
+    return AnnealingSettings(*factors)
+
+
+def genetic_settings(code: str) -> GeneticSettings:
+    _, factors = TUNED[code]
+    return GeneticSettings(*factors)
 
 
 def run_code(instance: SerialBatchShop) -> str:

@@ -1,12 +1,15 @@
 """The problem in plain Python and exact numbers, solved by enumeration."""
 
+from fractions import Fraction
 from functools import cache
 from itertools import accumulate, combinations_with_replacement, permutations
+from math import ceil, gcd, lcm
 
 from hypothesis import strategies as st
 from support import TIME_SCALES, written
 
 import lotbench
+from lotbench.caching import per_instance
 from lotbench.features import Feature
 
 MOST_JOBS = 6
@@ -84,3 +87,33 @@ def optimum(instance):
 def optimum_range(instance):
     best = optimum(instance)
     return best, best
+
+
+def tick(instance):
+    """The largest number of which all times are multiples."""
+    times = [written(time) for batch in instance.batches for job in batch.job_times for time in job]
+    scale = lcm(*(time.denominator for time in times))
+    return Fraction(gcd(*(int(time * scale) for time in times)) or scale, scale)
+
+
+@per_instance
+def divisors(instance):
+    """For shops with up to 15 distinct times."""
+    unit, times = tick(instance), {written(job[1]) for batch in instance.batches for job in batch.job_times}
+    return frozenset({unit * count for count in range(1, 17)} if max(times) <= 16 * unit else times - {0} | {unit})
+
+
+@cache
+def span(times, machines, lengths):
+    """Some machine of stage 2 holds its share of the times that a length fits into these jobs."""
+    return max(ceil(Fraction(sum(time // length for time in times), machines)) * length for length in lengths)
+
+
+def relaxed_second_stage(instance, jobs):
+    """The largest release plus the span of the jobs that are released then or later."""
+    later = {start: tuple(sorted(time for release, time in jobs if release >= start)) for start in dict(jobs)}
+    return max(start + span(times, instance.machines[1], divisors(instance)) for start, times in later.items())
+
+
+def relaxed_optimum(instance):
+    return min(relaxed_second_stage(instance, jobs) for jobs in first_stages(instance))
