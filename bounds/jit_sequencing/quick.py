@@ -2,9 +2,11 @@ import math
 from fractions import Fraction
 
 from lotbench.exact import exact
+from lotbench.features import Objective, handles
 from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 
+@handles(Objective.DEVIATION)
 def rounding(instance: JitSequencing) -> Fraction:
     """At each position, each product is at least as far from its line as the nearest whole number is."""
     total, scaled = instance.total, Fraction(0)

@@ -5,17 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.heuristics.jit_batching.neighbourhood import evaluate
-from lotbench.heuristics.jit_batching.relinking import Pool, admit, improve_into, oscillate, pool, relink
+from lotbench.heuristics.jit_batching.elite_set import ADMISSIONS, admit, admit_improved, members_of, new_elite_set
+from lotbench.heuristics.jit_batching.oscillation import oscillate
+from lotbench.heuristics.jit_batching.relinking import new_paths, relink, start_at
 from lotbench.heuristics.jit_batching.starts import starting_solutions
-from lotbench.kernel import Ints, as_ints, ints
-from lotbench.models.jit_batching.plans import Plans
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Ints, as_ints
 from lotbench.parameters import with_preset
 from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
+from lotbench.shops.jit_batching.evaluator import evaluate
+from lotbench.shops.jit_batching.shop import BatchingShop
 
-DIVERSIFICATION_STEP = 100
+DIVERSIFICATION_STEP = 100  # acceptable values, counted round a product's list
 SHARE_OF_SUBSETS = 0.2
+RELINKING_WORK = 100_000  # neighbours, roughly, between two looks at the clock
 
 
 class Settings(NamedTuple):
@@ -30,17 +34,17 @@ class Settings(NamedTuple):
 
 
 PRESETS = {
-    "H1": Settings(40, 30, False, True),
-    "H2": Settings(40, 30, False, False),
-    "H3": Settings(50, 40, True, True),
-    "H4": Settings(50, 40, True, False),
+    "H1": Settings(feasible_size=40, infeasible_size=30, probabilistic=False, farthest_corner=True),
+    "H2": Settings(feasible_size=40, infeasible_size=30, probabilistic=False, farthest_corner=False),
+    "H3": Settings(feasible_size=50, infeasible_size=40, probabilistic=True, farthest_corner=True),
+    "H4": Settings(feasible_size=50, infeasible_size=40, probabilistic=True, farthest_corner=False),
 }
 
 
 def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
     settings = with_preset(PRESETS[preset], given)
     run.details.update(settings=settings._asdict(), iterations=0)
-    search, done = _Hybrid(Plans(instance, run), settings), 0
+    search, done = HybridMetaheuristic(BatchingShop(instance, run), run, settings), 0
     search.initialise()
     while done != run.budget.iterations:
         done += 1
@@ -50,88 +54,80 @@ def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
     run.count_iterations(done)
 
 
-class _Hybrid:
-    def __init__(self, plans: Plans, settings: Settings) -> None:
-        self.plans, self.table, self.settings = plans, plans.table, settings
-        products = len(plans.instance.products)
-        self.feasible, self.infeasible = (
-            pool(settings.feasible_size, products),
-            pool(settings.infeasible_size, products),
-        )
-        self.paths, self.scratch = [pool(settings.nts, products) for _ in range(2)], ints(products)
-        self.random = np.random.default_rng(plans.run.budget.seed)
-        self.seen = ints(2**17)
+class HybridMetaheuristic:
+    """Relinks the members of its reference set `feasible` to those of its reference set `infeasible`."""
+
+    def __init__(self, shop: BatchingShop, run: Run, settings: Settings) -> None:
+        self.shop, self.table, self.run, self.settings = shop, shop.table, run, settings
+        self.incumbent = Incumbent(shop, run)
+        products = len(shop.products)
+        self.feasible = new_elite_set(settings.feasible_size, products)
+        self.infeasible = new_elite_set(settings.infeasible_size, products)
+        self.paths = new_paths(settings.nts, products)
+        self.random = np.random.default_rng(run.budget.seed)
         self.linked: set[int] = set()  # a pair gives the same path every time
-        self.offered = math.inf
+        self.best_offered = math.inf
 
     def initialise(self) -> None:
-        starts = self.table.starts
-        for seed in starting_solutions(self.plans):
-            admit(self.feasible, seed, evaluate(self.table, seed)[0])
-            for product in range(len(seed)):  # section 5.1
-                picks, first = seed.copy(), starts[product]
-                picks[product] = first + (seed[product] - first + DIVERSIFICATION_STEP) % (starts[product + 1] - first)
-                self._improve(picks)
+        for seed in starting_solutions(self.shop, self.incumbent):
+            admit(self.feasible, seed, evaluate(self.table, seed).objective)
+            for product in range(len(seed)):
+                self._improve(self._diversified(seed, product))
         if self.settings.farthest_corner:
-            corner = as_ints(starts[1:] - 1)
-            admit(self.infeasible, corner, evaluate(self.table, corner)[0])
+            corner = as_ints(self.shop.choices.lasts)
+            admit(self.infeasible, corner, evaluate(self.table, corner).objective)
 
     def iterate(self) -> bool:
         """Whether a reference set changed."""
-        settings, changes = self.settings, self.feasible.state[1] + self.infeasible.state[1]
-        for picks in _members(self.feasible)[0]:
+        settings, admissions = self.settings, self._admissions()
+        origins, _ = members_of(self.feasible)
+        for picks in origins:
             oscillate(self.table, self.infeasible, picks, settings.rho, settings.infeasible_move_depth)
         for origin, guide in self._subsets():
             if (key := hash(origin.tobytes() + guide.tobytes())) not in self.linked:
                 self.linked.add(key)
-                self._combine(origin, guide)
-        for picks in _members(self.feasible)[0]:
+                self._relink(origin, guide)
+        members, _ = members_of(self.feasible)
+        for picks in members:
             self._improve(picks)
-        return bool(self.feasible.state[1] + self.infeasible.state[1] > changes)
+        return self._admissions() > admissions
+
+    def _admissions(self) -> int:
+        return int(self.feasible.state[ADMISSIONS] + self.infeasible.state[ADMISSIONS])
+
+    def _diversified(self, seed: Ints, product: int) -> Ints:
+        """Section 5.1."""
+        picks, first, end = seed.copy(), self.table.starts[product], self.table.starts[product + 1]
+        picks[product] = first + (seed[product] - first + DIVERSIFICATION_STEP) % (end - first)
+        return picks
 
     def _subsets(self) -> list[tuple[Ints, Ints]]:
         """Section 5.4: all pairs, or a fifth of them, drawn without repeats and with weights 1/F."""
-        (origins, origin_values), (guides, guide_values) = _members(self.feasible), _members(self.infeasible)
+        origins, origin_objectives = members_of(self.feasible)
+        guides, guide_objectives = members_of(self.infeasible)
         pairs = [(origin, guide) for origin in origins for guide in guides]
         if not self.settings.probabilistic or not pairs:
             return pairs
-        weights = 1 / np.outer(np.maximum(origin_values, 1), np.maximum(guide_values, 1)).ravel()
-        drawn = self.random.choice(len(pairs), math.ceil(SHARE_OF_SUBSETS * len(pairs)), False, weights / weights.sum())
+        weights = 1 / np.outer(np.maximum(origin_objectives, 1), np.maximum(guide_objectives, 1)).ravel()
+        size = math.ceil(SHARE_OF_SUBSETS * len(pairs))
+        drawn = self.random.choice(len(pairs), size, replace=False, p=weights / weights.sum())
         return [pairs[index] for index in drawn]
 
-    def _combine(self, origin: Ints, guide: Ints) -> None:
-        paths, settings = self.paths[0], self.settings
-        paths.values[:] = math.inf
-        paths.members[0], paths.values[0] = origin, 0
-        steps = 1 + 100_000 // (settings.nts * len(self.table.counts) * len(origin) ** (settings.search_depth - 1))
-        while relink(
-            self.table,
-            self.feasible,
-            paths,
-            self.paths[1],
-            guide,
-            self.seen,
-            self.scratch,
-            settings.rho,
-            settings.search_depth,
-            steps,
-        ):
+    def _relink(self, origin: Ints, guide: Ints) -> None:
+        table, rho, depth = self.table, self.settings.rho, self.settings.search_depth
+        steps = 1 + RELINKING_WORK // (self.settings.nts * len(table.counts) * len(origin) ** (depth - 1))
+        start_at(self.paths, origin)
+        while relink(table, self.feasible, self.paths, guide, rho, depth, steps):
             self._report()
         self._report()
 
     def _improve(self, picks: Ints) -> None:
-        improve_into(self.table, self.feasible, picks, self.settings.rho, self.settings.search_depth)
+        admit_improved(self.table, self.feasible, picks, self.settings.rho, self.settings.search_depth)
         self._report()
 
     def _report(self) -> None:
-        best = self.feasible.values.argmin()
-        if self.feasible.values[best] < self.offered:
-            self.offered = self.feasible.values[best]
-            self.plans.offer(self.feasible.members[best])
-        self.plans.run.checkpoint()
-
-
-def _members(reference: Pool) -> tuple[Ints, Any]:
-    """Copies, since the set changes while they are in use."""
-    used = reference.values < math.inf
-    return reference.members[used], reference.values[used]
+        best = self.feasible.objectives.argmin()
+        if self.feasible.objectives[best] < self.best_offered:
+            self.best_offered = self.feasible.objectives[best]
+            self.incumbent.offer(self.shop.evaluate(self.feasible.members[best]))
+        self.run.checkpoint()

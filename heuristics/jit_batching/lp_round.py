@@ -1,14 +1,13 @@
 """Solves the LP relaxation for the totals with the lowest bounds, rounds each down and fills it greedily."""
 
-from lotbench.models.jit_batching.bdp import Search
-from lotbench.models.jit_batching.plans import Plans
+from lotbench.models.jit_batching.search.bdp import BranchAndBound
 from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.run import Run
 
 
 def solve(instance: JitBatching, run: Run) -> None:
     """An iteration is one total. Without a budget, all whose bound is below the incumbent are tried."""
-    search = Search(Plans(instance, run), "round", run.budget.iterations)
+    search = BranchAndBound(instance, run, only_rounds=True, most_iterations=run.budget.iterations)
     search.work()
     search.report()
-    run.count_iterations(search.totals)
+    run.count_iterations(search.iterations)

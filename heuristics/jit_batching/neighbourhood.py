@@ -3,99 +3,91 @@
 import math
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, inline, kernel
-from lotbench.models.jit_batching.plans import Table, lowest_choice
+from lotbench.kernel import Ints, inline, kernel
+from lotbench.shops.jit_batching.choice_table import ChoiceTable, lowest_choice
+from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 
-LEAST_GAIN = 1e-13  # an improvement must exceed the rounding error, or a descent could cycle
-
-
-class Sums(NamedTuple):
-    total: int
-    squares: float  # of b
-    outputs: float  # of (bq)²
-    tightest: int  # the product with the lowest limit
-    limit: int
-    next_limit: int
+LEAST_GAIN = 1e-13  # relative; an improvement must exceed the rounding error, or a descent could cycle
+MOST_NEIGHBOURS = 10**7  # of one descent, so that the clock is seen in time on huge instances
 
 
-@inline
-def sums_of(table: Table, picks: Ints) -> Sums:
-    total, squares, outputs, tightest, limit, next_limit = 0, 0.0, 0.0, 0, HUGE, HUGE
-    for product in range(len(picks)):
-        pick = picks[product]
-        total += table.counts[pick]
-        squares += table.squares[pick]
-        outputs += table.squares[pick] * table.counts[pick] * table.counts[pick]
-        next_limit = min(next_limit, max(limit, table.limits[pick]))
-        if table.limits[pick] < limit:
-            tightest, limit = product, table.limits[pick]
-    return Sums(total, squares, outputs, tightest, limit, next_limit)
+class Move(NamedTuple):
+    objective: float  # after it; infinite where there is no move
+    product: int
+    choice: int
 
 
 @inline
-def neighbour(table: Table, sums: Sums, product: int, old: int, new: int) -> tuple[float, bool]:
-    """F, and whether the takt is kept, once a product moves from one choice to another."""
-    total = sums.total - table.counts[old] + table.counts[new]
-    outputs = sums.outputs - table.squares[old] * table.counts[old] * table.counts[old]
-    outputs += table.squares[new] * table.counts[new] * table.counts[new]
-    limit = min(table.limits[new], sums.next_limit if product == sums.tightest else sums.limit)
-    return (sums.squares - table.squares[old] + table.squares[new]) * total - outputs / total, total <= limit
-
-
-@kernel
-def evaluate(table: Table, picks: Ints) -> tuple[float, bool]:
-    sums = sums_of(table, picks)
-    return sums.squares * sums.total - sums.outputs / sums.total, sums.total <= sums.limit
-
-
-@inline
-def copy(source: Ints, target: Ints) -> None:
+def copy_picks(source: Ints, target: Ints) -> None:
     for product in range(len(source)):
         target[product] = source[product]
 
 
+@inline
+def _within_reach(table: ChoiceTable, product: int, choice: int, rho: int) -> tuple[int, int]:
+    """The range of the product's choices that are at most rho away."""
+    return max(table.starts[product], choice - rho), min(table.starts[product + 1], choice + rho + 1)
+
+
 @kernel
-def best_neighbour(table: Table, picks: Ints, rho: int, feasible_only: bool) -> tuple[float, int, int]:
-    """Its F, product and choice; infinity if there is none."""
+def best_move(table: ChoiceTable, picks: Ints, rho: int, feasible_only: bool) -> Move:
+    """To the best neighbour, even if that is worse. Without any, a move that changes nothing. O(rho·products)."""
     sums, best, best_product, best_choice = sums_of(table, picks), math.inf, 0, picks[0]
     for product in range(len(picks)):
         old = picks[product]
-        for new in range(max(table.starts[product], old - rho), min(table.starts[product + 1], old + rho + 1)):
-            value, feasible = neighbour(table, sums, product, old, new)
-            if value < best and new != old and (feasible or not feasible_only):
-                best, best_product, best_choice = value, product, new
-    return best, best_product, best_choice
+        first, end = _within_reach(table, product, old, rho)
+        for new in range(first, end):
+            objective, is_feasible = evaluate_move(table, sums, product, old, new)
+            if objective < best and new != old and (is_feasible or not feasible_only):
+                best, best_product, best_choice = objective, product, new
+    return Move(objective=best, product=best_product, choice=best_choice)
 
 
-@kernel
-def descend(table: Table, picks: Ints, rho: int, depth: int) -> float:
-    """Best improvement among feasible solutions, looking one or two steps ahead. Returns F; infinity if infeasible.
+@inline
+def _best_two_moves(table: ChoiceTable, picks: Ints, rho: int, single: Move) -> tuple[Move, Move]:
+    """The two moves to the best feasible solution, by way of any other; `single` twice, unless they beat it.
 
-    It gives up after some 10**7 neighbours, so that the clock is seen in time on huge instances.
+    Both carry the objective at the end. O((rho·products)²), and `picks` is left as it was.
     """
-    value, feasible = evaluate(table, picks)
-    value, reach = value if feasible else math.inf, 2 * rho * len(picks)
-    for _ in range(1 + 10**7 // reach**depth):
-        best, product, choice = best_neighbour(table, picks, rho, True)
-        via_product, via_choice = product, choice
-        for first in range(len(picks) if depth > 1 else 0):
-            old = picks[first]
-            for new in range(max(table.starts[first], old - rho), min(table.starts[first + 1], old + rho + 1)):
-                picks[first] = new
-                further = best_neighbour(table, picks, rho, True)
-                if further[0] < best:
-                    best, product, choice, via_product, via_choice = (*further, first, new)
-            picks[first] = old
-        if not best < value - LEAST_GAIN * abs(best):
-            break
-        picks[via_product] = via_choice
-        picks[product], value = choice, best
-    return value
+    opening = closing = single
+    for product in range(len(picks)):
+        old = picks[product]
+        first, end = _within_reach(table, product, old, rho)
+        for new in range(first, end):
+            picks[product] = new
+            following = best_move(table, picks, rho, True)
+            if following.objective < closing.objective:
+                opening, closing = Move(objective=following.objective, product=product, choice=new), following
+        picks[product] = old
+    return opening, closing
 
 
 @kernel
-def raise_to_takt(table: Table, picks: Ints) -> bool:
-    """Give more batches to the products that break the takt, until none does. False if one runs out of choices."""
+def descend(table: ChoiceTable, picks: Ints, rho: int, depth: int) -> float:
+    """Best improvement among feasible solutions, looking one or two moves ahead. O((rho·products)^depth) a step.
+
+    Returns the F of `picks`, which it changes; infinity if they are infeasible and have no feasible neighbour.
+    """
+    start, neighbours = evaluate(table, picks), 2 * rho * len(picks)
+    objective = start.objective if start.is_feasible else math.inf
+    for _ in range(1 + MOST_NEIGHBOURS // neighbours**depth):
+        opening = closing = best_move(table, picks, rho, True)
+        if depth > 1:
+            opening, closing = _best_two_moves(table, picks, rho, closing)
+        if not closing.objective < objective - LEAST_GAIN * abs(closing.objective):
+            break
+        picks[opening.product] = opening.choice
+        picks[closing.product] = closing.choice
+        objective = closing.objective
+    return objective
+
+
+@kernel
+def raise_to_takt(table: ChoiceTable, picks: Ints) -> bool:
+    """Give more batches to the products that break the takt, until none does. False if one runs out of choices.
+
+    It ends at the least feasible solution above `picks`. O(products · log choices) a pass.
+    """
     while True:
         sums = sums_of(table, picks)
         if sums.total <= sums.limit:

@@ -1,129 +1,102 @@
-"""The kernels of the hybrid method: reference sets, oscillation and path relinking."""
+"""Path relinking, section 5.5: a beam of the best few paths from a feasible solution to an infeasible guide."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
+from lotbench.heuristics.jit_batching.elite_set import (
+    EliteSet,
+    admit,
+    admit_improved,
+    clear,
+    new_elite_set,
+    worst_objective,
+)
+from lotbench.heuristics.jit_batching.neighbourhood import copy_picks
+from lotbench.kernel import Ints, inline, ints, kernel
+from lotbench.shops.jit_batching.choice_table import ChoiceTable
+from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 
-from lotbench.heuristics.jit_batching.neighbourhood import best_neighbour, copy, descend, evaluate, neighbour, sums_of
-from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel
-from lotbench.models.jit_batching.plans import Table
-
-
-class Pool(NamedTuple):
-    """The best few distinct solutions. Free places have an infinite value."""
-
-    members: Ints2
-    values: Floats
-    state: Ints  # the worst member's place, and the number of changes
-
-
-def pool(size: int, products: int) -> Pool:
-    return Pool(ints(size, products) - 1, np.full(size, np.inf), ints(2))
+SEEN_SLOTS = 2**17  # a power of two
+HASH_MULTIPLIER = 0x2545F4914F6CDD1D  # odd, and with its bits well mixed
 
 
-@kernel
-def admit(into: Pool, picks: Ints, value: float) -> None:
-    """Section 5.3: a new solution replaces the worst member if it is better."""
-    if not value < into.values[into.state[0]]:
-        return
-    for member in into.members:
-        product = 0
-        while product < len(picks) and member[product] == picks[product]:
-            product += 1
-        if product == len(picks):
-            return
-    copy(picks, into.members[into.state[0]])
-    into.values[into.state[0]] = value
-    into.state[1] += 1
-    for place in range(len(into.values)):
-        if into.values[place] > into.values[into.state[0]]:
-            into.state[0] = place
+class Paths(NamedTuple):
+    front: EliteSet  # where the paths stand, all equally far from the guide
+    next_front: EliteSet  # one step nearer
+    seen: Ints  # hashes of solutions that were candidates before; a newer one takes an older one's slot
+    candidate: Ints  # scratch picks
 
 
-@kernel
-def improve_into(table: Table, feasible: Pool, picks: Ints, rho: int, depth: int) -> None:
-    """Section 5.2. Changes `picks`."""
-    if descend(table, picks, rho, depth) < math.inf:
-        admit(feasible, picks, evaluate(table, picks)[0])
+def new_paths(width: int, products: int) -> Paths:
+    return Paths(
+        front=new_elite_set(width, products),
+        next_front=new_elite_set(width, products),
+        seen=ints(SEEN_SLOTS),
+        candidate=ints(products),
+    )
 
 
-@kernel
-def oscillate(table: Table, infeasible: Pool, picks: Ints, rho: int, moves: int) -> None:
-    """Section 5.6: best moves, feasible or not, until so many have been made in the infeasible region."""
-    for _ in range(min(len(table.counts), 1000) + moves):
-        _, product, choice = best_neighbour(table, picks, rho, False)
-        picks[product] = choice
-        value, feasible = evaluate(table, picks)
-        moves -= not feasible
-        if moves <= 0:
-            if not feasible:
-                admit(infeasible, picks, value)
-            return
+def start_at(paths: Paths, origin: Ints) -> None:
+    """The origin's objective is never compared; a finite one marks its place as taken."""
+    paths.front.objectives[:] = math.inf
+    paths.front.members[0], paths.front.objectives[0] = origin, 0
 
 
 @inline
-def _empty(paths: Pool) -> None:
-    for place in range(len(paths.values)):
-        paths.values[place], paths.members[place, 0] = math.inf, -1
+def _step_towards(table: ChoiceTable, front: EliteSet, guide: Ints, next_front: EliteSet) -> None:
+    """Fill the next front with the best solutions in which one product is one choice nearer to the guide."""
+    clear(next_front)
+    for place in range(len(front.objectives)):
+        if front.objectives[place] == math.inf:
+            continue
+        picks = front.members[place]
+        sums = sums_of(table, picks)
+        for product in range(len(guide)):
+            old = picks[product]
+            if old != guide[product]:
+                new = old + (1 if guide[product] > old else -1)
+                objective = evaluate_move(table, sums, product, old, new).objective
+                if objective < worst_objective(next_front):
+                    picks[product] = new
+                    admit(next_front, picks, objective)
+                    picks[product] = old
 
 
 @inline
 def _was_seen(seen: Ints, picks: Ints) -> bool:
-    """Paths overlap a lot, and a solution leads to the same candidates each time. `seen` is a cache of hashes."""
+    """And remember it. Paths overlap a lot, and a solution leads to the same candidates each time. O(products)."""
     code = 1
     for pick in picks:
-        code = (code ^ (code >> 31) ^ pick) * 0x2545F4914F6CDD1D
+        code = (code ^ (code >> 31) ^ pick) * HASH_MULTIPLIER  # a product mixes upwards only; the shift, downwards
     slot = (code >> 32) & (len(seen) - 1)
     was_seen, seen[slot] = seen[slot] == code, code
     return bool(was_seen)
 
 
 @kernel
-def relink(
-    table: Table,
-    feasible: Pool,
-    paths: Pool,
-    following: Pool,
-    guide: Ints,
-    seen: Ints,
-    picks: Ints,
-    rho: int,
-    depth: int,
-    steps: int,
-) -> bool:
-    """Section 5.5: move the solutions in `paths` towards the guide, keeping the best at each step.
+def relink(table: ChoiceTable, feasible: EliteSet, paths: Paths, guide: Ints, rho: int, depth: int, steps: int) -> bool:
+    """Move the front so many steps towards the guide. False once it has passed the guide.
 
-    The feasible ones on the way, and the local optima of all, are candidates. False once the guide is reached.
+    The feasible solutions on the way, and the local optima of all, are candidates for `feasible`.
+    A step costs O(width·products) evaluations, and a descent for each solution that is new.
     """
+    front, next_front, candidate = paths.front, paths.next_front, paths.candidate
     for _ in range(steps):
-        _empty(following)
-        for place in range(len(paths.values)):
-            if paths.values[place] < math.inf:
-                member = paths.members[place]
-                sums = sums_of(table, member)
-                for product in range(len(guide)):
-                    old = member[product]
-                    if old != guide[product]:
-                        new = old + (1 if guide[product] > old else -1)
-                        value = neighbour(table, sums, product, old, new)[0]
-                        if value < following.values[following.state[0]]:
-                            member[product] = new
-                            admit(following, member, value)
-                            member[product] = old
-        _empty(paths)
-        moved = False
-        for place in range(len(paths.values)):
-            if following.values[place] < math.inf:
-                moved, paths.values[place] = True, following.values[place]
-                copy(following.members[place], paths.members[place])
-                if _was_seen(seen, paths.members[place]):
-                    continue
-                copy(following.members[place], picks)
-                value, is_feasible = evaluate(table, picks)
-                if is_feasible:
-                    admit(feasible, picks, value)
-                improve_into(table, feasible, picks, rho, depth)
-        if not moved:
+        _step_towards(table, front, guide, next_front)
+        has_moved = False
+        for place in range(len(front.objectives)):
+            front.objectives[place] = next_front.objectives[place]
+            if front.objectives[place] == math.inf:
+                continue
+            has_moved = True
+            copy_picks(next_front.members[place], front.members[place])
+            if _was_seen(paths.seen, front.members[place]):
+                continue
+            copy_picks(front.members[place], candidate)
+            objective, is_feasible = evaluate(table, candidate)
+            if is_feasible:
+                admit(feasible, candidate, objective)
+            admit_improved(table, feasible, candidate, rho, depth)
+        if not has_moved:
             return False
     return True

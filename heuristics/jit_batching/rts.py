@@ -6,17 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotbench.errors import InputError
-from lotbench.heuristics.jit_batching.neighbourhood import copy, evaluate, neighbour, raise_to_takt, sums_of
+from lotbench.heuristics.jit_batching.neighbourhood import copy_picks, raise_to_takt
 from lotbench.heuristics.jit_batching.starts import starting_solutions
-from lotbench.kernel import HUGE, Floats, Ints, as_ints, ints, kernel
-from lotbench.models.jit_batching.plans import Plans, Table
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE, Floats, Ints, inline, ints, kernel
 from lotbench.parameters import with_preset
 from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.random_numbers import below, random_state
 from lotbench.run import Run
+from lotbench.shops.jit_batching.choice_table import ChoiceTable
+from lotbench.shops.jit_batching.evaluator import Evaluation, evaluate, evaluate_move, sums_of
+from lotbench.shops.jit_batching.shop import BatchingShop
 
 PATIENCE, LEAST_PROGRESS = 100, 1e-4  # the second stopping criterion, whose values the paper does not give
-ITERATION, TENURE, LAST_PROGRESS = range(3)  # of Walk.state
+ASPIRATION = 1 - 1e-12  # a tabu move is allowed if it beats the best F by more than the rounding error
+BY_PRODUCT, BY_COUNT = range(2)  # the tabu structures
+NO_MOVE = -1
+ITERATION, TABU_TENURE, LAST_PROGRESS = COUNTERS = range(3)
+BEST, AT_LAST_PROGRESS = OBJECTIVES = range(2)
 
 
 class Settings(NamedTuple):
@@ -28,86 +35,129 @@ class Settings(NamedTuple):
     multi_start: bool
 
 
+_VARIANTS = [(200, BY_PRODUCT), (600, BY_COUNT), (1000, BY_PRODUCT), (3000, BY_COUNT)]
 PRESETS = {
-    f"RTS{1 + number + 4 * multi_start}": Settings(limit, structure, 5, 10, False, multi_start)
-    for multi_start in (False, True)
-    for number, (limit, structure) in enumerate([(200, 0), (600, 1), (1000, 0), (3000, 1)])
+    f"RTS{number}": Settings(
+        iteration_limit=limit,
+        tabu_structure=structure,
+        min_tenure=5,
+        max_tenure=10,
+        evaluate_infeasibles=False,
+        multi_start=number > len(_VARIANTS),
+    )
+    for number, (limit, structure) in enumerate(2 * _VARIANTS, 1)
 }
 
 
-class Walk(NamedTuple):
+class RobustTabuSearch(NamedTuple):
+    """The search from one starting solution. `picks` and `best` are always feasible."""
+
     picks: Ints
     best: Ints
-    repaired: Ints
-    tabu_since: Ints  # by product (structure 0) or by choice (1): the iteration of the move away
+    repaired: Ints  # scratch picks
+    tabu_since: Ints  # [product] or [choice], by the tabu structure: the iteration of the last move away
     random: Ints
-    state: Ints
-    records: Floats  # the best F, and the best at the last notable progress
+    counters: Ints  # the ITERATION, the TABU_TENURE in force, the iteration of the LAST_PROGRESS
+    objectives: Floats  # the BEST, and the best AT_LAST_PROGRESS
 
 
 def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
     """`iterations` ends each start after exactly that many."""
-    settings, plans = with_preset(PRESETS[preset], given), Plans(instance, run)
+    settings, shop = with_preset(PRESETS[preset], given), BatchingShop(instance, run)
     if settings.min_tenure > settings.max_tenure:
         raise InputError(f"min_tenure: {settings.min_tenure} is above max_tenure, {settings.max_tenure}")
     run.details["settings"] = settings._asdict()
     run.count_iterations(done := 0)
-    for stream, start in enumerate(starting_solutions(plans)[: None if settings.multi_start else 1]):
-        tabu, records = ints(len(plans.table.counts)) - HUGE, np.full(2, evaluate(plans.table, start)[0])
-        walk = Walk(
-            start.copy(),
-            start.copy(),
-            start.copy(),
-            tabu,
-            random_state(run.budget.seed, stream),
-            as_ints([0] * 3),
-            records,
-        )
+    incumbent = Incumbent(shop, run)
+    for stream, start in enumerate(starting_solutions(shop, incumbent)[: None if settings.multi_start else 1]):
+        search = new_search(shop.table, start, random_state(run.budget.seed, stream))
         for amount in run.slices(run.budget.iterations):
-            goes_on = _search(plans.table, walk, settings, amount, run.budget.iterations is None)
-            plans.offer(walk.best)
+            goes_on = iterate(shop.table, search, settings, amount, run.budget.iterations is None)
+            incumbent.offer(shop.evaluate(search.best))
             if not goes_on:
                 break
-        done += int(walk.state[ITERATION])
+        done += int(search.counters[ITERATION])
     run.count_iterations(done)
 
 
+def new_search(table: ChoiceTable, start: Ints, random: Ints) -> RobustTabuSearch:
+    return RobustTabuSearch(
+        picks=start.copy(),
+        best=start.copy(),
+        repaired=start.copy(),
+        tabu_since=ints(len(table.counts)) - HUGE,
+        random=random,
+        counters=ints(len(COUNTERS)),
+        objectives=np.full(len(OBJECTIVES), evaluate(table, start).objective),
+    )
+
+
+@inline
+def _attribute(settings: Settings, product: int, choice: int) -> int:
+    """What the tabu list knows a product's choice by."""
+    return choice if settings.tabu_structure == BY_COUNT else product
+
+
+@inline
+def _evaluate_repaired(table: ChoiceTable, search: RobustTabuSearch, product: int, new: int) -> Evaluation:
+    """A move that breaks the takt, once repaired. It stays infeasible if the repair fails or takes it back."""
+    copy_picks(search.picks, search.repaired)
+    search.repaired[product] = new
+    is_feasible = raise_to_takt(table, search.repaired) and search.repaired[product] != search.picks[product]
+    return Evaluation(objective=evaluate(table, search.repaired).objective, is_feasible=is_feasible)
+
+
+@inline
+def _choose_move(table: ChoiceTable, search: RobustTabuSearch, settings: Settings, now: int) -> tuple[int, int]:
+    """The product and choice of the best feasible move that is not tabu or meets the aspiration criterion.
+
+    A lone feasible move is taken even if tabu. O(products), and a repair for each infeasible move if they count.
+    """
+    picks, sums = search.picks, sums_of(table, search.picks)
+    best, feasible_moves = math.inf, 0
+    chosen = last_feasible = (NO_MOVE, NO_MOVE)
+    for product in range(len(picks)):
+        for new in (picks[product] - 1, picks[product] + 1):
+            if not table.starts[product] <= new < table.starts[product + 1]:
+                continue
+            objective, is_feasible = evaluate_move(table, sums, product, picks[product], new)
+            if not is_feasible and settings.evaluate_infeasibles:
+                objective, is_feasible = _evaluate_repaired(table, search, product, new)
+            if is_feasible:
+                feasible_moves, last_feasible = feasible_moves + 1, (product, new)
+                is_tabu = now - search.tabu_since[_attribute(settings, product, new)] <= search.counters[TABU_TENURE]
+                if objective < best and (not is_tabu or objective < search.objectives[BEST] * ASPIRATION):
+                    best, chosen = objective, (product, new)
+    return last_feasible if feasible_moves == 1 else chosen
+
+
+@inline
+def _record(search: RobustTabuSearch, objective: float, now: int) -> None:
+    """Keep the current solution if it is the best, and note if that is progress enough to go on."""
+    objectives = search.objectives
+    if objective < objectives[BEST]:
+        objectives[BEST] = objective
+        copy_picks(search.picks, search.best)
+    if objective < objectives[AT_LAST_PROGRESS] - LEAST_PROGRESS * abs(objectives[AT_LAST_PROGRESS]):
+        objectives[AT_LAST_PROGRESS], search.counters[LAST_PROGRESS] = objective, now
+
+
 @kernel
-def _search(table: Table, walk: Walk, settings: Settings, iterations: int, may_end: bool) -> bool:
-    """Figure 2. False once both termination criteria hold."""
-    picks, state = walk.picks, walk.state
+def iterate(table: ChoiceTable, search: RobustTabuSearch, settings: Settings, iterations: int, may_end: bool) -> bool:
+    """Figure 2, with at most one move an iteration. False once both termination criteria hold."""
+    picks, counters = search.picks, search.counters
     for _ in range(iterations):
-        now = state[ITERATION]
-        if may_end and now >= settings.iteration_limit and now - state[LAST_PROGRESS] >= PATIENCE:
+        now = counters[ITERATION]
+        if may_end and now >= settings.iteration_limit and now - counters[LAST_PROGRESS] >= PATIENCE:
             return False
-        state[ITERATION] += 1
+        counters[ITERATION] += 1
         if now % max(1, 2 * settings.max_tenure) == 0:
-            state[TENURE] = settings.min_tenure + below(walk.random, settings.max_tenure - settings.min_tenure + 1)
-        sums, best, chosen, only, feasibles = sums_of(table, picks), math.inf, (-1, -1), (-1, -1), 0
-        for product in range(len(picks)):
-            for new in (picks[product] - 1, picks[product] + 1):
-                if not table.starts[product] <= new < table.starts[product + 1]:
-                    continue
-                value, feasible = neighbour(table, sums, product, picks[product], new)
-                if not feasible and settings.evaluate_infeasibles:
-                    copy(picks, walk.repaired)
-                    walk.repaired[product] = new
-                    feasible = raise_to_takt(table, walk.repaired) and walk.repaired[product] != picks[product]
-                    value = evaluate(table, walk.repaired)[0]
-                if feasible:
-                    feasibles, only = feasibles + 1, (product, new)
-                    is_tabu = now - walk.tabu_since[new if settings.tabu_structure else product] <= state[TENURE]
-                    if value < best and (not is_tabu or value < walk.records[0] * (1 - 1e-12)):
-                        best, chosen = value, (product, new)
-        product, new = only if feasibles == 1 else chosen
-        if product >= 0:
-            walk.tabu_since[picks[product] if settings.tabu_structure else product] = now
+            tenures = settings.max_tenure - settings.min_tenure + 1
+            counters[TABU_TENURE] = settings.min_tenure + below(search.random, tenures)
+        product, new = _choose_move(table, search, settings, now)
+        if product != NO_MOVE:
+            search.tabu_since[_attribute(settings, product, picks[product])] = now
             picks[product] = new
             raise_to_takt(table, picks)
-            value = evaluate(table, picks)[0]
-            if value < walk.records[0]:
-                walk.records[0] = value
-                copy(picks, walk.best)
-            if value < walk.records[1] - LEAST_PROGRESS * abs(walk.records[1]):
-                walk.records[1], state[LAST_PROGRESS] = value, now
+            _record(search, evaluate(table, picks).objective, now)
     return True

@@ -60,21 +60,25 @@ PROBLEM = Problem(
     load_parts=_parts,
     methods=(
         Method(
-            "auto", "exact", f"{_MODELS}.bdp:solve", "`bdp`, which holds a solution from its first step", scope=_BASIC
+            "auto",
+            "exact",
+            f"{_MODELS}.search.bdp:solve",
+            "`bdp`, which holds a solution from its first step",
+            scope=_BASIC,
         ),
         Method(
             "bdp",
             "exact",
-            f"{_MODELS}.bdp:solve",
+            f"{_MODELS}.search.bdp:solve",
             "a knapsack for each total, in order of its Lagrangian bound",
             scope=_BASIC,
         ),
         Method(
             "milp",
             "exact",
-            f"{_MODELS}.milp:solve",
+            f"{_MODELS}.formulations.milp:solve",
             "a binary per total, product and count",
-            model=f"{_MODELS}.milp:build",
+            model=f"{_MODELS}.formulations.milp:build",
             uses_solver=True,
             scope=_BASIC,
         ),
@@ -115,7 +119,7 @@ PROBLEM = Problem(
         ),
         Bound(
             "lagrangian",
-            f"{_MODELS}.bdp:lagrangian_bound",
+            f"{_MODELS}.search.bdp:lagrangian_bound",
             "the least knapsack relaxation of any total",
             quick=False,
             scope=_BASIC,

@@ -29,14 +29,14 @@ PROBLEM = Problem(
         Method(
             "auto",
             "exact",
-            f"{_MODELS}.assignment:solve",
+            f"{_MODELS}.search.assignment:solve",
             "`assignment`, which starts from the order of ideal positions",
             scope=_BASIC,
         ),
         Method(
             "assignment",
             "exact",
-            f"{_MODELS}.assignment:solve",
+            f"{_MODELS}.search.assignment:solve",
             "batches assigned to positions",
             "after Kubiak and Sethi",
             scope=_BASIC,

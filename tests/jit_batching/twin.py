@@ -1,6 +1,7 @@
 """JIT batching in plain Python, by enumeration. A solution is a tuple with each product's number of batches."""
 
 from fractions import Fraction
+from functools import cache
 from itertools import product
 
 from hypothesis import assume
@@ -34,7 +35,12 @@ def value(instance, counts, total=None):
 
 
 def batch_time(item, count):
-    return max(written(s) + written(t) * ceil(item.demand, count) for s, t in zip(item.setups, item.times, strict=True))
+    return _slowest(tuple(item.setups), tuple(item.times), ceil(item.demand, count))
+
+
+@cache
+def _slowest(setups, times, size):
+    return max(written(setup) + written(time) * size for setup, time in zip(setups, times, strict=True))
 
 
 def horizon_needed(instance, counts, total=None):
@@ -43,6 +49,16 @@ def horizon_needed(instance, counts, total=None):
 
 def is_feasible(instance, counts, total=None):
     return horizon_needed(instance, counts, total) <= written(instance.horizon)
+
+
+def feasible_totals(instance):
+    """Each Q, up to all items, whose takt time some solution with at most Q batches keeps."""
+    horizon, totals = written(instance.horizon), set()
+    items = sum(p.demand for p in instance.products)
+    for counts in every_solution(instance):
+        takt = max(map(batch_time, instance.products, counts))
+        totals.update(range(sum(counts), 1 + (min(items, horizon // takt) if takt else items)))
+    return sorted(totals)
 
 
 def optimum(instance):

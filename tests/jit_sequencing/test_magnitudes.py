@@ -1,18 +1,19 @@
 """The assignment's proof on batch sizes for which floating point has too few digits."""
 
 import random
-from fractions import Fraction
-from itertools import product
 
 import numpy as np
 import pytest
+from jit_sequencing import twin
+from jit_sequencing.twin import line_of
 from support import written
 
 import lotbench
 from lotbench.basis import Basis
-from lotbench.kernel import as_ints
-from lotbench.models.jit_sequencing import assignment, exact_auction
-from lotbench.models.jit_sequencing.auction import new_auction
+from lotbench.kernel import ints
+from lotbench.models.jit_sequencing.search import assignment, exact_auction
+from lotbench.models.jit_sequencing.search.auction import new_auction
+from lotbench.models.jit_sequencing.search.ideal_positions import Batches
 from lotbench.run import Budget, Run
 
 SIZES = {
@@ -22,24 +23,6 @@ SIZES = {
     "decimal": lambda draw: round(10 ** draw.uniform(-2, 12), 3),
     "extreme": lambda draw: 10 ** draw.uniform(-30, 12),
 }
-
-
-def line_of(counts, sizes):
-    products = [{"batches": count, "batch_size": size} for count, size in zip(counts, sizes, strict=True)]
-    return lotbench.from_dict({"problem": "jit-sequencing", "products": products})
-
-
-def optimum_by_enumeration(instance):
-    """The least deviation with which each set of batches can come first."""
-    least = {}
-    for made in product(*(range(p.batches + 1) for p in instance.products)):
-        here = sum(
-            written(p.batch_size) ** 2 * (x - Fraction(sum(made) * p.batches, instance.total)) ** 2
-            for p, x in zip(instance.products, made, strict=True)
-        )
-        before = [least[*made[:i], x - 1, *made[i + 1 :]] for i, x in enumerate(made) if x]
-        least[made] = here + min(before, default=0)
-    return least[made]
 
 
 def can_be_improved(instance, sequence):
@@ -79,7 +62,7 @@ def test_the_bound_is_the_optimum_of_enumeration(kind):
     for _ in range(20):
         counts = [draw.randint(1, 4) for _ in range(draw.randint(2, 4))]
         instance = line_of(counts, [SIZES[kind](draw) for _ in counts])
-        optimum, run = optimum_by_enumeration(instance), solved(instance)
+        optimum, run = twin.optimum(instance), solved(instance)
         assert run.bound == optimum == run.objective
         assert solved(instance, draw.randint(1, 30)).bound <= optimum
         assert lotbench.solve(instance).status == "optimal"
@@ -100,13 +83,14 @@ def test_longer_lines_have_no_improving_cycle(kind):
 def test_the_exact_choice_matches_its_twin_far_from_the_ideal_position():
     draw, total = random.Random(0), 3000
     weight, count, skew = 10**24 - 1, 2999, -7
-    auction = new_auction(as_ints([0] * total), np.tile([float(weight), count, skew], (total, 1)))
-    finish = exact_auction.ExactAuction(auction, np.full(total, weight, dtype=object))
+    weights, zeros = np.full(total, weight, dtype=object), ints(total)
+    auction = new_auction(Batches(zeros, ideals=zeros, weights=weights, counts=zeros + count, skews=zeros + skew))
+    finish = exact_auction.ExactAuction(auction, weights)
     costs = [finish.parts * weight * shift * (count * shift + skew) for shift in range(total)]
     values = [costs[-1] + draw.randint(0, 10**12) + 10**13 * (position < 2000) for position in range(total)]
     finish.prices = np.array(values, dtype=object) - costs
     ledger = finish._ledger(1)
-    auction.prices[:] = ledger.prices @ ledger.places
+    auction.prices[:] = ledger.prices @ ledger.digit_ticks
     assert exact_auction._choose(auction, ledger, 0) == values.index(min(values))
     found = [sum(digit << exact_auction.BITS * at for at, digit in enumerate(row)) for row in ledger.values.tolist()]
     assert found[:2] == sorted(values)[:2]
@@ -115,6 +99,6 @@ def test_the_exact_choice_matches_its_twin_far_from_the_ideal_position():
 @pytest.mark.parametrize("rounds", [1, 2, 3, 5, 8])
 def test_an_early_round_reports_its_sequence_at_its_true_deviation(rounds):
     instance = line_of([5, 4, 3, 5], [10**12, 1, 10**6 + 1, 3])
-    assert solved(instance, rounds).bound <= optimum_by_enumeration(instance)
+    assert solved(instance, rounds).bound <= twin.optimum(instance)
     for seed in range(10):
         solved(lotbench.generate("jit-sequencing", seed, products=6, batches=40, largest_size=1000), rounds)

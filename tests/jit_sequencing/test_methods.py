@@ -3,47 +3,26 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import assume, given
+from jit_sequencing.twin import batches, deviation, deviation_at, lines, optimum
 from scipy.optimize import linear_sum_assignment
-from support import assert_solves, written
+from support import assert_solves
 
 import lotbench
 
-products = st.fixed_dictionaries({"batches": st.integers(1, 4), "batch_size": st.sampled_from([1, 1, 2, 7, 0.5])})
-lines = (
-    st.lists(products, min_size=1, max_size=4)
-    .filter(lambda drawn: sum(product["batches"] for product in drawn) <= 7)
-    .map(lambda drawn: lotbench.from_dict({"problem": "jit-sequencing", "products": drawn}))
-)
+
+@given(lines())
+def test_the_twins_optimum_is_that_of_all_permutations(instance):
+    assume(instance.total <= 6)
+    assert optimum(instance) == min(deviation(instance, order) for order in set(permutations(batches(instance))))
 
 
-def deviation_at(instance, head):
-    return sum(
-        written(p.batch_size) ** 2 * (head.count(p.name) - Fraction(len(head) * p.batches, instance.total)) ** 2
-        for p in instance.products
-    )
+@given(lines())
+def test_the_assignment_proves_the_optimum(instance):
+    assert_solves(instance, optimum(instance), "assignment")
 
 
-def deviation(instance, sequence):
-    return sum(deviation_at(instance, sequence[: k + 1]) for k in range(len(sequence)))
-
-
-def batches(instance):
-    return [product.name for product in instance.products for _ in range(product.batches)]
-
-
-@given(lines)
-def test_assignment_and_bounds_against_enumeration(instance):
-    optimum = min(deviation(instance, order) for order in set(permutations(batches(instance))))
-    assert_solves(instance, optimum, "assignment")
-    total, bounds = instance.total, lotbench.lower_bounds(instance)
-    ideals = [(written(p.batch_size), Fraction(k * p.batches, total)) for p in instance.products for k in range(total)]
-    assert bounds["f/12"] <= bounds["rounding"] == float(sum((size * (x - round(x))) ** 2 for size, x in ideals))
-    assert bounds["rounding"] <= float(optimum)
-
-
-@given(lines)
+@given(lines(sizes=(1, 1, 2, 7, 0.5)))  # exact in binary, so that ties are ties
 def test_goal_chasing_matches_its_twin(instance):
     sequence, left = [], batches(instance)
     while left:

@@ -49,8 +49,8 @@ def optimum_range(instance):
     return least, least
 
 
-def lines():
-    products = st.tuples(st.integers(1, 4), st.sampled_from([1, 1, 2, 7, 0.5, 0.1]))
+def lines(sizes=(1, 1, 2, 7, 0.5, 0.1)):
+    products = st.tuples(st.integers(1, 4), st.sampled_from(sizes))
     return st.lists(products, min_size=1, max_size=4).map(lambda drawn: line_of(*zip(*drawn, strict=True)))
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from lotbench.errors import InputError
 from lotbench.notes import note
-from lotbench.problems.jit_batching.choices import choices_of
 from lotbench.problems.jit_batching.instance import JitBatching
+from lotbench.shops.jit_batching.choices import choices_of
 
 MOST_TIMES_DRAWN = 1_000_000
 

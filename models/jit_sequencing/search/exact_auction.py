@@ -9,18 +9,27 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.models.jit_sequencing.auction import BLOCK, COUNT, SKEW, Auction, award, best_two, cost_at, reopen
+from lotbench.models.jit_sequencing.search.auction import (
+    BLOCK,
+    COUNT,
+    NOBODY,
+    SKEW,
+    Auction,
+    award,
+    cheapest_for,
+    cost_at,
+    next_bidder,
+    reopen,
+)
 from lotbench.run import Run
-
-Wholes = NDArray[np.object_]  # Python's integers
+from lotbench.shops.jit_sequencing.line import Wholes
 
 BITS = 30  # of a digit: two products of digits and a carry fit 63 bits
 MASK = 2**BITS - 1
 DOUBT = 1 + 2.0**-44  # a floating-point value is a sum of a few positive terms, so well within this of the exact one
-BEST, SECOND, TRIAL = range(3)  # of Ledger.values
+BEST, SECOND, TRIAL = VALUES = range(3)
 
 
 class Ledger(NamedTuple):
@@ -29,8 +38,8 @@ class Ledger(NamedTuple):
     weights: Ints2  # [batch]
     prices: Ints2  # [position]
     least_bid: Ints
-    values: Ints2  # cost and price together, of the positions under comparison
-    places: Floats  # [digit]: its worth in ticks
+    values: Ints2  # cost and price together, of the BEST, the SECOND and the TRIAL position
+    digit_ticks: Floats  # [digit]: its worth in ticks
 
 
 class ExactAuction:
@@ -42,7 +51,7 @@ class ExactAuction:
     def play_round(self, least_bid: Fraction, run: Run) -> int:
         """Give every batch a position. Returns a lower bound in ticks."""
         auction, ledger = self.auction, self._ledger(max(1, int(least_bid * self.parts)))
-        auction.prices[:] = ledger.prices @ ledger.places
+        auction.prices[:] = ledger.prices @ ledger.digit_ticks
         auction.block_prices[:] = np.minimum.reduceat(auction.prices, np.arange(0, len(auction.prices), BLOCK))
         reopen(auction)
         for amount in run.slices():
@@ -60,14 +69,20 @@ class ExactAuction:
 
     def _ledger(self, least_bid: int) -> Ledger:
         # A bid looks at some position that is still free, so no price passes those by more than two costs and bids.
+        # A value adds one more cost, and a fourth is to spare.
         dearest = self.weights.max() * self.parts**3
         length = (self.prices.max() + 4 * (dearest + least_bid)).bit_length() // BITS + 1
 
         def digits(numbers: Wholes) -> Ints2:
             return as_ints(np.transpose([numbers >> BITS * digit & MASK for digit in range(length)]))
 
-        bid, places = digits(np.array([least_bid], dtype=object))[0], 2.0 ** (BITS * np.arange(length)) / self.parts
-        return Ledger(digits(self.weights), digits(self.prices), bid, ints(3, length), places)
+        return Ledger(
+            weights=digits(self.weights),
+            prices=digits(self.prices),
+            least_bid=digits(np.array([least_bid], dtype=object)).ravel(),
+            values=ints(len(VALUES), length),
+            digit_ticks=2.0 ** (BITS * np.arange(length)) / self.parts,
+        )
 
 
 @inline
@@ -80,11 +95,11 @@ def _is_less(left: Ints, right: Ints) -> bool:
 
 @inline
 def _try(auction: Auction, ledger: Ledger, batch: int, position: int) -> None:
-    """Put the batch's cost at the position, with its price, into the trial value."""
+    """Put the batch's cost at the position, with its price, into the trial value. O(digits)."""
     shift = position - auction.ideals[batch]
     factor = shift * (int(auction.terms[batch, COUNT]) * shift + int(auction.terms[batch, SKEW]))  # at most Q³
     carry = 0
-    for digit in range(len(ledger.places)):
+    for digit in range(len(ledger.digit_ticks)):
         weight = ledger.weights[batch, digit]
         carry += weight * (factor & MASK) + ledger.prices[position, digit]
         ledger.values[TRIAL, digit] = carry & MASK
@@ -93,10 +108,14 @@ def _try(auction: Auction, ledger: Ledger, batch: int, position: int) -> None:
 
 @kernel
 def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
-    """The batch's cheapest position. Its value and the next are left in the ledger."""
-    values, ideal, chosen = ledger.values, auction.ideals[batch], -1
-    limit = best_two(auction, batch)[2] * DOUBT
-    values[BEST, -1] = values[SECOND, -1] = MASK + 1
+    """The batch's cheapest position. Its value and the next are left in the ledger.
+
+    The scan of `cheapest_for`, with O(digits) for each position that floating point cannot rule out.
+    """
+    values = ledger.values
+    chosen = ideal = auction.ideals[batch]
+    limit = cheapest_for(auction, batch).second_value * DOUBT
+    values[BEST, -1] = values[SECOND, -1] = MASK + 1  # a top digit above every number's
     for direction in (1, -1):
         block = ideal // BLOCK + min(direction, 0)
         while 0 <= block < len(auction.block_prices):
@@ -111,10 +130,10 @@ def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
                     _try(auction, ledger, batch, position)
                     if _is_less(values[TRIAL], values[BEST]):
                         chosen = position
-                        for digit in range(len(ledger.places)):
+                        for digit in range(len(ledger.digit_ticks)):
                             values[SECOND, digit], values[BEST, digit] = values[BEST, digit], values[TRIAL, digit]
                     elif _is_less(values[TRIAL], values[SECOND]):
-                        for digit in range(len(ledger.places)):
+                        for digit in range(len(ledger.digit_ticks)):
                             values[SECOND, digit] = values[TRIAL, digit]
             block += direction
     return chosen
@@ -122,26 +141,27 @@ def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
 
 @kernel
 def _bid(auction: Auction, ledger: Ledger, bids: int) -> bool:
-    """False once every batch has a position. There must be two or more."""
+    """Exact bids, which the floating-point prices follow. False once none waits. It needs two positions or more."""
     for _ in range(bids):
-        if auction.state[0] == 0:
+        batch = next_bidder(auction)
+        if batch == NOBODY:
             return False
-        position = _choose(auction, ledger, auction.waiting[auction.state[0] - 1])
+        position = _choose(auction, ledger, batch)
         carry, auction.prices[position] = 0, 0.0
-        for digit in range(len(ledger.places)):
+        for digit in range(len(ledger.digit_ticks)):
             margin = ledger.values[SECOND, digit] - ledger.values[BEST, digit]
             carry += ledger.prices[position, digit] + margin + ledger.least_bid[digit]
             ledger.prices[position, digit] = carry & MASK
-            auction.prices[position] += (carry & MASK) * ledger.places[digit]
+            auction.prices[position] += (carry & MASK) * ledger.digit_ticks[digit]
             carry >>= BITS
         award(auction, position)
-    return auction.state[0] > 0
+    return next_bidder(auction) != NOBODY
 
 
 @kernel
-def _add_best_values(auction: Auction, ledger: Ledger, first: int, last: int, total: Ints) -> None:
-    """Digit by digit, with no carry."""
-    for batch in range(first, last):
+def _add_best_values(auction: Auction, ledger: Ledger, first: int, end: int, total: Ints) -> None:
+    """Add a range of batches' cheapest values to the total, digit by digit and with no carry. One scan each."""
+    for batch in range(first, end):
         _choose(auction, ledger, batch)
         for digit in range(len(total)):
             total[digit] += ledger.values[BEST, digit]
