@@ -8,8 +8,7 @@ from itertools import product
 from harness import main, mean_excess, report, seeds, solve, solve_alone, worse_count
 
 import lotbench
-from lotbench.bounds.flowshop_streaming.blocks import blocks_of
-from lotbench.models.flowshop_streaming.timing import makespan
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 
 OPTIMA = {
     1: (1278, 1359, 1081, 1293, 1235, 1195, 1234, 1206, 1230, 1108),
@@ -45,11 +44,11 @@ def large(options: Namespace) -> None:
     solve_alone(instance)
     print("neh:", solve(instance, "neh").objective)
     for sublots in (5, 1000):
-        blocks = blocks_of(
+        shop = BlockShop(
             lotbench.generate("flowshop-streaming", options.first_seed, lots=500, machines=20, sublots=sublots)
         )
         seconds = (
-            min(timeit.repeat(partial(makespan, blocks, blocks.loads[:, 0].argsort()), number=100, repeat=9)) / 100
+            min(timeit.repeat(partial(shop.makespan, shop.blocks.loads[:, 0].argsort()), number=100, repeat=9)) / 100
         )
         print(f"one evaluation with {sublots} sublots: {seconds * 1e6:.1f} microseconds")
 

@@ -3,58 +3,58 @@
 import functools
 import math
 
-from lotbench.catalogue.entries import load
 from lotbench.errors import TooLarge
 from lotbench.heuristics.flowshop_streaming import auto
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.heuristics.flowshop_streaming.joint import Joint
+from lotbench.heuristics.flowshop_streaming.joint import JointSearch
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
-from lotbench.models.flowshop_streaming.lp_tree import LpTree
-from lotbench.models.flowshop_streaming.plans import Plans, sublots_of
+from lotbench.incumbent import Incumbent
+from lotbench.models.flowshop_streaming.search import lp_tree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
 
 EQUAL_SHARE, MOST_EQUAL_SECONDS = 0.25, 20
-MOST_LOTS_FOR_TREE, MOST_SUBLOTS_FOR_IP = 40, 30
+MOST_LOTS_FOR_TREE, MOST_MACHINES_FOR_TREE = 40, 50
+FEW_LOTS, PROVABLE_LOTS = 7, 12  # beyond each, a proof is less likely, and the tree's share of the time falls
+MOST_SUBLOTS_FOR_IP, IP_SHARE = 30, 0.8
 
 
 def solve(instance: FlowShop, run: Run) -> None:
+    iterations = run.budget.iterations
     try:
-        sublots = sublots_of(instance)
+        shop = SublotShop(instance)
     except TooLarge:  # with so many sublots, equal ones are as good as any
-        return start_from(auto.solve, instance, run, math.inf, run.budget.iterations)
-    counted = run.budget.iterations
-    start_from(
-        auto.solve,
-        instance,
-        run,
-        math.inf if counted is not None else min(MOST_EQUAL_SECONDS, EQUAL_SHARE * run.remaining()),
-        counted,
-    )
-    plans = Plans(instance, run)
-    search = functools.cache(functools.partial(Joint, plans))
-    if counted is not None:  # repeatable where shares of time are not
-        search(0).work(math.inf, counted)
-        return run.count_iterations(search(0).iterations)
-    lots = len(instance.lots)
-    activities = [Activity(lambda thread, seconds: search(thread).work(seconds), 1, parallel=True)]
-    if instance.intermingling:
-        if len(sublots.equal_parts) <= MOST_SUBLOTS_FOR_IP:  # imported on use, since most runs end before
-            activities.append(
-                once(
-                    lambda: load("models.flowshop_streaming.ip:improve")(
-                        instance, run, 0.8 * min(run.remaining(), LONGEST_PROOF)
-                    ),
-                    after=0.1,
-                )
-            )
-    elif lots <= MOST_LOTS_FOR_TREE and instance.machine_count <= 50:
-        tree, share = LpTree(plans), 4 if lots <= 7 else 1.5 if lots <= 12 else 0.3
-        activities += [
-            Activity(functools.partial(_explore, tree, worker), share) for worker in range(run.budget.threads)
-        ]
-    share_out(run, activities)
+        return start_from(auto.solve, instance, run, math.inf, iterations)
+    seconds = min(MOST_EQUAL_SECONDS, EQUAL_SHARE * run.remaining()) if iterations is None else math.inf
+    start_from(auto.solve, instance, run, seconds, iterations)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.known_or_listed(run.solution()))
+    search_of = functools.cache(functools.partial(JointSearch, shop, incumbent))
+    if iterations is not None:  # repeatable where shares of time are not
+        search_of(0).work(math.inf, iterations)
+        return run.count_iterations(search_of(0).iterations)
+    searching = Activity(lambda thread, seconds: search_of(thread).work(seconds), share=1, parallel=True)
+    share_out(run, [searching, *_proofs(shop, incumbent)])
 
 
-def _explore(tree: LpTree, worker: int, thread: int, seconds: float) -> bool:
+def _proofs(shop: SublotShop, incumbent: Incumbent[Plan]) -> list[Activity]:
+    instance, run, lots = shop.instance, incumbent.run, shop.lot_count
+    if not lp_tree.SCOPE.covers(instance):
+        is_small = len(shop.sublots.equal_parts) <= MOST_SUBLOTS_FOR_IP
+        return [once(lambda: _prove_by_ip(instance, run), after=0.1)] if is_small else []
+    if lots > MOST_LOTS_FOR_TREE or shop.machine_count > MOST_MACHINES_FOR_TREE:
+        return []
+    tree, share = lp_tree.LpTree(shop, incumbent), 4 if lots <= FEW_LOTS else 1.5 if lots <= PROVABLE_LOTS else 0.3
+    return [Activity(functools.partial(_explore, tree, worker), share) for worker in range(run.budget.threads)]
+
+
+def _explore(tree: lp_tree.LpTree, worker: int, thread: int, seconds: float) -> bool:
     return tree.explore(worker, seconds)
+
+
+def _prove_by_ip(instance: FlowShop, run: Run) -> None:
+    from lotbench.models.flowshop_streaming.formulations import ip  # Pyomo is slow to import, and most runs end before
+
+    if ip.SCOPE.covers(instance):
+        ip.improve(instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))

@@ -6,117 +6,134 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.bounds.flowshop_streaming.blocks import FRONT
+from lotbench.features import Feature, Objective, handles
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
-from lotbench.models.flowshop_streaming.branching import Brancher, brancher, expand
-from lotbench.models.flowshop_streaming.timing import Sequences, advance, joined
+from lotbench.models.flowshop_streaming.search.branching import PRUNED, Brancher, expand, new_brancher
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation, Steps, advance, joined
 
+SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 MEMORY_BYTES = 100 * 2**20
+NODE_BYTES_PER_LOT, NODE_BYTES_PER_MACHINE = 32, 64  # in both layers and the guides
+CELLS_PER_PAUSE = 2_000_000  # nodes times lots times machines
 IDLE_WEIGHTS = (0.03, 0.6, 0.15)  # no one weight suits all shops, so the passes take turns
+TINY = 1e-9  # so that a machine that has not begun counts as fully busy
 
 
 class Layer(NamedTuple):
     """Nodes that have placed equally many lots."""
 
     orders: Ints2  # [node]: the front part, the unplaced lots, the back part
-    fronts: Ints  # [node]: the length of its front part
+    front_lengths: Ints  # [node]
     sides: Ints  # [node]: the end that its children extend
-    ends: Ints3  # [node, side, machine]
+    ends: Ints3  # [node, side, machine]: free times
     busy: Ints3  # [node, side, machine]: the load placed
 
 
-class Beam:
-    def __init__(self, sequences: Sequences) -> None:
-        self.sequences = sequences
+def _new_layer(width: int, lots: int, machines: int) -> Layer:
+    return Layer(
+        orders=ints(width, lots),
+        front_lengths=ints(width),
+        sides=ints(width),
+        ends=ints(width, len(SIDES), machines),
+        busy=ints(width, len(SIDES), machines),
+    )
+
+
+class BeamSearch:
+    def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+        SCOPE.require(shop.instance, "BeamSearch")
+        self.shop, self.incumbent = shop, incumbent
         self._steps = self._widen()
 
-    def search(self, seconds: float) -> bool:
+    def work(self, seconds: float) -> bool:
         """Go on for a while. False once the widest beam that fits in memory is through."""
-        run = self.sequences.run
-        deadline = run.elapsed() + seconds
-        return any(run.over() or run.elapsed() >= deadline for _ in self._steps)
+        return self.incumbent.run.advance(self._steps, seconds)
 
     def _widen(self) -> Iterator[None]:
-        lots, machines = self.sequences.blocks.loads.shape
-        work, width, weights = brancher(self.sequences.blocks), 1, cycle(IDLE_WEIGHTS)
-        while lots > 1 and width * (32 * lots + 64 * machines) <= MEMORY_BYTES:
-            yield from self._descend(work, width, next(weights))
+        node_bytes = NODE_BYTES_PER_LOT * self.shop.lot_count + NODE_BYTES_PER_MACHINE * self.shop.machine_count
+        brancher, width, idle_weights = new_brancher(self.shop), 1, cycle(IDLE_WEIGHTS)
+        while self.shop.lot_count > 1 and width * node_bytes <= MEMORY_BYTES:
+            yield from self._descend(brancher, width, next(idle_weights))
             width += 1 + width // 2
 
-    def _descend(self, work: Brancher, width: int, weight: float) -> Iterator[None]:
-        lots, machines = self.sequences.blocks.loads.shape
-        layer, following = (
-            Layer(ints(width, lots), ints(width), ints(width), ints(width, 2, machines), ints(width, 2, machines))
-            for _ in range(2)
-        )
+    def _descend(self, brancher: Brancher, width: int, idle_weight: float) -> Iterator[None]:
+        lots, machines = self.shop.lot_count, self.shop.machine_count
+        layer, following = _new_layer(width, lots, machines), _new_layer(width, lots, machines)
         layer.orders[0] = np.arange(lots)
-        count, batch, cutoff = 1, 1 + 2_000_000 // (lots * machines), self.sequences.incumbent()[0]
+        count, batch, cutoff = 1, 1 + CELLS_PER_PAUSE // (lots * machines), self.incumbent.best.ticks
         for unplaced in range(lots, 1, -1):
             guides = np.full((count, unplaced), np.inf)
             for first in range(0, count, batch):
-                _rate_children(work, layer, first, min(count, first + batch), cutoff, weight, guides)
+                _rate_children(brancher, layer, first, min(count, first + batch), cutoff, idle_weight, guides)
                 yield
             chosen = np.flatnonzero(guides < np.inf)
             if len(chosen) > width:
                 chosen = np.sort(chosen[guides.ravel()[chosen].argpartition(width)[:width]])
             if (count := len(chosen)) == 0:
                 return
-            _make_children(work, layer, as_ints(chosen), unplaced, following)
+            _make_children(brancher, layer, as_ints(chosen), unplaced, following)
             layer, following = following, layer
-        self.sequences.offer(layer.orders[_best_leaf(work, layer, count)])
+        self.incumbent.offer(self.shop.evaluate(layer.orders[_best_leaf(brancher.steps, layer, count)]))
 
 
 @kernel
 def _rate_children(
-    work: Brancher, layer: Layer, first: int, last: int, cutoff: int, weight: float, guides: Floats2
+    brancher: Brancher, layer: Layer, first: int, last: int, cutoff: int, idle_weight: float, guides: Floats2
 ) -> None:
-    """Early in the search a child is judged by its share of idle time, later more and more by its bound."""
+    """Set `guides[node, unplaced lot]` for the children below the cutoff; less is better. O(nm) a node.
+
+    Early in the search a child is judged by its share of idle time, later more and more by its lower bound.
+    """
     total, unplaced, machines = layer.orders.shape[1], guides.shape[1], layer.ends.shape[2]
-    progress = (total - unplaced + 1) / total
+    progress, children = (total - unplaced + 1) / total, brancher.children
     for node in range(first, last):
-        lots = layer.orders[node, layer.fronts[node] : layer.fronts[node] + unplaced]
+        lots = layer.orders[node, layer.front_lengths[node] : layer.front_lengths[node] + unplaced]
         ends, busy = layer.ends[node], layer.busy[node]
-        side = layer.sides[node] = expand(work, lots, ends, cutoff, False)
-        if side < 0:
+        side = layer.sides[node] = expand(brancher, lots, ends, cutoff, False)
+        if side == PRUNED:
             continue
         other_idle = 0.0
         for machine in range(machines):
-            other_idle += 1 - (busy[1 - side, machine] + 1e-9) / (ends[1 - side, machine] + 1e-9)
+            other_idle += 1 - (busy[1 - side, machine] + TINY) / (ends[1 - side, machine] + TINY)
         for index in range(unplaced):
             lot = lots[index]
-            if work.bounds[side, lot] < cutoff:
+            lower_bound = children.lower_bounds[side, lot]
+            if lower_bound < cutoff:
                 idle = other_idle
                 for machine in range(machines):
-                    load = busy[side, machine] + work.loads[side, lot, machine]
-                    idle += 1 - (load + 1e-9) / (work.done[side, lot, machine] + 1e-9)
-                guides[node, index] = work.bounds[side, lot] * (progress + (1 - progress) * weight * idle / machines)
+                    load = busy[side, machine] + brancher.loads[side, lot, machine]
+                    idle += 1 - (load + TINY) / (children.free[side, lot, machine] + TINY)
+                guides[node, index] = lower_bound * (progress + (1 - progress) * idle_weight * idle / machines)
 
 
 @kernel
-def _make_children(work: Brancher, layer: Layer, chosen: Ints, unplaced: int, following: Layer) -> None:
-    total = layer.orders.shape[1]
+def _make_children(brancher: Brancher, layer: Layer, chosen: Ints, unplaced: int, following: Layer) -> None:
+    """Fill the following layer with the chosen children, given by their places in the guides. O(n + m) each."""
     for child in range(len(chosen)):
         node, index = divmod(chosen[child], unplaced)
-        side, front, order = layer.sides[node], layer.fronts[node], following.orders[child]
-        for position in range(total):
+        side, front, order = layer.sides[node], layer.front_lengths[node], following.orders[child]
+        for position in range(len(order)):
             order[position] = layer.orders[node, position]
         lot, edge = order[front + index], front if side == FRONT else front + unplaced - 1
         order[front + index], order[edge] = order[edge], lot
-        following.fronts[child] = front + (side == FRONT)
-        advance(work.steps[side * total + lot], layer.ends[node, side], following.ends[child, side])
+        following.front_lengths[child] = front + (side == FRONT)
+        advance(brancher.steps[side, lot], layer.ends[node, side], following.ends[child, side])
         for machine in range(layer.ends.shape[2]):
             following.ends[child, 1 - side, machine] = layer.ends[node, 1 - side, machine]
             following.busy[child, 1 - side, machine] = layer.busy[node, 1 - side, machine]
-            following.busy[child, side, machine] = layer.busy[node, side, machine] + work.loads[side, lot, machine]
+            following.busy[child, side, machine] = layer.busy[node, side, machine] + brancher.loads[side, lot, machine]
 
 
 @kernel
-def _best_leaf(work: Brancher, layer: Layer, count: int) -> int:
-    best = shortest = -1
+def _best_leaf(steps: Steps, layer: Layer, count: int) -> int:
+    """Place each node's one unplaced lot. Returns the first node of least makespan. O(m) a node."""
+    best = least = -1
     for node in range(count):
-        ends = layer.ends[node]
-        advance(work.steps[layer.orders[node, layer.fronts[node]]], ends[0], ends[0])
-        length = joined(ends[0], ends[1])
-        if best < 0 or length < shortest:
-            best, shortest = node, length
+        ends, lot = layer.ends[node], layer.orders[node, layer.front_lengths[node]]
+        advance(steps[FRONT, lot], ends[FRONT], ends[FRONT])
+        makespan = joined(ends[FRONT], ends[BACK])
+        if best < 0 or makespan < least:
+            best, least = node, makespan
     return best

@@ -3,14 +3,20 @@
 from collections.abc import Callable
 
 from lotbench.bounding import quick_bounds
+from lotbench.features import Feature, Objective, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+
+SCOPE = handles(
+    Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
+)
 
 
 def start_from(
     method: Callable[[FlowShop, Run], None], instance: FlowShop, run: Run, seconds: float, iterations: int | None = None
 ) -> None:
     """Only its solution counts: a bound for equal sizes says nothing about this instance."""
+    SCOPE.require(instance, "start_from")
     equal = instance.model_copy(update={"sizing": "equal", "intermingling": False})
     with run.aside(equal, seconds, iterations) as side:
         for bound in quick_bounds(equal):

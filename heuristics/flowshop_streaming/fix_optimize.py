@@ -7,11 +7,13 @@ import numpy as np
 
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.models.flowshop_streaming import ip
-from lotbench.models.flowshop_streaming.plans import Plans, lots_of
+from lotbench.incumbent import Incumbent
+from lotbench.models.flowshop_streaming.formulations import ip
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.shops.flowshop_streaming.sublots import lots_of
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import ValueOf
 
@@ -22,37 +24,38 @@ def solve(instance: FlowShop, run: Run, window: int) -> None:
     """Windows slide over the sequence, each size in turn up to `window`. An iteration is one window."""
     if run.start is None:
         start_from(neh.solve, instance, run, math.inf)
-    plans, lots, done = Plans(instance, run), len(instance.lots), 0
-    random, width = np.random.default_rng(run.budget.seed), 1
+    shop = SublotShop(instance)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.known_or_listed(run.solution()))
+    random, width, widest, done = np.random.default_rng(run.budget.seed), 1, min(window, shop.lot_count), 0
     while True:
-        record, is_exact = plans.best.ticks, True
-        for first in random.permutation(lots - width + 1).tolist():
+        record, all_solved = incumbent.best.ticks, True
+        for first in random.permutation(shop.lot_count - width + 1).tolist():
             if done == run.budget.iterations or run.over():
                 return run.count_iterations(done)
             done += 1
-            is_exact &= _reoptimise(plans, first, first + width)
-        if plans.best.ticks == record and width == min(window, lots) and is_exact:
-            return run.count_iterations(done)
-        width = width % min(window, lots) + 1 if plans.best.ticks == record else width
+            all_solved &= _reoptimise(shop, incumbent, first, first + width)
+        if incumbent.best.ticks == record:
+            if width == widest and all_solved:
+                return run.count_iterations(done)
+            width = width % widest + 1
 
 
-def _reoptimise(plans: Plans, first: int, after: int) -> bool:
+def _reoptimise(shop: SublotShop, incumbent: Incumbent[Plan], first: int, after: int) -> bool:
     """Whether the window was solved."""
-    sublots, best, run = plans.sublots, plans.best, plans.run
-    order, whole = lots_of(best.order), sublots.solution(best.order, best.parts)
-    heads = sublots.fronts(sublots.spread(order[:first]), best.parts)
-    tails = sublots.fronts(sublots.spread(order[after:]), best.parts, backwards=True)[::-1]
-    inside = sublots.instance.model_copy(
-        update={"lots": tuple(sublots.instance.lots[lot] for lot in order[first:after])}
-    )
-    formulation = ip.build(inside, run, *([sublots.grid.value(ticks) for ticks in side] for side in (heads, tails)))
+    best, run, instance = incumbent.best, incumbent.run, shop.instance
+    order, whole = lots_of(best.order), shop.solution(best)
+    heads = [shop.grid.value(ticks) for ticks in shop.heads(shop.sublots.spread(order[:first]), best.parts)]
+    tails = [shop.grid.value(ticks) for ticks in shop.tails(shop.sublots.spread(order[after:]), best.parts)]
+    inside = instance.model_copy(update={"lots": tuple(instance.lots[lot] for lot in order[first:after])})
+    formulation = ip.build(inside, run, heads, tails)
 
     def splice(value_of: ValueOf) -> Solution | None:
         if (part := formulation.decode(value_of)) is not None:
             sequence = whole["sequence"][:first] + part["sequence"] + whole["sequence"][after:]
-            plans.offer(*sublots.plan_of({"sequence": sequence, "sizes": whole["sizes"] | part["sizes"]}))
+            incumbent.offer(shop.encode({"sequence": sequence, "sizes": whole["sizes"] | part["sizes"]}))
         return None
 
     hint = {"sequence": whole["sequence"][first:after], "sizes": whole["sizes"]}
-    limits = (SECONDS, None) if run.budget.iterations is None else (math.inf, NODES)
-    return pyomo_adapter.solve(replace(formulation, decode=splice), run, None, hint, *limits)
+    seconds, nodes = (SECONDS, None) if run.budget.iterations is None else (math.inf, NODES)
+    return pyomo_adapter.solve(replace(formulation, decode=splice), run, None, hint, seconds, nodes)

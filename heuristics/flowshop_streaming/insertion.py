@@ -2,75 +2,100 @@
 
 from typing import NamedTuple
 
-from lotbench.bounds.flowshop_streaming.blocks import BACK, FRONT, Blocks
+from lotbench.features import Feature, Objective, handles
 from lotbench.kernel import Ints, Ints2, Ints4, inline, ints, kernel
-from lotbench.models.flowshop_streaming.timing import advance, joined
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
+from lotbench.shops.flowshop_streaming.evaluator import Steps, advance, joined
+
+COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)
 
 
-class Line(NamedTuple):
-    """A partial sequence. Heads and tails that a change leaves valid are kept."""
+class PartialSequence(NamedTuple):
+    """Heads and tails that a change leaves valid are kept."""
 
     front_steps: Ints4
     back_steps: Ints4
     order: Ints
-    heads: Ints2  # [k]: free times after the first k lots
-    tails: Ints2  # [k]: the same for the last k lots, in the reversed shop
-    lengths: Ints  # [position]: the makespan with the lot last tried there
-    scratch: Ints
-    counts: Ints  # lots in the sequence, valid heads, valid tails
+    heads: Ints2  # [k, machine]: free times after the first k lots
+    tails: Ints2  # [k, machine]: the same for the last k lots, in the reversed shop
+    makespans: Ints  # [position]: with the lot last tried there
+    done: Ints  # room for one set of free times
+    counts: Ints
 
 
-def empty_line(blocks: Blocks) -> Line:
-    lots, machines = blocks.loads.shape
-    heads, tails = ints(lots + 1, machines), ints(lots + 1, machines)
-    return Line(blocks.steps[FRONT], blocks.steps[BACK], ints(lots), heads, tails, ints(lots), ints(machines), ints(3))
+@handles(
+    Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
+)
+def empty_sequence(instance: FlowShop, steps: Steps) -> PartialSequence:
+    """Of whole lots, in the sizes that `steps` were written for. The shop must be reversible."""
+    lots, machines = len(instance.lots), instance.machine_count
+    return PartialSequence(
+        front_steps=steps[FRONT],
+        back_steps=steps[BACK],
+        order=ints(lots),
+        heads=ints(lots + 1, machines),
+        tails=ints(lots + 1, machines),
+        makespans=ints(lots),
+        done=ints(machines),
+        counts=ints(len(COUNTS)),
+    )
 
 
 @kernel
-def assign(line: Line, order: Ints) -> None:
+def assign(sequence: PartialSequence, order: Ints) -> None:
+    """Begin anew with this order. O(n)."""
     for position in range(len(order)):
-        line.order[position] = order[position]
-    line.counts[0], line.counts[1], line.counts[2] = len(order), 0, 0
+        sequence.order[position] = order[position]
+    sequence.counts[PLACED], sequence.counts[VALID_HEADS], sequence.counts[VALID_TAILS] = len(order), 0, 0
 
 
 @kernel
-def remove(line: Line, position: int) -> int:
-    lot, count = int(line.order[position]), line.counts[0] - 1
-    for later in range(position, count):
-        line.order[later] = line.order[later + 1]
-    line.counts[0] = count
-    line.counts[1], line.counts[2] = min(line.counts[1], position), min(line.counts[2], count - position)
+def remove(sequence: PartialSequence, position: int) -> int:
+    """Returns the lot. The heads before it and the tails after it stay valid. O(n)."""
+    counts = sequence.counts
+    lot, others = int(sequence.order[position]), counts[PLACED] - 1
+    for later in range(position, others):
+        sequence.order[later] = sequence.order[later + 1]
+    counts[PLACED] = others
+    counts[VALID_HEADS] = min(counts[VALID_HEADS], position)
+    counts[VALID_TAILS] = min(counts[VALID_TAILS], others - position)
     return lot
 
 
 @kernel
-def insert(line: Line, position: int, lot: int) -> None:
-    count = line.counts[0]
-    for later in range(count, position, -1):
-        line.order[later] = line.order[later - 1]
-    line.order[position] = lot
-    line.counts[0] = count + 1
-    line.counts[1], line.counts[2] = min(line.counts[1], position), min(line.counts[2], count - position)
+def insert(sequence: PartialSequence, position: int, lot: int) -> None:
+    """The heads before the lot and the tails after it stay valid. O(n)."""
+    counts = sequence.counts
+    others = counts[PLACED]
+    for later in range(others, position, -1):
+        sequence.order[later] = sequence.order[later - 1]
+    sequence.order[position] = lot
+    counts[PLACED] = others + 1
+    counts[VALID_HEADS] = min(counts[VALID_HEADS], position)
+    counts[VALID_TAILS] = min(counts[VALID_TAILS], others - position)
 
 
 @inline
-def refresh(line: Line) -> None:
-    count = line.counts[0]
-    for done in range(line.counts[1], count):
-        advance(line.front_steps[line.order[done]], line.heads[done], line.heads[done + 1])
-    for done in range(line.counts[2], count):
-        advance(line.back_steps[line.order[count - 1 - done]], line.tails[done], line.tails[done + 1])
-    line.counts[1] = line.counts[2] = count
+def refresh(sequence: PartialSequence) -> None:
+    """Make all heads and tails valid. O(m) for each that was not."""
+    counts, order, heads, tails = sequence.counts, sequence.order, sequence.heads, sequence.tails
+    placed = counts[PLACED]
+    for k in range(counts[VALID_HEADS], placed):
+        advance(sequence.front_steps[order[k]], heads[k], heads[k + 1])
+    for k in range(counts[VALID_TAILS], placed):
+        advance(sequence.back_steps[order[placed - 1 - k]], tails[k], tails[k + 1])
+    counts[VALID_HEADS] = counts[VALID_TAILS] = placed
 
 
 @kernel
-def try_everywhere(line: Line, lot: int) -> int:
-    """Fill `line.lengths` for a lot that is not in the line. Returns the first best position."""
-    refresh(line)
-    count, best, steps = line.counts[0], 0, line.front_steps[lot]
-    for position in range(count + 1):
-        advance(steps, line.heads[position], line.scratch)
-        line.lengths[position] = joined(line.scratch, line.tails[count - position])
-        if line.lengths[position] < line.lengths[best]:
+def try_everywhere(sequence: PartialSequence, lot: int) -> int:
+    """Fill `makespans` for a lot that is not in the sequence. Returns the first best position. O(nm)."""
+    refresh(sequence)
+    placed, best, steps = sequence.counts[PLACED], 0, sequence.front_steps[lot]
+    for position in range(placed + 1):
+        advance(steps, sequence.heads[position], sequence.done)
+        sequence.makespans[position] = joined(sequence.done, sequence.tails[placed - position])
+        if sequence.makespans[position] < sequence.makespans[best]:
             best = position
     return best

@@ -1,118 +1,120 @@
 """A search that moves lots, or intermingled sublots, together with the sizes."""
 
 import math
-from functools import partial
 
-import numpy as np
-
+from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.heuristics.flowshop_streaming.insertion import Line, assign
-from lotbench.heuristics.flowshop_streaming.resizing import Sizes, mingle, relocate, write_steps
-from lotbench.kernel import as_ints, ints
-from lotbench.models.flowshop_streaming.plans import Plan, Plans, lots_of
-from lotbench.models.flowshop_streaming.sizing import relaxed_sizes
+from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence
+from lotbench.heuristics.flowshop_streaming.intermingling import anneal, new_mingling
+from lotbench.heuristics.flowshop_streaming.resizing import BEST_POSITION, new_sizing, relocate, write_steps
+from lotbench.heuristics.portfolio import one_search_per_thread
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE, as_ints, ints
+from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.random_numbers import below, random_state, uniform
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.blocks import SIDES, TERMS
+from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.shops.flowshop_streaming.sublots import lots_of
 
-MOVES_PER_SUBLOT = 25
-MOST_OPERATIONS_FOR_LP = 12_000
+SCOPE = handles(
+    Objective.MAKESPAN,
+    Feature.DIVISIBLE_LOTS | Feature.NO_IDLING,
+    needs=Feature.CONSISTENT_SIZES | Feature.INTERMINGLING,
+)
+TEMPERATURE = 0.3  # in mean processing times of a sublot; each annealing draws its own, up to this
+MOST_KICKED, MOST_SWEEPS = 2, 8
+GAINS_PER_PROCESSING_TIME = 50  # a sweep that gains less than such a share of one ends the descent
+TRANSFERS_PER_SUBLOT = 25
+WHOLE_LOT_ITERATIONS = 20  # before sublots begin to intermingle
+SHIFTS_PER_SUBLOT, MOST_OPERATIONS_TIMED = 50, 5_000_000  # in one annealing of intermingled sublots
+LP_PERIOD, MOST_OPERATIONS_FOR_LP = 20, 12_000
 
 
 def solve(instance: FlowShop, run: Run) -> None:
     """An iteration is one kick with its descent."""
     start_from(neh.solve, instance, run, math.inf)
-    plans = Plans(instance, run)
-    searches = [Joint(plans, stream) for stream in range(run.budget.threads)]
-    run.in_parallel(*(partial(search.work, math.inf, run.budget.iterations) for search in searches))
-    run.count_iterations(searches[0].iterations)
+    shop = SublotShop(instance)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.known_or_listed(run.solution()))
+    one_search_per_thread(run, lambda stream: JointSearch(shop, incumbent, stream))
 
 
-class Joint:
-    def __init__(self, plans: Plans, stream: int) -> None:
-        self.plans, self.sublots, sublots = plans, plans.sublots, plans.sublots
-        self.instance, widest = sublots.instance, int(np.diff(sublots.firsts).max())
-        lots, machines = sublots.rates.shape
-        self.random = random_state(plans.run.budget.seed, stream)
-        self.sizes = Sizes(
-            self.instance.idling,
-            sublots.firsts,
-            sublots.rates,
-            plans.best.parts.copy(),
-            ints(widest),
-            ints(machines),
-            self.random,
-        )
-        front, back = (ints(lots, widest if self.instance.idling else 1, machines, 3) for _ in range(2))
-        self.line = Line(
-            front,
-            back,
-            ints(lots),
-            ints(lots + 1, machines),
-            ints(lots + 1, machines),
-            ints(lots),
-            ints(machines),
-            ints(3),
-        )
-        # The length of one operation.
-        self.scale = float((sublots.lot_parts() / np.diff(sublots.firsts)) @ sublots.rates.mean(axis=1)) / lots
-        self.current, self.iterations, self.adopted, self.polished = plans.best, 0, plans.best, 2**62
+class JointSearch:
+    """One thread's iterated local search. It goes on from each new incumbent."""
 
-    def work(self, seconds: float, most: int | None = None) -> None:
-        run = self.plans.run
-        deadline = run.elapsed() + seconds
-        while self.iterations != most and not run.over() and run.elapsed() < deadline:
+    def __init__(self, shop: SublotShop, incumbent: Incumbent[Plan], stream: int) -> None:
+        SCOPE.require(shop.instance, "JointSearch")
+        self.shop, self.incumbent, self.run = shop, incumbent, incumbent.run
+        sublots, lots = shop.sublots, shop.lot_count
+        self.random = random_state(self.run.budget.seed, stream)
+        self.sizing = new_sizing(sublots, incumbent.best.parts, self.random)
+        blocks = sublots.counts().max() if shop.instance.idling else 1
+        self.sequence = empty_sequence(shop.instance, ints(len(SIDES), lots, blocks, shop.machine_count, len(TERMS)))
+        self.mean_processing_time = float((sublots.lot_parts() / sublots.counts()) @ sublots.rates.mean(axis=1)) / lots
+        self.temperature = TEMPERATURE * self.mean_processing_time
+        self.has_free_sizes = bool(sublots.is_free.any())
+        self.current = self.adopted = incumbent.best
+        self.iterations, self.polished_makespan = 0, HUGE
+
+    def work(self, seconds: float, iterations: int | None = None) -> None:
+        for _ in self.run.during(seconds):
+            if self.iterations == iterations:
+                return
             self.iterations += 1
-            if self.plans.best is not self.adopted:
-                self.current = self.adopted = self.plans.best
-            found = self._mingle() if self.instance.intermingling and self.iterations > 20 else self._kick()
-            if found.ticks <= self.current.ticks - 0.3 * self.scale * math.log(1 - uniform(self.random)):
+            if self.incumbent.best is not self.adopted:
+                self.current = self.adopted = self.incumbent.best
+            mingles = self.shop.instance.intermingling and self.iterations > WHOLE_LOT_ITERATIONS
+            found = self._move_sublots() if mingles else self._move_lots()
+            if found.ticks <= self.current.ticks - self.temperature * math.log(1 - uniform(self.random)):
                 self.current = found
-            if self.iterations % 20 == 0:
+            if self.iterations % LP_PERIOD == 0:
                 self._polish()
 
-    def _kick(self) -> Plan:
-        """Throw up to two lots anywhere; then resize all lots, and move them to their best places, while that gains."""
-        line, sizes, random, lots = self.line, self.sizes, self.random, len(self.line.order)
-        sizes.parts[:] = self.current.parts
+    def _move_lots(self) -> Plan:
+        """The kick throws a few lots anywhere. A descent follows."""
+        sequence, sizing, random, lots = self.sequence, self.sizing, self.random, self.shop.lot_count
+        sizing.parts[:] = self.current.parts
         for lot in range(lots):
-            write_steps(line, sizes, lot)
-        assign(line, as_ints(lots_of(self.current.order)))
-        moves, heat, length = (
-            MOVES_PER_SUBLOT * bool(self.sublots.is_free.any()),
-            self.scale * 0.3 * uniform(random),
-            2**62,
-        )
-        for _ in range(below(random, 3)):
-            relocate(line, sizes, below(random, lots), below(random, lots), moves, heat)
-        best = (length, line.order.copy(), sizes.parts.copy())
-        for sweep in range(8):
-            record = best[0]
-            for position in range(lots):
-                if (length := relocate(line, sizes, position, -1 if sweep % 2 else position, moves, heat)) <= best[0]:
-                    best = (length, line.order.copy(), sizes.parts.copy())
-                if self.plans.run.over():
-                    break
-            if (best[0] > record - self.scale / 50 and sweep % 2) or self.plans.run.over():
-                break
-        return self.plans.offer(self.sublots.spread(best[1]), best[2])
+            write_steps(sequence, sizing, lot)
+        assign(sequence, as_ints(lots_of(self.current.order)))
+        moves, heat = TRANSFERS_PER_SUBLOT if self.has_free_sizes else 0, self.temperature * uniform(random)
+        for _ in range(below(random, MOST_KICKED + 1)):
+            relocate(sequence, sizing, below(random, lots), below(random, lots), moves, heat)
+        return self.incumbent.offer(self._descend(moves, heat))
 
-    def _mingle(self) -> Plan:
-        order, count = self.current.order.copy(), len(self.current.order)
-        self.sizes.parts[:], best = self.current.parts, ints(2 * count)
-        moves, heat = (
-            2 + min(50 * count, 5_000_000 // (count * len(self.sizes.free))),
-            self.scale * 0.3 * uniform(self.random) ** 2,
-        )
-        mingle(self.sizes, order, as_ints(self.sublots.is_free), ints(len(self.line.order)), moves, heat, best)
-        self.plans.offer(best[:count], best[count:])
-        return self.plans.offer(order, self.sizes.parts)
+    def _descend(self, moves: int, heat: float) -> Plan:
+        """Sweeps resize all lots: in turn where they are, and at their best positions. Returns the best plan seen."""
+        sequence, sizing = self.sequence, self.sizing
+        least, best_order, best_parts = HUGE, sequence.order.copy(), sizing.parts.copy()
+        for sweep in range(MOST_SWEEPS):
+            record, reorders = least, sweep % 2 == 1
+            for position in range(self.shop.lot_count):
+                makespan = relocate(sequence, sizing, position, BEST_POSITION if reorders else position, moves, heat)
+                if makespan <= least:
+                    least, best_order, best_parts = makespan, sequence.order.copy(), sizing.parts.copy()
+                if self.run.over():
+                    break
+            if (reorders and least > record - self.mean_processing_time / GAINS_PER_PROCESSING_TIME) or self.run.over():
+                break
+        return self.shop.evaluate(self.shop.sublots.spread(best_order), best_parts)
+
+    def _move_sublots(self) -> Plan:
+        """Offers the best plan of an annealing, and returns its last."""
+        mingling, count = new_mingling(self.shop.sublots, self.current.order), len(self.current.order)
+        self.sizing.parts[:] = self.current.parts
+        moves = 2 + min(SHIFTS_PER_SUBLOT * count, MOST_OPERATIONS_TIMED // (count * self.shop.machine_count))
+        anneal(mingling, self.sizing, moves, self.temperature * uniform(self.random) ** 2)
+        self.incumbent.offer(self.shop.evaluate(mingling.best_order, mingling.best_parts))
+        return self.incumbent.offer(self.shop.evaluate(mingling.order, self.sizing.parts))
 
     def _polish(self) -> None:
         """Divisible sizes need the LP for their last digits."""
-        best = self.plans.best
-        is_small = len(best.order) * len(self.sizes.free) <= MOST_OPERATIONS_FOR_LP
-        if self.instance.divisible and self.sublots.is_free.any() and is_small:
-            relaxed_sizes(self.plans, best.order if best.ticks < self.polished else self.current.order)
-            self.polished = self.plans.best.ticks
+        best = self.incumbent.best
+        is_small = len(best.order) * self.shop.machine_count <= MOST_OPERATIONS_FOR_LP
+        if self.shop.instance.divisible and self.has_free_sizes and is_small:
+            order = best.order if best.ticks < self.polished_makespan else self.current.order
+            relaxed_sizes(self.shop, self.incumbent, order)
+            self.polished_makespan = self.incumbent.best.ticks

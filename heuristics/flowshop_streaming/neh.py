@@ -2,23 +2,27 @@
 
 import numpy as np
 
-from lotbench.heuristics.flowshop_streaming.insertion import empty_line, insert, try_everywhere
-from lotbench.models.flowshop_streaming.timing import Sequences
+from lotbench.heuristics.flowshop_streaming.insertion import empty_sequence, insert, try_everywhere
+from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+
+LOTS_PER_LOOK_AT_THE_CLOCK = 64
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    construct(Sequences(instance, run))
+    shop = BlockShop(instance)
+    Incumbent(shop, run).offer(construct(shop, run))
 
 
-def construct(sequences: Sequences) -> None:
-    """Lots by falling total work, each to its first best position. If time runs out, the rest go last."""
-    line = empty_line(sequences.blocks)
-    waiting = np.argsort(-sequences.blocks.loads.sum(axis=1), kind="stable")
-    line.order[:] = waiting
-    for lot in waiting.tolist():
-        if line.counts[0] % 64 == 63 and sequences.run.over():
+def construct(shop: BlockShop, run: Run) -> Permutation:
+    """Lots by falling total processing time, each to its first best position. If time runs out, the rest go last."""
+    sequence = empty_sequence(shop.instance, shop.blocks.steps)
+    waiting = np.argsort(-shop.blocks.loads.sum(axis=1), kind="stable")
+    sequence.order[:] = waiting
+    for number, lot in enumerate(waiting.tolist(), 1):
+        if number % LOTS_PER_LOOK_AT_THE_CLOCK == 0 and run.over():
             break
-        insert(line, try_everywhere(line, lot), lot)
-    sequences.offer(line.order)
+        insert(sequence, try_everywhere(sequence, lot), lot)
+    return shop.evaluate(sequence.order)

@@ -1,148 +1,124 @@
-"""Kernels that move lots and sizes together. A lot is resized between heads and tails, in O(sm) a move."""
+"""Moves a lot and anneals its sizes in the new place, between heads and tails. Below, s is a lot's sublots."""
 
 import math
 from typing import NamedTuple
 
-from lotbench.bounds.flowshop_streaming.blocks import LAG, LOAD, TAIL
-from lotbench.heuristics.flowshop_streaming.insertion import Line, insert, refresh, remove, try_everywhere
-from lotbench.kernel import Floats2, Ints, Ints3, inline, kernel
-from lotbench.models.flowshop_streaming.plans import lag, time_all, time_lot
+from lotbench.heuristics.flowshop_streaming.insertion import (
+    PLACED,
+    PartialSequence,
+    insert,
+    refresh,
+    remove,
+    try_everywhere,
+)
+from lotbench.kernel import Floats2, Ints, inline, ints, kernel
 from lotbench.random_numbers import below, uniform
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
+from lotbench.shops.flowshop_streaming.sublot_evaluator import advance_lot, write_blocks
+from lotbench.shops.flowshop_streaming.sublots import Sublots
 
-SLACK_WEIGHT = 0.25  # of the machines' mean path beside the longest: it rewards room for the neighbours
+SLACK_WEIGHT = 0.25  # of the machines' mean path beside the critical path: it rewards room for the neighbours
+AMOUNT_SPREAD = 5  # a transfer takes from e^-5 to all of the two sublots' mean size, uniformly in the logarithm
+ONE_SWAP_IN = 8  # transfers
+BEST_POSITION = -1
 
 
-class Sizes(NamedTuple):
+class Sizing(NamedTuple):
+    """One thread's sizes, with what it needs to time and change them."""
+
     idling: bool
-    firsts: Ints
+    firsts: Ints  # as in `Sublots`
     rates: Floats2
-    parts: Ints
-    kept: Ints
-    free: Ints
+    parts: Ints  # [sublot]
+    best_parts: Ints  # room for those of one lot
+    free: Ints  # room for one set of free times
     random: Ints
 
 
-@inline
-def _write(steps: Ints3, parts: Ints, sizes: Sizes, lot: int, direction: int) -> None:
-    """A block per sublot, or one for the lot if it cannot idle; direction -1 is the reversed shop."""
-    rates, machines = sizes.rates[lot], steps.shape[1]
-    for place in range(machines):
-        machine = place if direction > 0 else machines - 1 - place
-        if sizes.idling:
-            for block in range(len(parts)):
-                count = parts[block if direction > 0 else len(parts) - 1 - block]
-                steps[block, place, LOAD] = steps[block, place, TAIL] = int(count * rates[machine])
-                steps[block, place, LAG] = steps[block, place - 1, LOAD] if place else 0
-        else:
-            steps[0, place, LOAD] = 0
-            for count in parts:
-                steps[0, place, LOAD] += int(count * rates[machine])
-            if place and direction > 0:
-                steps[0, place, LAG] = lag(parts, rates[machine - 1], rates[machine])
-            elif place:
-                steps[0, place, LAG] = (
-                    lag(parts, rates[machine], rates[machine + 1]) + steps[0, place - 1, LOAD] - steps[0, place, LOAD]
-                )
+def new_sizing(sublots: Sublots, parts: Ints, random: Ints) -> Sizing:
+    return Sizing(
+        idling=sublots.instance.idling,
+        firsts=sublots.firsts,
+        rates=sublots.rates,
+        parts=parts.copy(),
+        best_parts=ints(sublots.counts().max()),
+        free=ints(sublots.instance.machine_count),
+        random=random,
+    )
 
 
 @kernel
-def write_steps(line: Line, sizes: Sizes, lot: int) -> None:
-    parts = sizes.parts[sizes.firsts[lot] : sizes.firsts[lot + 1]]
-    _write(line.front_steps[lot], parts, sizes, lot, 1)
-    _write(line.back_steps[lot], parts, sizes, lot, -1)
+def write_steps(sequence: PartialSequence, sizing: Sizing, lot: int) -> None:
+    """Bring a lot's blocks in step with its sizes. Heads and tails that include the lot are then stale. O(sm)."""
+    parts = sizing.parts[sizing.firsts[lot] : sizing.firsts[lot + 1]]
+    write_blocks(sequence.front_steps[lot], parts, sizing.rates[lot], sizing.idling, FRONT)
+    write_blocks(sequence.back_steps[lot], parts, sizing.rates[lot], sizing.idling, BACK)
 
 
 @inline
-def _transfer(parts: Ints, random: Ints) -> tuple[int, int, int]:
-    """Move parts from one sublot to another, mostly a near one and mostly few. Returns both, and how many."""
+def transfer(parts: Ints, random: Ints) -> tuple[int, int, int]:
+    """Move some of a lot's parts between two sublots, half the time neighbours. Returns both, and how many. O(1)."""
     source = below(random, len(parts))
-    target = (
-        source + (1 + below(random, len(parts) - 1) if below(random, 2) else 1 if below(random, 2) else len(parts) - 1)
-    ) % len(parts)
-    amount = min(parts[source], 1 + int((parts[source] + parts[target]) * 0.5 * math.exp(-5 * uniform(random))))
-    amount = parts[source] - parts[target] if below(random, 8) == 0 else amount
+    if below(random, 2):
+        distance = 1 + below(random, len(parts) - 1)
+    elif below(random, 2):
+        distance = 1
+    else:
+        distance = len(parts) - 1
+    target = (source + distance) % len(parts)
+    mean_size = (parts[source] + parts[target]) * 0.5
+    amount = min(parts[source], 1 + int(mean_size * math.exp(-AMOUNT_SPREAD * uniform(random))))
+    if below(random, ONE_SWAP_IN) == 0:
+        amount = parts[source] - parts[target]
     parts[source] -= amount
     parts[target] += amount
     return source, target, amount
 
 
 @inline
-def _value(sizes: Sizes, lot: int, head: Ints, tail: Ints) -> tuple[float, int]:
-    free, longest, total = sizes.free, 0, 0
+def _cost_and_makespan(sizing: Sizing, lot: int, heads: Ints, tails: Ints) -> tuple[float, int]:
+    """What the annealing minimises, and the makespan, with the lot between these heads and tails. O(sm)."""
+    free, critical_path, all_paths = sizing.free, 0, 0
     for machine in range(len(free)):
-        free[machine] = head[machine]
-    time_lot(sizes.parts[sizes.firsts[lot] : sizes.firsts[lot + 1]], sizes.rates[lot], sizes.idling, free)
+        free[machine] = heads[machine]
+    advance_lot(sizing.parts[sizing.firsts[lot] : sizing.firsts[lot + 1]], sizing.rates[lot], sizing.idling, free)
     for machine in range(len(free)):
-        path = free[machine] + tail[len(free) - 1 - machine]
-        longest, total = max(longest, path), total + path
-    return longest + SLACK_WEIGHT * total / len(free), longest
+        path = free[machine] + tails[len(free) - 1 - machine]
+        critical_path, all_paths = max(critical_path, path), all_paths + path
+    return critical_path + SLACK_WEIGHT * all_paths / len(free), critical_path
 
 
 @kernel
-def relocate(line: Line, sizes: Sizes, position: int, target: int, moves: int, heat: float) -> int:
-    """Move the lot at a position to the target, or to its best place if that is -1, and anneal its sizes there.
+def relocate(sequence: PartialSequence, sizing: Sizing, position: int, target: int, moves: int, heat: float) -> int:
+    """Move the lot at a position to the target, which may be BEST_POSITION, and anneal its sizes there.
 
-    Returns the makespan.
+    There are `moves` transfers per sublot, O(sm) each, while the temperature falls from `heat`. The lot keeps the best
+    sizes seen, and its blocks agree with them. Returns the makespan.
     """
-    lot = remove(line, position)
-    target = try_everywhere(line, lot) if target < 0 else target
-    refresh(line)
-    head, tail = line.heads[target], line.tails[line.counts[0] - target]
-    parts = sizes.parts[sizes.firsts[lot] : sizes.firsts[lot + 1]]
-    value, length = _value(sizes, lot, head, tail)
-    best = value
+    lot = remove(sequence, position)
+    target = try_everywhere(sequence, lot) if target == BEST_POSITION else target
+    refresh(sequence)
+    heads, tails = sequence.heads[target], sequence.tails[sequence.counts[PLACED] - target]
+    parts = sizing.parts[sizing.firsts[lot] : sizing.firsts[lot + 1]]
+    cost, makespan = _cost_and_makespan(sizing, lot, heads, tails)
+    least_cost = cost
     for sublot in range(len(parts)):
-        sizes.kept[sublot] = parts[sublot]
+        sizing.best_parts[sublot] = parts[sublot]
     for move in range(moves * (len(parts) - 1)):
-        source, other, amount = _transfer(parts, sizes.random)
-        trial, trial_length = _value(sizes, lot, head, tail)
-        if trial <= value - heat * (1 - move / (moves * len(parts))) * math.log(1 - uniform(sizes.random)):
-            value = trial
-            if value <= best:
-                best, length = value, trial_length
+        giver, taker, amount = transfer(parts, sizing.random)
+        trial_cost, trial_makespan = _cost_and_makespan(sizing, lot, heads, tails)
+        temperature = heat * (1 - move / (moves * len(parts)))
+        if trial_cost <= cost - temperature * math.log(1 - uniform(sizing.random)):
+            cost = trial_cost
+            if cost <= least_cost:
+                least_cost, makespan = cost, trial_makespan
                 for sublot in range(len(parts)):
-                    sizes.kept[sublot] = parts[sublot]
+                    sizing.best_parts[sublot] = parts[sublot]
         else:
-            parts[source] += amount
-            parts[other] -= amount
+            parts[giver] += amount
+            parts[taker] -= amount
     for sublot in range(len(parts)):
-        parts[sublot] = sizes.kept[sublot]
-    write_steps(line, sizes, lot)
-    insert(line, target, lot)
-    return length
-
-
-@inline
-def _shift(order: Ints, source: int, target: int) -> None:
-    mover, step = order[source], 1 if target > source else -1
-    for place in range(source, target, step):
-        order[place] = order[place + step]
-    order[target] = mover
-
-
-@kernel
-def mingle(sizes: Sizes, order: Ints, is_free: Ints, taken: Ints, moves: int, heat: float, best: Ints) -> int:
-    """Anneal single sublots' places and sizes. Returns the best makespan, with its order and parts in `best`."""
-    length = shortest = 2**62
-    for move in range(moves):
-        place, other = below(sizes.random, len(order)), below(sizes.random, len(order))
-        other = other if below(sizes.random, 2) else min(len(order) - 1, max(0, place + below(sizes.random, 9) - 4))
-        lot, source, target, amount = order[place], 0, 0, 0
-        parts = sizes.parts[sizes.firsts[lot] : sizes.firsts[lot + 1]]
-        if move > 0 and is_free[lot] and below(sizes.random, 2):
-            source, target, amount = _transfer(parts, sizes.random)
-        other = place if move == 0 or amount else other
-        _shift(order, place, other)
-        for machine in range(len(sizes.free)):
-            sizes.free[machine] = 0
-        time_all(order, sizes.parts, sizes.firsts, sizes.rates, True, taken, sizes.free)
-        if sizes.free[-1] <= length - heat * math.log(1 - uniform(sizes.random)):
-            length = sizes.free[-1]
-            for index in range(len(order) if length < shortest else 0):
-                best[index], best[len(order) + index] = order[index], sizes.parts[index]
-            shortest = min(shortest, length)
-        else:
-            _shift(order, other, place)
-            parts[source] += amount
-            parts[target] -= amount
-    return shortest
+        parts[sublot] = sizing.best_parts[sublot]
+    write_steps(sequence, sizing, lot)
+    insert(sequence, target, lot)
+    return makespan

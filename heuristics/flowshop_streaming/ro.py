@@ -2,18 +2,21 @@
 
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass
 from lotbench.heuristics.flowshop_streaming.tabu import search_from
-from lotbench.models.flowshop_streaming.timing import Sequences, makespan
+from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None, starts: int) -> None:
-    sequence_lots(Sequences(instance, run), tenure, starts)
+    shop = BlockShop(instance)
+    sequence_lots(shop, Incumbent(shop, run), tenure, starts)
 
 
-def sequence_lots(sequences: Sequences, tenure: int | None = None, starts: int = 5) -> None:
-    forward, backward = (Pass(sequences.instance, backward) for backward in (False, True))
+def sequence_lots(
+    shop: BlockShop, incumbent: Incumbent[Permutation], tenure: int | None = None, starts: int = 5
+) -> None:
+    forward, backward = Pass(shop.instance, backward=False), Pass(shop.instance, backward=True)
     candidates = forward.sequences() + [order[::-1] for order in backward.sequences()]  # steps 6 and 8
-    distinct = dict.fromkeys(map(tuple, candidates))
-    best = sorted(distinct, key=lambda order: makespan(sequences.blocks, order))[:starts]  # step 9
-    search_from(sequences, best, forward.interior, tenure)
+    best = sorted(dict.fromkeys(map(tuple, candidates)), key=shop.makespan)[:starts]  # step 9
+    search_from(shop, incumbent, best, forward.interior, tenure)

@@ -7,55 +7,70 @@ from random import Random
 import numpy as np
 
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass
-from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_line, insert, remove, try_everywhere
-from lotbench.kernel import as_ints
-from lotbench.models.flowshop_streaming.timing import Sequences
+from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence, insert, remove, try_everywhere
+from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None, starts: int) -> None:
-    random, lots = Random(run.budget.seed), len(instance.lots)
-    orders = (random.sample(range(lots), lots) for _ in range(starts))
-    search_from(Sequences(instance, run), orders, Pass(instance, backward=False).interior, tenure)
+    shop, random = BlockShop(instance), Random(run.budget.seed)
+    orders = (random.sample(range(shop.lot_count), shop.lot_count) for _ in range(starts))
+    search_from(shop, Incumbent(shop, run), orders, Pass(instance, backward=False).interior, tenure)
 
 
-def search_from(sequences: Sequences, orders: Iterable[Sequence[int]], interior: set[int], tenure: int | None) -> None:
+def search_from(
+    shop: BlockShop,
+    incumbent: Incumbent[Permutation],
+    orders: Iterable[Sequence[int]],
+    interior: set[int],
+    tenure: int | None,
+) -> None:
     """One search from each order, of as many iterations as there are lots unless the budget says otherwise."""
-    run, lots = sequences.run, len(sequences.instance.lots)
-    iterations = lots if run.budget.iterations is None else run.budget.iterations
+    run = incumbent.run
+    iterations = shop.lot_count if run.budget.iterations is None else run.budget.iterations
+    tabu_tenure = shop.lot_count // 2 if tenure is None else tenure
     best_start, done = None, 0
     for order in orders:
-        length = sequences.offer(order)
-        best_start = length if best_start is None else min(best_start, length)
-        done += _search(sequences, order, interior, lots // 2 if tenure is None else tenure, iterations)
+        start = incumbent.offer(shop.evaluate(order))
+        best_start = start.ticks if best_start is None else min(best_start, start.ticks)
+        done += _search(shop, incumbent, start, interior, tabu_tenure, iterations)
         if run.over():
             break
-    run.details["start_objective"] = float(sequences.blocks.grid.value(best_start or 0))
+    run.details["start_objective"] = float(shop.grid.value(best_start or 0))
     run.count_iterations(done)
 
 
-def _search(sequences: Sequences, order: Sequence[int], interior: set[int], tenure: int, iterations: int) -> int:
-    line, best = empty_line(sequences.blocks), sequences.offer(order)
-    assign(line, as_ints(order))
-    turns = sorted(order, key=lambda lot: lot not in interior)
-    tabu = deque([hash(line.order.tobytes())], maxlen=tenure)
+def _search(
+    shop: BlockShop,
+    incumbent: Incumbent[Permutation],
+    start: Permutation,
+    interior: set[int],
+    tabu_tenure: int,
+    iterations: int,
+) -> int:
+    """Returns the iterations made. The aspiration criterion is a makespan below the best of this search."""
+    sequence, best_makespan = empty_sequence(shop.instance, shop.blocks.steps), start.ticks
+    assign(sequence, start.order)
+    turns = sorted(start.order.tolist(), key=lambda lot: lot not in interior)
+    tabu_list = deque([hash(sequence.order.tobytes())], maxlen=tabu_tenure)
     for iteration in range(iterations):
-        if sequences.run.over():
+        if incumbent.run.over():
             return iteration
         lot = turns[iteration % len(turns)]
-        chosen = int(np.flatnonzero(line.order == lot)[0])
-        remove(line, chosen)
-        try_everywhere(line, lot)
-        for position in np.argsort(line.lengths, kind="stable").tolist():
-            neighbour = np.insert(line.order[:-1], position, lot)
-            key, aspires = hash(neighbour.tobytes()), line.lengths[position] < best
-            if aspires or key not in tabu:
-                tabu.append(key)
-                if aspires or neighbour[0] not in interior:
+        chosen = int(np.flatnonzero(sequence.order == lot)[0])
+        remove(sequence, chosen)
+        try_everywhere(sequence, lot)
+        for position in np.argsort(sequence.makespans, kind="stable").tolist():
+            neighbour = np.insert(sequence.order[:-1], position, lot)
+            key, meets_aspiration = hash(neighbour.tobytes()), sequence.makespans[position] < best_makespan
+            if meets_aspiration or key not in tabu_list:
+                tabu_list.append(key)
+                if meets_aspiration or neighbour[0] not in interior:
                     chosen = position
                     break
-        insert(line, chosen, lot)
-        if line.lengths[chosen] < best:
-            best = sequences.offer(line.order)
+        insert(sequence, chosen, lot)
+        if sequence.makespans[chosen] < best_makespan:
+            best_makespan = incumbent.offer(shop.evaluate(sequence.order)).ticks
     return iterations

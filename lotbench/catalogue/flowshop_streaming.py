@@ -6,7 +6,8 @@ from lotbench.features import Feature, Objective, handles
 from lotbench.parameters import Parameter
 
 THESIS = "Rodoslu (2013)"
-_BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.flowshop_streaming" for folder in ("bounds", "models", "heuristics"))
+_BOUNDS, _HEURISTICS = "bounds.flowshop_streaming", "heuristics.flowshop_streaming"
+_FORMULATIONS, _SEARCH = "models.flowshop_streaming.formulations", "models.flowshop_streaming.search"
 
 _EQUAL_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
 _BEYOND_SEQUENCE = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
@@ -47,7 +48,7 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.auto:solve",
             "iterated greedy, beam search and branch and bound on one incumbent",
-            preload=f"{_HEURISTICS}.auto:further_searches",
+            preload=f"{_HEURISTICS}.auto:preload",
             scope=_SEQUENCING,
         ),
         Method(
@@ -55,47 +56,47 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.auto_free:solve",
             "with free sizes or intermingling: the best equal sizes, then `joint` beside `bnb` or `ip`",
-            preload=f"{_HEURISTICS}.auto:further_searches",
+            preload=f"{_HEURISTICS}.auto:preload",
             scope=_SIZING_OR_INTERMINGLING,
         ),
         Method(
             "bnb",
             "exact",
-            f"{_MODELS}.bnb:solve",
+            f"{_SEARCH}.bnb:solve",
             "branch and bound from both ends of the sequence",
             scope=_SEQUENCING,
         ),
         Method(
             "bnb",
             "exact",
-            f"{_MODELS}.lp_tree:solve",
+            f"{_SEARCH}.lp_tree:solve",
             "with free sizes: LP bounds on partial sequences",
             scope=_SIZING,
         ),
         Method(
             "milp",
             "exact",
-            f"{_MODELS}.milp:solve",
+            f"{_FORMULATIONS}.milp:solve",
             "positional MILP",
-            model=f"{_MODELS}.milp:build",
+            model=f"{_FORMULATIONS}.milp:build",
             uses_solver=True,
             scope=_SEQUENCING,
         ),
         Method(
             "cp",
             "exact",
-            f"{_MODELS}.cp:solve",
+            f"{_FORMULATIONS}.cp:solve",
             "CP-SAT model with one order for all machines",
-            model=f"{_MODELS}.cp:build",
+            model=f"{_FORMULATIONS}.cp:build",
             scope=_SEQUENCING,
         ),
         Method(
             "ip",
             "exact",
-            f"{_MODELS}.ip:solve",
+            f"{_FORMULATIONS}.ip:solve",
             "the adapted Biskup–Feldmann model",
             f"{THESIS}, 5.4.1",
-            model=f"{_MODELS}.ip:build",
+            model=f"{_FORMULATIONS}.ip:build",
             uses_solver=True,
             scope=_ANY_SUBLOTS,
         ),
@@ -173,17 +174,17 @@ PROBLEM = Problem(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
         Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after", scope=_ANY_SUBLOTS),
         Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs", scope=_ANY_SUBLOTS),
-        Bound("lp", f"{_MODELS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
+        Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
         Bound(
             "lot-optimum",
-            f"{_MODELS}.own_spans:lot_bound",
+            f"{_BOUNDS}.own_spans:lot_bound",
             "`lot` with each lot's best sizes",
             quick=False,
             scope=_SIZING,
         ),
         Bound(
             "partial-lp",
-            f"{_MODELS}.lp_tree:partial_sequence_bound",
+            f"{_SEARCH}.lp_tree:partial_sequence_bound",
             "the LP of a first and a last lot",
             quick=False,
             scope=_SIZING,

@@ -1,115 +1,87 @@
 """Consistent sizes and intermingling, with every other option."""
 
-from itertools import permutations, product
 from pathlib import Path
 
 import pytest
 from flowshop_streaming import twin
 from hypothesis import given
 from hypothesis import strategies as st
-from jobshop_streaming.twin import splits
-from support import TIME_SCALES, assert_bounds_hold, assert_brackets, assert_solves, written
+from support import assert_solves
 
 import lotbench
+from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.insertion import assign
-from lotbench.heuristics.flowshop_streaming.joint import Joint
-from lotbench.heuristics.flowshop_streaming.resizing import relocate, write_steps
+from lotbench.heuristics.flowshop_streaming.intermingling import anneal, new_mingling
+from lotbench.heuristics.flowshop_streaming.joint import JointSearch
+from lotbench.heuristics.flowshop_streaming.resizing import BEST_POSITION, relocate, write_steps
 from lotbench.heuristics.flowshop_streaming.ro_c import neighbours
+from lotbench.incumbent import Incumbent
 from lotbench.kernel import as_ints
-from lotbench.models.flowshop_streaming import size_program
-from lotbench.models.flowshop_streaming.plans import Plans
+from lotbench.models.flowshop_streaming.search import size_program
 from lotbench.run import Budget, Run
+from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
 
-WHOLE_LOTS = [{"sizing": "consistent", "idling": idling} for idling in (True, False)]
-MINGLED = [{"sizing": sizing, "intermingling": True} for sizing in ("equal", "consistent")]
-
-
-@st.composite
-def shops(draw, options, divisible=False):
-    time, machines = draw(TIME_SCALES), draw(st.integers(1, 4))
-    lot = st.fixed_dictionaries(
-        {"size": st.integers(1, 5), "times": st.lists(time, min_size=machines, max_size=machines)}
-    )
-    counts = draw(st.sampled_from([[3], [2, 2], [3, 1], [3, 2], [2, 1, 2]]))
-    lots = [draw(lot) | {"sublots": count} for count in counts]
-    return lotbench.from_dict(
-        {"problem": "flowshop-streaming", "divisible": divisible, "lots": lots, **draw(st.sampled_from(options))}
-    )
+WHOLE_LOTS = twin.any_instances(Feature.NO_IDLING, always=Feature.CONSISTENT_SIZES)
+MINGLED = twin.any_instances(Feature.CONSISTENT_SIZES, always=Feature.INTERMINGLING)
 
 
-def makespan(instance, order, sizes):
-    free, left = [0] * instance.machine_count, [list(own) for own in sizes]
-    for lot in order:
-        free = twin.add_lot(
-            instance, free, instance.lots[lot], [left[lot].pop(0)] if instance.intermingling else left[lot]
-        )
-    return free[-1]
+def joint_search(instance):
+    shop = SublotShop(instance)
+    incumbent = Incumbent(shop, Run(instance, Budget()))
+    incumbent.offer(shop.known_or_listed(None))
+    return shop, JointSearch(shop, incumbent, stream=0)
 
 
-def optimum(instance, grid=1, orders=None):
-    """For free divisible sizes, the best on a grid: no lower than the optimum."""
-    entries = [
-        index for index, lot in enumerate(instance.lots) for _ in range(lot.sublots if instance.intermingling else 1)
-    ]
-    options = [
-        [[written(size) / grid for size in split] for split in splits(lot.size * grid, lot.sublots)]
-        if instance.sizing == "consistent"
-        else [twin.equal_split(instance, lot)]
-        for lot in instance.lots
-    ]
-    return min(
-        makespan(instance, order, sizes)
-        for order in orders or set(permutations(entries))
-        for sizes in product(*options)
-    )
+def sizes_of(shop, parts):
+    return [shop.sublots.sizes_of(lot, parts) for lot in range(shop.lot_count)]
 
 
-@given(shops(WHOLE_LOTS + MINGLED))
-def test_every_method_and_bound_that_applies_on_whole_items(instance):
-    best = optimum(instance)
-    assert_bounds_hold(instance, best)
-    for method in lotbench.methods(instance):
-        if method.kind == "exact" or method.name == "auto":
-            assert_solves(instance, best, method.name, threads=2)
-        else:
-            assert_brackets(instance, best, method.name, iterations=3)
+@given(WHOLE_LOTS | MINGLED)
+def test_two_threads_prove_the_optimum(instance):
+    for method in ["auto"] if instance.intermingling else ["auto", "bnb"]:
+        assert_solves(instance, twin.optimum(instance), method, threads=2)
 
 
-@given(shops(WHOLE_LOTS + MINGLED, divisible=True))
-def test_every_method_and_bound_that_applies_on_divisible_lots(instance):
-    best = lotbench.solve(instance, "ip", 60)
-    assert best.status == "optimal" and best.objective <= optimum(instance) * (1 + 1e-6)
-    assert_bounds_hold(instance, best.objective)
-    for method in lotbench.methods(instance):
-        is_exact = method.kind == "exact" or method.name == "auto"
-        result = lotbench.solve(instance, method.name, 60, iterations=None if is_exact else 3)
-        assert result.bound <= best.objective and result.objective >= best.bound
-        assert result.status == "optimal" or not is_exact
-
-
-@given(shops(WHOLE_LOTS), st.data())
+@given(WHOLE_LOTS, st.data())
 def test_sizes_are_optimal_for_the_sequence_given(instance, data):
     order = data.draw(st.permutations(range(len(instance.lots))))
     result = lotbench.solve(instance, "sizes", start=instance.equal_solution(order))
-    assert (result.objective, instance.order_of(result.solution)) == (float(optimum(instance, orders=[order])), order)
+    assert (result.objective, instance.order_of(result.solution)) == (float(twin.optimum(instance, [order])), order)
 
 
-@given(shops(WHOLE_LOTS), st.data())
+@given(twin.small_instances(Feature.CONSISTENT_SIZES), st.data())
+def test_the_size_program_alone_finds_and_proves_the_best_sizes(instance, data):
+    order = data.draw(st.permutations(range(len(instance.lots))))
+    shop = SublotShop(instance)
+    incumbent = Incumbent(shop, Run(instance, Budget()))
+    start = incumbent.offer(shop.encode(instance.equal_solution(order)))
+    lower_bound = size_program.best_sizes(shop, incumbent, start.order, largest_front=1000)
+    assert lower_bound == incumbent.best.ticks == shop.grid.ticks(twin.optimum(instance, [order]))
+
+
+@given(WHOLE_LOTS, st.data())
 def test_resizing_times_lots_as_the_twin_does(instance, data):
-    plans, lots = Plans(instance, Run(instance, Budget())), len(instance.lots)
-    search, sublots = Joint(plans, 0), plans.sublots
+    (shop, search), lots = joint_search(instance), len(instance.lots)
     for lot in range(lots):
-        write_steps(search.line, search.sizes, lot)
-    assign(search.line, as_ints(range(lots)))
-    for position, target in data.draw(
-        st.lists(st.tuples(st.integers(0, lots - 1), st.integers(-1, lots - 1)), max_size=5)
-    ):
-        ticks = relocate(search.line, search.sizes, position, target, 3, 5.0)
-        order, parts = search.line.order.tolist(), search.sizes.parts
-        assert sublots.grid.value(ticks) == makespan(
-            instance, order, [sublots.sizes_of(lot, parts) for lot in range(lots)]
-        )
-        assert sublots.fronts(sublots.spread(order), parts, backwards=True)[-1] == ticks
+        write_steps(search.sequence, search.sizing, lot)
+    assign(search.sequence, as_ints(range(lots)))
+    moves = st.tuples(st.integers(0, lots - 1), st.sampled_from([BEST_POSITION, *range(lots)]))
+    for position, target in data.draw(st.lists(moves, max_size=5)):
+        ticks = relocate(search.sequence, search.sizing, position, target, 3, 5.0)
+        order, parts = search.sequence.order.tolist(), search.sizing.parts
+        assert shop.grid.value(ticks) == twin.makespan(instance, order, sizes_of(shop, parts))
+        assert shop.tails(shop.sublots.spread(order), parts)[0] == ticks
+
+
+@given(MINGLED, st.integers(1, 40))
+def test_annealing_sublots_keeps_a_feasible_best_plan_and_its_makespan(instance, moves):
+    shop, search = joint_search(instance)
+    mingling = new_mingling(shop.sublots, search.current.order)
+    ticks = anneal(mingling, search.sizing, moves, 2.0)
+    sizes = sizes_of(shop, mingling.best_parts)
+    assert shop.grid.value(ticks) == twin.makespan(instance, mingling.best_order, sizes)
+    assert ticks <= min(search.current.ticks, shop.makespan(mingling.order, search.sizing.parts))
+    assert lotbench.check(instance, shop.solution(shop.evaluate(mingling.best_order, mingling.best_parts))).feasible
 
 
 def test_the_neighbours_of_the_thesis():

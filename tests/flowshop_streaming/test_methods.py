@@ -4,25 +4,25 @@ import pytest
 from flowshop_streaming import twin
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_bounds_hold, assert_brackets, assert_solves
+from support import assert_brackets, assert_solves
 
 import lotbench
-from lotbench.heuristics.flowshop_streaming.beam import Beam
+from lotbench.heuristics.flowshop_streaming import ig
+from lotbench.heuristics.flowshop_streaming.beam import BeamSearch
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
-from lotbench.models.flowshop_streaming import subsets
-from lotbench.models.flowshop_streaming.bnb import Ascent
-from lotbench.models.flowshop_streaming.timing import Sequences, makespan
+from lotbench.incumbent import Incumbent
+from lotbench.models.flowshop_streaming.search import subsets
+from lotbench.models.flowshop_streaming.search.bnb import Ascent
 from lotbench.run import Budget, Run
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 
 
 def fresh(instance):
     """A run that has no bound yet, so that nothing but the search under test can end it."""
-    return Sequences(instance, Run(instance, Budget(time_limit=60)))
-
-
-@given(twin.shops())
-def test_bounds_are_valid(instance):
-    assert_bounds_hold(instance, twin.optimum(instance))
+    shop, run = BlockShop(instance), Run(instance, Budget(time_limit=60))
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.as_listed())
+    return shop, incumbent, run
 
 
 @pytest.mark.parametrize("method", ["auto", "bnb", "milp", "ip", "cp"])
@@ -37,38 +37,58 @@ def test_a_short_run_brackets_the_optimum(method, instance, iterations):
     assert_brackets(instance, twin.optimum(instance), method, iterations=iterations)
 
 
-@pytest.mark.parametrize("search", [subsets.settle, lambda sequences: Ascent(sequences).climb(60)])
+@pytest.mark.parametrize("search", [subsets.settle, lambda *both: Ascent(*both).climb(60)])
 @given(instance=twin.shops(fewest_lots=3, most_lots=6))
 def test_each_proof_of_auto_stands_alone(search, instance):
-    sequences = fresh(instance)
-    search(sequences)
-    assert sequences.run.objective == sequences.run.bound == twin.optimum(instance)
+    shop, incumbent, run = fresh(instance)
+    search(shop, incumbent)
+    assert run.objective == run.bound == twin.optimum(instance)
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_searches_agree_with_enumeration_where_pruning_matters(seed):
     drawn = lotbench.generate("flowshop-streaming", seed, lots=8, machines=7, sublots=3).to_dict()
     instance = lotbench.from_dict(drawn, sublots=2 + seed % 3, idling=seed % 2 == 0)
-    sequences = fresh(instance)
-    best = sequences.blocks.grid.value(min(makespan(sequences.blocks, order) for order in twin.permutations(range(8))))
-    subsets.settle(sequences)
-    assert sequences.run.objective == sequences.run.bound == best
+    shop, incumbent, run = fresh(instance)
+    best = shop.grid.value(min(map(shop.makespan, twin.permutations(range(8)))))
+    subsets.settle(shop, incumbent)
+    assert run.objective == run.bound == best
     assert_solves(instance, best, "bnb", threads=3)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_threads_that_share_a_tree_lose_no_branch(seed):
     instance = lotbench.generate("flowshop-streaming", seed, lots=14, machines=10)
-    sequences = fresh(instance)
-    subsets.settle(sequences)
-    assert_solves(instance, sequences.run.bound, "bnb", threads=4)
+    shop, incumbent, run = fresh(instance)
+    subsets.settle(shop, incumbent)
+    assert_solves(instance, run.bound, "bnb", threads=4)
 
 
 def test_a_wide_beam_finds_the_optimum():
-    sequences = fresh(lotbench.read("taillard:ta001"))
-    sequences.run.prove(1278, "known")
-    Beam(sequences).search(60)
-    assert sequences.run.objective == 1278
+    shop, incumbent, run = fresh(lotbench.read("taillard:ta001"))
+    run.prove(1278, "known")
+    BeamSearch(shop, incumbent).work(60)
+    assert run.objective == 1278
+
+
+@given(twin.shops(fewest_lots=2))
+def test_the_beam_grows_until_it_holds_an_optimal_sequence(instance):
+    shop, incumbent, run = fresh(instance)
+    run.prove(best := twin.optimum(instance), "known")
+    BeamSearch(shop, incumbent).work(60)
+    assert twin.makespan(instance, incumbent.best.order) == best
+
+
+@given(twin.shops(), st.integers(1, 5))
+def test_iterated_greedy_knows_the_makespans_of_its_three_sequences(instance, iterations):
+    shop, incumbent, _ = fresh(instance)
+    search = ig.IteratedGreedy(shop, incumbent, stream=0)
+    search.work(60, iterations)
+    walk, state = search.walk, search.walk.state
+    orders = {ig.MAKESPAN: search.sequence.order, ig.ACCEPTED_MAKESPAN: walk.accepted, ig.BEST_MAKESPAN: walk.best}
+    for entry, order in orders.items():
+        assert sorted(order) == list(range(shop.lot_count))
+        assert state[ig.BEST_MAKESPAN] <= state[entry] == shop.grid.ticks(twin.makespan(instance, order))
 
 
 @given(twin.shops())
@@ -90,7 +110,8 @@ def test_ro_sorts_lots_around_the_bottleneck():
     times = [[3, 9, 10], [1, 9, 2], [9, 8, 1], [5, 4, 6], [2, 9, 9]]
     lots = [{"size": 4, "sublots": 2, "times": row} for row in times]
     forward = Pass(lotbench.from_dict({"problem": "flowshop-streaming", "lots": lots}), backward=False)
-    assert (forward.neck, forward.dominant, forward.reversely, forward.interior) == (1, [1, 4, 0], [2, 1, 4], {3})
+    assert (forward.bottleneck, forward.interior) == (1, {3})
+    assert (forward.dominant, forward.reversely_dominant) == ([1, 4, 0], [2, 1, 4])
     assert forward.sequences()[:2] == [[1, 4, 0, 3, 2], [4, 0, 3, 1, 2]]
 
 

@@ -1,48 +1,85 @@
+import subprocess
+import sys
+
+import numpy as np
 import pytest
 from flowshop_streaming import twin
 from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.bounds.flowshop_streaming.blocks import blocks_of
-from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_line, insert, remove, try_everywhere
-from lotbench.kernel import as_ints, ints
-from lotbench.models.flowshop_streaming.branching import brancher, expand
-from lotbench.models.flowshop_streaming.timing import makespan
+from lotbench.features import Feature, OutOfScope
+from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence, insert, remove, try_everywhere
+from lotbench.kernel import as_ints
+from lotbench.shops.flowshop_streaming.blocks import blocks_of
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.horizon import horizon, horizon_of_blocks, horizon_of_sublots
+from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
+from lotbench.shops.flowshop_streaming.sublots import sublots_of
 
 
 @given(twin.shops(), st.data())
 def test_kernel_and_checker_time_a_sequence_as_the_twin_does(instance, data):
     order = data.draw(st.permutations(range(len(instance.lots))))
-    blocks, expected = blocks_of(instance), twin.makespan(instance, order)
-    assert blocks.grid.value(makespan(blocks, order)) == expected
-    assert lotbench.check(instance, instance.equal_solution(order)).objective == float(expected)
+    shop, expected = BlockShop(instance), twin.makespan(instance, order)
+    evaluated = shop.evaluate(order)
+    assert shop.objective(evaluated) == expected
+    assert lotbench.check(instance, shop.solution(evaluated)).objective == float(expected)
+    assert shop.encode(shop.solution(evaluated)).order.tolist() == order
+
+
+@given(twin.any_instances(twin.ALL_FEATURES), st.data())
+def test_kernel_and_checker_time_any_sublots_as_the_twin_does(instance, data):
+    shop, named = SublotShop(instance), list(data.draw(st.sampled_from(twin.orders(instance))))
+    sublots = shop.sublots
+    parts = sublots.whole_parts(np.array([data.draw(st.integers(0, 3)) for _ in sublots.equal_parts], float))
+    plan = shop.evaluate(as_ints(named) if instance.intermingling else sublots.spread(named), parts)
+    solution = shop.solution(plan)
+    expected = pytest.approx(twin.makespan(instance, named, list(solution["sizes"].values())), rel=1e-9)
+    assert float(shop.objective(plan)) == expected
+    assert lotbench.check(instance, solution).objective == expected
+    again = shop.encode(solution)
+    assert (again.order.tolist(), again.parts.tolist()) == (plan.order.tolist(), plan.parts.tolist())
+
+
+@given(twin.any_instances(twin.ALL_FEATURES))
+def test_no_optimum_exceeds_the_horizon(instance):
+    sublots = sublots_of(instance)
+    assert twin.optimum_range(instance)[1] <= horizon(instance)
+    assert horizon_of_sublots(sublots) * sublots.grid.unit == pytest.approx(horizon(instance), rel=1e-12)
+
+
+@given(twin.shops())
+def test_no_sequence_exceeds_the_horizon_of_its_blocks(instance):
+    blocks, as_listed = blocks_of(instance), twin.makespan(instance, range(len(instance.lots)))
+    assert as_listed <= blocks.grid.value(horizon_of_blocks(blocks)) <= horizon(instance)
+
+
+@given(twin.small_instances(Feature.CONSISTENT_SIZES) | twin.small_instances(Feature.INTERMINGLING))
+def test_blocks_that_only_relax_an_instance_evaluate_nothing(instance):
+    with pytest.raises(OutOfScope, match="BlockShop does not handle"):
+        BlockShop(instance)
+
+
+def test_the_arrays_the_horizon_and_the_bounds_need_no_compiler():
+    modules = "lotbench.shops.flowshop_streaming.horizon, lotbench.bounds.flowshop_streaming.quick"
+    script = f"import sys, {modules}; assert 'numba' not in sys.modules"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 @given(twin.shops(), st.data())
 def test_every_insertion_is_timed_as_the_twin_does_after_any_moves(instance, data):
     blocks, count = blocks_of(instance), len(instance.lots)
-    line, order = empty_line(blocks), list(range(count))
-    assign(line, as_ints(order))
+    sequence, order = empty_sequence(instance, blocks.steps), list(range(count))
+    assign(sequence, as_ints(order))
     for source, target in data.draw(st.lists(st.tuples(*[st.integers(0, count - 1)] * 2), min_size=1, max_size=4)):
         lot = order.pop(source)
-        assert remove(line, source) == lot
-        try_everywhere(line, lot)
+        assert remove(sequence, source) == lot
+        try_everywhere(sequence, lot)
         expected = [twin.makespan(instance, [*order[:at], lot, *order[at:]]) for at in range(count)]
-        assert [blocks.grid.value(ticks) for ticks in line.lengths] == expected
+        assert [blocks.grid.value(ticks) for ticks in sequence.makespans] == expected
         order.insert(target, lot)
-        insert(line, target, lot)
-
-
-@given(twin.shops(fewest_lots=2))
-def test_no_child_is_bounded_above_its_best_completion(instance):
-    blocks, count = blocks_of(instance), len(instance.lots)
-    work = brancher(blocks)
-    assert expand(work, as_ints(range(count)), ints(2, instance.machine_count), 2**55, True) >= 0
-    lengths = {order: makespan(blocks, order) for order in twin.permutations(range(count))}
-    for side, end in enumerate((0, -1)):
-        for lot in range(count):
-            assert work.bounds[side, lot] <= min(length for order, length in lengths.items() if order[end] == lot)
+        insert(sequence, target, lot)
 
 
 def test_a_thousand_sublots_are_held_like_five():

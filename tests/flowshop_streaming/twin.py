@@ -10,6 +10,9 @@ from support import TIME_SCALES, written
 import lotbench
 from lotbench.features import Feature
 
+FIXED_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
+ALL_FEATURES = FIXED_SIZES | Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
+
 
 @st.composite
 def shops(draw, most_lots=5, fewest_lots=1):
@@ -39,6 +42,14 @@ def small_instances(features):
     if options["intermingling"] or options["sizing"] == "consistent":
         return _instances(options, st.sampled_from([[2, 2], [3, 2], [3, 1], [2, 1, 2], [1, 2, 1], [3]]), most_items=5)
     return _instances(options, st.lists(st.sampled_from([2, 3, 1, 4]), min_size=1, max_size=5), most_items=9)
+
+
+def any_instances(among, always=Feature.BASIC):
+    """Small instances with any mixture of some features, and all of some others."""
+    mixtures = [always]
+    for feature in among:
+        mixtures += [mixture | feature for mixture in mixtures]
+    return st.one_of(map(small_instances, mixtures))
 
 
 @st.composite

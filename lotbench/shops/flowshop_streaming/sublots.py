@@ -1,0 +1,57 @@
+"""An instance sublot by sublot, for free sizes and for intermingling.
+
+An order of sublots names each by its lot, since a lot's sublots never overtake each other. Sizes are given in parts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.caching import per_instance
+from lotbench.errors import TooLarge
+from lotbench.exact import Grid
+from lotbench.features import Feature, Objective, handles
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.parts import Array, Parts, parts_of
+
+MOST_OPERATIONS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Sublots(Parts):
+    instance: FlowShop
+    grid: Grid
+    rates: NDArray[np.float64]  # [lot, machine]: the processing time of one part, in ticks
+
+    def counts(self) -> Array:
+        """[lot]: its number of sublots."""
+        return np.diff(self.firsts)
+
+    def loads(self) -> Array:
+        """[lot, machine]: the processing time of the whole lot."""
+        return (self.lot_parts()[:, None] * self.rates).astype(np.int64)
+
+    def spread(self, lots: Array | list[int]) -> Array:
+        """The order of sublots in which these lots follow each other whole."""
+        return np.repeat(lots, self.counts()[lots]).astype(np.int64)
+
+
+def lots_of(order: Array) -> list[int]:
+    """The lots in the order of their first sublots."""
+    return list(dict.fromkeys(order.tolist()))
+
+
+@handles(
+    Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
+)
+@per_instance
+def sublots_of(instance: FlowShop) -> Sublots:
+    operations = len(instance.lots) * instance.machine_count * max(lot.sublots for lot in instance.lots)
+    if operations > MOST_OPERATIONS:
+        raise TooLarge(
+            f"{operations:,} sublot operations are more than {MOST_OPERATIONS:,}; the method 'auto' serves at this size"
+        )
+    parts = parts_of(instance, instance.lots)
+    grid, rates = parts.rates_of([lot.times for lot in instance.lots])
+    return Sublots(**vars(parts), instance=instance, grid=grid, rates=np.array(rates))

@@ -1,0 +1,139 @@
+"""Branch and bound over sequences with free sizes: an LP bounds each partial sequence, and leaves are sized exactly."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from lotbench.basis import Basis
+from lotbench.bounds.flowshop_streaming.own_spans import OwnSpans
+from lotbench.bounds.flowshop_streaming.sizing_lp import NO_SOLUTION, Gap, SizingModel
+from lotbench.errors import TooLarge
+from lotbench.features import Feature, Objective, handles
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Ints
+from lotbench.models.best_first import Frontier
+from lotbench.models.flowshop_streaming.search import size_program
+from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.run import TOLERANCE, Run
+from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+
+SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
+MOST_SPANS = 2_000_000
+MOST_ATTEMPTS = 12  # at a leaf
+FIRST_SECONDS, SECONDS_GROWTH = 0.2, 3  # for its MILP, from attempt to attempt
+FIRST_FRONT, FRONT_GROWTH, LARGEST_FRONT = 1000, 4, 16_000  # for its dynamic program
+LP_DEPTH = 2  # below it, the dynamic program alone bounds a node, where it applies
+
+
+def solve(instance: FlowShop, run: Run) -> None:
+    """An iteration is a node."""
+    tree = _new_tree(instance, run, run.budget.iterations, "bnb")
+    run.on_each_thread(lambda thread: tree.explore(thread, math.inf))
+    run.count_iterations(tree.frontier.taken)
+
+
+def partial_sequence_bound(instance: FlowShop, run: Run) -> None:
+    """The least LP over all choices of a first and a last lot, or over the nodes that as many LPs leave open."""
+    _new_tree(instance, run, 1 + len(instance.lots) ** 2, "partial-lp").explore(0, math.inf)
+
+
+def _new_tree(instance: FlowShop, run: Run, most_nodes: int | None, source: str) -> "LpTree":
+    shop = SublotShop(instance)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.known_or_listed(run.solution()))
+    return LpTree(shop, incumbent, most_nodes, source)
+
+
+@dataclass(order=True)
+class _Node:
+    ticks: int  # its lower bound
+    attempts: int
+    unplaced: int  # among equal bounds, the deeper node goes first
+    front: tuple[int, ...]
+    back: tuple[int, ...]
+    is_bounded: bool = False
+
+
+class LpTree:
+    """Best bound first. A node gets its own LP only when its turn comes."""
+
+    def __init__(
+        self, shop: SublotShop, incumbent: Incumbent[Plan], most_nodes: int | None = None, source: str = "bnb"
+    ) -> None:
+        SCOPE.require(shop.instance, "LpTree")
+        if shop.lot_count * shop.machine_count**2 > MOST_SPANS:
+            raise TooLarge(
+                "the lots and machine pairs are too many for LP bounds; the method 'auto' serves at this size"
+            )
+        self.shop, self.sublots, self.incumbent, self.run = shop, shop.sublots, incumbent, incumbent.run
+        # Without idling, each duration that was rounded down can make a lag one tick longer.
+        is_safe = shop.grid.lossless or shop.instance.idling
+        self.rounding = 0 if is_safe else len(self.sublots.equal_parts) * shop.machine_count
+        self.source, self.basis = source, Basis.FLOATING_POINT  # until a MILP has sized a sequence
+        self.has_program = size_program.applies(self.sublots)
+        self.frontier = Frontier(_Node(ticks=0, attempts=0, unplaced=shop.lot_count, front=(), back=()), most_nodes)
+
+    @cached_property
+    def spans(self) -> OwnSpans:
+        return OwnSpans(self.sublots, self.run)
+
+    def explore(self, worker: int, seconds: float) -> bool:
+        return self.frontier.drive(self.run, worker, seconds, self._work)
+
+    def _cutoff(self) -> int:
+        """Divisible sizes are as good as optimal within half the tolerance."""
+        best = self.incumbent.best.ticks
+        return math.ceil(best * (1 - TOLERANCE / 2)) if self.shop.instance.divisible else best
+
+    def _work(self) -> Iterator[None]:
+        for node in self.frontier.nodes():
+            if node is not None:
+                children = self._process(node) if node.ticks < self._cutoff() else []
+                self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
+                ticks = min(self.frontier.lowest(NO_SOLUTION), self._cutoff()) - self.rounding
+                self.run.prove(self.shop.grid.value(ticks), self.source, self.basis)
+            yield
+
+    def _process(self, node: _Node) -> list[_Node]:
+        """The nodes that take this one's place."""
+        unplaced = [lot for lot in range(self.shop.lot_count) if lot not in node.front + node.back]
+        if len(unplaced) == 1:
+            return [self._size(node, self.sublots.spread([*node.front, *unplaced, *node.back]))]
+        if node.is_bounded:
+            return self._branch(node, unplaced)
+        ticks = self._lower_bound(node, unplaced)
+        return [replace(node, ticks=ticks, is_bounded=True)] if ticks < self._cutoff() else []
+
+    def _branch(self, node: _Node, unplaced: list[int]) -> list[_Node]:
+        """The two ends take turns."""
+        at_front = len(node.front) <= len(node.back)
+        ends = [((*node.front, lot), node.back) if at_front else (node.front, (lot, *node.back)) for lot in unplaced]
+        return [
+            _Node(ticks=node.ticks, attempts=0, unplaced=len(unplaced) - 1, front=front, back=back)
+            for front, back in ends
+        ]
+
+    def _lower_bound(self, node: _Node, unplaced: list[int]) -> int:
+        order, ticks = self.sublots.spread([*node.front, *node.back]), node.ticks
+        gap = Gap(place=len(self.sublots.spread(list(node.front))), spans=self.spans.together(unplaced))
+        if self.has_program:
+            ticks = max(ticks, size_program.partial_bound(self.shop, self.incumbent, order, gap))
+        if ticks < self._cutoff() and (not self.has_program or len(node.front + node.back) <= LP_DEPTH):
+            model = SizingModel(self.sublots, order, gap)
+            ticks = max(ticks, model.ticks(model.relaxation(self.run, presolve="off").bound))
+        return ticks
+
+    def _size(self, node: _Node, order: Ints) -> _Node:
+        """A leaf gets the dynamic program, then the LP, then the MILP, each attempt with more room and time."""
+        shop, incumbent, ticks = self.shop, self.incumbent, node.ticks
+        if self.has_program:
+            largest_front = min(FIRST_FRONT * FRONT_GROWTH**node.attempts, LARGEST_FRONT)
+            ticks = max(ticks, size_program.best_sizes(shop, incumbent, order, largest_front))
+        if ticks < self._cutoff() and node.attempts == 0:
+            ticks = max(ticks, relaxed_sizes(shop, incumbent, order))
+        elif ticks < self._cutoff() and not shop.instance.divisible:
+            self.basis = Basis.SOLVER
+            ticks = max(ticks, whole_sizes(shop, incumbent, order, FIRST_SECONDS * SECONDS_GROWTH**node.attempts))
+        return replace(node, ticks=ticks, attempts=node.attempts + 1)
