@@ -6,6 +6,8 @@ just past the one at another, its target. One of the two is the first or last of
 
 from typing import NamedTuple
 
+from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
+
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.jobshop_streaming.graph_moves import (
     BACKWARDS,
@@ -105,19 +107,19 @@ def estimate_move(search: TabuSearch, source: int, target: int) -> tuple[int, bo
 
     machine_free, is_tabu, iteration = longest_to[view.machine_before[mover]], False, search.counters[ITERATION]
     for index in range(source + direction, target + direction, direction):
-        each = path[index]
+        each = path[uint(index)]
         if each == next_sibling:
             return HUGE, False
         is_tabu |= search.tabu_until[_arc_slot(direction, each, mover)] > iteration
-        new_heads[index] = max(machine_free, longest_to[view.route_before[each]])
-        machine_free = new_heads[index] + durations[each]
+        head = new_heads[uint(index)] = max(machine_free, longest_to[uint(view.route_before[uint(each)])])
+        machine_free = head + durations[uint(each)]
 
     onwards = durations[mover] + max(longest_from[next_step], longest_from[view.machine_after[passed]])
     longest = max(machine_free, longest_to[view.route_before[mover]]) + onwards
     for index in range(target, source, -direction):
-        each = path[index]
-        onwards = durations[each] + max(onwards, longest_from[view.route_after[each]])
-        longest = max(longest, new_heads[index] + onwards)
+        each = uint(path[uint(index)])
+        onwards = durations[each] + max(onwards, longest_from[uint(view.route_after[each])])
+        longest = max(longest, new_heads[uint(index)] + onwards)
     return longest, is_tabu
 
 
@@ -139,7 +141,7 @@ def _choose_move(search: TabuSearch, count: int) -> tuple[int, int]:
         is_whole_path = first == 0 and last == count - 1
         for edge in (first, last):
             # Only a new first or last operation can shorten a block, and not at the path's own ends.
-            if edge in (0, count - 1) and not is_whole_path:
+            if (edge == 0 or edge == count - 1) and not is_whole_path:
                 continue
             for other in range(max(first, edge - LONGEST_MOVE), min(last, edge + LONGEST_MOVE) + 1):
                 for source, target in ((edge, other), (other, edge)):

@@ -63,7 +63,7 @@ def critical_path(graph: Graph, path: Ints, random: Ints) -> int:
     return count
 
 
-@kernel
+@inline
 def move_past(graph: Graph, direction: int, mover: int, passed: int, carried: Ints, is_carried: Ints) -> bool:
     """Move an operation just past another on its machine. False, with no change, if that makes a cycle.
 
@@ -91,10 +91,10 @@ def move_past(graph: Graph, direction: int, mover: int, passed: int, carried: In
             if not is_carried[each]:
                 order[vacant], places[each] = each, vacant
                 vacant += direction
-        for each in carried[:count]:
-            order[vacant], places[each] = each, vacant
+        for index in range(count):
+            order[vacant], places[carried[index]] = carried[index], vacant
             vacant += direction
         retime(graph, min(origin, destination), max(origin, destination))
-    for each in carried[:count]:
-        is_carried[each] = False
+    for index in range(count):
+        is_carried[carried[index]] = False
     return is_acyclic

@@ -5,6 +5,7 @@ An empty sublot stays on the machines with operations of no length. That loses n
 
 import heapq
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,11 +40,11 @@ class Operations(Parts):
     def none(self) -> int:
         return len(self.lots)
 
-    @property
+    @cached_property
     def machine_count(self) -> int:
         return int(self.machines.max(initial=0)) + 1
 
-    @property
+    @cached_property
     def sublot_counts(self) -> Array:
         """By lot."""
         return np.diff(self.firsts)
@@ -54,7 +55,9 @@ class Operations(Parts):
 
     def durations(self, parts: Array) -> Array:
         """Processing times in ticks, with a 0 for none."""
-        return np.append(parts[self.sublots] * self.rates, 0).astype(np.int64)
+        durations = np.zeros(len(self) + 1, dtype=np.int64)
+        durations[:-1] = parts[self.sublots] * self.rates  # rounds down
+        return durations
 
     def heads(self, durations: Array) -> list[int]:
         """The time that routes and sublot order alone put before each operation."""

@@ -45,13 +45,16 @@ def sizing_lp(operations: Operations, order: Array) -> SizingLP:
     makespan = builder.variables(1)
     share = builder.variables(len(is_free), np.where(is_free, 0, equal_share), np.where(is_free, 1, equal_share))
 
-    def ends_by(chosen: Array, later: Array) -> None:
-        processing = -whole_lot_time[chosen], share[operations.sublots[chosen]]
-        builder.rows((1, later), (-1, start[chosen]), processing, lower=0)
+    # Precedence: an operation ends by the start of its next step, and of the next on its machine, which keeps the
+    # sublot order too. If it has neither, it ends by the makespan.
+    is_last = ~on_route & ~on_machine
+    earlier = np.concatenate([np.flatnonzero(has_arc) for has_arc in (on_route, on_machine, is_last)])
+    next_step, next_on_machine = start[operations.route_after[on_route]], start[machine_after[on_machine]]
+    later = np.concatenate([next_step, next_on_machine, makespan.repeat(is_last.sum())])
+    processing = -whole_lot_time[earlier], share[operations.sublots[earlier]]
+    builder.rows((1, later), (-1, start[earlier]), processing, lower=0)
 
-    ends_by(np.flatnonzero(on_route), start[operations.route_after[on_route]])  # route
-    ends_by(np.flatnonzero(on_machine), start[machine_after[on_machine]])  # machine sequence, and so sublot order
-    ends_by(np.flatnonzero(~on_route & ~on_machine), makespan)  # completion
+    # Lot size: a lot's shares add up to 1.
     lot_size = builder.empty_rows(len(lot_parts), lower=1, upper=1)
     builder.add_terms(lot_size[lot_of_sublot], 1, share)
     return SizingLP(program=builder.minimise(makespan), shares=share, unit=unit)
