@@ -86,6 +86,10 @@ def test_splitting_equals_its_statement(instance):
     assert quick.splitting(instance) == bound_from(instance, [[1 if x + min(own) > 1 else x for x in own]])
 
 
+def test_splitting_counts_a_job_that_can_share_with_none_as_full():
+    assert quick.splitting(shop_of(10, [(7, 1, 0), (7, 1, 0), (4, 1, 0)])) == 3
+
+
 @given(twin.shops(12))
 def test_packing_equals_its_statement(instance):
     assert quick.packing(instance) == bound_from(instance, dual_feasible_weightings(instance))

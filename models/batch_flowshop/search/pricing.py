@@ -77,12 +77,15 @@ def with_own_scratch(pricer: Pricer) -> Pricer:
 
 def unpacked(found: Ints) -> list[Column]:
     """The batches in the part of `found` that a kernel has filled."""
-    columns, entries, at = list[Column](), found.tolist(), 0
-    while at < len(entries):
-        first, second, count = entries[at : at + HEADER]
-        jobs = tuple(sorted(entries[at + HEADER : at + HEADER + count]))
-        columns.append(Column(first_rank=first, second_rank=second, jobs=jobs))
-        at += HEADER + count
+    columns: list[Column] = []
+    entries, end, filled = found.tolist(), 0, len(found)
+    while end < filled:
+        begin = end + HEADER
+        first_rank, second_rank, count = entries[end:begin]
+        end = begin + count
+        jobs = entries[begin:end]
+        jobs.sort()
+        columns.append(Column(first_rank, second_rank, tuple(jobs)))  # by position: keywords slow a long listing
     return columns
 
 
