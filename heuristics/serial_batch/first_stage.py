@@ -95,13 +95,13 @@ def _excess_of_spans(state: FirstStage, target: int) -> int:
 
 
 @inline
-def _least_idle_time(state: FirstStage) -> int:
+def _least_idle_time(latest_first: Ints, releases: Ints, sizes: Ints, machines: int) -> int:
     """Each machine of stage 2 waits for a job of its own: the earliest releases, added up."""
-    waiting, idle_time = state.stage2_machines, 0
-    for place in range(len(state.latest_first) - 1, -1, -1):
-        group = state.latest_first[place]
-        starting = min(waiting, state.group_sizes[group])
-        waiting, idle_time = waiting - starting, idle_time + starting * state.releases[group]
+    waiting, idle_time = machines, 0
+    for place in range(len(latest_first) - 1, -1, -1):
+        group = latest_first[place]
+        starting = min(waiting, sizes[group])
+        waiting, idle_time = waiting - starting, idle_time + starting * releases[group]
         if waiting == 0:
             break
     return idle_time
@@ -118,7 +118,8 @@ def excess_of(state: FirstStage, order: Ints, machines: Ints, target: int) -> fl
         state.releases[group] = state.ends[state.group_batches[group]] - state.group_leads[group]
     _sort_latest_first(state.latest_first, state.releases)
     excess = _excess_of_spans(state, target)
-    excess += max(0, _least_idle_time(state) + state.quota_sums[LOAD] - state.stage2_machines * target)
+    idle_time = _least_idle_time(state.latest_first, state.releases, state.group_sizes, state.stage2_machines)
+    excess += max(0, idle_time + state.quota_sums[LOAD] - state.stage2_machines * target)
     return excess / state.stage2_machines
 
 

@@ -62,13 +62,13 @@ def _assign_greedily(state: Packing) -> None:
 
 
 @inline
-def _draw_late_machine(state: Packing, target: int) -> int:
+def _draw_late_machine(ends: Ints, target: int, random: Ints) -> int:
     """One that ends after the target, by reservoir sampling; any if there is none. O(machines)."""
-    chosen, late = below(state.random, len(state.ends)), 0
-    for machine in range(len(state.ends)):
-        if state.ends[machine] > target:
+    chosen, late = below(random, len(ends)), 0
+    for machine in range(len(ends)):
+        if ends[machine] > target:
             late += 1
-            chosen = machine if below(state.random, late) == 0 else chosen
+            chosen = machine if below(random, late) == 0 else chosen
     return chosen
 
 
@@ -132,7 +132,7 @@ def pack(state: Packing, target: int, rounds: int, temperature: float) -> int:
     random, machine_count, best_makespan = state.random, len(state.ends), HUGE
     _assign_greedily(state)
     for _ in range(rounds + 1):
-        one, makespan = _draw_late_machine(state, target), 0
+        one, makespan = _draw_late_machine(state.ends, target, random), 0
         for end in state.ends:
             makespan = max(makespan, end)
         if makespan < best_makespan:

@@ -18,10 +18,10 @@ from lotbench.models.serial_batch.search.tree import (
     backtrack,
     batches_by_start,
     descend,
+    largest_share,
     load_may_fit,
     may_branch_on,
     new_tree,
-    per_machine,
     return_to_root,
 )
 from lotbench.problems.serial_batch.instance import SerialBatchShop
@@ -60,7 +60,7 @@ def _earliest_start(tree: Tree, batch: int) -> int:
     start = max(tree.free[depth, 0], tree.clocks[depth], tree.tails[batch])
     for index in range(len(tree.divisors)):
         quota = tree.quota_sums[depth, index] + tree.quotas[batch, index]
-        start = max(start, per_machine(tree, quota) * tree.divisors[index])
+        start = max(start, largest_share(quota, tree.stage2_machines) * tree.divisors[index])
     return start
 
 
@@ -75,7 +75,8 @@ def _room_behind_stage2(tree: Tree, lightest_first: Ints, earliest: int, target:
     for batch in lightest_first:
         if not tree.is_placed[batch]:
             ahead += tree.quotas[batch, LOAD]
-            room += max(0, target - max(tree.free[depth, machine], earliest, per_machine(tree, ahead)))
+            start = max(tree.free[depth, machine], earliest, largest_share(ahead, tree.stage2_machines))
+            room += max(0, target - start)
             machine += 1
             if machine == tree.free.shape[1]:
                 break
@@ -90,13 +91,13 @@ def _may_meet(tree: Tree, lightest_first: Ints, target: int) -> bool:
     earliest, shortest, stage2_load = HUGE, HUGE, placed_load
     for batch in range(len(tree.is_placed)):
         if not tree.is_placed[batch]:
-            head = max(tree.tails[batch], per_machine(tree, placed_load + tree.quotas[batch, LOAD]))
+            head = max(tree.tails[batch], largest_share(placed_load + tree.quotas[batch, LOAD], tree.stage2_machines))
             if max(head, first_free) + tree.processing_times[batch] > target:
                 return False
             earliest, shortest = min(earliest, head), min(shortest, tree.processing_times[batch])
             stage2_load += tree.quotas[batch, LOAD]
     return (
-        per_machine(tree, stage2_load) + shortest <= target
+        largest_share(stage2_load, tree.stage2_machines) + shortest <= target
         and _room_behind_stage2(tree, lightest_first, earliest, target) >= tree.loads_left[depth]
         and load_may_fit(tree, earliest, target)
     )

@@ -19,10 +19,10 @@ from lotbench.models.serial_batch.search.tree import (
     backtrack,
     batches_by_start,
     descend,
+    largest_share,
     load_may_fit,
     may_branch_on,
     new_tree,
-    per_machine,
     return_to_root,
 )
 from lotbench.problems.serial_batch.instance import SerialBatchShop
@@ -69,7 +69,7 @@ def _span_left(tree: Tree) -> int:
     """Of the batches not placed. O(divisors)."""
     quotas, span = tree.quota_sums[tree.depth[0]], 0
     for index in range(len(quotas)):
-        span = max(span, per_machine(tree, quotas[index]) * tree.divisors[index])
+        span = max(span, largest_share(quotas[index], tree.stage2_machines) * tree.divisors[index])
     return span
 
 

@@ -71,9 +71,9 @@ def batches_by_start(tree: Tree, ends: Ints) -> Ints:
 
 
 @inline
-def per_machine(tree: Tree, amount: int) -> int:
-    """Some machine of stage 2 takes at least so much of it."""
-    return (amount + tree.stage2_machines - 1) // tree.stage2_machines
+def largest_share(amount: int, machines: int) -> int:
+    """Some machine takes at least so much of it."""
+    return (amount + machines - 1) // machines
 
 
 @inline
