@@ -208,6 +208,25 @@ def test_partial_lp_is_tight_where_a_first_and_a_last_lot_are_all(instance):
     assert proven(lp_tree.partial_sequence_bound, two) == close_to(twin.optimum_range(two)[1])
 
 
+def drawn_shop(seed, lots, **options):
+    """With more machines than a pair of them can speak for."""
+    drawn = lotbench.generate("flowshop-streaming", seed, lots=lots, machines=7, sublots=3, sizing="consistent")
+    return lotbench.from_dict(drawn.to_dict(), **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_partial_lp_sizes_both_orders_of_two_lots(seed):
+    instance = drawn_shop(seed, lots=2, divisible=True, idling=seed % 2 == 0)
+    assert proven(lp_tree.partial_sequence_bound, instance) == close_to(twin.optimum_range(instance)[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_partial_lp_is_above_every_pair_of_machines_where_it_cannot_reach_all_orders(seed):
+    instance = drawn_shop(seed, lots=5, divisible=seed % 2 == 0)
+    by_pairs = max(two_machine_optimum(jobs_of(instance), *pair) for pair in combinations(range(7), 2))
+    assert proven(lp_tree.partial_sequence_bound, instance) > by_pairs
+
+
 @given(twin.any_instances(twin.ALL_FEATURES & ~Feature.DIVISIBLE_LOTS, always=Feature.DIVISIBLE_LOTS), st.data())
 def test_the_sizing_lp_is_the_optimum_of_its_order(instance, data):
     sublots, named = sublots_of(instance), list(data.draw(st.sampled_from(twin.orders(instance))))
@@ -239,7 +258,7 @@ def test_the_size_program_bounds_a_partial_sequence_at_least_as_single_items_do(
     order, placed, gap = with_a_gap(instance, data)
     shop = SublotShop(instance)
     incumbent = Incumbent(shop, Run(instance, Budget()))
-    incumbent.offer(replace(shop.known_or_listed(None), ticks=HUGE // 2))
+    incumbent.offer(shop.known_or_listed(None)._replace(ticks=HUGE // 2))
     bound = shop.grid.value(size_program.partial_bound(shop, incumbent, placed, gap))
     finest = [job.sizes for job in jobs_of(instance)]
     assert twin.makespan(instance, order, finest) <= bound <= twin.optimum(instance, [order])

@@ -5,8 +5,7 @@ part, timed in the reversed shop, are its tails.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numba.core import types
@@ -22,8 +21,7 @@ from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blo
 Steps = Annotated[NDArray[np.int64], types.int64[:, :, :, :, ::1]]  # `Blocks.steps`, as a kernel takes it
 
 
-@dataclass(frozen=True)
-class Permutation:
+class Permutation(NamedTuple):
     """An order of the lots, with its makespan."""
 
     order: Ints

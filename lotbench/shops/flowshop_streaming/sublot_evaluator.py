@@ -1,6 +1,6 @@
 """Times sublots of any sizes, in any order. A processing time is rounded down to whole ticks."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL
 from lotbench.shops.flowshop_streaming.sublots import lots_of, sublots_of
 
 
-@dataclass(frozen=True)
-class Plan:
+class Plan(NamedTuple):
     """An order of all sublots and their sizes, with the makespan."""
 
     order: Ints  # [place]: the sublot's lot
