@@ -40,7 +40,7 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A kernel small enough to be copied into its callers."""
+    """A kernel small enough to be copied into its callers. Only kernels can call one whose name starts with `_`."""
     return _compile(function, forceinline=True)
 
 
@@ -59,6 +59,8 @@ def _compile(function: Function, forceinline: bool) -> Function:
     hints.pop("return")
     # Without numba's runtime, taking a row of an array costs no reference count.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    # The entry from Python is much of a small kernel's compile time.
+    options["no_cpython_wrapper"] = is_private = forceinline and function.__name__.startswith("_")
     compiled: Any = numba.njit(forceinline=forceinline, **options)(function)
     if config.DISABLE_JIT:
         return function
@@ -68,6 +70,8 @@ def _compile(function: Function, forceinline: bool) -> Function:
     with event.install_listener("numba:compile", _Announcer()):
         compiled.compile(signature)
     compiled.disable_compile()
+    if is_private:
+        compiled._clear()  # a call from Python is now a TypeError, not a crash
     return cast(Function, compiled)
 
 
