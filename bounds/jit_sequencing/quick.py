@@ -17,6 +17,7 @@ def rounding(instance: JitSequencing) -> Fraction:
     return scaled / (12 * total)
 
 
+@handles(Objective.DEVIATION)
 def twelfth(instance: JitSequencing) -> Fraction:
     """F/12: the rounding bound with gcd(q, Q) raised to q."""
     total = instance.total

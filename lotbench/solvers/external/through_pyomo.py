@@ -106,7 +106,8 @@ class ThroughPyomo:
         # CBC, stopped early in its search, may call a model infeasible or its incumbent optimal.
         if condition in (Condition.infeasible, Condition.infeasibleOrUnbounded):
             if self._name == "cbc" and not was_cut_short and "preprocess" not in job.options:  # which errs so at times
-                return self.solve(replace(job, options={**job.options, "preprocess": "off"}), reporter)
+                with suppress(Exception):  # without it, CBC can crash on a model that is infeasible indeed
+                    return self.solve(replace(job, options={**job.options, "preprocess": "off"}), reporter)
             return Ending(not was_cut_short, None, -math.inf if was_cut_short else math.inf, status, nodes)
         values = _solution(job.program, model, results)
         is_optimal = condition == Condition.optimal
