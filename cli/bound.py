@@ -1,30 +1,47 @@
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from lotbench.bounding import timed_bounds
 from lotbench.cli import display
 from lotbench.cli import options as shared
-from lotbench.exact import plain
+from lotbench.exact import Exact, plain, plain_or_none
+from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Table
+from lotbench.relaxations import relaxation
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("-m", "--method", help="a MILP method, or mine.py:function: `lp` is its model's LP relaxation")
     shared.add_time_limit(parser)
     shared.add_instance(parser)
 
 
 def run(options: Namespace) -> int:
-    instance, bounds, code = shared.read_instance(options), [], 0
+    instance, left, code = shared.read_instance(options), TIME_LIMIT.accept(options.time_limit), 0
+    found: dict[str, tuple[Exact, float]] = {}
+    claimed: list[str] = []
     try:
-        for bound in timed_bounds(instance, options.time_limit):
-            bounds.append(bound)
+        if options.method is not None:
+            lp = relaxation(instance, options.method, left)
+            left = max(0, left - lp.seconds)
+            if lp.value is not None:
+                found["lp"], claimed = (lp.value, lp.seconds), ["lp"] * lp.is_claimed
+        for bound in timed_bounds(instance, left, without=() if options.method is None else ["lp"]):
+            found[bound.name] = bound.value, bound.seconds
     except KeyboardInterrupt:
         code = 130
-    best = max((bound.value for bound in bounds), default=0)
+    best = max((value for name, (value, _) in found.items() if name not in claimed), default=instance.least_objective())
     if options.json:
-        values = {bound.name: plain(bound.value) for bound in bounds}
-        seconds = {bound.name: round(bound.seconds, 6) for bound in bounds}
-        display.print_json({"bound": plain(best), "bounds": values, "seconds": seconds})
+        document: dict[str, Any] = {
+            "bound": plain_or_none(best),
+            "bounds": {name: plain(value) for name, (value, _) in found.items()},
+            "seconds": {name: round(seconds, 6) for name, (_, seconds) in found.items()},
+        }
+        display.print_json(document | ({"claimed": claimed} if claimed else {}))
     else:
-        rows = [[bound.name, bound.value, round(bound.seconds, 3), "best" * (bound.value == best)] for bound in bounds]
+        rows = [
+            [name, value, round(seconds, 3), "claimed" if name in claimed else "best" * (value == best)]
+            for name, (value, seconds) in found.items()
+        ]
         display.print_table(Table(["bound", "value", "seconds", ""], rows, f"{instance.name}: {instance.outline()}"))
     return code

@@ -4,7 +4,7 @@ from lotbench.bounding import best_quick_bound
 from lotbench.checking import Check, judge
 from lotbench.cli import display
 from lotbench.cli import options as shared
-from lotbench.exact import plain
+from lotbench.exact import plain_or_none
 from lotbench.formats.words import figure_text, percent, printable
 from lotbench.result import relative_gap
 
@@ -20,7 +20,7 @@ def run(options: Namespace) -> int:
     found, bound = Check.of(verdict), best_quick_bound(instance)
     gap = relative_gap(verdict.objective, bound)
     if options.json:
-        display.print_json({**found.to_dict(), "bound": plain(bound), "gap": gap})
+        display.print_json({**found.to_dict(), "bound": plain_or_none(bound), "gap": gap})
     elif found.feasible:
         objective = {str(instance.minimises()): figure_text(found.objective)}
         display.print_facts({"feasible": "yes", **objective, "quick bound": figure_text(bound), "gap": percent(gap)})

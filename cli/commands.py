@@ -25,6 +25,12 @@ class Command(Protocol):
     def run(self, options: Namespace) -> int: ...
 
 
+def add_plugin_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--plugin", action="append", default=[], metavar="FILE", help="a file or module that registers your own problem"
+    )
+
+
 def module_of(name: str) -> Command:
     match name:
         case "solve":

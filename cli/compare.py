@@ -1,15 +1,21 @@
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.experiments.comparison import compare
-from lotbench.formats.words import percent
+from lotbench.formats.words import figure_text, percent
 from lotbench.instances import read_all
 from lotbench.problems.base import Table
 
+Row = dict[str, Any]
+_SIZES = ("variables", "integers", "constraints", "nonzeros")
+
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--method", action="append", help="once for each method; default: all that apply")
+    parser.add_argument(
+        "-m", "--method", action="append", help="ours, or mine.py:function; once for each; default: all that apply"
+    )
     shared.add_budget(parser)
     shared.add_instance(parser, many=True)
 
@@ -21,12 +27,37 @@ def run(options: Namespace) -> int:
     if options.json:
         display.print_json(rows)
     else:
-        cells = [
-            [row[key] for key in ("instance", "method", "status", "objective", "best_bound")]
-            + [percent(row["gap_to_best_bound"]), round(row["seconds"], 2)]
-            for row in rows
-        ]
-        display.print_table(Table(["instance", "method", "status", "objective", "best bound", "gap", "seconds"], cells))
+        display.print_table(_methods_table(rows))
+        if models := [row for row in rows if row["model"] is not None]:
+            print()
+            display.print_table(_models_table(models))
     if rows[-1]["stopped_by"] == "interrupt":
         return 130
-    return int(all(row["objective"] is None for row in rows))
+    return int(all(row["objective"] is None and row["claimed_bound"] is None for row in rows))
+
+
+def _methods_table(rows: list[Row]) -> Table:
+    has_claims = any(row["claimed_bound"] is not None for row in rows)
+    cells = [
+        [row["instance"], row["method"], _status(row), row["objective"], row["best_bound"]]
+        + [percent(row["gap_to_best_bound"]), round(row["seconds"], 2)]
+        + [figure_text(row["claimed_bound"]) + ", refuted" * row["refuted"]] * has_claims
+        for row in rows
+    ]
+    headers = ["instance", "method", "status", "objective", "best bound", "gap", "seconds"]
+    return Table(headers + ["claimed bound"] * has_claims, cells)
+
+
+def _status(row: Row) -> str:
+    return row["status"] + (f" ({row['stopped_by']})" if row["stopped_by"] in shared.FAILURES else "")
+
+
+def _models_table(rows: list[Row]) -> Table:
+    keys = (*_SIZES, "lp", "bound", "status", "nodes")
+    cells = [
+        [row["instance"], row["method"], *(model[key] for key in keys), model["seconds"] and round(model["seconds"], 2)]
+        for row in rows
+        for model in [row["model"]]
+    ]
+    headers = ["instance", "model", *_SIZES, "LP bound", "own bound", "own status", "nodes", "seconds"]
+    return Table(headers, cells, "The models as their solvers saw them, without lotbench's bounds")

@@ -10,6 +10,7 @@ from rich.cells import cell_len
 
 from lotbench.cli.standard_output import for_document
 from lotbench.exact import exact
+from lotbench.execution import Progress
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
 from lotbench.formats.sheets import SUFFIXES
@@ -17,7 +18,6 @@ from lotbench.formats.tables import write_instance
 from lotbench.formats.words import figure_text, percent, printable
 from lotbench.problems.base import Instance, Table
 from lotbench.result import relative_gap
-from lotbench.solving import Progress
 
 
 def print_json(value: Any) -> None:

@@ -11,10 +11,11 @@ from typing import NoReturn
 
 from lotbench import __version__
 from lotbench.cli import standard_output
-from lotbench.cli.commands import COMMANDS, module_of
+from lotbench.cli.commands import COMMANDS, add_plugin_option, module_of
 from lotbench.errors import InputError, SolverError, unknown
 from lotbench.formats.words import printable
 from lotbench.notes import logger
+from lotbench.plugins.loading import load_plugin
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -50,6 +51,8 @@ def run(arguments: Sequence[str]) -> int:
     try:
         options = _parser(arguments[0] if arguments else "").parse_args(arguments or ["--help"])
         with standard_output.reserved() if options.json else contextlib.nullcontext():
+            for source in getattr(options, "plugin", ()):
+                load_plugin(source)
             return int(options.run(options))
     except SystemExit as request:
         return int(request.code or 0) if arguments else BAD_INPUT
@@ -85,6 +88,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module = module_of(name)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+            if name != "study":  # whose actions have parsers of their own
+                add_plugin_option(command)
             command.set_defaults(run=module.run)
     return parser
 

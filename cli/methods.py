@@ -2,7 +2,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from lotbench.catalogue import PROBLEMS, find_problem
+from lotbench.catalogue import PROBLEMS, all_problems, find_problem
 from lotbench.catalogue.entries import Problem
 from lotbench.cli import display
 from lotbench.features import Scope
@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    problems = PROBLEMS.values() if options.problem is None else [find_problem(options.problem)]
+    problems = all_problems().values() if options.problem is None else [find_problem(options.problem)]
     listing = {problem.name: _listing(problem) for problem in problems}
     if options.json:
         display.print_json(listing)

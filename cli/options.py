@@ -15,6 +15,8 @@ from lotbench.instances import read
 from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution
 
+FAILURES = ("error", "invalid", "overrun")  # what stops a user's function that goes wrong
+
 
 def number(text: str) -> float:
     return int(text) if text.lstrip("+-").isdigit() else float(text)
@@ -73,26 +75,25 @@ def add_time_limit(parser: ArgumentParser) -> None:
     parser.add_argument("-t", "--time-limit", default=10, metavar="SECONDS", help="default: 10; inf is allowed")
 
 
-def add_budget(parser: ArgumentParser, for_method: bool = True) -> None:
+def add_budget(parser: ArgumentParser) -> None:
     add_time_limit(parser)
     parser.add_argument("--iterations", metavar="N", help="stop after this many iterations, or nodes")
     parser.add_argument("--seed", default=0, help="default: 0")
     parser.add_argument("--threads", metavar="N", help="default: all cores")
-    if for_method:
-        parser.add_argument(
-            "--solver",
-            default="highs",
-            help="for the MILP methods: highs (default), gurobi, cplex, xpress, scip or another Pyomo solver",
-        )
-        parser.add_argument(
-            "--solver-option",
-            action="append",
-            default=[],
-            metavar="KEY=VALUE",
-            help="a native option of the MILP solver or of CP-SAT; once for each",
-        )
-        parser.add_argument("--solver-log", action="store_true", help="show the solver's log on standard error")
-        add_settings(parser, "a parameter of the method")
+    parser.add_argument(
+        "--solver",
+        default="highs",
+        help="for the MILP methods: highs (default), gurobi, cplex, xpress, scip or another Pyomo solver",
+    )
+    parser.add_argument(
+        "--solver-option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a native option of the MILP solver or of CP-SAT; once for each",
+    )
+    parser.add_argument("--solver-log", action="store_true", help="show the solver's log on standard error")
+    add_settings(parser, "a parameter of the method")
 
 
 def budget(options: Namespace) -> dict[str, Any]:

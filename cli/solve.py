@@ -9,7 +9,7 @@ from lotbench.formats import json_form, tables
 from lotbench.formats.output import write_text
 from lotbench.formats.sheets import SUFFIXES
 from lotbench.notes import note
-from lotbench.parameters import settle
+from lotbench.plugins.resolving import method_for
 from lotbench.result import Result, solution_table, summary
 from lotbench.solving import solve
 
@@ -17,7 +17,9 @@ MOST_ROWS = 120
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("-m", "--method", default="auto", help="default: auto; see `lotbench methods`")
+    parser.add_argument(
+        "-m", "--method", default="auto", help="one of `lotbench methods`, or mine.py:function; default: auto"
+    )
     shared.add_budget(parser)
     parser.add_argument("--start", metavar="SOLUTION", help="a solution or result to start from")
     parser.add_argument(
@@ -30,16 +32,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     instance = shared.read_instance(options)
-    method = problem_of(instance).method(options.method, instance)
-    parameters = settle(method.parameters, shared.settings(options), f"method {method.name!r}")
+    method = method_for(instance, options.method)
+    parameters = method.spelled(shared.settings(options))
     start = None if options.start is None else shared.read_solution(options.start, instance, options)
     shared.require_outputs(options)
+    if options.plot is not None:
+        problem_of(instance).parts.chart()
+    if Path(options.output or "").suffix.lower() in SUFFIXES:
+        _ = problem_of(instance).table
     if Path(options.output or "").suffix.lower() in (".png", ".svg", ".pdf", ".xls", ".ods"):
         raise InputError(f"{options.output}: -o writes JSON, CSV, TSV or xlsx; --plot saves a chart")
     with display.live_progress() as progress:
         result = solve(
             instance,
-            method.name,
+            method,
             start=start,
             progress=progress,
             sequence=options.sequence,
@@ -56,7 +62,9 @@ def run(options: Namespace) -> int:
             display.print_json(result.to_dict())
         else:
             print_summary(result)
-    return 130 if (result.sequencing or result).stopped_by == "interrupt" else int(result.solution is None)
+    if (result.sequencing or result).stopped_by == "interrupt":
+        return 130
+    return int(result.solution is None or result.refuted or result.stopped_by in shared.FAILURES)
 
 
 def _save(result: Result, path: str) -> None:

@@ -2,7 +2,6 @@ import re
 from argparse import ArgumentParser, Namespace
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 from lotbench.cli import display
 from lotbench.cli import options as shared
@@ -22,7 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--sublots", dest="counts", default="1..8", metavar="A..B", help="or a list such as 1,2,4; default: 1..8"
     )
-    shared.add_budget(parser, for_method=False)
+    parser.add_argument("-m", "--method", default="auto", help="ours, or mine.py:function; default: auto")
+    shared.add_budget(parser)
     parser.add_argument("-o", "--output", metavar="FILE", help="save the rows as JSON, CSV, TSV or xlsx")
     parser.add_argument("--plot", metavar="FILE", help="save a chart as PNG, SVG or PDF")
     shared.add_instance(parser, without=["sublots"])
@@ -33,7 +33,17 @@ def run(options: Namespace) -> int:
     sizings = ["equal", "consistent"] if options.sizing is None else [options.sizing]
     shared.require_outputs(options)
     with display.live_progress() as progress:
-        rows = list(sweep(instance, counts, sizings, progress=progress, **shared.budget(options)))
+        rows = list(
+            sweep(
+                instance,
+                counts,
+                sizings,
+                options.method,
+                shared.settings(options),
+                progress=progress,
+                **shared.budget(options),
+            )
+        )
     if options.output is not None and Path(options.output).suffix.lower() in SUFFIXES:
         write_sheet(options.output, list(rows[0]), (list(row.values()) for row in rows))
     elif options.output is not None:
@@ -47,13 +57,10 @@ def run(options: Namespace) -> int:
     else:
         headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap"))], []
         for count, runs in groupby(rows, key=lambda row: row["sublots"]):
-            cells: list[Any] = [
-                count,
-                *(cell for row in runs for cell in (row["objective"], row["bound"], percent(row["gap"]))),
-            ]
-            lines.append(cells + [None] * (len(headers) - len(cells)))
+            cells = {row["sizing"]: [row["objective"], row["bound"], percent(row["gap"])] for row in runs}
+            lines.append([count, *(cell for sizing in sizings for cell in cells.get(sizing, [None] * 3))])
         display.print_table(Table(headers, lines, f"{instance.name}: makespan by sizing"))
-    return 130 if rows[-1]["stopped_by"] == "interrupt" else 0
+    return 130 if rows[-1]["stopped_by"] == "interrupt" else int(all(row["objective"] is None for row in rows))
 
 
 def _counts(text: str) -> list[int]:

@@ -11,6 +11,7 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.exact import exact
+from lotbench.execution import Progress
 from lotbench.formats import json_form
 from lotbench.formats.headers import read_records
 from lotbench.formats.options import Stated, differs, values_of
@@ -20,7 +21,7 @@ from lotbench.instances import read
 from lotbench.notes import caution
 from lotbench.parameters import Parameter
 from lotbench.problems.base import Instance
-from lotbench.solving import Progress, solve
+from lotbench.solving import solve
 
 PathLike = str | os.PathLike[str]
 _COLUMNS = {

@@ -1,61 +1,53 @@
 """Runs several methods on several instances, and measures each against the best bound of all."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method
+from lotbench.conclusion import refutation
 from lotbench.errors import InputError, SolverError, TooLarge, shown, unknown
 from lotbench.exact import exact
-from lotbench.notes import note
-from lotbench.parameters import settle
+from lotbench.execution import Progress, checked_budget, execute
+from lotbench.notes import caution, note
+from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
 from lotbench.result import Result, relative_gap
 from lotbench.run import Budget
-from lotbench.solvers import choice, native_options
-from lotbench.solving import methods, solve
+from lotbench.solvers import choice
+from lotbench.solvers.families import family_of
+from lotbench.solving import methods
 
 _KEYS = ("instance", "method", "status", "objective", "bound", "gap", "seconds", "seed", "stopped_by")
+_LATER_KEYS = ("claimed_bound", "refuted", "model", "message")
 
 
 def compare(
     instances: Sequence[Instance],
     names: Sequence[str] | None,
-    settings: Mapping[str, Any],
-    solver: str,
-    solver_options: Mapping[str, Any] | None = None,
-    solver_log: bool = False,
-    **budget: Any,
+    settings: Mapping[str, str],
+    progress: Progress | None = None,
+    **limits: Any,
 ) -> list[dict[str, Any]]:
     """A row per run. A setting, the solver and its options go to those that take them. Ctrl-C ends the series."""
-    plans = [
-        (instance, [problem_of(instance).method(name, instance) for name in names] if names else methods(instance))
-        for instance in instances
-    ]
-    known = dict.fromkeys(parameter.name for _, plan in plans for method in plan for parameter in method.parameters)
-    for key in settings:
-        if key not in known:
-            raise InputError(unknown("parameter", key, known))
-    own = {method: _own_settings(method, settings) for _, plan in plans for method in plan}
-    families = list(dict.fromkeys(filter(None, (choice.solver_of(method, solver) for method in own))))
-    if (solver_options or solver_log) and not families:
-        raise InputError("none of the methods has a solver to take options or show a log")
-    shares = _shared_out(native_options.accepted(solver_options), families, solver)
+    plans = [(each, [method_for(each, name) for name in names] if names else methods(each)) for each in instances]
+    entrants = list(dict.fromkeys(method for _, plan in plans for method in plan))
+    own_settings, budgets = _shared_settings(settings, entrants), _shared_budget(checked_budget(**limits), entrants)
     rows: list[dict[str, Any]] = []
     for instance, plan in plans:
         results: list[Result] = []
         for method in plan:
-            chosen: dict[str, Any] = {"solver": solver} if method.uses_solver else {}
-            if (family := choice.solver_of(method, solver)) is not None:
-                chosen |= {"solver_options": shares[family], "solver_log": solver_log}
             try:
-                results.append(solve(instance, method.name, **chosen, **budget, **own[method]))
+                result = execute(
+                    instance, method, budgets[method], own_settings[method], None, progress, for_table=True
+                )
             except TooLarge as error:
                 if len(plans) * len(plan) == 1:
                     raise
                 note(f"{method.name} is left out on {instance.name!r}: {error}")
                 continue
-            if results[-1].stopped_by == "interrupt":
+            results.append(result)
+            if result.stopped_by == "interrupt":
                 return rows + _rows(results)
         rows += _rows(results)
     if not rows:
@@ -63,21 +55,50 @@ def compare(
     return rows
 
 
-def _own_settings(method: Method, settings: Mapping[str, Any]) -> dict[str, Any]:
-    given = {parameter.name: settings[parameter.name] for parameter in method.parameters if parameter.name in settings}
-    return settle(method.parameters, given, f"method {method.name!r}")
+def _shared_settings(settings: Mapping[str, str], entrants: Sequence[Method]) -> dict[Method, dict[str, Any]]:
+    """A function that takes any keyword gets those that no other method takes."""
+    known = dict.fromkeys(name for method in entrants for name in method.setting_names() or ())
+    others = [key for key in settings if key not in known]
+    if others and all(method.setting_names() is not None for method in entrants):
+        raise InputError(unknown("parameter", others[0], known))
+    taken = {method: others if (names := method.setting_names()) is None else names for method in entrants}
+    return {
+        method: method.spelled({key: value for key, value in settings.items() if key in taken[method]})
+        for method in entrants
+    }
 
 
-def _shared_out(options: Mapping[str, Any], families: Sequence[str], solver: str) -> dict[str, dict[str, Any]]:
+def _shared_budget(budget: Budget, entrants: Sequence[Method]) -> dict[Method, Budget]:
+    """Where a method's model is not known beforehand, it gets the options of the MILP solver."""
+    family_by_method = {
+        method: family_of(budget.solver) if method.chooses_model_late else choice.solver_of(method, budget.solver)
+        for method in entrants
+    }
+    families = list(dict.fromkeys(filter(None, family_by_method.values())))
+    if (budget.solver_options or budget.solver_log) and not families:
+        raise InputError("none of the methods has a solver to take options or show a log")
+    shares = _shared_options(budget, families)
+    return {
+        method: replace(
+            budget,
+            solver=budget.solver if method.uses_solver else Budget.solver,
+            solver_options={} if family is None else shares[family],
+            solver_log=budget.solver_log and family is not None,
+        )
+        for method, family in family_by_method.items()
+    }
+
+
+def _shared_options(budget: Budget, families: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Each solver's own options. A solver that cannot run, or an option that none takes, is an error before any run."""
     shares: dict[str, dict[str, Any]] = {family: {} for family in families}
     for family in families:
-        choice.make_ready(family, Budget(solver=solver))
-    for key, value in options.items():
+        choice.make_ready(family, Budget(solver=budget.solver))
+    for key, value in budget.solver_options.items():
         refusals = {}
         for family in families:
             try:
-                choice.make_ready(family, Budget(solver=solver, solver_options={key: value}))
+                choice.make_ready(family, Budget(solver=budget.solver, solver_options={key: value}))
                 shares[family][key] = value
             except InputError as error:
                 refusals[family] = str(error)
@@ -90,12 +111,17 @@ def _shared_out(options: Mapping[str, Any], families: Sequence[str], solver: str
 
 def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
     best = max((result.bound for result in results if result.bound is not None), default=None)
+    shortest = min((result.objective for result in results if result.objective is not None), default=None)
     rows = []
     for result in results:
-        gap = None
+        row = {key: getattr(result, key) for key in _KEYS} | {"best_bound": best, "gap_to_best_bound": None}
         if result.objective is not None and best is not None:
-            if best > result.objective * (1 + 1e-9):
+            if best > result.objective + 1e-9 * abs(result.objective):
                 raise SolverError(f"the bound {best} is above the checked solution of {result.method}")
-            gap = relative_gap(exact(result.objective), exact(best))
-        rows.append({key: getattr(result, key) for key in _KEYS} | {"best_bound": best, "gap_to_best_bound": gap})
+            row["gap_to_best_bound"] = relative_gap(exact(result.objective), exact(best))
+        row |= {key: getattr(result, key) for key in _LATER_KEYS}
+        if not result.refuted and result._testimony.is_refuted_by(shortest):
+            caution(cause := refutation(result.method, result.claimed_bound, shortest))
+            row |= {"refuted": True, "message": " ".join(filter(None, [result.message, cause]))}
+        rows.append(row)
     return rows

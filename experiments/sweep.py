@@ -1,31 +1,62 @@
 """Makespan and bound against the number of sublots, equal beside consistent."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
+from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
 from lotbench.instances import from_dict
+from lotbench.notes import note
+from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
 from lotbench.problems.streaming import StreamingInstance
 from lotbench.result import Result
 from lotbench.solving import solve
 
+_KEYS = ("status", "objective", "bound", "gap", "seconds", "stopped_by")
 
-def sweep(instance: Instance, counts: Sequence[int], sizings: Sequence[str], **budget: Any) -> Iterator[dict[str, Any]]:
-    """A row per run. Consistent sizes start from the best run with no more sublots, so they never look worse."""
+
+def sweep(
+    instance: Instance,
+    counts: Sequence[int],
+    sizings: Sequence[str],
+    name: str = "auto",
+    settings: Mapping[str, str] | None = None,
+    **budget: Any,
+) -> Iterator[dict[str, Any]]:
+    """A row per run that the method applies to.
+
+    With `auto`, consistent sizes start from the best run with no more sublots, so they never look worse.
+    """
     if not isinstance(instance, StreamingInstance):
         raise InputError(f"sweep is for the two lot-streaming problems; this instance is {instance.problem}")
-    data = instance.to_dict()
-    from_dict(data, sublots=max(counts))  # a count beyond the limits is refused before the first run
     best: Result | None = None
-    for count in sorted(set(counts)):
-        for sizing in sizings:
-            result = solve(
-                from_dict(data, sublots=count, sizing=sizing), start=best if sizing == "consistent" else None, **budget
-            )
-            if result.objective is not None and (best is None or result.objective < (best.objective or 0)):
-                best = result
-            keys = ("status", "objective", "bound", "gap", "seconds", "stopped_by")
-            yield {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
-            if result.stopped_by == "interrupt":
-                return
+    for count, sizing, method in _runs(instance, counts, sizings, name):
+        start = best if sizing == "consistent" and name == "auto" else None
+        split = from_dict(instance.to_dict(), sublots=count, sizing=sizing)
+        result = solve(split, method, start=start, **budget, **method.spelled(settings or {}))
+        if result.objective is not None and (best is None or result.objective < (best.objective or 0)):
+            best = result
+        keys = (*_KEYS, "claimed_bound", "message") if method.is_users else _KEYS
+        yield {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
+        if result.stopped_by == "interrupt":
+            return
+
+
+def _runs(
+    instance: Instance, counts: Sequence[int], sizings: Sequence[str], name: str
+) -> list[tuple[int, str, Method]]:
+    """Worked out before the first run, so that a count beyond the limits is refused at once."""
+    data, runs, refusals = instance.to_dict(), [], dict[str, None]()
+    for count, sizing in product(sorted(set(counts)), sizings):
+        split = from_dict(data, sublots=count, sizing=sizing)
+        try:
+            runs.append((count, sizing, method_for(split, name)))
+        except InputError as error:
+            refusals[str(error)] = None
+    if not runs:
+        raise InputError(next(iter(refusals)))
+    for refusal in refusals:
+        note(f"Some runs are left out: {refusal}")
+    return runs

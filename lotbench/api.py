@@ -1,11 +1,11 @@
 """The public names that need no study. `lotbench` imports them on first use."""
 
-from lotbench.bounding import lower_bounds
 from lotbench.checking import Check, check
 from lotbench.errors import InputError, SolverError
 from lotbench.instances import from_dict, generate, read
 from lotbench.modelling import build_model
 from lotbench.plotting import plot
+from lotbench.plugins.problems import OwnInstance, register
 from lotbench.problems.base import Instance
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
 from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
@@ -19,7 +19,9 @@ from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
 from lotbench.problems.jobshop_streaming.solution import JobShopSolution
 from lotbench.problems.serial_batch.instance import Batch, SerialBatchShop
 from lotbench.problems.serial_batch.solution import SerialBatchSolution
+from lotbench.relaxations import lower_bounds
 from lotbench.result import Result, Status
+from lotbench.solvers.formulation import Formulation
 from lotbench.solving import methods, solve
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "Check",
     "FlowShop",
     "FlowShopSolution",
+    "Formulation",
     "InputError",
     "Instance",
     "JitBatching",
@@ -40,6 +43,7 @@ __all__ = [
     "JobShop",
     "JobShopSolution",
     "Lot",
+    "OwnInstance",
     "Product",
     "Result",
     "RoutedLot",
@@ -55,5 +59,6 @@ __all__ = [
     "methods",
     "plot",
     "read",
+    "register",
     "solve",
 ]

@@ -11,7 +11,9 @@ class Basis(StrEnum):
     FLOATING_POINT = "floating-point"
     """lotbench's own floating-point sums, less a margin that covers their rounding."""
     SOLVER = "floating-point-solver"
-    """An LP or MILP solver's word, less its tolerances."""
+    """A MILP solver's word, less its tolerances."""
+    PLUGIN = "plugin"
+    """The word of a user's own problem, given with its checker."""
 
     def is_firmer_than(self, other: "Basis") -> bool:
         return list(Basis).index(self) < list(Basis).index(other)

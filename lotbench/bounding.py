@@ -1,15 +1,15 @@
 """Computes an instance's lower bounds."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
 from lotbench.errors import SolverError, TooLarge
-from lotbench.exact import Exact, plain
-from lotbench.notes import note
+from lotbench.exact import Exact
+from lotbench.notes import caution, note
 from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Instance
 from lotbench.run import Budget, Run, rounded_up
@@ -24,31 +24,33 @@ class TimedBound:
     basis: Basis
 
 
-def lower_bounds(instance: Instance, time_limit: float = 10) -> dict[str, float]:
-    """Every lower bound that applies, by name. One that has no value when the time is up is left out."""
-    return {bound.name: plain(bound.value) for bound in timed_bounds(instance, time_limit)}
-
-
 def quick_bounds(instance: Instance) -> Iterator[TimedBound]:
     entries = [bound for bound in problem_of(instance).bounds_for(instance) if bound.quick]
     step = instance.objective_step()
     for bound in entries:
         function = bound.function()
         began = time.perf_counter()
-        yield TimedBound(bound.name, rounded_up(function(instance), step), time.perf_counter() - began, bound.basis)
+        try:
+            value = rounded_up(function(instance), step)
+        except SolverError as error:  # of a user's own problem
+            caution(f"The bound {bound.name!r} is left out: {error}.")
+            continue
+        yield TimedBound(bound.name, value, time.perf_counter() - began, bound.basis)
 
 
-def best_quick_bound(instance: Instance) -> Exact:
-    return max((bound.value for bound in quick_bounds(instance)), default=0)
+def best_quick_bound(instance: Instance) -> Exact | None:
+    return max((bound.value for bound in quick_bounds(instance)), default=instance.least_objective())
 
 
-def timed_bounds(instance: Instance, time_limit: float) -> Iterator[TimedBound]:
+def timed_bounds(instance: Instance, time_limit: float, without: Sequence[str] = ()) -> Iterator[TimedBound]:
     """The quick bounds, then the slow ones in equal shares of the time left. Ctrl-C ends the series."""
     left = TIME_LIMIT.accept(time_limit)
     for quick in quick_bounds(instance):
         left -= quick.seconds
         yield quick
-    slow = [bound for bound in problem_of(instance).bounds_for(instance) if not bound.quick]
+    slow = [
+        bound for bound in problem_of(instance).bounds_for(instance) if not bound.quick and bound.name not in without
+    ]
     for position, bound in enumerate(slow):
         function = bound.function()
         wait_for_free_cores()

@@ -1,6 +1,7 @@
 """Exact arithmetic on users' decimals, and the integer grid that kernels work on."""
 
 import math
+import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -8,6 +9,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 Exact = int | Fraction
+LARGEST = 10**200
 Number = TypeVar("Number", bound=float | Fraction)
 
 
@@ -18,9 +20,23 @@ def exact(value: float | Fraction) -> Exact:
     return Fraction(Decimal(repr(float(value))))
 
 
+def finite(value: object) -> Exact | None:
+    """A user's number of any type, exactly; None if it is no number, or not a finite one."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        return None
+    if isinstance(value, numbers.Rational):
+        number = Fraction(int(value.numerator), int(value.denominator))
+        return number if -LARGEST < number < LARGEST else None
+    return exact(float(value)) if -LARGEST < float(value) < LARGEST else None
+
+
 def plain(value: Exact) -> int | float:
     """An exact number as JSON holds it: an int if whole, else the nearest float."""
     return int(value) if value.denominator == 1 else float(value)
+
+
+def plain_or_none(value: Exact | None) -> int | float | None:
+    return None if value is None else plain(value)
 
 
 def common_unit(values: Iterable[Exact]) -> Fraction:

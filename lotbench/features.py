@@ -30,6 +30,7 @@ class Objective(StrEnum):
     MAKESPAN = "makespan"
     BATCHING_COST = "F"
     DEVIATION = "deviation"
+    USERS = "objective"  # whatever the checker of a user's own problem returns
 
 
 class Featured(Protocol):
@@ -101,3 +102,7 @@ def handles(
     """A declaration, for a catalogue entry or as a decorator. What it needs, it handles."""
     listed = objectives if isinstance(objectives, tuple) else (objectives,)
     return Scope(listed, features | needs, needs, never_together)
+
+
+# For a user's function, whose every solution is checked and whose bounds are only claims.
+ANY_INSTANCE = Scope(tuple(Objective), ~Feature.BASIC)

@@ -4,29 +4,28 @@ import math
 from typing import Any
 
 from lotbench.catalogue import problem_of
-from lotbench.errors import InputError
 from lotbench.notes import note
+from lotbench.plugins import built_models
+from lotbench.plugins.resolving import formulation_for
 from lotbench.problems.base import Instance
 from lotbench.run import Budget, Run
+from lotbench.solvers.formulation import is_cpsat
 
 
 def build_model(instance: Instance, method: str) -> Any:
-    """The Pyomo or CP-SAT model that a method solves, to extend or export.
+    """The Pyomo or CP-SAT model that a method solves, to change and give back to `solve`, or to export.
 
-    Its objective times `model.objective_unit` is the instance's.
+    Its objective and its times, multiplied by `model.objective_unit`, are the instance's.
     """
-    problem = problem_of(instance)
-    entry = problem.method(method, instance)
-    if (build := entry.builder()) is None:
-        others = ", ".join(other.name for other in problem.methods_for(instance) if other.model) or "none"
-        raise InputError(f"the method {method!r} has no model. Methods that have one: {others}")
     run = Run(instance, Budget(time_limit=math.inf))
-    formulation = build(instance, run)
-    formulation.model.objective_unit = float(formulation.unit)
+    formulation = formulation_for(problem_of(instance).method(method, instance), run)
+    model = content = formulation.model
+    model.objective_unit = float(formulation.unit)
     if formulation.unit != 1:
         note(f"The model counts its objective in units of {formulation.unit}.")
-    if hasattr(formulation.model, "component_data_objects"):
-        from lotbench.solvers.pyomo_adapter import note_unsafe_range
+    if not is_cpsat(model):
+        from lotbench.solvers import pyomo_adapter, translation
 
-        note_unsafe_range(formulation.model, run)
-    return formulation.model
+        pyomo_adapter.note_unsafe_range(content := translation.translated(model, run).program)
+    built_models.mark(formulation, instance, built_models.digest_of(content))
+    return model

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic
 
 from typing_extensions import TypeVar
 
+from lotbench.accounts import Testimony
 from lotbench.basis import Basis
 from lotbench.catalogue import problem_of
 from lotbench.errors import InputError, shown
@@ -69,6 +70,11 @@ class Result(Generic[SolutionType]):
     sequencing: "Result | None" = None
     bound_basis: str | None = None
     warnings: list[str] = field(default_factory=list)
+    claimed_bound: float | None = None
+    refuted: bool = False
+    model: dict[str, Any] | None = None
+    output: str | None = None
+    _testimony: Testimony = field(default_factory=Testimony, compare=False)
 
     @property
     def format(self) -> int:
@@ -120,6 +126,20 @@ def summary(result: Result) -> dict[str, str]:
         facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
     if result.gap is not None:
         facts["gap"] = percent(result.gap)
+    if result.claimed_bound is not None:
+        facts["claimed bound"] = (
+            f"{figure_text(result.claimed_bound)} ({'refuted' if result.refuted else 'unverified'})"
+        )
+    if result.model is not None and result.model["variables"] is not None:
+        facts["model"] = (
+            "{variables:,} variables, {integers:,} of them integer; {constraints:,} constraints".format_map(
+                result.model
+            )
+        )
+        figures = {key: figure_text(result.model[key]) for key in ("objective", "bound", "nodes")}
+        facts["solver"] = "{status}; objective {objective}, bound {bound}, nodes {nodes}".format_map(
+            result.model | figures
+        )
     return facts
 
 

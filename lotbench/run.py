@@ -9,8 +9,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from lotbench.accounts import ModelAccount, Testimony
 from lotbench.basis import Basis
 from lotbench.checking import judge
 from lotbench.errors import SolverError
@@ -20,6 +21,7 @@ from lotbench.problems.base import Instance, Solution
 
 TOLERANCE = Fraction(1, 10**6)
 SLICE_SECONDS = 0.02
+NO_BOUND = -(10**300)
 
 
 class Stopped(Exception):
@@ -37,6 +39,15 @@ class Budget:
     solver_log: bool = False
 
 
+class Point(NamedTuple):
+    """A run's state after a change."""
+
+    seconds: float
+    objective: Exact | None
+    bound: Exact | None
+    claimed_bound: Exact | None
+
+
 class Run:
     """Methods `offer` solutions and `prove` bounds here, and poll `over`. All of it is thread-safe."""
 
@@ -45,7 +56,7 @@ class Run:
         self.budget = budget
         self.step = instance.objective_step()
         self.objective: Exact | None = None
-        self.bound: Exact = 0
+        self.bound: Exact = NO_BOUND if (least := instance.least_objective()) is None else least
         self.bound_source, self.bound_basis = "zero", Basis.WHOLE_NUMBERS
         self.warnings: list[str] = []
         self.believes_solver = True
@@ -53,10 +64,13 @@ class Run:
         self.infeasibility: str | None = None
         self.stopped_by: str | None = None
         self.details: dict[str, Any] = {}
-        self.history: list[tuple[float, Exact | None, Exact]] = []
+        self.history: list[Point] = []
+        self.model: ModelAccount | None = None  # if the run is one model
+        self.testimony = Testimony()
+        self.stops_at_proof = True  # False lets a model go on to its own proof, and a user's function to its end
         self._solution: Solution | Callable[[], Solution] | None = None
         self._deadline = budget.time_limit
-        self._closed = False
+        self.is_closed = False
         self._frozen = False
         self._parent: Run | None = None
         self._lock = threading.Lock()
@@ -77,7 +91,7 @@ class Run:
 
     def over(self) -> bool:
         """Whether to stop now: the gap is closed, the time is up, or the user interrupted."""
-        if self._closed:
+        if self.is_closed and (self.stops_at_proof or self.infeasibility):
             self.stop("proof")
         elif self.elapsed() >= self._deadline or (self._parent is not None and self._parent.over()):
             self.stop("time-limit")
@@ -87,8 +101,10 @@ class Run:
         if self.over():
             raise Stopped
 
-    def offer(self, solution: Solution | Callable[[], Solution], objective: Exact | None = None) -> None:
-        """Keep a solution if it is the best so far. Without an objective, the checker finds it.
+    def offer(
+        self, solution: Solution | Callable[[], Solution], objective: Exact | None = None, replaces: bool = False
+    ) -> None:
+        """Keep a solution if it is the best so far, or `replaces` that. Without an objective, the checker finds it.
 
         A function stands for the solution that it will build, should anyone ask.
         """
@@ -96,7 +112,7 @@ class Run:
             solution = solution() if callable(solution) else solution
             objective = self.checked(solution)
         with self._lock:
-            if not self._frozen and (self.objective is None or objective < self.objective):
+            if not self._frozen and (replaces or self.objective is None or objective < self.objective):
                 self.objective, self._solution = objective, solution
                 self._record()
 
@@ -114,6 +130,19 @@ class Run:
             elif basis.is_firmer_than(self.bound_basis):
                 self.bound_source, self.bound_basis = source, basis
 
+    def claim(self, bound: Exact) -> bool:
+        """Record a user's bound, which proves nothing. Returns whether it is the highest so far."""
+        with self._lock:
+            highest = self.testimony.claimed_bound
+            if self._frozen or (highest is not None and bound <= highest):
+                return False
+            self.testimony.claimed_bound = bound
+            self._record()
+            return True
+
+    def known_bound(self) -> Exact | None:
+        return None if self.bound == NO_BOUND else self.bound
+
     def warn(self, message: str) -> None:
         """Tell the user, once and in the result too, what the run had to do without."""
         if self._parent is not None:
@@ -129,7 +158,7 @@ class Run:
 
     def prove_infeasible(self, reason: str) -> None:
         self.infeasibility = reason
-        self._closed = True
+        self.is_closed = True
 
     def solution(self) -> Solution | None:
         solution = self._solution
@@ -209,8 +238,8 @@ class Run:
             self.stop("iterations")
 
     def _record(self) -> None:
-        self.history.append((self.elapsed(), self.objective, self.bound))
-        self._closed = self._closed or (self.objective is not None and meets(self.bound, self.objective, self.step))
+        self.history.append(Point(self.elapsed(), self.objective, self.known_bound(), self.testimony.claimed_bound))
+        self.is_closed = self.is_closed or (self.objective is not None and meets(self.bound, self.objective, self.step))
 
 
 def rounded_up(bound: Exact, step: Fraction | None) -> Exact:
@@ -221,4 +250,4 @@ def meets(bound: Exact, objective: Exact, step: Fraction | None) -> bool:
     """Whether a bound proves an objective optimal: exactly if it is whole, else within 1e-6."""
     if step is not None and objective.denominator == 1:
         return bound >= objective
-    return objective - bound <= TOLERANCE * bound
+    return objective - bound <= TOLERANCE * abs(Fraction(bound))

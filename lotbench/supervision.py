@@ -1,5 +1,7 @@
 """Runs a method on its own thread, so that the clock and Ctrl-C are watched whatever it is doing."""
 
+import ctypes
+import math
 import threading
 from collections.abc import Callable
 
@@ -14,8 +16,19 @@ THREAD_NAME = "lotbench-method"
 _left_behind: dict[threading.Thread, threading.Event] = {}  # each with the event of its end
 
 
-def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | None = None) -> None:
-    """Return when the work ends, or shortly after the run is over. Work that overruns is left to end alone."""
+def allowance(time_limit: float) -> float:
+    """How long a user's code may take before it counts as hung."""
+    return 1.1 * time_limit + 3
+
+
+def supervise(
+    run: Run, work: Callable[[], None], on_poll: Callable[[], None] | None = None, guest: str | None = None
+) -> None:
+    """Return when the work ends, or shortly after the run is over. Work that overruns is left to end alone.
+
+    `guest` names the user's function that the work calls. That keeps its own clock, so it has its `allowance`; then,
+    or on Ctrl-C, it is sent a KeyboardInterrupt.
+    """
     failures: list[BaseException] = []
     ended = threading.Event()
 
@@ -29,16 +42,17 @@ def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | 
         finally:
             ended.set()
 
-    thread = threading.Thread(target=guarded, name=THREAD_NAME)
+    # A user's function may never return, and must not keep the process alive.
+    thread = threading.Thread(target=guarded, name=THREAD_NAME, daemon=guest is not None)
     thread.start()
-    over_since = None
+    leave_at = math.inf
     try:
-        while over_since is None or run.elapsed() < over_since + GRACE_SECONDS:
+        while run.elapsed() < leave_at:
             try:
                 if ended.wait(POLL_SECONDS):
                     break
-                if over_since is None and run.over():
-                    over_since = run.elapsed()
+                if math.isinf(leave_at) and run.over() and (guest is None or _is_out_of_time(run, guest, thread)):
+                    leave_at = run.elapsed() + GRACE_SECONDS
                 if on_poll is not None:
                     on_poll()
             except KeyboardInterrupt:
@@ -48,10 +62,23 @@ def supervise(run: Run, work: Callable[[], None], on_poll: Callable[[], None] | 
         raise
     finally:
         run.freeze()
-        if not ended.is_set():
+        if not ended.is_set() and not run.testimony.is_in_users_code:
             _left_behind[thread] = ended
     if failures:
         raise failures[0]
+
+
+def _is_out_of_time(run: Run, guest: str, thread: threading.Thread) -> bool:
+    limit = run.budget.time_limit
+    if run.stopped_by == "time-limit":
+        if run.elapsed() < allowance(limit):
+            return False
+        if run.testimony.is_in_users_code:
+            cause = f"did not end within {allowance(limit):.3g} s, and was stopped; its time limit is {limit:g} s"
+            run.testimony.fail("overrun", f"{guest} {cause}.")
+    if run.testimony.is_in_users_code and thread.ident is not None:
+        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(KeyboardInterrupt))
+    return True
 
 
 def wait_for_free_cores() -> None:

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+from lotbench import catalogue
 from lotbench.cli.main import run
+from lotbench.plugins import loading
 
 # HYPOTHESIS_EXAMPLES=2000 pytest ... makes a long search of it.
 settings.register_profile(
@@ -32,3 +34,11 @@ def cli(capsys, tmp_path, monkeypatch):
         )
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def no_plugins_left_over():
+    yield
+    for name in catalogue.PROBLEMS.keys() - catalogue.BUILT_IN.keys():
+        del catalogue.PROBLEMS[name]
+    loading._files.clear()

@@ -60,10 +60,15 @@ def test_a_checker_shares_no_code_with_a_search():
 
 
 def test_only_the_catalogue_imports_by_string():
+    """And the loader of users' files, whose names are strings by nature."""
+
     def does(tree):
         return any(isinstance(node, ast.alias) and node.name in ("import_module", "load") for node in ast.walk(tree))
 
-    assert [name for name, tree in TREES.items() if does(tree)] == ["lotbench.catalogue.entries"]
+    assert sorted(name for name, tree in TREES.items() if does(tree)) == [
+        "lotbench.catalogue.entries",
+        "lotbench.plugins.loading",
+    ]
 
 
 def test_help_imports_no_library():

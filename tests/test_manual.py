@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import lotbench
-from lotbench.catalogue import PROBLEMS
+from lotbench.catalogue import BUILT_IN
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -42,6 +42,11 @@ def test_the_python_page(tmp_path):
     assert printed(tmp_path, "-c", code) == "optimal 488 ['1', '2']\n"
 
 
+@pytest.mark.parametrize(("page", "output"), [("own-code.md", "feasible 1334"), ("models.md", "optimal 889")])
+def test_the_pages_on_users_code(tmp_path, page, output):
+    assert printed(tmp_path, "-c", blocks(ROOT / "docs" / page, "python")[0]).strip() == output
+
+
 def test_every_problem_has_an_instance_and_a_solution_in_the_docs():
     shown = set()
     for page in PAGES:
@@ -50,7 +55,7 @@ def test_every_problem_has_an_instance_and_a_solution_in_the_docs():
             instance = lotbench.from_dict(json.loads(text))
             assert lotbench.check(instance, json.loads(solution)).feasible
             shown.add(instance.problem)
-    assert shown == set(PROBLEMS)
+    assert shown == set(BUILT_IN)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

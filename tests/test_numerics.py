@@ -99,6 +99,16 @@ def test_ip_on_lots_of_hundreds_of_thousands(name, optimum):
     assert max(model.bound, search.bound) <= min(model.objective, search.objective)
 
 
+def test_a_quick_proof_that_presolve_got_wrong_is_overturned():
+    """HiGHS 1.16 calls 2.9209692 optimal here after a restart."""
+    lots = [
+        {"size": 5, "sublots": 2, "route": [["c", 0.000928], ["a", 0.0003234], ["b", 0.0003186]]},
+        {"size": 2515, "route": [["c", 0.0004388], ["a", 0.0005015], ["b", 0.0002201]]},
+    ]
+    result = lotbench.solve(lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots}), "milp", threads=1)
+    assert (result.status, result.objective) == ("optimal", 2.919999)
+
+
 def test_a_model_that_leaves_with_an_unsafe_range_says_so(caplog):
     lots = [{"size": 900_000, "sublots": 2, "times": [50, 1e-6]}] * 2
     lotbench.build_model(

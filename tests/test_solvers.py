@@ -14,13 +14,13 @@ import psutil
 import pytest
 
 import lotbench
-from lotbench import solving
+from lotbench import execution
 from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.run import Budget, Run
 from lotbench.solvers import option_rules, other_solvers
 from lotbench.solvers.program import Program
-from lotbench.solvers.pyomo_adapter import as_program
+from lotbench.solvers.translation import translated
 
 PACKAGES = ["gurobi", "cplex", "xpress", "scip"]
 ALL = [*PACKAGES, "cbc", "glpk"]
@@ -57,7 +57,7 @@ def needs(solver):
 
 @pytest.fixture
 def no_quick_bounds(monkeypatch):
-    monkeypatch.setattr(solving, "quick_bounds", lambda _: ())
+    monkeypatch.setattr(execution, "quick_bounds", lambda _: ())
 
 
 def solver_processes(parent=None):
@@ -135,7 +135,7 @@ def test_a_start_reaches_the_solver_and_iterations_are_nodes(solver, monkeypatch
     needs(solver)
     start, offered, offer = lotbench.solve(HARD, "anneal", iterations=2000, threads=1), [], Run.offer
     monkeypatch.setattr(Run, "offer", lambda run, found: (offered.append(run.checked(found)), offer(run, found)))
-    monkeypatch.setattr(solving, "quick_bounds", lambda _: ())
+    monkeypatch.setattr(execution, "quick_bounds", lambda _: ())
     brief = {"cbc": {"cuts": "off"}, "scip": {"separating/maxroundsroot": 0, "presolving/maxrounds": 0}}.get(solver)
     result = lotbench.solve(HARD, "liao", 60, 0, 1, solver=solver, start=start, iterations=1, solver_options=brief)
     assert result.stopped_by == "iterations"
@@ -171,7 +171,7 @@ def test_a_search_that_is_stopped_anywhere_reports_no_bound_above_the_optimum(so
             if len(bounds) == reports:
                 run.stop("request")
 
-        outcome = other_solvers.optimise(as_program(model, run)[0], run, on_bound=count)
+        outcome = other_solvers.optimise(translated(model, run).program, run, on_bound=count)
         assert bounds and max(outcome.bound, *bounds) * model.objective_unit <= optimum + 1e-6
 
 

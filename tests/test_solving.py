@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import lotbench
-from lotbench import solving, supervision
+from lotbench import execution, supervision
 
 # The settings of a small instance, and of one that no method settles at once.
 KINDS = [
@@ -39,7 +39,7 @@ EVERY_METHOD = [
 
 
 def with_method(monkeypatch, function):
-    monkeypatch.setattr(solving, "prepare", lambda *_: function)
+    monkeypatch.setattr(execution, "prepare", lambda *_: function)
     return lotbench.solve(lotbench.read("taillard:ta001"), time_limit=0.1)
 
 

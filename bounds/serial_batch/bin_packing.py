@@ -13,6 +13,7 @@ from lotbench.shops.serial_batch.arrays import arrays_of
 from lotbench.shops.serial_batch.horizon import horizon
 from lotbench.solvers import milp, pyomo_adapter
 from lotbench.solvers.formulation import model_unit, require_size
+from lotbench.solvers.translation import translated
 
 MOST_NODES = 2000  # like machines make the last part of the gap slow to close
 
@@ -23,7 +24,7 @@ def bound(instance: SerialBatchShop, run: Run) -> None:
     def prove(value: float) -> None:
         run.prove(milp.trusted(value) * unit, "milp-relaxation")
 
-    program, _ = pyomo_adapter.as_program(_model(instance, run, unit), run)
+    program = translated(_model(instance, run, unit), run).program
     prove(milp.optimise(program, run, nodes=MOST_NODES, on_bound=prove).bound)
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError, shown
+from lotbench.execution import checked_budget, require_solver
 from lotbench.experiments.study import user_code
 from lotbench.experiments.study.cases import Case, cases_of, crossed
 from lotbench.experiments.study.specification import Contender, Quick, Study, Tuning
@@ -19,7 +20,6 @@ from lotbench.problems.fields import as_json
 from lotbench.run import Budget
 from lotbench.solvers import choice
 from lotbench.solvers.families import family_of
-from lotbench.solving import checked_budget, require_solver
 
 MOST_RUNS = 2_000_000
 L9 = (

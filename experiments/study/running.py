@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.errors import InputError
+from lotbench.execution import available_cores
 from lotbench.experiments.study import executors, store, user_code
 from lotbench.experiments.study.plan import Plan, Task, plan_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.notes import note
 from lotbench.parameters import Parameter
-from lotbench.solving import available_cores
 
 PathLike = str | os.PathLike[str]
 

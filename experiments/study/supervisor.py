@@ -16,16 +16,12 @@ from typing import IO, Any
 import psutil
 
 import lotbench
+from lotbench.supervision import allowance
 
 Keyed = tuple[str, dict[str, Any]]  # a run's key, with its request or its row
 PREPARATION_SECONDS = 900  # imports and compilation
 POLL_SECONDS = 0.05
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-
-
-def allowance(time_limit: float) -> float:
-    """How long a run may take before it counts as hung."""
-    return 1.1 * time_limit + 3
 
 
 class Supervisor:

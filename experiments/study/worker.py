@@ -23,13 +23,15 @@ from typing import Any
 from lotbench.bounding import best_quick_bound
 from lotbench.catalogue import problem_of
 from lotbench.checking import bare_solution, judge
+from lotbench.conclusion import versions
 from lotbench.errors import InputError, SolverError
 from lotbench.exact import plain
+from lotbench.execution import prepare
 from lotbench.formats import json_form
 from lotbench.instances import from_dict
 from lotbench.problems.base import Instance
 from lotbench.run import Budget, meets
-from lotbench.solving import prepare, solve, versions
+from lotbench.solving import solve
 from lotbench.supervision import work_was_left_behind
 
 Request = dict[str, Any]
@@ -94,14 +96,14 @@ def _scored(instance: Instance, answer: Any, seconds: float, request: Request) -
             objective, violations = verdict.objective, verdict.violations
         except InputError as error:
             violations = [str(error)]
-    if objective is not None and bound > objective:
+    if objective is not None and bound is not None and bound > objective:
         raise SolverError(f"the bound {plain(bound)} is above a checked solution of {plain(objective)}")
-    is_optimal = objective is not None and meets(bound, objective, instance.objective_step())
+    is_optimal = objective is not None and bound is not None and meets(bound, objective, instance.objective_step())
     status = "invalid" if violations else "unknown" if objective is None else "optimal" if is_optimal else "feasible"
     row = {
         "status": status,
         "objective": None if objective is None else plain(objective),
-        "bound": plain(bound),
+        "bound": None if bound is None else plain(bound),
         "seconds": round(seconds, 6),
     }
     result = {

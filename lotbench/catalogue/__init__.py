@@ -10,17 +10,25 @@ from lotbench.catalogue import (
 )
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, unknown
+from lotbench.plugins.loading import load_entry_points
 from lotbench.problems.base import Instance
 
-PROBLEMS = {
+BUILT_IN = {
     module.PROBLEM.name: module.PROBLEM
     for module in (flowshop_streaming, batch_flowshop, jit_batching, jit_sequencing, jobshop_streaming, serial_batch)
 }
+PROBLEMS = dict(BUILT_IN)  # with users' own, as they are registered
+
+
+def all_problems() -> dict[str, Problem]:
+    """With those of installed plug-ins."""
+    load_entry_points()
+    return PROBLEMS
 
 
 def find_problem(name: object) -> Problem:
-    if not isinstance(name, str) or name not in PROBLEMS:
-        raise InputError(unknown("problem", name, PROBLEMS))
+    if not isinstance(name, str) or (name not in PROBLEMS and name not in all_problems()):
+        raise InputError(f"{unknown('problem', name, PROBLEMS)}. A problem of your own needs its --plugin")
     problem: Problem = PROBLEMS[name]
     return problem
 

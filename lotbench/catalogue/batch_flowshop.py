@@ -21,7 +21,9 @@ def _parts() -> Parts[Any]:
 
         return batch_flowshop
 
-    return Parts[instance.BatchFlowShop](instance.BatchFlowShop, checker, table, generator.generate, chart)
+    return Parts[instance.BatchFlowShop](
+        instance.BatchFlowShop, checker, table, generator.generate, chart, timing=checker
+    )
 
 
 PROBLEM = Problem(

@@ -1,16 +1,16 @@
 """The kinds of entry in the catalogue. Each names its code by import path and loads it on use."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from lotbench.basis import Basis
-from lotbench.catalogue.parts import Parts
+from lotbench.catalogue.parts import Parts, TableForm
 from lotbench.errors import InputError, unknown
 from lotbench.features import Scope
-from lotbench.parameters import Parameter
+from lotbench.parameters import Parameter, settle
 from lotbench.problems.base import Instance
 
 
@@ -46,6 +46,26 @@ class Method(Declared):
     # Function(instance) that imports, before the clock starts, what only some instances need.
     preload: str | None = field(default=None, repr=False)
     uses_solver: bool = field(default=False, repr=False)  # whether `solver` chooses its MILP solver
+
+    # Whether its model is a parameter, so that its solver is known only once it runs.
+    takes_any_model: bool = field(default=False, repr=False)
+    is_users: ClassVar[bool] = False
+
+    @property
+    def chooses_model_late(self) -> bool:
+        return self.is_users or self.takes_any_model
+
+    def setting_names(self) -> list[str] | None:
+        """None if it takes any."""
+        return [parameter.name for parameter in self.parameters]
+
+    def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The keywords for its function: the given ones, checked, and defaults."""
+        return settle(self.parameters, given, f"method {self.name!r}")
+
+    def spelled(self, given: Mapping[str, str]) -> dict[str, Any]:
+        """As `settle`, for the words of a command line."""
+        return self.settle(given)
 
     def function(self, instance: Instance) -> Callable[..., None]:
         """Imported and compiled for this instance."""
@@ -86,10 +106,17 @@ class Problem:
     bounds: tuple[Bound, ...]
     generator_source: str
     generator_parameters: tuple[Parameter, ...]
+    plugin: str | None = None  # of a user's problem: the file or module that registers it, if it can be imported again
 
     @cached_property
     def parts(self) -> Parts[Instance]:
         return self.load_parts()
+
+    @property
+    def table(self) -> TableForm[Instance]:
+        if self.parts.table is None:
+            raise InputError(f"{self.name} has no table form; its instances and solutions are JSON")
+        return self.parts.table
 
     def methods_for(self, instance: Instance) -> list[Method]:
         return [method for method in self.methods if method.refusal(instance) is None]

@@ -35,7 +35,7 @@ def _parts() -> Parts[Any]:
 
         return flowshop_streaming
 
-    return Parts[instance.FlowShop](instance.FlowShop, checker, table, generator.generate, chart)
+    return Parts[instance.FlowShop](instance.FlowShop, checker, table, generator.generate, chart, timing=checker)
 
 
 PROBLEM = Problem(

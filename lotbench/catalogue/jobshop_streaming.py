@@ -32,7 +32,7 @@ def _parts() -> Parts[Any]:
 
         return jobshop_streaming
 
-    return Parts[instance.JobShop](instance.JobShop, checker, table, generator.generate, chart)
+    return Parts[instance.JobShop](instance.JobShop, checker, table, generator.generate, chart, timing=checker)
 
 
 PROBLEM = Problem(

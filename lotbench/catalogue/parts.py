@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 from lotbench.problems.base import Instance, Solution, Table, Verdict
+from lotbench.problems.given_times import Key, Rules
 
 if TYPE_CHECKING:
     from lotbench.formats.records import Records
@@ -22,6 +23,15 @@ class Checker(Protocol[Taken]):
     def check(self, instance: Taken, solution: Solution) -> Verdict: ...
 
     def describe(self, instance: Taken, solution: Solution) -> Table: ...
+
+
+class Timing(Protocol[Taken]):
+    """The checker of a problem whose solutions may carry `starts`."""
+
+    def rules(self, instance: Taken, solution: Solution) -> Rules: ...
+
+    def starts_form(self, instance: Taken, solution: Solution, start_of: Callable[[Key], float]) -> Any:
+        """The value of `starts`."""
 
 
 class TableForm(Protocol[Taken]):
@@ -51,7 +61,8 @@ class Chart(Protocol[Taken]):
 class Parts(Generic[Own]):
     instance_class: type[Own]
     checker: Checker[Own]
-    table: TableForm[Own]
+    table: TableForm[Own] | None
     generate: Callable[..., dict[str, Any]]  # takes a `random.Random` and the settings; gives the JSON form
     chart: Callable[[], Chart[Own]]  # a function, since matplotlib is slow to import
     second_phase: Callable[[Own, Solution], dict[str, Any]] | None = None  # what `--sequence` solves next
+    timing: Timing[Own] | None = None

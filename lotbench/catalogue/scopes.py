@@ -3,7 +3,7 @@
 from functools import reduce
 from operator import or_
 
-from lotbench.catalogue import PROBLEMS
+from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.features import Feature
 from lotbench.problems.fields import feature_of, item_forms
@@ -18,7 +18,7 @@ def possible_features(problem: Problem) -> Feature:
 
 def scope_tables() -> str:
     """In Markdown, for the problems that have options."""
-    return "\n".join(_table(problem) for problem in PROBLEMS.values() if possible_features(problem))
+    return "\n".join(_table(problem) for problem in BUILT_IN.values() if possible_features(problem))
 
 
 def _table(problem: Problem) -> str:

@@ -50,7 +50,9 @@ def _parts() -> Parts[Any]:
 
         return serial_batch
 
-    return Parts[instance.SerialBatchShop](instance.SerialBatchShop, checker, table, generator.generate, chart)
+    return Parts[instance.SerialBatchShop](
+        instance.SerialBatchShop, checker, table, generator.generate, chart, timing=checker
+    )
 
 
 PROBLEM = Problem(

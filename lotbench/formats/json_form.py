@@ -1,7 +1,10 @@
 """JSON text: strict to read, compact to look at."""
 
 import json
+import math
+import numbers
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from lotbench.errors import InputError, shown
@@ -39,6 +42,21 @@ def dumps(value: Any, indent: str = "") -> str:
     if isinstance(value, list) and isinstance(value[0], dict | list):
         return "[\n" + ",\n".join(inner + dumps(entry, inner) for entry in value) + f"\n{indent}]"
     return flat
+
+
+def plain_data(value: Any, depth: int = 20) -> Any:
+    """A copy of a user's value that JSON can hold. What it cannot becomes its description, or null for a number."""
+    if value is None or isinstance(value, bool | str):
+        return str(value) if isinstance(value, str) else value
+    if isinstance(value, numbers.Real):
+        return int(value) if isinstance(value, numbers.Integral) else float(value) if math.isfinite(value) else None
+    if depth and isinstance(value, Mapping):
+        return {str(key): plain_data(entry, depth - 1) for key, entry in value.items()}
+    if depth and isinstance(value, list | tuple | range):
+        return [plain_data(entry, depth - 1) for entry in value]
+    if depth and hasattr(value, "tolist"):
+        return plain_data(value.tolist(), depth - 1)
+    return getattr(value, "__name__", None) or shown(value)
 
 
 def escaped(text: str) -> str:

@@ -49,7 +49,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
     problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
     require_applicable(stated, problem.name, problem.parts.instance_class)
     note_replaced({name: each for name, each in stated.items() if name != "problem"}, options)
-    data: dict[str, Any] = {"problem": problem.name} | problem.parts.table.instance_from(table, known) | own
+    data: dict[str, Any] = {"problem": problem.name} | problem.table.instance_from(table, known) | own
     for option, key in problem.parts.instance_class.item_options.items():
         if (value := data.pop(option, None)) is not None:
             if key in table.fields and any(lot[key] != value for lot in data["lots"]):
@@ -66,7 +66,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     """The options are columns, the same in every row, so that rows can be sorted and deleted."""
-    data, rows = instance.to_dict(), problem_of(instance).parts.table.instance_rows(instance)
+    data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
     options = {
         "instance" if key == "name" else key: value
         for key, value in data.items()
@@ -78,14 +78,14 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
 
 def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
     problem = problem_of(instance)
-    table = read_records(path, SOLUTION_COLUMNS, problem.parts.table.SOLUTION_NEEDS, encoding, decimal)
+    table = read_records(path, SOLUTION_COLUMNS, problem.table.SOLUTION_NEEDS, encoding, decimal)
     _note_other_options(instance, table)
-    solution: Solution = problem.parts.table.solution_from(instance, table)
+    solution: Solution = problem.table.solution_from(instance, table)
     return solution
 
 
 def write_solution(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
-    rows = problem_of(instance).parts.table.solution_rows(instance, solution)
+    rows = problem_of(instance).table.solution_rows(instance, solution)
     write_sheet(path, list(rows[0]), (list(row.values()) for row in rows))
 
 
@@ -111,7 +111,7 @@ def _holds(instance: Instance, option: Stated) -> bool:
 
 
 def _likely_problem(table: Records, options: Mapping[str, Any]) -> str:
-    scores = {name: find_problem(name).parts.table.affinity(table, options) for name in TABLE_PROBLEMS}
+    scores = {name: find_problem(name).table.affinity(table, options) for name in TABLE_PROBLEMS}
     best = [name for name, score in scores.items() if score == max(scores.values()) > 0]
     if len(best) != 1:
         cause = f"could be {' or '.join(best)}" if best else "fit no problem"

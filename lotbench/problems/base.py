@@ -127,6 +127,10 @@ class Instance(Form):
     @abstractmethod
     def minimises(self) -> Objective: ...
 
+    def least_objective(self) -> Exact | None:
+        """The bound that needs no thought; None if there is none."""
+        return 0
+
     @abstractmethod
     def objective_step(self) -> Fraction | None:
         """A number of which the optimum is a multiple, if one is known. Bounds are rounded up to it."""

@@ -1,12 +1,17 @@
 """Which solver a method runs on, and whether it takes what the budget asks of it. Imports no solver until then."""
 
 from lotbench.catalogue.entries import Method
-from lotbench.run import Budget
+from lotbench.run import Budget, Run
+from lotbench.solvers import option_rules
+from lotbench.solvers.audience import Audience
 from lotbench.solvers.families import family_of
+from lotbench.solvers.formulation import Formulation, is_cpsat
 
 
 def solver_of(method: Method, name: str) -> str | None:
-    """The family that solves the method's model when `name` is chosen for MILPs."""
+    """The family that solves the method's model when `name` is chosen for MILPs; None if that is not known."""
+    if method.chooses_model_late:
+        return None
     if method.uses_solver:
         return family_of(name)
     return None if method.model is None else "cp-sat"
@@ -26,6 +31,32 @@ def make_ready(family: str, budget: Budget) -> None:
         from lotbench.solvers import cpsat_options
 
         cpsat_options.native_options(budget)
+
+
+def weigh_options(family: str, run: Run) -> None:
+    """Take no bound from a solver whose options could spoil it."""
+    if reason := option_rules.doubt(family, run.budget.solver_options):
+        run.doubt_solver(reason)
+
+
+def ready_for(formulation: Formulation, run: Run) -> None:
+    """For a model that is known only once the run has begun."""
+    family = "cp-sat" if is_cpsat(formulation.model) else family_of(run.budget.solver)
+    make_ready(family, run.budget)
+    weigh_options(family, run)
+
+
+def solve_for(audience: Audience, formulation: Formulation, run: Run) -> None:
+    """Solve a model of either kind under the run's budget, from its start solution."""
+    ready_for(formulation, run)
+    if is_cpsat(formulation.model):
+        from lotbench.solvers import cpsat_adapter
+
+        cpsat_adapter.solve_for(audience, formulation, run, run.start)
+    else:
+        from lotbench.solvers import pyomo_adapter
+
+        pyomo_adapter.solve_for(audience, formulation, run, run.start)
 
 
 def versions(name: str) -> dict[str, str]:

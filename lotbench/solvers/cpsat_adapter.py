@@ -1,22 +1,26 @@
 """Solves CP-SAT models under a run's budget."""
 
 import math
+import re
 import sys
 import threading
 from collections.abc import Callable
-from functools import partial
+from fractions import Fraction
 from typing import Any
 
 from ortools.sat.python import cp_model
 
+from lotbench.accounts import ModelAccount
 from lotbench.basis import Basis
-from lotbench.errors import SolverError
+from lotbench.errors import InputError, SolverError
 from lotbench.problems.base import Solution
 from lotbench.run import Run
 from lotbench.solvers import cpsat_options
+from lotbench.solvers.audience import Audience, Believing, Bookkeeper
 from lotbench.solvers.formulation import Formulation, ValueOf
 
 MOST_TICKS = 2**40  # the domains of all variables must add up to less than 2**63
+_MENTION = re.compile(r"^ *(?:vars|\w*literals?|\w*intervals): ", re.MULTILINE)
 
 
 def solve(
@@ -32,27 +36,51 @@ def solve(
 
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
     """
-    if (hint := hint or run.start) is not None:
+    solve_for(Believing(formulation, run, bound_source), formulation, run, hint or run.start, seconds, threads)
+
+
+def solve_for(
+    audience: Audience,
+    formulation: Formulation,
+    run: Run,
+    hint: Solution | None,
+    seconds: float = math.inf,
+    threads: int | None = None,
+) -> None:
+    model = formulation.model
+    if not model.has_objective():
+        raise InputError("the CP-SAT model has no objective")
+    if hint is not None and formulation.encode is not None:
+        model = model.clone()  # a user's model stays as it is
+        model.clear_hints()
         for variable, value in formulation.encode(hint):
-            formulation.model.add_hint(variable, int(value))
+            model.add_hint(variable, int(value))
+    books = Bookkeeper(run, audience, float(formulation.unit))
+    if books.account is run.model:
+        measure(model, books.account)
+    # Its bound is a whole number, and exact, unless a user's objective has real coefficients.
+    is_whole, minimises = not model.proto.has_floating_point_objective(), _minimises(model)
 
     def prove(bound: float) -> None:
-        if bound_source is not None and math.isfinite(bound) and run.believes_solver:
-            run.prove(round(bound) * formulation.unit, bound_source, Basis.WHOLE_NUMBERS)
+        books.proved(bound)
+        if math.isfinite(bound) and minimises:
+            exact_bound = Fraction(round(bound) if is_whole else bound)
+            audience.bound(exact_bound * formulation.unit, Basis.WHOLE_NUMBERS if is_whole else Basis.SOLVER)
 
     conflicts = run.budget.iterations
     limits: dict[str, Any] = {} if conflicts is None else {"max_number_of_conflicts": conflicts}
     status = search(
-        formulation.model,
+        model,
         run,
-        partial(formulation.offer, run),
+        audience.solution,
         prove,
         seconds=seconds,
         threads=threads or run.budget.threads,
+        books=books,
         **(limits | cpsat_options.native_options(run.budget)),
     )
-    if status == "INFEASIBLE" and bound_source is not None and run.believes_solver:
-        raise SolverError("CP-SAT calls the model infeasible, though the instance has solutions")
+    if status == "INFEASIBLE":
+        audience.infeasible("CP-SAT")
     if status in ("FEASIBLE", "UNKNOWN") and math.isinf(seconds) and not run.over():
         if conflicts is not None:
             run.stop("iterations")
@@ -70,6 +98,7 @@ def search(
     seconds: float = math.inf,
     threads: int = 1,
     abandon: Callable[[], bool] = lambda: False,
+    books: Bookkeeper | None = None,
     **parameters: Any,
 ) -> str:
     """Run CP-SAT until it is done, `seconds` have passed, the run is over, or `abandon`. Returns its status."""
@@ -88,7 +117,7 @@ def search(
     if solver.parameters.log_search_progress:
         solver.log_callback = lambda line: print(line, file=sys.stderr)
     solver.best_bound_callback = on_bound
-    listener, ended = _Listener(on_solution), threading.Event()
+    listener, ended = _Listener(on_solution, books), threading.Event()
 
     def watch() -> None:
         while not ended.wait(0.02):
@@ -106,19 +135,36 @@ def search(
         raise listener.failure
     if status == "MODEL_INVALID":
         raise SolverError(f"CP-SAT refused the model: {model.validate()}")
+    if books is not None:
+        books.ended(status in ("OPTIMAL", "INFEASIBLE"), solver.num_branches)
     if on_bound is not None and status in ("OPTIMAL", "FEASIBLE"):
         on_bound(solver.best_objective_bound)
     return status
 
 
+def measure(model: Any, account: ModelAccount) -> None:
+    """Every variable of CP-SAT is an integer. A nonzero is one mention of a variable or an interval in a constraint."""
+    account.variables = account.integers = len(model.proto.variables)
+    account.constraints = len(model.proto.constraints)
+    account.nonzeros = sum(len(_MENTION.findall(str(constraint))) for constraint in model.proto.constraints)
+
+
+def _minimises(model: Any) -> bool:
+    if model.proto.has_floating_point_objective():
+        return not model.proto.floating_point_objective.maximize
+    return bool(model.proto.objective.scaling_factor >= 0)
+
+
 class _Listener(cp_model.CpSolverSolutionCallback):
-    def __init__(self, on_solution: Callable[[ValueOf], None]) -> None:
+    def __init__(self, on_solution: Callable[[ValueOf], None], books: Bookkeeper | None) -> None:
         super().__init__()
-        self._on_solution = on_solution
+        self._on_solution, self._books = on_solution, books
         self.failure: Exception | None = None
 
     def on_solution_callback(self) -> None:
         try:
+            if self._books is not None:
+                self._books.found(self.objective_value)
             self._on_solution(self.value)
         except Exception as error:  # must not unwind through the solver
             self.failure = error

@@ -1,14 +1,15 @@
 """A model together with the ways between its variables and solutions."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from lotbench.errors import TooLarge
 from lotbench.exact import Exact
 from lotbench.problems.base import Solution
+from lotbench.problems.given_times import Key
 from lotbench.run import Run
 
 ValueOf = Callable[[Any], float]
@@ -18,15 +19,50 @@ MOST_COUNTED = 10**6  # items in a lot; beyond that, solvers cannot tell whole n
 
 @dataclass(frozen=True)
 class Formulation:
+    """A Pyomo or CP-SAT model, with the way from its variables to a solution. A method of your own may return one."""
+
     model: Any
-    decode: Callable[[ValueOf], Solution | None]  # from the decisions, not the times; None if tolerances broke it
-    encode: Callable[[Solution], Iterable[tuple[Any, float]]]  # the discrete variables; those left out are 0
-    unit: Fraction = Fraction(1)  # of the model's objective
-    horizon: float | None = None  # in that unit, a value that no variable need exceed; for the relaxation's bound
+    decode: Callable[[ValueOf], Solution | None]
+    """Given `value`, where `value(variable)` is a number, it returns a solution in the JSON form."""
+    encode: Callable[[Solution], Iterable[tuple[Any, float]]] | None = None
+    """For a start solution: its integer variables, each with its value. Those left out are 0."""
+    unit: Fraction = Fraction(1)
+    """The model's objective times this is the instance's."""
+    _: KW_ONLY
+    groups: Sequence[Sequence[Any]] | None = None
+    """Integer variables in groups, from the schedule's start to its end. They guide `relax-and-fix` and `lns`."""
+    horizon: float | None = None
+    """In the model's unit, a value that no variable need exceed. With it, an LP bound is worked out from the duals."""
 
     def offer(self, run: Run, value_of: ValueOf) -> None:
         if (solution := self.decode(value_of)) is not None:
             run.offer(solution)
+
+
+@dataclass(frozen=True)
+class OwnTimes:
+    """A model's solution with its times, in the model's unit. Operations are named as their checker's `rules` do."""
+
+    solution: Solution
+    starts: dict[Key, float]
+    not_before: dict[Key, float] = field(default_factory=dict)  # where the model has no start, but a release
+    machine_order: dict[Key, float] | None = None  # where the solution lists none: a machine takes the lower first
+
+
+@dataclass(frozen=True)
+class TimedFormulation(Formulation):
+    """One of lotbench's. `decode` gives the earliest times, which would undo a user's change to the model."""
+
+    own_times: Callable[[ValueOf], OwnTimes] = field(kw_only=True)
+
+
+def is_cpsat(model: object) -> bool:
+    """Told without importing a solver."""
+    return hasattr(model, "new_int_var")
+
+
+def is_model(model: object) -> bool:
+    return is_cpsat(model) or hasattr(model, "component_data_objects")
 
 
 def require_size(terms: int, instead: str = "auto") -> None:

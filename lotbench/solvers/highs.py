@@ -99,6 +99,8 @@ def optimise_loaded(
     status = execute(highs, deadline - run.elapsed())
     if failures:
         raise failures[0]
+    if status == Status.kUnbounded:
+        raise SolverFailure("HiGHS finds the model unbounded")
     if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
         return Outcome(True, None, math.inf)
     if status != Status.kOptimal and status not in _STOPS:
@@ -107,7 +109,8 @@ def optimise_loaded(
     has_values = finished or info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
     values = np.array(highs.getSolution().col_value) if has_values else None
     if is_mip:
-        return Outcome(finished, values, info.mip_dual_bound if finished or info.mip_node_count > 0 else -math.inf)
+        nodes = max(0, info.mip_node_count)
+        return Outcome(finished, values, info.mip_dual_bound if finished or nodes else -math.inf, nodes)
     return Outcome(finished, values, info.objective_function_value if finished else -math.inf)
 
 

@@ -8,7 +8,7 @@ from functools import partial
 
 from lotbench.errors import SolverFailure
 from lotbench.run import Run
-from lotbench.solvers import highs, other_solvers
+from lotbench.solvers import highs, other_solvers, second_opinion
 from lotbench.solvers.conditioning import conditioned, lopsided_terms
 from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
@@ -25,11 +25,13 @@ def optimise(
     nodes: int | None = None,
     on_solution: Callable[[Vector], None] | None = None,
     on_bound: Callable[[float], None] | None = None,
+    on_raw_bound: Callable[[float], None] | None = None,
 ) -> Outcome:
     """Solve until done, `seconds` have passed, or the run is over. `start` gives every integer variable.
 
     A method's own model gets the budget's solver, options and threads. Any other is one step of a search: it gets
-    HiGHS on one thread, and if that fails, the run goes on without it.
+    HiGHS on one thread, and if that fails, the run goes on without it. `on_raw_bound` gets the bound as the solver
+    has it, with no margin taken off.
     """
     safe = conditioned(program)
     if safe.doubt and needs_bound:
@@ -40,8 +42,18 @@ def optimise(
             run.warn(f"The bound of {run.budget.solver} is lowered by the model's smallest terms, which it may lose.")
     if is_own_model:
         solve = partial(other_solvers.optimise, threads=run.budget.threads, nodes=nodes)
+        is_plain_highs = family_of(run.budget.solver) == "highs" and not run.budget.solver_options
+        if needs_bound and is_plain_highs and program.integer.any():
+            solve = partial(second_opinion.optimise, solve)
     else:
         solve = partial(highs.optimise, options={} if nodes is None else {"mip_max_nodes": nodes})
+
+    def pass_on(bound: float) -> None:
+        if on_raw_bound is not None:
+            on_raw_bound(bound / safe.scale)
+        if on_bound is not None:
+            on_bound(safe.original_bound(bound))
+
     try:
         outcome = solve(
             safe.program,
@@ -49,16 +61,18 @@ def optimise(
             seconds=seconds,
             start=start,
             on_solution=None if on_solution is None else lambda values: on_solution(safe.original_values(values)),
-            on_bound=None if on_bound is None else lambda bound: on_bound(safe.original_bound(bound)),
+            on_bound=None if on_bound is None else pass_on,
         )
     except SolverFailure as failure:
         if is_own_model and run.objective is None:
             raise
         run.warn(f"A MILP failed, and the run went on without it: {failure}.")
         return Outcome(False, None, -math.inf)
-    if outcome.values is None:
-        return Outcome(outcome.finished and not safe.doubt, None, safe.original_bound(outcome.bound))
-    return Outcome(outcome.finished, safe.original_values(outcome.values), safe.original_bound(outcome.bound))
+    if on_raw_bound is not None:
+        on_raw_bound(outcome.bound / safe.scale)
+    values = None if outcome.values is None else safe.original_values(outcome.values)
+    is_finished = outcome.finished and (values is not None or not safe.doubt)
+    return replace(outcome, finished=is_finished, values=values, bound=safe.original_bound(outcome.bound))
 
 
 def trusted(bound: float) -> Fraction:

@@ -91,8 +91,8 @@ def optimise(
     if "time" in ending.status.lower() and seconds >= left_of_run and not budget.solver_options:
         run.stop("time-limit")
     if not is_believed:
-        return Outcome(ending.finished and ending.values is not None, ending.values, -math.inf)
-    return Outcome(ending.finished, ending.values, ending.bound + program.offset)
+        return Outcome(ending.finished and ending.values is not None, ending.values, -math.inf, ending.nodes)
+    return Outcome(ending.finished, ending.values, ending.bound + program.offset, ending.nodes)
 
 
 def _follow(

@@ -43,3 +43,5 @@ class Outcome:
     finished: bool
     values: Vector | None
     bound: float
+    nodes: int | None = None
+    seconds_confirming: float = 0

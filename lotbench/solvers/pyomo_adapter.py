@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
+from lotbench.accounts import tidy
 from lotbench.basis import Basis
-from lotbench.errors import SolverError
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
-from lotbench.run import Run
+from lotbench.run import Budget, Run
 from lotbench.solvers import lp, milp
+from lotbench.solvers.audience import Audience, Believing, Bookkeeper
 from lotbench.solvers.conditioning import lopsided_terms, unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
+from lotbench.solvers.translation import Translation, translated
 
 
 def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:
@@ -46,80 +48,94 @@ def solve(
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
     `nodes` limits the search; for an exact model, so do the budget's iterations.
     """
-    program, column = as_program(formulation.model, run)
-    start = None
-    if hint is not None:
-        given = {id(variable): value for variable, value in formulation.encode(hint)}
-        start = np.array([given.get(key, 0.0) for key in column], float) if given else None
+    return solve_for(Believing(formulation, run, bound_source), formulation, run, hint, seconds, nodes)
+
+
+def solve_for(
+    audience: Audience,
+    formulation: Formulation,
+    run: Run,
+    hint: Solution | None,
+    seconds: float = math.inf,
+    nodes: int | None = None,
+) -> bool:
+    translation = translated(formulation.model, run)
+    program, books = translation.program, _bookkeeper(translation, formulation, run, audience)
+    given = [] if hint is None or formulation.encode is None else list(formulation.encode(hint))
 
     def offer(values: Vector) -> None:
-        formulation.offer(run, lambda variable: float(values[column[id(variable)]]))
+        books.found(float(program.cost @ values + program.offset))
+        audience.solution(translation.value_of(values))
 
     def prove(bound: float) -> None:
-        if bound_source is not None:
-            run.prove(milp.trusted(bound) * formulation.unit, bound_source, Basis.SOLVER)
+        if math.isfinite(bound) and translation.sense > 0:
+            audience.bound(milp.trusted(bound) * Fraction(formulation.unit), Basis.SOLVER)
 
     nodes = run.budget.iterations if nodes is None else nodes
     outcome = milp.optimise(
         program,
         run,
         is_own_model=True,
-        needs_bound=bound_source is not None,
+        needs_bound=audience.wants_bound,
         seconds=seconds,
-        start=start,
+        start=translation.vector(given) if given else None,
         nodes=nodes,
         on_solution=offer,
         on_bound=prove,
+        on_raw_bound=books.proved,
     )
     if outcome.values is not None:
         offer(outcome.values)
-    elif outcome.finished and bound_source is not None and run.believes_solver:
-        raise SolverError(f"{run.budget.solver} calls the model infeasible, though the instance has solutions")
+    books.ended(outcome.finished, outcome.nodes, outcome.seconds_confirming)
+    if outcome.values is None and outcome.finished:
+        audience.infeasible(run.budget.solver)
     prove(outcome.bound)
-    if nodes is not None and not outcome.finished and not run.over() and bound_source is not None:
+    if nodes is not None and not outcome.finished and not run.over() and audience.wants_bound:
         run.stop("iterations")
     return outcome.finished
 
 
+class SafeBound(NamedTuple):
+    value: Fraction
+    basis: Basis
+
+
+def relaxation_bound(formulation: Formulation, run: Run) -> SafeBound | None:
+    """The LP relaxation of one of our models, less what the solver may have erred by; None if it was not solved."""
+    program = translated(formulation.model, run).program
+    if formulation.horizon is None:
+        bound, basis = milp.optimise(program.relaxed(), run).bound, Basis.SOLVER
+    else:
+        bound, basis = lp.solve(program, run, formulation.horizon).bound, Basis.FLOATING_POINT
+    return SafeBound(milp.trusted(bound) * formulation.unit, basis) if math.isfinite(bound) else None
+
+
 def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
-    outcome = lp.solve(as_program(formulation.model, run)[0], run, formulation.horizon)
-    run.prove(milp.trusted(outcome.bound) * formulation.unit, source, Basis.FLOATING_POINT)
+    if (bound := relaxation_bound(formulation, run)) is not None:
+        run.prove(bound.value, source, bound.basis)
 
 
-def note_unsafe_range(model: Any, run: Run) -> None:
+def relaxation_value(translation: Translation, unit: float, run: Run) -> float | None:
+    """The optimum of the LP relaxation as HiGHS finds it; None if there is none, or no time."""
+    program = translation.program
+    outcome = milp.optimise(program.relaxed(), run, needs_bound=False)
+    if not outcome.finished or outcome.values is None:
+        return None
+    return tidy(translation.sense * unit * float(program.cost @ outcome.values + program.offset))
+
+
+def note_unsafe_range(program: Program) -> None:
     """For a model that leaves our hands, and is solved without our conditioning."""
-    program = as_program(model, run)[0]
     if doubt := unsafe_range(program) or (lopsided_terms(program) and "one variable's coefficients lie too far apart"):
         caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 
-def as_program(model: Any, run: Run) -> tuple[Program, dict[int, int]]:
-    """The model's matrices, and each variable's column by its id.
-
-    Pyomo's own HiGHS interfaces report nothing until the end, and lose the incumbent on Ctrl-C.
-    """
-    variables = list(model.component_data_objects(pyo.Var))
-    column = {id(variable): index for index, variable in enumerate(variables)}
-    starts, limits = [0], []
-    columns: list[int] = []
-    values: list[float] = []
-    for row in model.component_data_objects(pyo.Constraint, active=True):
-        run.checkpoint()
-        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-        terms = generate_standard_repn(body, quadratic=False)
-        columns += [column[id(variable)] for variable in terms.linear_vars]
-        values += terms.linear_coefs
-        starts.append(len(columns))
-        limits.append([limit - terms.constant for limit in _closed(lower, upper)])
-    objective = generate_standard_repn(next(model.component_data_objects(pyo.Objective, active=True)).expr)
-    cost = np.zeros(len(variables))
-    cost[[column[id(variable)] for variable in objective.linear_vars]] = objective.linear_coefs
-    lower, upper = np.array([(v.value, v.value) if v.fixed else _closed(*v.bounds) for v in variables], float).T.copy()
-    row_lower, row_upper = np.array(limits, float).reshape(-1, 2).T.copy()
-    integer = np.array([variable.is_integer() for variable in variables])
-    matrix = np.array(starts), np.array(columns, int), np.array(values, float)
-    return Program(cost, lower, upper, integer, *matrix, row_lower, row_upper, float(objective.constant)), column
-
-
-def _closed(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+def _bookkeeper(translation: Translation, formulation: Formulation, run: Run, audience: Audience) -> Bookkeeper:
+    unit, program = float(formulation.unit), translation.program
+    books = Bookkeeper(run, audience, translation.sense * unit)
+    account, is_free = books.account, program.lower < program.upper
+    account.variables, account.integers = int(is_free.sum()), int((program.integer & is_free).sum())
+    account.constraints, account.nonzeros = len(program.row_lower), int(np.count_nonzero(program.values))
+    instance = run.instance
+    account.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
+    return books

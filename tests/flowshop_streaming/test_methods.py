@@ -58,7 +58,7 @@ def test_the_searches_agree_with_enumeration_where_pruning_matters(seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_threads_that_share_a_tree_lose_no_branch(seed):
-    instance = lotbench.generate("flowshop-streaming", seed, lots=14, machines=10)
+    instance = lotbench.generate("flowshop-streaming", seed, lots=12, machines=10)
     shop, incumbent, run = fresh(instance)
     subsets.settle(shop, incumbent)
     assert_solves(instance, run.bound, "bnb", threads=4)

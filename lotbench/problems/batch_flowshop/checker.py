@@ -1,6 +1,6 @@
 """Checks a solution by timing its batches in their listed order, in exact arithmetic."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from lotbench.errors import shown
@@ -43,6 +43,10 @@ def rules(instance: BatchFlowShop, solution: Solution) -> Rules:
             if machine > 0:
                 found.waits.append((key, (batch, machine - 1), "route"))
     return found
+
+
+def starts_form(instance: BatchFlowShop, solution: Solution, start_of: Callable[[Key], float]) -> list[list[float]]:
+    return [[start_of((batch, 0)), start_of((batch, 1))] for batch in range(len(solution["batches"]))]
 
 
 def timetable(instance: BatchFlowShop, solution: Solution) -> Iterator[TimedBatch]:

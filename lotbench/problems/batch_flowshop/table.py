@@ -1,11 +1,12 @@
 """The table forms: a row per job, and a row per job with its batch."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from lotbench.formats.records import Records
 from lotbench.problems.base import Solution
-from lotbench.problems.batch_flowshop.checker import check, rules, timetable
+from lotbench.problems.batch_flowshop.checker import check, rules, starts_form, timetable
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.problems.columns import Row, named_records, numbered
 from lotbench.problems.table_times import Claims, TimedRow, places_of, time_ranks, timed_rows
@@ -65,7 +66,7 @@ def solution_from(instance: BatchFlowShop, table: Records) -> Solution:
     for number, batch in enumerate(batches):
         for time in (time for row in batch for time in row.times):
             claims.add_on_line((number,), (number,), time, places, 2)
-    return claims.solution(order, lambda start: [[start((at, 0)), start((at, 1))] for at in range(len(batches))])
+    return claims.solution(order, partial(starts_form, instance, order))
 
 
 def _batches_in(table: Records, rows: list[TimedRow]) -> list[list[TimedRow]]:

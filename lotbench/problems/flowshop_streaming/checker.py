@@ -1,6 +1,6 @@
 """Checks a solution by timing every sublot on every machine, in exact integers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, groupby
@@ -59,6 +59,19 @@ def rules(instance: FlowShop, solution: Solution) -> Rules:
     if not instance.idling:
         found.runs = [list(run) for queue in found.queues.values() for _, run in groupby(queue, lambda key: key[0])]
     return found
+
+
+def starts_form(
+    instance: FlowShop, solution: Solution, start_of: Callable[[Key], float]
+) -> dict[str, list[list[float]]]:
+    machines, sizes = range(instance.machine_count), written_sizes(instance, instance.lots, solution)
+    return {
+        name: [
+            [start_of((name, sublot, machine)) if size else 0 for machine in machines]
+            for sublot, size in enumerate(own)
+        ]
+        for name, own in sizes.items()
+    }
 
 
 def describe(instance: FlowShop, solution: Solution) -> Table:

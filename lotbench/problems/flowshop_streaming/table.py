@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -19,7 +20,7 @@ from lotbench.problems.columns import (
     numbered,
     size_and_sublots,
 )
-from lotbench.problems.flowshop_streaming.checker import Timetable, order_violations, rules
+from lotbench.problems.flowshop_streaming.checker import Timetable, order_violations, rules, starts_form
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.problems.table_times import Claims, Time, TimedRow, places_of, time_ranks, timed_rows
@@ -172,13 +173,4 @@ def _with_times(
                 first, last = used[0], used[-1]
             for time in sublot.times if sizes[name][first] else ():
                 claims.add_on_line((name, first), (name, last), time, places, len(machines))
-    return claims.solution(
-        order,
-        lambda start: {
-            name: [
-                [start((name, sublot, machine)) if size else 0 for machine in machines]
-                for sublot, size in enumerate(own)
-            ]
-            for name, own in sizes.items()
-        },
-    )
+    return claims.solution(order, partial(starts_form, instance, order))

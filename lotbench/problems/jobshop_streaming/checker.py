@@ -1,5 +1,6 @@
 """Checks start times against routes, sublot order and machines."""
 
+from collections.abc import Callable
 from typing import Any
 
 from lotbench.errors import shown
@@ -43,6 +44,19 @@ def rules(instance: JobShop, solution: Solution) -> Rules:
                     found.open_queues[machine].append(key)
             previous = sublot if size else previous
     return found
+
+
+def starts_form(
+    instance: JobShop, solution: Solution, start_of: Callable[[Key], float]
+) -> dict[str, list[list[float]]]:
+    sizes = written_sizes(instance, instance.lots, solution)
+    return {
+        lot.name: [
+            [start_of((lot.name, sublot, step)) if size else 0 for step in range(len(lot.route))]
+            for sublot, size in enumerate(sizes[lot.name])
+        ]
+        for lot in instance.lots
+    }
 
 
 def timetable(instance: JobShop, solution: Solution) -> Schedule:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from lotbench.errors import InputError, shown
@@ -11,7 +12,7 @@ from lotbench.formats.records import Records
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.columns import Row, agreed, grouped, in_order, lot_defaults, name_column, size_and_sublots
-from lotbench.problems.jobshop_streaming.checker import form_violations, rules
+from lotbench.problems.jobshop_streaming.checker import form_violations, rules, starts_form
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import true_sizes, written_sizes
 from lotbench.problems.table_times import Claims, Time, TimedRow, short_label, timed_rows
@@ -96,19 +97,7 @@ def solution_from(instance: JobShop, table: Records) -> Solution:
             raise record.error(f"{claims.rules.words(key)} has neither a start nor an end")
         for time in given:
             claims.add(key, time)
-    return claims.solution(
-        order,
-        lambda start: {
-            name: [
-                [
-                    start(key) if (key := (name, sublot, step)) in claims.rules.durations else 0
-                    for step in range(len(row))
-                ]
-                for sublot, row in enumerate(own)
-            ]
-            for name, own in blank.items()
-        },
-    )
+    return claims.solution(order, partial(starts_form, instance, order))
 
 
 def _from_rows(rows: list[TimedRow], route: list[str]) -> list[list[Time]]:

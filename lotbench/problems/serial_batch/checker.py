@@ -1,6 +1,7 @@
 """Checks a solution by timing each machine's list, in exact arithmetic."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -83,6 +84,12 @@ def start_keys(solution: Solution) -> dict[str, list[list[Key]]]:
         "stage1": [[(0, name, 1) for name in queue] for queue in solution["stage1"]],
         "stage2": [[(1, name, number) for name, number in queue] for queue in solution["stage2"]],
     }
+
+
+def starts_form(
+    instance: SerialBatchShop, solution: Solution, start_of: Callable[[Key], float]
+) -> dict[str, list[list[float]]]:
+    return {stage: [list(map(start_of, keys)) for keys in rows] for stage, rows in start_keys(solution).items()}
 
 
 def _shape_violations(solution: Solution) -> list[str]:

@@ -1,6 +1,7 @@
 """The table forms: a row per batch of like jobs or per listed job, and a row per job and stage."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from lotbench.errors import shown
 from lotbench.formats.records import Record, Records
 from lotbench.problems.base import MOST_MACHINES, Solution
 from lotbench.problems.columns import Row, grouped, in_order, name_column, named_records, numbered
-from lotbench.problems.serial_batch.checker import order_violations, rules, start_keys, timetable
+from lotbench.problems.serial_batch.checker import order_violations, rules, starts_form, timetable
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.problems.table_times import Claims, Time, places_of, timed_rows
 
@@ -116,10 +117,7 @@ def solution_from(instance: SerialBatchShop, table: Records) -> Solution:
             continue
         for time in times:
             claims.add((stage, batch, job or (sizes[batch] if time.is_end else 1)), time)
-    return claims.solution(
-        order,
-        lambda start: {stage: [list(map(start, keys)) for keys in rows] for stage, rows in start_keys(order).items()},
-    )
+    return claims.solution(order, partial(starts_form, instance, order))
 
 
 def _entries(table: Records) -> Iterator[_Entry]:

@@ -13,7 +13,7 @@ from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.jobs import Jobs, jobs_of
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
+from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, model_unit, require_size
 
 TERMS_PER_ASSIGNMENT = 7
 MOST_CAPACITY, SCALED_CAPACITY = 10**6, 1000  # above the first, or below 1, the capacity is scaled to the second
@@ -56,7 +56,20 @@ def build(instance: BatchFlowShop, run: Run, batch_count: int | None = None) -> 
     add("makespan", [model.Cmax >= C[batches[-1], 2]])  # (9)
 
     data = jobs_of(instance)
-    return Formulation(model, partial(_decode, data, X, batches), partial(_encode, data, X), unit)
+    decode = partial(_decode, data, X, batches)
+
+    def own_times(value_of: ValueOf) -> OwnTimes:
+        """A batch ends at C. Its P may hold idle time too, which then comes first."""
+        solution, members = decode(value_of), {b: [j for j in jobs if value_of(X[j, b]) > 0.5] for b in batches}
+        used = [b for b in batches if members[b]]
+        starts = {
+            (place, m - 1): value_of(C[b, m]) - max(time(j, m) for j in members[b])
+            for place, b in enumerate(used)
+            for m in machines
+        }
+        return OwnTimes(solution, starts if len(used) == len(solution["batches"]) else {})
+
+    return TimedFormulation(model, decode, partial(_encode, data, X), unit, own_times=own_times)
 
 
 def _decode(jobs: Jobs, X: Any, batches: range, value_of: ValueOf) -> Solution:

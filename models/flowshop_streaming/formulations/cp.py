@@ -8,10 +8,11 @@ from ortools.sat.python import cp_model
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.block_starts import block_starts
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LOAD, blocks_of
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_blocks
 from lotbench.solvers import cpsat_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, require_size
+from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 
 Times = list[list[Any]]  # a lot's variables, by block and machine
 
@@ -23,7 +24,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 def build(instance: FlowShop, run: Run) -> Formulation:
     require_size(3 * len(instance.lots) ** 2 * instance.machine_count)
     built = _Model(instance, run)
-    return Formulation(built.model, built.decode, built.encode, built.unit)
+    return TimedFormulation(built.model, built.decode, built.encode, built.unit, own_times=built.own_times)
 
 
 class _Model:
@@ -38,9 +39,11 @@ class _Model:
         self.model = cp_model.CpModel()
         self.makespan = self.model.new_int_var(0, self.horizon, "makespan")
         self.intervals: list[list[Any]] = []  # [lot][machine]
+        self.starts: list[Times] = []  # [lot]
         self.before: dict[tuple[int, int], Any] = {}
         for lot in self.lots:
             starts, ends = self._times(lot, "start"), self._times(lot, "end")
+            self.starts.append(starts)
             self._streaming(lot, starts, ends)
             self.intervals.append(self._intervals(lot, starts, ends))
         self._completion()
@@ -96,6 +99,10 @@ class _Model:
     def decode(self, value_of: ValueOf) -> Solution:
         earlier = [sum(value_of(self.before[other, lot]) for other in self.lots if other != lot) for lot in self.lots]
         return self.instance.equal_solution(sorted(self.lots, key=earlier.__getitem__))
+
+    def own_times(self, value_of: ValueOf) -> OwnTimes:
+        starts = block_starts(self.instance, lambda lot, block, j: value_of(self.starts[lot][block][j]))
+        return OwnTimes(self.decode(value_of), starts)
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
         pairs = combinations(self.instance.order_of(solution), 2)

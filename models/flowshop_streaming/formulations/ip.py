@@ -20,7 +20,15 @@ from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.parts import parts_of
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf, model_unit, require_size
+from lotbench.solvers.formulation import (
+    MOST_COUNTED,
+    Formulation,
+    OwnTimes,
+    TimedFormulation,
+    ValueOf,
+    model_unit,
+    require_size,
+)
 
 SCOPE = handles(
     Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
@@ -55,7 +63,8 @@ def build(instance: FlowShop, run: Run, heads: Sequence[Exact] = (), tails: Sequ
     _within_lots(model, data, add)
     _between_lots(model, data, add)
     _makespan(model, data, add)
-    return Formulation(model, partial(_decode, model, data), partial(_encode, model, data), data.unit)
+    decode, encode = partial(_decode, model, data), partial(_encode, model, data)
+    return TimedFormulation(model, decode, encode, data.unit, own_times=partial(_own_times, model, data))
 
 
 class _Data:
@@ -169,6 +178,11 @@ def _decode(model: Any, data: _Data, value_of: ValueOf) -> Solution:
         "sequence": [data.lots[j].name for j, *_ in sorted(place, key=place.__getitem__)],
         "sizes": {lot.name: parts.sizes_of(j - 1, sizes) for j, lot in data.lots.items()},
     }
+
+
+def _own_times(model: Any, data: _Data, value_of: ValueOf) -> OwnTimes:
+    starts = {(data.lots[j].name, s - 1, m - 1): value_of(start) for (j, s, m), start in model.b.items()}
+    return OwnTimes(_decode(model, data, value_of), starts)
 
 
 def _encode(model: Any, data: _Data, solution: Solution) -> list[tuple[Any, float]]:

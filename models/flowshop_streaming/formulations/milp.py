@@ -10,10 +10,11 @@ from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.block_starts import block_starts
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_blocks
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
+from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, model_unit, require_size
 
 
 def solve(instance: FlowShop, run: Run) -> None:
@@ -55,13 +56,21 @@ def build(instance: FlowShop, run: Run) -> Formulation:
     model.objective = pyo.Objective(expr=end[*slots[-1], machines[-1]])
 
     reach = float(steps.sum())  # no path through the rows takes a coefficient twice
-    return Formulation(model, partial(_decode, instance, at), partial(_encode, instance, at), unit, horizon=reach)
+    decode, encode = partial(_decode, instance, at), partial(_encode, instance, at)
+    return TimedFormulation(model, decode, encode, unit, horizon=reach, own_times=partial(_own_times, instance, model))
 
 
 def _decode(instance: FlowShop, at: Any, value_of: ValueOf) -> Solution:
     lots = range(len(instance.lots))
     positions = [sum(p * value_of(at[lot + 1, p]) for p in range(1, len(lots) + 1)) for lot in lots]
     return instance.equal_solution(sorted(lots, key=positions.__getitem__))
+
+
+def _own_times(instance: FlowShop, model: Any, value_of: ValueOf) -> OwnTimes:
+    solution = _decode(instance, model.at, value_of)
+    position = {lot: p for p, lot in enumerate(instance.order_of(solution), 1)}
+    starts = block_starts(instance, lambda lot, block, j: value_of(model.start[position[lot], block + 1, j + 1]))
+    return OwnTimes(solution, starts)
 
 
 def _encode(instance: FlowShop, at: Any, solution: Solution) -> list[tuple[Any, float]]:

@@ -10,13 +10,14 @@ from ortools.sat.python import cp_model
 from lotbench.features import Feature, Objective, handles
 from lotbench.incumbent import Incumbent
 from lotbench.kernel import Ints
+from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import cpsat_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, require_size
+from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 
 _CONTINUOUS_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 SCOPE = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))  # where the model is exact
@@ -47,7 +48,11 @@ def build(instance: JobShop, run: Run) -> Formulation:
     def encode(solution: Solution) -> list[tuple[Any, float]]:
         return intervals.hint(evaluator.encode(solution))
 
-    return Formulation(intervals.model, decode, encode, intervals.unit)
+    def own_times(value_of: ValueOf) -> OwnTimes:
+        starts = [value_of(interval.start_expr()) for interval in intervals.intervals]
+        return times_of(evaluator.operations, decode(value_of), starts)
+
+    return TimedFormulation(intervals.model, decode, encode, intervals.unit, own_times=own_times)
 
 
 def whole_model(evaluator: Evaluator, run: Run) -> "IntervalModel":

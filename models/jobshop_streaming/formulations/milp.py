@@ -10,13 +10,22 @@ import pyomo.environ as pyo
 
 from lotbench.features import Feature, Objective, handles
 from lotbench.incumbent import Incumbent
+from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf, model_unit, require_size
+from lotbench.solvers.formulation import (
+    MOST_COUNTED,
+    Formulation,
+    OwnTimes,
+    TimedFormulation,
+    ValueOf,
+    model_unit,
+    require_size,
+)
 
 SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 TERMS_PER_PAIR = TERMS_PER_OPERATION = 8
@@ -68,7 +77,12 @@ def build(instance: JobShop, run: Run) -> Formulation:
     add("other_first", (end(b) <= start[a] + big_m * before[a + b] for a, b in pairs))
     add("completion", (model.makespan >= end(a) for a in data.operations if a not in data.next_step))
     model.objective = pyo.Objective(expr=model.makespan)
-    return Formulation(model, partial(_decode, data, model), partial(_encode, data, model), data.unit)
+    decode = partial(_decode, data, model)
+
+    def own_times(value_of: ValueOf) -> OwnTimes:
+        return times_of(data.evaluator.operations, decode(value_of), [value_of(start[a]) for a in data.operations])
+
+    return TimedFormulation(model, decode, partial(_encode, data, model), data.unit, own_times=own_times)
 
 
 class _Data:

@@ -4,6 +4,7 @@ An operation is a batch in stage 1 or a job in stage 2. The batches are numbered
 """
 
 from collections.abc import Container, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,13 +13,14 @@ from ortools.sat.python import cp_model
 
 from lotbench.features import Feature, Objective, handles
 from lotbench.kernel import Ints
+from lotbench.models.serial_batch.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
 from lotbench.shops.serial_batch.horizon import horizon_ticks
 from lotbench.solvers import cpsat_adapter
-from lotbench.solvers.formulation import Formulation, ValueOf, require_size
+from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 
 SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 
@@ -38,7 +40,8 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
     stages.add_job_windows()
     stages.add_stage_capacities()
     stages.add_order_of_like_jobs()
-    return Formulation(stages.model, stages.decode, stages.encode, stages.shop.grid.unit * stages.coarseness)
+    unit, own_times = stages.shop.grid.unit * stages.coarseness, partial(stages.own_times, instance)
+    return TimedFormulation(stages.model, stages.decode, stages.encode, unit, own_times=own_times)
 
 
 class CumulativeModel:
@@ -108,6 +111,26 @@ class CumulativeModel:
 
     def decode(self, value_of: ValueOf) -> Solution:
         return self.evaluator.solution(self.schedule(value_of))
+
+    def own_times(self, instance: SerialBatchShop, value_of: ValueOf) -> OwnTimes:
+        """What takes no time may stand inside another interval here, so it is given a place between two."""
+        shop, starts = self.shop, [value_of(start) for start in self.starts]
+        batches, jobs = range(shop.batch_count), range(shop.batch_count, len(starts))
+        stage1 = self._queues(batches, starts, shop.stage1_machines)
+        stage1[0][:0] = [batch for batch in batches if not self.durations[batch]]
+        stage2 = self._queues(jobs, starts, shop.stage2_machines)
+        stage2[0] += [job - jobs.start for job in jobs if not self.durations[job]]
+        firm = {each: start for each, start in enumerate(starts) if self.durations[each]}
+        return times_of(instance, stage1, stage2, firm, {job: starts[job] for job in jobs})
+
+    def _queues(self, operations: range, starts: list[float], machines: int) -> list[list[int]]:
+        """By start, each one that takes time goes to the machine that has been free the longest."""
+        queues, ends = [list[int]() for _ in range(machines)], [0.0] * machines
+        for each in sorted(filter(self.durations.__getitem__, operations), key=starts.__getitem__):
+            machine = ends.index(min(ends))
+            queues[machine].append(each - operations.start)
+            ends[machine] = starts[each] + self.durations[each]
+        return queues
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
         starts = self.start_ticks(self.evaluator.encode(solution)) // self.coarseness

@@ -3,6 +3,7 @@
 The indices are a and b for batches, g for groups, q and r for positions, t for kinds of job and k for machines.
 """
 
+from functools import partial
 from itertools import combinations, pairwise, product
 from typing import Any
 
@@ -14,7 +15,7 @@ from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator
 from lotbench.solvers import pyomo_adapter
-from lotbench.solvers.formulation import Formulation
+from lotbench.solvers.formulation import Formulation, TimedFormulation
 
 ROUNDING_ROOM = 1 + 1e-9  # so that a sum of floats in another order stays within a variable's bound
 
@@ -45,7 +46,9 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
     model.objective = pyo.Objective(expr=model.makespan)
 
     coding = MilpCoding(model, data, Evaluator(instance))
-    return Formulation(model, coding.decode, coding.encode, data.unit)
+    return TimedFormulation(
+        model, coding.decode, coding.encode, data.unit, own_times=partial(coding.own_times, instance)
+    )
 
 
 def _add_order_of_release(model: Any, data: MilpData, run: Run) -> None:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from lotbench.models.serial_batch.formulations.milp_data import MilpData
+from lotbench.models.serial_batch.formulations.own_times import times_of
 from lotbench.problems.base import Solution
+from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.shops.serial_batch.evaluator import Evaluator, Queues
-from lotbench.solvers.formulation import ValueOf
+from lotbench.solvers.formulation import OwnTimes, ValueOf
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,22 @@ class MilpCoding:
 
     def decode(self, value_of: ValueOf) -> Solution:
         return self.evaluator.solution(self.evaluator.from_queues(self._stage1(value_of), self._stage2(value_of)))
+
+    def own_times(self, instance: SerialBatchShop, value_of: ValueOf) -> OwnTimes:
+        """The model has each batch's end, and each job's release."""
+        model, data = self.model, self.data
+        if data.groups_are_batches:
+            ends = {b: model.busy[q, k] for (b, q, k), on in model.on.items() if value_of(on) > 0.5}
+        else:
+            ends = dict(model.end.items())
+        starts = {b - 1: value_of(end) - data.batch_time[b] for b, end in ends.items()}
+        releases = {
+            len(data.batches) + job: value_of(model.release[q])
+            for (g, q), at in model.at.items()
+            if value_of(at) > 0.5
+            for job in data.members[g]
+        }
+        return times_of(instance, self._stage1(value_of), self._stage2(value_of), starts, releases)
 
     def _stage1(self, value_of: ValueOf) -> Queues:
         model, data = self.model, self.data

@@ -1,0 +1,62 @@
+"""What a run keeps beside its solution and its bound: a solver's account of a model, and a user's function's claims."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lotbench.exact import Exact
+
+MODEL_KEYS = ("variables", "integers", "constraints", "nonzeros", "nodes", "status", "objective", "bound")
+
+
+@dataclass
+class ModelAccount:
+    """One MILP or CP model as its solver saw it. The objective and the bound are in the instance's units."""
+
+    variables: int | None = None
+    integers: int | None = None
+    constraints: int | None = None
+    nonzeros: int | None = None
+    nodes: int | None = None
+    status: str = "unknown"
+    objective: float | None = None
+    bound: float | None = None
+    seconds: float | None = None  # in the solver, without building the model
+    relaxation: Callable[[float], float | None] | None = None  # the LP bound, given seconds to find it
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in MODEL_KEYS}
+
+
+@dataclass
+class Testimony:
+    """What a user's function has said, and what went wrong with it. None of it counts as proven."""
+
+    claimed_bound: Exact | None = None
+    tolerance: float = 0  # relative; by so much a claim may exceed a solution, for its floating-point error
+    is_refutable: bool = True  # a changed model may well be tighter than the instance
+    failure: str | None = None  # "error", "invalid" or "overrun"
+    message: str | None = None
+    output: str = ""  # tracebacks, and what a program printed
+    is_in_users_code: bool = False
+    on_change: Callable[[], None] | None = None
+
+    def fail(self, failure: str, message: str) -> None:
+        """The first failure is the one reported, unless a later one ends the run."""
+        if self.failure is None or (self.failure == "invalid" and failure != "invalid"):
+            self.failure, self.message = failure, " ".join(filter(None, [message, self.message]))
+
+    def settled(self) -> "Testimony":
+        """A copy for a result to keep."""
+        return replace(self, on_change=None)
+
+    def is_refuted_by(self, objective: float | None) -> bool:
+        if self.claimed_bound is None or objective is None or not self.is_refutable:
+            return False
+        return float(self.claimed_bound) > objective + self.tolerance * max(abs(objective), 1e-3)
+
+
+def tidy(value: float) -> float:
+    """A solver's number without the noise in its last digits."""
+    rounded = float(f"{value:.8g}") if abs(value) < 1e7 else value
+    return int(rounded) if rounded.is_integer() and abs(rounded) < 2**53 else rounded

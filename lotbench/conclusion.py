@@ -1,0 +1,128 @@
+"""Checks what a run has found, decides its status, and writes its result."""
+
+import functools
+import math
+import platform
+import sys
+from fractions import Fraction
+from importlib import metadata
+from typing import Any
+
+from lotbench import __version__
+from lotbench.basis import Basis
+from lotbench.catalogue.entries import Method
+from lotbench.errors import SolverError
+from lotbench.exact import Exact, plain, plain_or_none
+from lotbench.formats.json_form import plain_data
+from lotbench.formats.words import figure_text
+from lotbench.problems.base import Solution
+from lotbench.result import Result, Status, relative_gap
+from lotbench.run import TOLERANCE, Run, meets
+from lotbench.solvers import choice
+
+MOST_HISTORY = 1000
+MOST_OUTPUT = 20_000  # characters, from the end
+
+
+def conclude(
+    run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float, instance_hash: str
+) -> Result[Any]:
+    solution, budget, testimony = run.solution(), run.budget, run.testimony
+    objective = None if solution is None else _verified_objective(run, solution)
+    bound = None if run.infeasibility else run.known_bound()
+    if objective is None:
+        status = Status.INFEASIBLE if run.infeasibility else Status.UNKNOWN
+    else:
+        status = Status.OPTIMAL if meets(run.bound, objective, run.step) else Status.FEASIBLE
+    is_refuted = testimony.is_refuted_by(plain_or_none(objective))
+    remarks = [run.infeasibility, testimony.message]
+    if is_refuted:
+        remarks.append(refutation(method.name, testimony.claimed_bound, objective))
+    return Result(
+        problem=run.instance.problem,
+        instance=run.instance.name,
+        method=method.name,
+        status=status,
+        objective=plain_or_none(objective),
+        bound=plain_or_none(bound),
+        gap=0.0 if status is Status.OPTIMAL else relative_gap(objective, bound),
+        seconds=round(run.elapsed(), 6),
+        seed=budget.seed,
+        solution=None if solution is None else run.instance.solution_class.unchecked(solution),
+        bound_source=None if bound is None else run.bound_source,
+        bound_basis=None if bound is None else run.bound_basis.value,
+        warnings=list(run.warnings),
+        stopped_by=_stopped_by(run, status),
+        message=" ".join(filter(None, remarks)) or None,
+        budget={
+            "time_limit": None if math.isinf(budget.time_limit) else budget.time_limit,
+            "iterations": budget.iterations,
+            "threads": budget.threads,
+            "solver": budget.solver if method.uses_solver else None,
+            **({"solver_options": dict(budget.solver_options)} if budget.solver_options else {}),
+        },
+        parameters=plain_data(parameters),
+        details=dict(run.details),
+        history=_history(run, method.is_users),
+        compile_seconds=round(compile_seconds, 6),
+        instance_hash=instance_hash,
+        versions=versions() | choice.versions(budget.solver),
+        claimed_bound=plain_or_none(testimony.claimed_bound),
+        refuted=is_refuted,
+        model=None if run.model is None else run.model.to_dict(),
+        output=testimony.output[-MOST_OUTPUT:] or None,
+        _solved=run.instance,
+        _testimony=testimony.settled(),
+    )
+
+
+def refutation(name: str, claimed: float | Exact | None, objective: float | Exact | None) -> str:
+    return f"The bound {figure_text(claimed)} of {name} is refuted by a checked solution of {figure_text(objective)}."
+
+
+def versions() -> dict[str, str]:
+    libraries = [name for name in ("numpy", "numba", "scipy", "pyomo", "highspy", "ortools") if name in sys.modules]
+    return {"lotbench": __version__, "python": platform.python_version()} | {name: _version(name) for name in libraries}
+
+
+def _stopped_by(run: Run, status: Status) -> str:
+    if run.stopped_by == "interrupt":
+        return run.stopped_by
+    if run.testimony.failure is not None:
+        return run.testimony.failure
+    if status in (Status.OPTIMAL, Status.INFEASIBLE) and (run.stops_at_proof or run.stopped_by is None):
+        return "proof"
+    return "finished" if run.stopped_by in (None, "proof") else str(run.stopped_by)
+
+
+def _verified_objective(run: Run, solution: Solution) -> Exact:
+    """The checker's objective. Whatever contradicts it is an error, never something to clamp."""
+    objective = run.checked(solution)
+    if run.objective is None or abs(Fraction(objective - run.objective)) > TOLERANCE * abs(Fraction(objective)):
+        raise SolverError(
+            f"the method claimed {plain_or_none(run.objective)}, but the checker finds {plain(objective)}"
+        )
+    if run.infeasibility:
+        raise SolverError("the instance was declared infeasible, but the checker accepts a solution")
+    if run.bound > objective:
+        owner = "the plug-in's " * (run.bound_basis is Basis.PLUGIN)
+        raise SolverError(
+            f"the bound {plain(run.bound)} from {owner}{run.bound_source!r} "
+            f"is above a checked solution of {plain(objective)}"
+        )
+    return objective
+
+
+def _history(run: Run, with_claims: bool) -> list[dict[str, float | None]]:
+    """Thinned evenly where it is long; the last point always stays."""
+    return [
+        {"seconds": round(point.seconds, 6), "objective": plain_or_none(point.objective)}
+        | {"bound": plain_or_none(point.bound)}
+        | ({"claimed_bound": plain_or_none(point.claimed_bound)} if with_claims else {})
+        for point in run.history[:: -(len(run.history) // MOST_HISTORY + 1)][::-1]
+    ]
+
+
+@functools.cache
+def _version(package: str) -> str:
+    return metadata.version(package)

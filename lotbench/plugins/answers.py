@@ -1,0 +1,132 @@
+"""Takes in one value of a user's function: a solution, a claimed bound, both, or a model to solve."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from lotbench.accounts import ModelAccount
+from lotbench.basis import Basis
+from lotbench.checking import Stored, bare_solution, judge
+from lotbench.errors import InputError, shown
+from lotbench.exact import Exact, exact, finite
+from lotbench.formats.json_form import plain_data
+from lotbench.plugins import built_models
+from lotbench.run import Run
+from lotbench.solvers import choice
+from lotbench.solvers.formulation import Formulation, ValueOf, is_model
+
+NUMBER_TOLERANCE, SOLVER_TOLERANCE = 1e-9, 1e-6
+_PARTS = {"solution", "bound", "details"}
+
+
+class Answers:
+    def __init__(self, name: str, run: Run) -> None:
+        self.name, self.run, self.testimony = name, run, run.testimony
+        self.models = 0
+
+    def take(self, value: Any) -> None:
+        if value is None:
+            return
+        if isinstance(value, Formulation) or is_model(value):
+            self._solve(built_models.formulation_of(value, self.run))
+        elif isinstance(value, Stored):
+            self.take({"solution": value.solution, "bound": getattr(value, "bound", None)})
+        elif isinstance(value, Mapping) and (value.keys() <= _PARTS or "solution" in value):
+            self._take_parts(value)
+        elif isinstance(value, Mapping):
+            self.take_solution(value)
+        elif isinstance(value, numbers.Number) and not isinstance(value, bool):
+            self._take_bound(value)
+        else:
+            self._refuse(f"gave {shown(value)}, which is no solution, bound or model; a solution is a dictionary")
+
+    def take_solution(self, given: Any, replaces: bool = False) -> None:
+        """With `replaces`, it takes the place of a better one."""
+        try:
+            solution = bare_solution(self.run.instance, given)
+        except InputError as error:
+            return self._refuse(f"gave a solution of the wrong form: {error}")
+        verdict, before = judge(self.run.instance, solution), self.run.objective
+        if verdict.objective is None:
+            return self._refuse(f"gave a solution that the checker refuses: {'; '.join(verdict.violations[:5])}")
+        self.run.offer(solution, verdict.objective, replaces)
+        if self.run.objective != before:
+            self._changed()
+
+    def claim(self, bound: Exact, tolerance: float) -> None:
+        if self.run.claim(bound):
+            self.testimony.tolerance = tolerance
+            self._changed()
+
+    def _take_parts(self, parts: Mapping[str, Any]) -> None:
+        """Other keys beside `solution`, such as those of a stored result, are passed over."""
+        if not parts:
+            self._refuse("gave an empty dictionary")
+        if (details := parts.get("details")) is not None:
+            if isinstance(details, Mapping):
+                self.run.details.update(plain_data(details))
+            else:
+                self._refuse(f"gave the details {shown(details)}, which are no dictionary")
+        if parts.get("solution") is not None:
+            self.take_solution(parts["solution"])
+        if parts.get("bound") is not None:
+            self._take_bound(parts["bound"])
+
+    def _take_bound(self, bound: Any) -> None:
+        if (value := finite(bound)) is not None:
+            self.claim(value, 0 if isinstance(bound, numbers.Rational) else NUMBER_TOLERANCE)
+        elif not (isinstance(bound, float) and bound == -math.inf):  # which claims nothing
+            self._refuse(f"gave the bound {shown(bound)}, which is no finite number")
+
+    def _solve(self, formulation: Formulation) -> None:
+        self.models += 1
+        self.run.model = account = ModelAccount()
+        audience = Claiming(self, formulation, account)
+        choice.solve_for(audience, formulation, self.run)
+        if self.models > 1:  # the run is no longer one model
+            self.run.model = None
+
+    def _refuse(self, cause: str) -> None:
+        self.testimony.fail("invalid", f"{self.name} {cause}.")
+
+    def _changed(self) -> None:
+        if self.testimony.on_change is not None:
+            self.testimony.on_change()
+
+
+class Claiming:
+    """The audience of a user's model. Its solutions are checked, and its solver's bound is only a claim."""
+
+    def __init__(self, answers: Answers, formulation: Formulation, account: ModelAccount | None) -> None:
+        """Without an account the model is a restricted one, and nothing is claimed."""
+        self.answers, self.formulation, self.account = answers, formulation, account
+        self.is_changed = isinstance(formulation, built_models.Rebuilt) and formulation.is_changed
+        answers.testimony.is_refutable &= not self.is_changed
+
+    @property
+    def wants_bound(self) -> bool:
+        return self.account is not None
+
+    def solution(self, value_of: ValueOf) -> None:
+        testimony = self.answers.testimony
+        try:
+            decoded = self.formulation.decode(value_of)
+        except Exception:
+            testimony.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
+            raise
+        if decoded is not None:
+            # A changed model may have another objective, by which its latest solution is the best.
+            self.answers.take_solution(decoded, replaces=self.is_changed)
+
+    def bound(self, safe: Fraction, basis: Basis) -> None:
+        if self.account is not None and self.account.bound is not None and self.answers.run.believes_solver:
+            self.answers.claim(exact(self.account.bound), SOLVER_TOLERANCE)
+
+    def infeasible(self, solver: str) -> None:
+        if self.account is not None:
+            hint = (
+                " A built model's times may be limited to the instance's horizon: see docs/models.md." * self.is_changed
+            )
+            self.answers.testimony.message = f"{solver} finds the model of {self.answers.name} infeasible.{hint}"

@@ -1,0 +1,151 @@
+"""A user's function as a method: how it is called, and what becomes of the values that it returns or yields."""
+
+import inspect
+import json
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from lotbench.catalogue.entries import Method
+from lotbench.errors import InputError, SolverError, shown, unknown
+from lotbench.features import ANY_INSTANCE
+from lotbench.plugins import loading
+from lotbench.plugins.answers import Answers
+from lotbench.problems.base import Instance
+from lotbench.run import Run, Stopped
+
+SECONDS_AFTER_PROOF = 0.1  # for a stream whose bound comes after its best solution
+_OF_THE_BUDGET = ("time_limit", "seed", "threads", "iterations", "start")
+_ALWAYS_PASSED = ("time_limit", "seed")  # also to a function that only has **keywords
+
+
+@dataclass(frozen=True)
+class UsersMethod(Method):
+    call: Callable[..., Any] = field(kw_only=True, repr=False)
+    is_users = True
+
+    def function(self, instance: Instance) -> Callable[..., None]:
+        return partial(_drive, self)
+
+    def setting_names(self) -> list[str] | None:
+        parameters = _parameters(self.call)
+        if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+            return None
+        return [name for name, each in parameters.items() if name not in _OF_THE_BUDGET and _takes_keyword(each)]
+
+    def settle(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        names = self.setting_names()
+        for key in given:
+            if key in _OF_THE_BUDGET or (names is not None and key not in names):
+                raise InputError(f"method {self.name!r}: {unknown('parameter', key, names or ())}")
+        for name, parameter in _parameters(self.call).items():
+            if name in (names or ()) and name not in given and parameter.default is parameter.empty:
+                raise InputError(f"method {self.name!r}: its parameter {name!r} has no default; set it")
+        return dict(given)
+
+    def spelled(self, given: Mapping[str, str]) -> dict[str, Any]:
+        """A command line's words as numbers, truth values or lists, unless the parameter's default is text."""
+        parameters, values = _parameters(self.call), dict[str, Any](given)
+        for key, word in given.items():
+            if key not in parameters or not isinstance(parameters[key].default, str):
+                with suppress(ValueError):
+                    values[key] = json.loads(word.lower() if word in ("True", "False") else word)
+        return self.settle(values)
+
+
+def users_method(call: Callable[..., Any], name: str | None = None) -> UsersMethod:
+    summary = (inspect.getdoc(call) or "").partition("\n")[0] if inspect.isroutine(call) else ""
+    name = name or getattr(getattr(call, "func", call), "__name__", None) or type(call).__name__
+    return UsersMethod(str(name), "heuristic", "", summary, "the user", uses_solver=True, scope=ANY_INSTANCE, call=call)
+
+
+def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings: Mapping[str, Any]) -> Any:
+    """Call it with as much of the budget as its signature names."""
+    budget, parameters = run.budget, _parameters(function)
+    offered = {"time_limit": budget.time_limit, "seed": budget.seed, "threads": budget.threads}
+    offered |= {"iterations": budget.iterations} if budget.iterations is not None else {}
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    passed: dict[str, Any] = {
+        key: value for key, value in offered.items() if key in parameters or (takes_any and key in _ALWAYS_PASSED)
+    }
+    if "iterations" in parameters and parameters["iterations"].default is inspect.Parameter.empty:
+        passed.setdefault("iterations", None)
+    if "start" in parameters:
+        passed["start"] = None if run.start is None else instance.solution_class(**run.start)
+    with _in_users_code(run):
+        return function(instance, **passed, **settings)
+
+
+@contextmanager
+def blaming(name: str, run: Run) -> Iterator[None]:
+    """Whatever the block raises becomes the run's message, with the name of the plug-in, and ends the run."""
+    try:
+        yield
+    except Stopped:
+        raise
+    except KeyboardInterrupt:
+        if run.stopped_by is None:  # else it is the one that we sent to stop the function
+            run.stop("interrupt")
+    except BaseException as error:
+        is_ours = isinstance(error, InputError | SolverError) and not run.testimony.is_in_users_code
+        run.testimony.output += "" if is_ours else loading.users_traceback(error)
+        run.testimony.fail("error", f"{name}: {error}." if is_ours else f"{name} raised {loading.in_one_line(error)}.")
+    finally:
+        run.testimony.is_in_users_code = False
+
+
+def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any) -> None:
+    answers = Answers(method.name, run)
+    with blaming(method.name, run):
+        returned = call_of(method.call, instance, run, settings)
+        if isinstance(returned, Iterator):
+            _follow(returned, answers, run)
+        else:
+            answers.take(returned)
+
+
+def _follow(stream: Iterator[Any], answers: Answers, run: Run) -> None:
+    """Until the stream or the run ends. A value that was being worked on at the time limit still counts."""
+    proven_at = None
+    while proven_at is None or run.elapsed() < proven_at + SECONDS_AFTER_PROOF:
+        try:
+            with _in_users_code(run):
+                value = next(stream)
+        except StopIteration as end:
+            run.testimony.is_in_users_code = False
+            return answers.take(end.value)
+        answers.take(value)
+        if run.over():
+            break
+        if proven_at is None and run.is_closed:
+            proven_at = run.elapsed()
+    if isinstance(stream, Generator):
+        with _in_users_code(run):
+            stream.close()
+
+
+@contextmanager
+def _in_users_code(run: Run) -> Iterator[None]:
+    """The mark stays if the block raises, and so tells whose fault that is."""
+    run.testimony.is_in_users_code = True
+    yield
+    run.testimony.is_in_users_code = False
+
+
+def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Those after the instance."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # compiled functions may have no signature
+        return {"keywords": inspect.Parameter("keywords", inspect.Parameter.VAR_KEYWORD)}
+    if not parameters or parameters[0].kind in (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD):
+        raise InputError(
+            f"{shown(getattr(function, '__name__', function))} must take the instance as its first argument"
+        )
+    return {each.name: each for each in parameters[1:]}
+
+
+def _takes_keyword(parameter: inspect.Parameter) -> bool:
+    return parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)

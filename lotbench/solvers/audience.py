@@ -1,0 +1,74 @@
+"""Who hears what a solver finds in a model: the run itself, or something that treats it as a claim."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Protocol
+
+from lotbench.accounts import ModelAccount, tidy
+from lotbench.basis import Basis
+from lotbench.errors import SolverError
+from lotbench.run import Run
+from lotbench.solvers.formulation import Formulation, ValueOf
+
+
+class Audience(Protocol):
+    @property
+    def wants_bound(self) -> bool: ...
+
+    def solution(self, value_of: ValueOf) -> None:
+        """A solution that is, by the model's objective, no worse than those before it."""
+
+    def bound(self, safe: Fraction, basis: Basis) -> None:
+        """A bound on the model, less the solver's tolerances, in the instance's units."""
+
+    def infeasible(self, solver: str) -> None: ...
+
+
+@dataclass(frozen=True)
+class Believing:
+    """For lotbench's own models. `source` is None for a restricted one, whose bound says nothing about the instance."""
+
+    formulation: Formulation
+    run: Run
+    source: str | None
+
+    @property
+    def wants_bound(self) -> bool:
+        return self.source is not None
+
+    def solution(self, value_of: ValueOf) -> None:
+        self.formulation.offer(self.run, value_of)
+
+    def bound(self, safe: Fraction, basis: Basis) -> None:
+        if self.source is not None and self.run.believes_solver:
+            self.run.prove(safe, self.source, basis)
+
+    def infeasible(self, solver: str) -> None:
+        if self.source is not None and self.run.believes_solver:
+            raise SolverError(f"{solver} calls the model infeasible, though the instance has solutions")
+
+
+class Bookkeeper:
+    """Keeps the run's account of its model current, so that it stands even if the solver never returns."""
+
+    def __init__(self, run: Run, audience: Audience, unit: float) -> None:
+        """`unit` turns the objective that the solver minimises into the instance's."""
+        self.account = run.model if run.model is not None and audience.wants_bound else ModelAccount()
+        self._run, self._unit, self._began = run, unit, run.elapsed()
+
+    def found(self, objective: float) -> None:
+        self.account.status, self.account.objective = "feasible", tidy(objective * self._unit)
+        self.proved(math.nan)
+
+    def proved(self, bound: float) -> None:
+        if math.isfinite(bound):
+            self.account.bound = tidy(bound * self._unit)
+        self.account.seconds = round(self._run.elapsed() - self._began, 6)
+
+    def ended(self, is_finished: bool, nodes: int | None, seconds_confirming: float = 0) -> None:
+        self.account.nodes = nodes
+        self._began += seconds_confirming
+        if is_finished:
+            self.account.status = "infeasible" if self.account.objective is None else "optimal"
+        self.proved(math.nan)

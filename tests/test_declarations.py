@@ -1,0 +1,162 @@
+"""Every declaration in the catalogue, held against enumeration for every mixture of features."""
+
+import importlib
+import inspect
+from functools import reduce
+from itertools import combinations
+from operator import or_
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import ROOT
+
+import lotbench
+from lotbench.catalogue import BUILT_IN
+from lotbench.catalogue.scopes import possible_features, scope_tables
+from lotbench.features import Feature, Objective, OutOfScope, handles
+from lotbench.problems.fields import Amount, feature_of, item_forms
+from lotbench.run import Budget, Run
+
+SLACK = 1e-6
+
+
+def twin_of(problem):
+    return importlib.import_module(f"{problem.name.replace('-', '_')}.twin")
+
+
+def mixtures(problem):
+    features = list(possible_features(problem))
+    for count in range(len(features) + 1):
+        for chosen in combinations(features, count):
+            mixture = reduce(or_, chosen, Feature.BASIC)
+            if Feature.NO_IDLING | Feature.INTERMINGLING not in mixture:  # no instance has both
+                yield mixture
+
+
+CASES = [
+    pytest.param(problem, mixture, id=", ".join([problem.name, *mixture.names()]))
+    for problem in BUILT_IN.values()
+    for mixture in mixtures(problem)
+]
+
+
+@pytest.mark.parametrize(("problem", "mixture"), CASES)
+def test_whatever_applies_agrees_with_enumeration(problem, mixture):
+    twin, tried = twin_of(problem), set()
+
+    @settings(max_examples=settings().max_examples // 2)
+    @given(twin.small_instances(mixture), st.integers(0, 9))
+    def check(instance, seed):
+        if (optimum := twin.optimum_range(instance)) is None:
+            assert all(
+                lotbench.solve(instance, each.name).status == "infeasible" for each in lotbench.methods(instance)
+            )
+            return
+        least, most = map(float, optimum)
+        if (step := instance.objective_step()) is not None and optimum[0] == optimum[1]:
+            assert optimum[0] % step == 0
+        for name, value in lotbench.lower_bounds(instance, 60).items():
+            assert value <= most * (1 + 1e-12), name
+        for method in lotbench.methods(instance):
+            budget = {"iterations": 3} if method.kind == "heuristic" else {}
+            result = lotbench.solve(instance, method.name, 60, seed, threads=1, **budget)
+            assert result.bound <= most * (1 + 1e-12) and result.objective >= least * (1 - SLACK), result
+            assert result.status == "optimal" or method.kind == "heuristic", result
+            assert result.status != "optimal" or result.objective <= most * (1 + 2 * SLACK), result
+        if instance.features() == mixture:
+            tried.update(problem.methods_for(instance), problem.bounds_for(instance))
+
+    check()
+    objective = next(iter(problem.methods)).scope.objectives[0]
+    entries = (*problem.methods, *problem.bounds)
+    assert tried == {entry for entry in entries if entry.scope.refusal_of(mixture, objective) is None}
+    assert any(entry.name == "auto" for entry in tried)
+
+
+@pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
+def test_every_field_with_a_default_maps_to_a_feature(problem):
+    form = problem.parts.instance_class
+    fields = {key: field for each in (form, *item_forms(form)) for key, field in each.model_fields.items()}
+    assert "name" in fields
+    assert [key for key, field in fields.items() if not field.is_required() and feature_of(field) is None] == []
+    for entry in (*problem.methods, *problem.bounds):
+        assert entry.scope.features in possible_features(problem), entry
+
+
+def test_a_field_that_maps_to_no_feature_stops_everything():
+    class ShopWithSetups(lotbench.FlowShop):
+        setup: Amount = 0
+
+    lots = [lotbench.Lot(size=2, times=[1, 2])]
+    assert lotbench.solve(ShopWithSetups(lots=lots)).objective == 6
+    with pytest.raises(OutOfScope, match=r"ShopWithSetups\.setup maps to no feature"):
+        lotbench.solve(ShopWithSetups(lots=lots, setup=5))
+
+
+def small(problem):
+    return lotbench.generate(problem.name, 1)
+
+
+@pytest.fixture(params=["feature", "objective"])
+def stranger(request, monkeypatch):
+    """Gives a problem's instances a feature or an objective that nothing declares."""
+
+    def make(problem):
+        instance, form = small(problem), problem.parts.instance_class
+        if request.param == "feature":
+            foreign = next(iter(~possible_features(problem)))
+            monkeypatch.setattr(form, "features", lambda _: foreign)
+        else:
+            other = next(objective for objective in Objective if objective != instance.minimises())
+            monkeypatch.setattr(form, "minimises", lambda _: other)
+        return instance
+
+    return make
+
+
+@pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
+def test_nothing_applies_to_what_it_does_not_declare(problem, stranger):
+    instance = stranger(problem)
+    assert lotbench.methods(instance) == [] == problem.bounds_for(instance)
+    with pytest.raises(lotbench.InputError, match=r"'auto' does not .*Methods that apply to this instance: none"):
+        lotbench.solve(instance)
+
+
+@pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
+def test_the_shared_pieces_refuse_it_even_past_the_catalogue(problem, stranger):
+    """A scope that is widened in the catalogue alone cannot give a wrong answer in silence."""
+    run = Run(small(problem), Budget(1, iterations=1))
+    run.instance = instance = stranger(problem)
+    for method in problem.methods:
+        with pytest.raises(OutOfScope):
+            method.function(small(problem))(instance, run, **{each.name: each.default for each in method.parameters})
+    for bound in problem.bounds:
+        with pytest.raises(OutOfScope):
+            bound.function()(*[instance, run][: len(inspect.signature(bound.function()).parameters)])
+
+
+def test_a_scope_says_why_it_refuses():
+    sizes, divisible, makespan = Feature.CONSISTENT_SIZES, Feature.DIVISIBLE_LOTS, Objective.MAKESPAN
+    scope = handles(makespan, divisible, needs=sizes, never_together=(sizes | divisible,))
+    assert [
+        scope.refusal_of(*case)
+        for case in [
+            (sizes, makespan),
+            (sizes, Objective.DEVIATION),
+            (sizes | Feature.NO_IDLING, makespan),
+            (divisible, makespan),
+            (sizes | divisible, makespan),
+        ]
+    ] == [
+        None,
+        "does not minimise deviation",
+        "does not handle no idling",
+        "needs consistent sizes",
+        "does not handle consistent sizes together with divisible lots",
+    ]
+
+
+def test_the_docs_show_the_declarations():
+    """`python -m lotbench.catalogue.scopes` prints the tables anew."""
+    assert (ROOT / "docs" / "options.md").read_text(encoding="utf-8").endswith(scope_tables())
