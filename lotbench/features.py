@@ -20,6 +20,14 @@ class Feature(Flag):
     NO_IDLING = auto()
     INTERMINGLING = auto()
     RELEASE_BY_JOB = auto()
+    SETUPS = auto()
+    SUBLOT_SETUPS = auto()
+    CHANGEOVERS = auto()
+    ATTACHED_SETUPS = auto()
+    TRANSFERS = auto()
+    BLOCKING = auto()
+    NO_WAITING = auto()
+    RELEASE_DATES = auto()
 
     def names(self) -> list[str]:
         """Such as "no idling"."""
@@ -28,9 +36,17 @@ class Feature(Flag):
 
 class Objective(StrEnum):
     MAKESPAN = "makespan"
+    FLOW_TIME = "flow-time"
+    TARDINESS = "tardiness"
+    MAX_LATENESS = "max-lateness"
     BATCHING_COST = "F"
     DEVIATION = "deviation"
     USERS = "objective"  # whatever the checker of a user's own problem returns
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether it adds up a weighted cost for each lot."""
+        return self in (Objective.FLOW_TIME, Objective.TARDINESS)
 
 
 class Featured(Protocol):
@@ -56,6 +72,7 @@ class Scope:
     features: Feature = Feature.BASIC
     needs: Feature = Feature.BASIC  # an instance must have at least one of these
     never_together: tuple[Feature, ...] = ()
+    beyond: "Scope | None" = None  # its instances are left to a more special entry of the same name
 
     def refusal(self, instance: Featured) -> str | None:
         """Why an instance lies outside, in words that follow a method's name."""
@@ -71,6 +88,8 @@ class Scope:
         for mixture in self.never_together:
             if mixture in features:
                 return f"does not handle {' together with '.join(mixture.names())}"
+        if self.beyond is not None and self.beyond.refusal_of(features, objective) is None:
+            return "needs another objective or option"
         return None
 
     def covers(self, instance: Featured) -> bool:
@@ -98,11 +117,20 @@ def handles(
     features: Feature = Feature.BASIC,
     needs: Feature = Feature.BASIC,
     never_together: tuple[Feature, ...] = (),
+    beyond: Scope | None = None,
 ) -> Scope:
     """A declaration, for a catalogue entry or as a decorator. What it needs, it handles."""
     listed = objectives if isinstance(objectives, tuple) else (objectives,)
-    return Scope(listed, features | needs, needs, never_together)
+    return Scope(listed, features | needs, needs, never_together, beyond)
 
+
+# Groups for declarations. Nothing is ever added to one: a new feature would then be handled without a look at it.
+COMPLETION_OBJECTIVES = (Objective.MAKESPAN, Objective.FLOW_TIME, Objective.TARDINESS, Objective.MAX_LATENESS)
+ANY_SETUP = Feature.SETUPS | Feature.SUBLOT_SETUPS | Feature.CHANGEOVERS
+NO_BUFFERS = Feature.BLOCKING | Feature.NO_WAITING
+LINE_OPTIONS = ANY_SETUP | Feature.ATTACHED_SETUPS | Feature.TRANSFERS | NO_BUFFERS | Feature.RELEASE_DATES
+FIXED_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
+SUBLOT_CHOICES = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
 
 # For a user's function, whose every solution is checked and whose bounds are only claims.
 ANY_INSTANCE = Scope(tuple(Objective), ~Feature.BASIC)

@@ -9,7 +9,8 @@ from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search import bnb
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 NODES_PER_ITERATION = 100
 FEW_LOTS = 10  # the tree settles these at once

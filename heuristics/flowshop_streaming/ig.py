@@ -22,7 +22,8 @@ from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.random_numbers import below, random_state, shuffle, uniform
 from lotbench.run import Run
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 STATE = MAKESPAN, ACCEPTED_MAKESPAN, BEST_MAKESPAN, FAILURES, TURN, ITERATIONS = range(6)

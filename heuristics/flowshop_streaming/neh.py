@@ -6,7 +6,8 @@ from lotbench.heuristics.flowshop_streaming.insertion import empty_sequence, ins
 from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 LOTS_PER_LOOK_AT_THE_CLOCK = 64
 

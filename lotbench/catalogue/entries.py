@@ -133,6 +133,14 @@ class Problem:
             if method.refusal(instance) is None:
                 return method
         others = ", ".join(other.name for other in self.methods_for(instance)) or "none"
+        # The entry that lacks the fewest of the instance's features has the most telling reason.
+        nearest = min(
+            reversed(named),
+            key=lambda m: (
+                instance.minimises() not in m.scope.objectives,
+                len(instance.features() & ~m.scope.features),
+            ),
+        )
         raise InputError(
-            f"the method {name!r} {named[-1].refusal(instance)}. Methods that apply to this instance: {others}"
+            f"the method {name!r} {nearest.refusal(instance)}. Methods that apply to this instance: {others}"
         )

@@ -2,24 +2,33 @@ from typing import Any
 
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
-from lotbench.features import Feature, Objective, handles
+from lotbench.features import (
+    COMPLETION_OBJECTIVES,
+    FIXED_SIZES,
+    LINE_OPTIONS,
+    SUBLOT_CHOICES,
+    Feature,
+    Objective,
+    handles,
+)
 from lotbench.parameters import Parameter
 
 THESIS = "Rodoslu (2013)"
 _BOUNDS, _HEURISTICS = "bounds.flowshop_streaming", "heuristics.flowshop_streaming"
 _FORMULATIONS, _SEARCH = "models.flowshop_streaming.formulations", "models.flowshop_streaming.search"
 
-_EQUAL_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
-_BEYOND_SEQUENCE = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
-
 # A scope that entries share is widened only once all of them are right for the new feature; else it is split.
-_SEQUENCING = handles(Objective.MAKESPAN, _EQUAL_SIZES)
-_SIZING = handles(Objective.MAKESPAN, _EQUAL_SIZES, needs=Feature.CONSISTENT_SIZES)
+_SEQUENCING = handles(Objective.MAKESPAN, FIXED_SIZES)
+_SIZING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=Feature.CONSISTENT_SIZES)
 _SIZING_ITEMS = handles(Objective.MAKESPAN, Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
-_SIZING_OR_INTERMINGLING = handles(Objective.MAKESPAN, _EQUAL_SIZES, needs=_BEYOND_SEQUENCE)
-_WHOLE_LOTS = handles(Objective.MAKESPAN, _EQUAL_SIZES | Feature.CONSISTENT_SIZES)
-_ANY_SUBLOTS = handles(Objective.MAKESPAN, _EQUAL_SIZES | _BEYOND_SEQUENCE)
+_SIZING_OR_INTERMINGLING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=SUBLOT_CHOICES)
+_WHOLE_LOTS = handles(Objective.MAKESPAN, FIXED_SIZES | Feature.CONSISTENT_SIZES)
+_ANY_SUBLOTS = handles(Objective.MAKESPAN, FIXED_SIZES | SUBLOT_CHOICES)
 
+# With setups, transfers, no buffers, release dates or another objective.
+_OPTIONS = FIXED_SIZES | LINE_OPTIONS
+_SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=_ANY_SUBLOTS)
+_ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
 
 _TABU = (
     Parameter("tenure", int, None, "sequences kept tabu; default: half the lots"),
@@ -174,6 +183,18 @@ PROBLEM = Problem(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
         Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after", scope=_ANY_SUBLOTS),
         Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs", scope=_ANY_SUBLOTS),
+        Bound(
+            "machine",
+            f"{_BOUNDS}.quick_options:machine",
+            "with options: the optimum of one machine, with least setups",
+            scope=_ANY_SUBLOTS_WITH_OPTIONS,
+        ),
+        Bound(
+            "lot",
+            f"{_BOUNDS}.quick_options:lot",
+            "with options: each lot with the shop to itself",
+            scope=_ANY_SUBLOTS_WITH_OPTIONS,
+        ),
         Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
         Bound(
             "lot-optimum",

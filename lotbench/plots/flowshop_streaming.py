@@ -3,8 +3,8 @@ import numpy as np
 from lotbench.plots.canvas import Canvas
 from lotbench.plots.gantt import Bars, gantt
 from lotbench.problems.base import Solution
-from lotbench.problems.flowshop_streaming.checker import Timetable
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.flowshop_streaming.timetable import Timetable
 
 MOST_SUBLOTS_DRAWN = 3000  # more cannot be told apart, so each lot becomes one bar
 

@@ -78,13 +78,17 @@ def _repaired(
         firsts = list(TopologicalSorter(graph).static_order())
     except CycleError:
         return None
+
+    def distance(later: Key, earlier: Key) -> Exact:
+        return rules.durations[earlier] + rules.lags.get((later, earlier), 0)
+
     starts: dict[Key, Exact] = {}
     for first in firsts:
-        offsets, clock = dict[Key, Exact](), exact(0)
-        for key in run_of[first]:
-            offsets[key], clock = clock, clock + rules.durations[key]
-        ends = (starts[e] + rules.durations[e] - offsets[k] for k in offsets for e in waits_for[k] if e not in offsets)
-        free = max([0, *ends])
+        offsets: dict[Key, Exact] = {first: 0}
+        for earlier, key in pairwise(run_of[first]):
+            offsets[key] = offsets[earlier] + distance(key, earlier)
+        ends = (starts[e] + distance(k, e) - offsets[k] for k in offsets for e in waits_for[k] if e not in offsets)
+        free = max([0, *ends, *(rules.releases[key][0] - offsets[key] for key in offsets if key in rules.releases)])
         asked = max([0, *(wanted[key] - offset for key, offset in offsets.items() if key in wanted)])
         start = free if asked <= free + Fraction(2 * noise) else asked
         starts |= {key: start + offset for key, offset in offsets.items()}

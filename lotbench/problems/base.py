@@ -103,7 +103,7 @@ class Instance(Form):
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form, with every default written out."""
+        """The JSON form. Shop options are written only where they differ from their defaults."""
         data: dict[str, Any] = as_json(self)
         return data
 
@@ -185,13 +185,13 @@ def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], wher
 
 
 def require_one_per_machine(key: str, items: Sequence[Any], *lists: str) -> None:
-    """Each of these lists, in every item, must be as long as the first one of the first item."""
+    """Each of these lists, in every item that has it, must be as long as the first one of the first item."""
     machines = len(getattr(items[0], lists[0]))
     if not 0 < machines <= MOST_MACHINES:
         raise ValueError(f"{key}[0].{lists[0]}: expected from 1 to {MOST_MACHINES} {lists[0]}, found {machines}")
     for position, item in enumerate(items):
         for name in lists:
-            if (found := len(getattr(item, name))) != machines:
+            if (values := getattr(item, name)) is not None and (found := len(values)) != machines:
                 raise ValueError(
                     f"{key}[{position}].{name}: expected {machines} {name}, one per machine "
                     f"as in {key}[0].{lists[0]}, found {found}"

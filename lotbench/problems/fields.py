@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 from pydantic.fields import FieldInfo
@@ -46,6 +46,12 @@ def _positive(value: Any) -> int | float:
     return _amount(number)
 
 
+def _signed(value: Any) -> int | float:
+    if not ((number := _finite(value)) == 0 or SMALLEST <= abs(number) <= LARGEST):
+        raise ValueError(f"must be 0 or of a size from {SMALLEST:g} to {LARGEST:g}, found {number}; change the unit")
+    return number
+
+
 def _whole(value: Any) -> int:
     if not isinstance(number := _finite(value), int):
         raise ValueError(f"expected a whole number, found {number}")
@@ -71,6 +77,7 @@ def _flag(value: Any) -> bool:
 Finite = Annotated[float, PlainValidator(_finite)]
 Amount = Annotated[float, PlainValidator(_amount)]
 Positive = Annotated[float, PlainValidator(_positive)]
+Signed = Annotated[float, PlainValidator(_signed)]
 Whole = Annotated[int, PlainValidator(_whole)]
 Count = Annotated[int, PlainValidator(lambda value: _whole(_positive(value)))]
 Name = Annotated[str, PlainValidator(_name)]
@@ -106,6 +113,9 @@ class Form(_Model):
     """An immutable JSON object that refuses unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    # Keys that the JSON form leaves out at their default, so that instances without them keep their content hash.
+    written_if_set: ClassVar[Mapping[str, Any]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -178,7 +188,8 @@ def as_json(value: Any) -> Any:
     if isinstance(value, (tuple, list)):
         return [entry if type(entry) in _PLAIN else as_json(entry) for entry in value]
     if isinstance(value, Form):
-        fields = ((key, field) for key, field in vars(value).items() if field is not None)
+        unset = value.written_if_set
+        fields = ((key, field) for key, field in vars(value).items() if field is not None and field != unset.get(key))
         return {key: field if type(field) in _PLAIN else as_json(field) for key, field in fields}
     return value
 

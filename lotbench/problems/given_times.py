@@ -33,8 +33,12 @@ class Rules:
     # Each machine's operations: in the order that the solution lists, or in whichever their times say.
     queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
     open_queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
-    # Neighbours in a queue that run without a pause.
+    # Operations that each start as soon as the one before allows.
     runs: list[list[Key]] = field(default_factory=list)
+    # For a later and an earlier operation: the time between them, such as a setup. It may be negative.
+    lags: dict[tuple[Key, Key], Exact] = field(default_factory=dict)
+    # An operation's earliest start, and the rule's name.
+    releases: dict[Key, tuple[Exact, str]] = field(default_factory=dict)
 
 
 @dataclass(eq=False, slots=True)
@@ -46,7 +50,9 @@ class Operation:
     given_start: int | None
     given_end: int | None
     start: int = 0
-    waits_for: list[tuple["Operation", str]] = field(default_factory=list)
+    waits_for: list[tuple["Operation", int, str]] = field(default_factory=list)  # with the lag and the rule's name
+    release: int = 0
+    lag_in_run: int = 0  # after the operation before it
 
     @property
     def end(self) -> int:
@@ -76,7 +82,8 @@ class Schedule:
         rounding: Mapping[Key, Exact] | None = None,
     ) -> None:
         ends, rounding = ends or {}, rounding or {}
-        values = (rules.durations.values(), starts.values(), ends.values(), rounding.values())
+        fixed = [*rules.lags.values(), *(release for release, _ in rules.releases.values())]
+        values = (rules.durations.values(), fixed, starts.values(), ends.values(), rounding.values())
         scale = math.lcm(*{value.denominator for some in values for value in some})
 
         def ticks(value: Exact) -> int:
@@ -96,6 +103,9 @@ class Schedule:
         }
         for operation in self.operations.values():
             operation.start = (operation.implied_starts or [0])[0]
+        for key, (release, _) in rules.releases.items():
+            self.operations[key].release = ticks(release)
+        self._lags = {pair: ticks(lag) for pair, lag in rules.lags.items()}
         self.slack = self._tolerance(rules.divisible)
         self._link(rules)
         runs, stuck = _in_waiting_order(self._runs(rules))
@@ -133,7 +143,9 @@ class Schedule:
 
     def _link(self, rules: Rules) -> None:
         for later, earlier, rule in rules.waits:
-            self.operations[later].waits_for.append((self.operations[earlier], rule))
+            self.operations[later].waits_for.append(
+                (self.operations[earlier], self._lags.get((later, earlier), 0), rule)
+            )
         brief = self.slack + 2 * self._rounding
         for machine, keys in (*rules.queues.items(), *rules.open_queues.items()):
             queue, overlap = [self.operations[key] for key in keys], f"overlap on {machine}"
@@ -142,7 +154,13 @@ class Schedule:
                 queue.sort(key=lambda each: each.start + (each.end if each.duration > brief else each.start))
             for first, second in pairwise(queue):
                 is_out_of_turn = machine in rules.queues and _are_apart(first, second)
-                second.waits_for.append((first, f"order on {machine}" if is_out_of_turn else overlap))
+                lag = self._lags.get((second.key, first.key), 0)
+                is_in_setup = lag and second.start >= first.end
+                rule = f"setup on {machine}" if is_in_setup else f"order on {machine}" if is_out_of_turn else overlap
+                second.waits_for.append((first, lag, rule))
+        for run in rules.runs:
+            for earlier, later in pairwise(run):
+                self.operations[later].lag_in_run = self._lags.get((later, earlier), 0)
 
     def _runs(self, rules: Rules) -> list[Run]:
         joined = {key for run in rules.runs for key in run}
@@ -159,18 +177,21 @@ class Schedule:
                 )
             if each.start < -allowed:
                 yield f"negative start: {words(each.key)} starts at {time(each.start)}"
-            for earlier, rule in each.waits_for:
-                if each.start < earlier.end - allowed:
-                    yield (
-                        f"{rule}: {words(each.key)} starts at {time(each.start)}, "
-                        f"before {words(earlier.key)} ends at {time(earlier.end)}"
-                    )
+            elif each.start < each.release - allowed:
+                rule = rules.releases[each.key][1]
+                yield f"{rule}: {words(each.key)} starts at {time(each.start)}, but cannot before {time(each.release)}"
+            for earlier, lag, rule in each.waits_for:
+                if each.start < earlier.end + lag - allowed:
+                    cause = f"before {words(earlier.key)} ends at {time(earlier.end)}"
+                    if lag:
+                        cause = f"but {words(earlier.key)} holds it up until {time(earlier.end + lag)}"
+                    yield f"{rule}: {words(each.key)} starts at {time(each.start)}, {cause}"
         for run in rules.runs:
             for earlier, each in pairwise(self.operations[key] for key in run):
-                if each.start > earlier.end + allowed:
+                if each.start > (due := earlier.end + each.lag_in_run) + allowed:
                     yield (
                         f"pause: {words(each.key)} starts at {time(each.start)}, "
-                        f"but must follow {words(earlier.key)} at once, at {time(earlier.end)}"
+                        f"but must follow {words(earlier.key)} at once, at {time(due)}"
                     )
 
     def _beyond_rounding(self, runs: Sequence[Run]) -> Iterator[str]:
@@ -216,7 +237,7 @@ def _in_waiting_order(runs: Sequence[Run]) -> tuple[list[Run], list[Run]]:
     followers: list[list[int]] = [[] for _ in runs]
     open_counts = [0] * len(runs)
     for operation, number in number_of.items():
-        for earlier, _ in operation.waits_for:
+        for earlier, _, _ in operation.waits_for:
             if number_of[earlier] != number:
                 followers[number_of[earlier]].append(number)
                 open_counts[number] += 1
@@ -233,23 +254,29 @@ def _earliest(run: Run) -> int:
     """The first start at which none of a run's operations is too early."""
     free, offset, previous = 0, 0, None
     for operation in run:
-        for earlier, _ in operation.waits_for:
+        offset += operation.lag_in_run
+        free = max(free, operation.release - offset)
+        for earlier, lag, _ in operation.waits_for:
             if earlier is not previous:
-                free = max(free, earlier.end - offset)
+                free = max(free, earlier.end + lag - offset)
         offset, previous = offset + operation.duration, operation
     return free
 
 
 def _place(run: Run, start: int) -> None:
     for operation in run:
-        operation.start, start = start, start + operation.duration
+        operation.start = start + operation.lag_in_run
+        start = operation.end
 
 
 def _fill(run: Run) -> None:
     """Time the operations that have no given time: by the others of their run, or else as early as can be."""
     first = next((at for at, operation in enumerate(run) if operation.implied_starts), None)
-    clock = _earliest(run) if first is None else run[first].start - sum(each.duration for each in run[:first])
+    if first is None:
+        clock = _earliest(run)
+    else:
+        clock = run[first].start - run[first].lag_in_run - sum(each.lag_in_run + each.duration for each in run[:first])
     for operation in run:
         if not operation.implied_starts:
-            operation.start = clock
+            operation.start = clock + operation.lag_in_run
         clock = operation.end

@@ -3,12 +3,14 @@
 from fractions import Fraction
 from itertools import permutations, product
 
+from flowshop_streaming import option_twin
+from flowshop_streaming.option_twin import equal_split
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support import TIME_SCALES, written
 
 import lotbench
-from lotbench.features import Feature
+from lotbench.features import LINE_OPTIONS, Feature
 
 FIXED_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
 ALL_FEATURES = FIXED_SIZES | Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
@@ -29,10 +31,12 @@ def shops(draw, most_lots=5, fewest_lots=1):
     return lotbench.from_dict({"problem": "flowshop-streaming", "lots": lots, **options})
 
 
-def small_instances(features):
-    """Instances with exactly these features. There are none with intermingling and no idling."""
-    if Feature.INTERMINGLING | Feature.NO_IDLING in features:
+def small_instances(features, objective="makespan"):
+    """Instances with exactly these features, if they go together."""
+    if not option_twin.is_possible(features):
         return st.nothing()
+    if features & LINE_OPTIONS or objective != "makespan":
+        return option_twin.shops(features, objective, most_lots=4).filter(lambda shop: shop.features() == features)
     options = {
         "sizing": "consistent" if Feature.CONSISTENT_SIZES in features else "equal",
         "divisible": Feature.DIVISIBLE_LOTS in features,
@@ -59,12 +63,6 @@ def _instances(draw, options, sublot_counts, most_items):
     times = st.lists(time, min_size=machines, max_size=machines)
     lots = [{"size": draw(size), "sublots": count, "times": draw(times)} for count in draw(sublot_counts)]
     return lotbench.from_dict({"problem": "flowshop-streaming", "lots": lots, **options})
-
-
-def equal_split(instance, lot):
-    if instance.divisible:
-        return [written(lot.size) / lot.sublots] * lot.sublots
-    return [len(range(first, lot.size, lot.sublots)) for first in range(lot.sublots)]
 
 
 def add_lot(instance, free, lot, sizes):
@@ -114,6 +112,8 @@ def optimum(instance, among=None):
 
 def optimum_range(instance, among=None):
     """The least and the most that the optimum can be. They differ, by about 1e-9, only for free divisible sizes."""
+    if instance.features() & LINE_OPTIONS or instance.objective != "makespan":
+        return option_twin.optimum_range(instance)
     if not (instance.divisible and instance.sizing == "consistent"):
         return (optimum(instance, among),) * 2
     value, sizes, order = min((*_best_real_sizes(instance, order), order) for order in among or orders(instance))

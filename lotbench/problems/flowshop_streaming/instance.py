@@ -1,12 +1,23 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from lotbench.features import Feature, Objective, handles
+from lotbench.exact import common_unit, exact
+from lotbench.features import (
+    ANY_SETUP,
+    COMPLETION_OBJECTIVES,
+    FIXED_SIZES,
+    LINE_OPTIONS,
+    NO_BUFFERS,
+    SUBLOT_CHOICES,
+    Feature,
+    Objective,
+    handles,
+)
 from lotbench.problems.base import Solution, counted, require_one_per_machine
-from lotbench.problems.fields import Amount, Flag, Many
+from lotbench.problems.fields import Amount, Flag, Many, Signed
 from lotbench.problems.flowshop_streaming.solution import FlowShopSolution
 from lotbench.problems.streaming import StreamedLot, StreamingInstance
 
@@ -18,10 +29,22 @@ class Lot(StreamedLot):
 
     times: Many[Amount]
     """The processing time of one item on each machine."""
+    setups: Annotated[Many[Amount] | None, Feature.SETUPS] = None
+    """On each machine, before a sublot that does not follow one of its own lot."""
+    sublot_setups: Annotated[Many[Amount] | None, Feature.SUBLOT_SETUPS] = None
+    """On each machine, before every sublot."""
+    release: Annotated[Amount, Feature.RELEASE_DATES] = 0
+    """When it arrives at the first machine."""
+    due: Annotated[Signed | None, Feature.BASIC] = None
+    """Its due date, for tardiness and lateness."""
+    weight: Annotated[Amount, Feature.BASIC] = 1
+    """Its weight in the flow time and the tardiness."""
+
+    written_if_set: ClassVar[Mapping[str, Any]] = {"release": 0, "weight": 1}
 
 
 class FlowShop(StreamingInstance):
-    """Lots pass the same machines in one order, split into sublots. Minimise the makespan.
+    """Lots pass the same machines in one order, split into sublots. By default, minimise the makespan.
 
     `FlowShop(lots=[Lot(size=64, sublots=4, times=[2, 7])], sizing="consistent")`
     """
@@ -31,7 +54,19 @@ class FlowShop(StreamingInstance):
     """Whether a machine may pause between the sublots of a lot."""
     intermingling: Annotated[Flag, Feature.INTERMINGLING] = False
     """Whether sublots of different lots may alternate. It needs idling."""
+    objective: Annotated[Literal["makespan", "flow-time", "tardiness", "max-lateness"], Feature.BASIC] = "makespan"
+    """Flow time and tardiness are weighted sums over the lots."""
+    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], NO_BUFFERS] = "unlimited"
+    """Where a sublot may wait: between machines, only on the machine that has finished it, or nowhere."""
+    attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
+    """Whether a setup has to wait for its sublot."""
+    transfers: Annotated[Many[Amount] | None, Feature.TRANSFERS] = None
+    """The travel time from each machine to the next."""
+    changeovers: Annotated[Many[Many[Many[Amount]]] | None, Feature.CHANGEOVERS] = None
+    """[machine][from][to], by the lots' positions. The first lot takes the changeover from itself."""
     lots: Many[Lot]
+
+    written_if_set: ClassVar[Mapping[str, Any]] = {"objective": "makespan", "buffers": "unlimited", "attached": False}
 
     @property
     def solution_class(self) -> type[FlowShopSolution]:
@@ -39,11 +74,72 @@ class FlowShop(StreamingInstance):
 
     @model_validator(mode="after")
     def _validate(self) -> Self:
-        require_one_per_machine("lots", self.lots, "times")
+        require_one_per_machine("lots", self.lots, "times", "setups", "sublot_setups")
         if self.intermingling and not self.idling:
             raise ValueError("intermingling: needs idling, since other lots interrupt a lot's sublots")
+        if not self.idling and self.buffers != "unlimited":
+            raise ValueError(f"buffers: {self.buffers} needs idling, since a machine must wait for its neighbours")
+        if self.objective in ("tardiness", "max-lateness"):
+            for position, lot in enumerate(self.lots):
+                if lot.due is None:
+                    raise ValueError(f"lots[{position}].due: is missing; the objective {self.objective} needs it")
+        if self.transfers is not None and len(self.transfers) != self.machine_count - 1:
+            raise ValueError(
+                f"transfers: expected {self.machine_count - 1}, one for each gap between machines, "
+                f"found {len(self.transfers)}"
+            )
+        self._validate_changeovers()
         self._validate_lots(self.lots, self.machine_count * sum(lot.sublots for lot in self.lots), MOST_OPERATIONS)
         return self
+
+    def _validate_changeovers(self) -> None:
+        if self.changeovers is None:
+            return
+        lots, found = len(self.lots), len(self.changeovers)
+        if found != self.machine_count:
+            raise ValueError(f"changeovers: expected a matrix for each of {self.machine_count} machines, found {found}")
+        for machine, matrix in enumerate(self.changeovers):
+            if len(matrix) != lots:
+                raise ValueError(f"changeovers[{machine}]: expected {lots} rows, one per lot, found {len(matrix)}")
+            for at, row in enumerate(matrix):
+                if len(row) != lots:
+                    raise ValueError(
+                        f"changeovers[{machine}][{at}]: expected {lots} times, one per lot, found {len(row)}"
+                    )
+
+    def _without_effect(self) -> Feature:
+        """Among them, times that are all 0."""
+        idle = super()._without_effect() | (Feature.BLOCKING if self.buffers == "no-wait" else Feature.NO_WAITING)
+        for feature, rows in self._fixed_times().items():
+            if not any(map(any, rows)):
+                idle |= feature
+        return idle | Feature.ATTACHED_SETUPS if ANY_SETUP in idle else idle
+
+    def _fixed_times(self) -> dict[Feature, list[Sequence[float]]]:
+        """Those that do not grow with a sublot's size."""
+        return {
+            Feature.SETUPS: [lot.setups for lot in self.lots if lot.setups],
+            Feature.SUBLOT_SETUPS: [lot.sublot_setups for lot in self.lots if lot.sublot_setups],
+            Feature.CHANGEOVERS: [row for matrix in self.changeovers or () for row in matrix],
+            Feature.TRANSFERS: [self.transfers or ()],
+            Feature.RELEASE_DATES: [[lot.release for lot in self.lots]],
+        }
+
+    def fixed_times(self) -> set[float]:
+        """Every setup, changeover, transfer and release date, and the due dates if they count."""
+        return set(self.due_dates()).union(*(row for rows in self._fixed_times().values() for row in rows))
+
+    def due_dates(self) -> list[float]:
+        """What the objective takes off each lot's end: nothing, its release or its due date."""
+        if self.objective == "makespan":
+            return [0] * len(self.lots)
+        return [lot.release if self.objective == "flow-time" else lot.due or 0 for lot in self.lots]
+
+    def minimises(self) -> Objective:
+        return Objective(self.objective)
+
+    def least_objective(self) -> int | None:
+        return None if self.objective == "max-lateness" else 0
 
     @property
     def machine_count(self) -> int:
@@ -52,12 +148,13 @@ class FlowShop(StreamingInstance):
     def mingles(self) -> bool:
         return Feature.INTERMINGLING in self.features()
 
-    @handles(
-        Objective.MAKESPAN,
-        Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING,
-    )
+    @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
     def objective_step(self) -> Fraction | None:
-        return self._step(self.lots, {time for lot in self.lots for time in lot.times})
+        """An earliest time is a sum of the instance's times, some of them taken off."""
+        if (step := self._step(self.lots, {time for lot in self.lots for time in lot.times})) is None:
+            return None
+        step = common_unit([step, *map(exact, self.fixed_times())])
+        return step * common_unit(exact(lot.weight) for lot in self.lots) if self.minimises().is_sum else step
 
     def outline(self) -> str:
         parts = [
@@ -65,7 +162,8 @@ class FlowShop(StreamingInstance):
             counted(self.machine_count, "machine"),
             self._sizing_outline(self.lots),
         ]
-        return ", ".join(parts + ["no idling"] * (not self.idling) + ["intermingling"] * self.intermingling)
+        parts += ["no idling"] * (not self.idling) + ["intermingling"] * self.intermingling
+        return ", ".join(parts + (self.features() & LINE_OPTIONS).names())
 
     def equal_solution(self, order: Iterable[int]) -> Solution:
         """The solution with equal sublots and the lots in this order."""

@@ -20,8 +20,9 @@ from lotbench.problems.columns import (
     numbered,
     size_and_sublots,
 )
-from lotbench.problems.flowshop_streaming.checker import Timetable, order_violations, rules, starts_form
+from lotbench.problems.flowshop_streaming.checker import order_violations, rules, starts_form
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.flowshop_streaming.timetable import Timetable
 from lotbench.problems.streaming import written_sizes
 from lotbench.problems.table_times import Claims, Time, TimedRow, places_of, time_ranks, timed_rows
 

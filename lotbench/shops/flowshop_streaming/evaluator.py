@@ -5,7 +5,7 @@ part, timed in the reversed shop, are its tails.
 """
 
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from numba.core import types
@@ -17,15 +17,9 @@ from lotbench.kernel import Ints, Ints3, Ints4, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 Steps = Annotated[NDArray[np.int64], types.int64[:, :, :, :, ::1]]  # `Blocks.steps`, as a kernel takes it
-
-
-class Permutation(NamedTuple):
-    """An order of the lots, with its makespan."""
-
-    order: Ints
-    ticks: int
 
 
 class BlockShop:

@@ -31,7 +31,8 @@ from lotbench.models.flowshop_streaming.search.tree import (
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 MOST_LOTS = 2000  # the stack grows with the square

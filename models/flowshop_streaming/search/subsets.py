@@ -25,7 +25,8 @@ from lotbench.models.flowshop_streaming.search.subset_kernels import (
     NEXT_LOT,
 )
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Permutation
+from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 # The shop must be reversible, and a set must pass on nothing but free times: no last lot, and no cost so far.
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)

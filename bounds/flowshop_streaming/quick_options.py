@@ -1,0 +1,77 @@
+"""The machine and lot bounds under every option and objective. docs/flowshop-options.md says why each holds."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.caching import per_instance
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.option_arrays import OptionArrays, option_arrays
+from lotbench.shops.parts import Array
+
+
+class _Ways(NamedTuple):
+    """[lot, machine], with unlimited buffers and idling, and whether or not sublots intermingle."""
+
+    as_first: Array  # the start of its first sublot, after the lot's setup, if no other lot comes before
+    heads: Array  # the same in any place
+    tails: Array  # from the end of its last sublot to the end on the last machine
+
+
+def machine(instance: FlowShop) -> Fraction:
+    """The optimum of one machine on its own, where all lots are there from the first one's start."""
+    arrays, ways = option_arrays(instance), _ways(instance)
+    setups = arrays.least_setups()
+    works, begins = arrays.loads + setups, (ways.as_first - setups).min(axis=0)
+    values = (
+        _one_machine(arrays, int(begin), works[:, j], arrays.dues - ways.tails[:, j]) for j, begin in enumerate(begins)
+    )
+    return arrays.bound(max(values))
+
+
+def lot(instance: FlowShop) -> Fraction:
+    """Each lot ends no sooner than it would with the shop to itself."""
+    arrays, ways = option_arrays(instance), _ways(instance)
+    lateness = (ways.heads + arrays.loads + ways.tails).max(axis=1) - arrays.dues
+    return arrays.bound(arrays.weights @ lateness.clip(min=0) if arrays.is_sum else lateness.max())
+
+
+def _one_machine(arrays: OptionArrays, begin: int, works: Array, dues: Array) -> int:
+    """Interrupting a lot gains nothing here, so this holds with intermingling too."""
+    if not arrays.is_sum:
+        order = np.argsort(dues, kind="stable")
+        return int((begin + works[order].cumsum() - dues[order]).max())
+    weights = arrays.weights
+    by_position = weights.min() * (begin + np.sort(works).cumsum() - np.sort(dues)).clip(min=0).sum()
+    order = smith_order(works, weights)
+    return int(max(by_position, weights[order] @ (begin + works[order].cumsum() - dues[order])))
+
+
+def smith_order(works: Array, weights: Array) -> Array:
+    """By rising work per weight, compared exactly. Lots without weight go last."""
+    if (weights == weights[0]).all():
+        return np.argsort(works, kind="stable")
+    ratios = [
+        (not weight, Fraction(work, weight or 1)) for work, weight in zip(works.tolist(), weights.tolist(), strict=True)
+    ]
+    return np.array(sorted(range(len(ratios)), key=ratios.__getitem__))
+
+
+@per_instance
+def _ways(instance: FlowShop) -> _Ways:
+    arrays = option_arrays(instance)
+    lots, first_setups = np.arange(len(arrays.dues)), arrays.first_setups()
+    last_steps = arrays.gaps + arrays.times[lots, (arrays.counts > 0).sum(axis=1) - 1]
+    tails = last_steps[:, ::-1].cumsum(axis=1)[:, ::-1] - last_steps
+    heads = _starts(arrays, np.minimum(first_setups, arrays.least_setups()))
+    return _Ways(_starts(arrays, first_setups), heads, tails)
+
+
+def _starts(arrays: OptionArrays, setups: Array) -> Array:
+    starts, end = np.zeros_like(setups), arrays.releases
+    for j in range(setups.shape[1]):
+        arrival = end + arrays.gaps[:, j]
+        starts[:, j] = arrival + setups[:, j] if arrays.attached else np.maximum(arrival, setups[:, j])
+        end = starts[:, j] + arrays.times[:, 0, j]
+    return starts
