@@ -3,22 +3,21 @@
 Each shop begins with its numbers of jobs and machines. What follows is told apart by its shape.
 """
 
-import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
 from lotbench.errors import InputError, shown
+from lotbench.formats import ruiz
+from lotbench.formats.number_lines import Line, Route, require_within_limits
 from lotbench.formats.option_lines import note_unread, read_options
 from lotbench.formats.options import Stated, settled
 from lotbench.formats.sheets import Cell, Sheet
 from lotbench.notes import note
-from lotbench.problems.base import MOST_ITEMS, MOST_MACHINES
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 MOST_CHARACTERS, MOST_LINES = 2**23, 200_000
-Route = list[tuple[int, float]]  # machine and time of each step
+MOST_CHARACTERS_WITH_CHANGEOVERS = 2**25
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,8 @@ class Shop:
     remark: str = ""  # how an open point was settled
     names_machines: bool = True
     options: dict[str, Stated] = field(default_factory=dict)  # from lines such as `sublots: 3`
+    due_dates: list[float] | None = None
+    changeovers: list[list[list[float]]] | None = None
 
     @classmethod
     def flow(cls, times_by_job: list[Any], remark: str = "") -> "Shop":
@@ -41,57 +42,34 @@ class Shop:
             raise InputError(f"{source}: holds a classical flow or job shop, which cannot be read as {shown(problem)}")
         if problem == "flowshop-streaming" and not is_flow:
             raise InputError(f"{source}: its jobs have different routes, so it is no flow shop")
+        if problem == "jobshop-streaming" and (self.due_dates or self.changeovers):
+            extra = "due dates" if self.due_dates else "changeovers"
+            raise InputError(f"{source}: holds a flow shop with {extra}, which cannot be read as {shown(problem)}")
         if self.remark:
             note(f"{source}: {self.remark}.")
         if is_flow and problem != "jobshop-streaming":
             if problem is None and self.names_machines:
                 note(f"{source}: read as a flow shop, since all routes are alike; --problem can say otherwise.")
-            lots: list[Any] = [{"size": 1, "times": [time for _, time in route]} for route in self.routes]
-            return {"problem": "flowshop-streaming", "divisible": True, "lots": lots}
+            return self._as_flow_shop()
         lots = [{"size": 1, "route": route} for route in self.routes]
         return {"problem": "jobshop-streaming", "divisible": True, "lots": lots}
 
-
-@dataclass(frozen=True)
-class _Line:
-    place: str
-    words: list[str]
-    number: int
-
-    def is_text(self) -> bool:
-        """A comment or a caption, as opposed to numbers with a slip in them."""
-        if self.words[0].startswith("#"):
-            return True
-        if _NUMBER.fullmatch(self.words[0]):
-            return sum(word.isalpha() and len(word) > 3 for word in self.words[:20]) >= 2
-        return 2 * sum(bool(_NUMBER.fullmatch(word)) for word in self.words) <= len(self.words)
-
-    def numbers(self, count: int | None = None) -> list[Any]:
-        values = []
-        for position, word in enumerate(self.words, 1):
-            if not _NUMBER.fullmatch(word) or not math.isfinite(value := float(word)):
-                raise InputError(f"{self.place}, entry {position}: expected a finite number, found {shown(word)}")
-            if value < 0:
-                raise InputError(f"{self.place}, entry {position}: must not be negative, found {word}")
-            values.append(int(value) if value.is_integer() else value)
-        if count is not None and len(values) != count:
-            raise InputError(f"{self.place}: expected {count} numbers, found {len(values)}")
-        return values
-
-    def route(self, machines: list[Any], times: list[Any], most: int) -> Route:
-        for machine in machines:
-            if not isinstance(machine, int) or machine > most:
-                raise InputError(f"{self.place}: expected a machine number up to {most}, found {machine}")
-        return list(zip(machines, times, strict=True))
+    def _as_flow_shop(self) -> dict[str, Any]:
+        lots = [{"size": 1, "times": [time for _, time in route]} for route in self.routes]
+        data: dict[str, Any] = {"problem": "flowshop-streaming", "divisible": True, "lots": lots}
+        if self.due_dates:
+            dated = [lot | {"due": due} for lot, due in zip(lots, self.due_dates, strict=True)]
+            data |= {"objective": "tardiness", "lots": dated}
+        return data | ({"changeovers": self.changeovers} if self.changeovers else {})
 
 
 def parse(text: str, source: str, rows: str | None = None) -> list[Shop]:
     """`rows` says what the rows of a square matrix are: "jobs" or "machines"."""
-    if len(text) > MOST_CHARACTERS or text.count("\n") > MOST_LINES:
-        raise InputError(
-            f"{source}: is above the limit for this layout, {MOST_CHARACTERS >> 20} MB and {MOST_LINES:,} lines"
-        )
-    lines = [_Line(f"{source}, line {number}", line.split(), number) for number, line in enumerate(text.split("\n"), 1)]
+    has_lone_counts = re.search(r"(?m)^[ \t]*[0-9]+[ \t]*\n\s*[0-9]+[ \t]*\n", text[:2000])
+    most = MOST_CHARACTERS_WITH_CHANGEOVERS if has_lone_counts else MOST_CHARACTERS
+    if len(text) > most or text.count("\n") > MOST_LINES:
+        raise InputError(f"{source}: is above the limit for this layout, {most >> 20} MB and {MOST_LINES:,} lines")
+    lines = [Line(f"{source}, line {number}", line.split(), number) for number, line in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if line.words]
     marks = [at for at, line in enumerate(lines) if len(line.words) == 2 and line.words[0].lower() == "instance"]
     if not marks:
@@ -104,9 +82,9 @@ def parse(text: str, source: str, rows: str | None = None) -> list[Shop]:
     return shops
 
 
-def _with_options(shops: list[Shop], common: list[Stated], lines: list[_Line], source: str) -> list[Shop]:
+def _with_options(shops: list[Shop], common: list[Stated], lines: list[Line], source: str) -> list[Shop]:
     """Options above the first shop hold for all. Those further down count only where there is no other shop."""
-    top = list(takewhile(_Line.is_text, lines))
+    top = list(takewhile(Line.is_text, lines))
     further = [line for line in lines[len(top) :] if line.is_text()]
     if len(shops) > 1:
         note_unread(Sheet(source, []), _cells(further), "it stands among several instances; put it above the first")
@@ -115,16 +93,19 @@ def _with_options(shops: list[Shop], common: list[Stated], lines: list[_Line], s
     return [replace(shop, options=options) for shop in shops]
 
 
-def _options(lines: list[_Line], source: str) -> list[Stated]:
+def _options(lines: list[Line], source: str) -> list[Stated]:
     return [option.stated(None) for option in read_options(Sheet(source, []), _cells(lines))]
 
 
-def _cells(lines: list[_Line]) -> list[list[Cell]]:
+def _cells(lines: list[Line]) -> list[list[Cell]]:
     return [[Cell(" ".join(line.words), line.number, 1)] for line in lines]
 
 
-def _shops(lines: list[_Line], place: str, rows: str | None) -> list[Shop]:
+def _shops(lines: list[Line], place: str, rows: str | None) -> list[Shop]:
     lines = [line for line in lines if not line.is_text()]
+    if ruiz.begins(lines):
+        found = ruiz.parse(lines)
+        return [replace(Shop.flow(found.times, found.remark), due_dates=found.due_dates, changeovers=found.changeovers)]
     shops, at = [], 0
     while at < len(lines):
         shop, used = _shop(lines[at], lines, at + 1, rows)
@@ -137,7 +118,7 @@ def _shops(lines: list[_Line], place: str, rows: str | None) -> list[Shop]:
     return shops
 
 
-def _shop(header: _Line, lines: list[_Line], first: int, row_kind: str | None) -> tuple[Shop, int]:
+def _shop(header: Line, lines: list[Line], first: int, row_kind: str | None) -> tuple[Shop, int]:
     """The shop, and the number of its rows. Taillard's headers go on with seeds and bounds, which are not used."""
     counts = header.numbers()
     if len(counts) not in (2, 3, 5, 6) or not all(isinstance(count, int) and count > 0 for count in counts[:2]):
@@ -145,16 +126,12 @@ def _shop(header: _Line, lines: list[_Line], first: int, row_kind: str | None) -
             f"{header.place}: expected the numbers of jobs and machines, found {shown(' '.join(header.words))}"
         )
     jobs, machines = counts[:2]
-    if jobs > MOST_ITEMS or machines > MOST_MACHINES:
-        raise InputError(
-            f"{header.place}: {jobs:,} jobs on {machines:,} machines are above "
-            f"the limit of {MOST_ITEMS:,} on {MOST_MACHINES:,}"
-        )
+    require_within_limits(header, jobs, machines)
     body = lines[first : first + 2 * max(jobs, machines) + 1]
     width = len(body[0].words) if body else 0
     alike = len(list(takewhile(lambda line: len(line.words) == width, body)))
 
-    def rows(count: int) -> list[_Line]:
+    def rows(count: int) -> list[Line]:
         if len(body) < count:
             raise InputError(f"{header.place}: announces {count} rows, but the file ends after {len(body)}")
         return body[:count]
@@ -179,20 +156,20 @@ def _shop(header: _Line, lines: list[_Line], first: int, row_kind: str | None) -
     return Shop.flow(list(zip(*(line.numbers(jobs) for line in rows(machines)), strict=True)), remark), machines
 
 
-def _names_machines(lines: list[_Line], machines: int) -> bool:
+def _names_machines(lines: list[Line], machines: int) -> bool:
     """Whether every other entry runs through the machines, in each of several rows."""
     numberings = [{str(machine + first) for machine in range(machines)} for first in (0, 1)]
     return machines > 2 and all(set(line.words[::2]) in numberings for line in lines)
 
 
-def _is_flexible(lines: list[_Line]) -> bool:
+def _is_flexible(lines: list[Line]) -> bool:
     try:
         return bool(lines) and bool(_operations(lines[0]))
     except InputError:
         return False
 
 
-def _operations(line: _Line) -> list[list[Any]]:
+def _operations(line: Line) -> list[list[Any]]:
     """A job of an .fjs file: for each operation, its machines and times in turn."""
     numbers, operations, at = line.numbers(), [], 1
     while at < len(numbers) and isinstance(numbers[at], int) and numbers[at] > 0:
@@ -205,7 +182,7 @@ def _operations(line: _Line) -> list[list[Any]]:
     return operations
 
 
-def _flexible_route(line: _Line, machines: int) -> Route:
+def _flexible_route(line: Line, machines: int) -> Route:
     operations = _operations(line)
     for step, choices in enumerate(operations, 1):
         if len(choices) > 2:
