@@ -3,6 +3,7 @@ from typing import Any
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import (
+    ANY_SETUP,
     COMPLETION_OBJECTIVES,
     FIXED_SIZES,
     LINE_OPTIONS,
@@ -30,10 +31,23 @@ _OPTIONS = FIXED_SIZES | LINE_OPTIONS
 _SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=_ANY_SUBLOTS)
 _ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
 
+# Where the time from one lot's end to the next one's depends on those two lots alone.
+_TOURS = handles(
+    Objective.MAKESPAN,
+    Feature.DIVISIBLE_LOTS | ANY_SETUP | Feature.ATTACHED_SETUPS | Feature.TRANSFERS,
+    needs=Feature.NO_WAITING,
+    never_together=(Feature.CHANGEOVERS | Feature.ATTACHED_SETUPS,),
+)
+MOST_TOUR_LOTS = 3000  # memory grows with their square, and the assignment's time with their cube
+
 _TABU = (
     Parameter("tenure", int, None, "sequences kept tabu; default: half the lots"),
     Parameter("starts", int, 5, "sequences that the tabu search starts from", least=1, most=10**6),
 )
+
+
+def _fits_a_tour(instance: Any) -> str | None:
+    return None if len(instance.lots) <= MOST_TOUR_LOTS else f"is for up to {MOST_TOUR_LOTS} lots"
 
 
 def _parts() -> Parts[Any]:
@@ -81,6 +95,14 @@ PROBLEM = Problem(
             f"{_SEARCH}.lp_tree:solve",
             "with free sizes: LP bounds on partial sequences",
             scope=_SIZING,
+        ),
+        Method(
+            "tour",
+            "exact",
+            f"{_HEURISTICS}.tour.auto:solve",
+            "without waiting: Or-opt, and branch and cut on the travelling salesman problem",
+            scope=_TOURS,
+            limit=_fits_a_tour,
         ),
         Method(
             "milp",
@@ -209,6 +231,22 @@ PROBLEM = Problem(
             "the LP of a first and a last lot",
             quick=False,
             scope=_SIZING,
+        ),
+        Bound(
+            "assignment",
+            f"{_SEARCH}.tour.root:assignment_bound",
+            "without waiting: a successor for each lot",
+            quick=False,
+            scope=_TOURS,
+            limit=_fits_a_tour,
+        ),
+        Bound(
+            "subtour-lp",
+            f"{_SEARCH}.tour.root:subtour_bound",
+            "without waiting: the LP with subtour elimination constraints",
+            quick=False,
+            scope=_TOURS,
+            limit=_fits_a_tour,
         ),
     ),
     generator_source=f"{THESIS}, 5.3 and 5.4.2",

@@ -1,0 +1,63 @@
+"""An instance as cities and arcs, with the way from tours and their bounds back to the run."""
+
+import numpy as np
+
+from lotbench.basis import Basis
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Ints, as_ints
+from lotbench.models.flowshop_streaming.search.tour.assignment import assign
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.distances import NO_ARC, SCOPE, distances
+from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+
+
+class Network:
+    """A tour lists every city once, from any of them. Its makespan in ticks is `base` and the `costs` of its arcs."""
+
+    def __init__(self, instance: FlowShop, run: Run) -> None:
+        SCOPE.require(instance, "Network")
+        self.run, self._shop = run, OptionShop(instance)
+        self.size = self._shop.lot_count + 1
+        self._incumbent = Incumbent(self._shop, run)
+        self.offer(as_ints(range(self.size)))
+        self.base, self.costs = 0, distances(self._shop, run)
+
+    def reduce(self) -> Ints:
+        """Move the assignment bound into `base`, so that costs are reduced costs. Returns the assignment."""
+        successors, prices = assign(self.costs, self.run)
+        self.costs -= prices
+        least = self.costs.min(axis=1)
+        self.costs -= least[:, None]
+        np.fill_diagonal(self.costs, NO_ARC)
+        self.base += sum(prices.tolist()) + sum(least.tolist())
+        self.prove(0, "assignment")
+        return successors
+
+    def best_tour(self) -> Ints:
+        return as_ints(np.append(self._incumbent.best.order, self.size - 1))
+
+    def best_cost(self) -> int:
+        return self._incumbent.best.ticks - self.base
+
+    def cost(self, tour: Ints) -> int:
+        return int(self.costs[tour, np.roll(tour, -1)].sum())
+
+    def offer(self, tour: Ints) -> None:
+        depot = int(tour.argmax())
+        self._incumbent.offer(self._shop.evaluate(np.concatenate([tour[depot + 1 :], tour[:depot]])))
+
+    def prove(self, cost: int, source: str) -> None:
+        """No tour that is better than the incumbent costs less."""
+        best = self.best_cost()
+        self.run.prove(self._shop.arrays.bound(self.base + min(cost, best)), source, Basis.WHOLE_NUMBERS)
+        if cost >= best and not self.run.over():
+            self.run.stop("finished")  # on a grid that rounds, this is all that can be proven
+
+
+def cycle_from(successors: Ints, first: int = 0) -> Ints:
+    """The cities on the way from one of them back to it, in a permutation."""
+    following, cycle = successors.tolist(), [first]
+    while following[cycle[-1]] != first:
+        cycle.append(following[cycle[-1]])
+    return as_ints(cycle)
