@@ -50,6 +50,16 @@ def _fits_a_tour(instance: Any) -> str | None:
     return None if len(instance.lots) <= MOST_TOUR_LOTS else f"is for up to {MOST_TOUR_LOTS} lots"
 
 
+def _at_most_1000_lots(instance: Any) -> str | None:
+    return "takes at most 1,000 lots" if len(instance.lots) > 1000 else None
+
+
+def _for_paths(instance: Any) -> str | None:
+    is_weightless = instance.minimises().is_sum and not all(lot.weight for lot in instance.lots)
+    fits = 3 <= len(instance.lots) <= 200 and instance.machine_count <= 60 and not is_weightless
+    return None if fits else "needs 3 to 200 lots, each with a weight, on at most 60 machines"
+
+
 def _parts() -> Parts[Any]:
     from lotbench.problems.flowshop_streaming import checker, generator, instance, table
 
@@ -132,6 +142,15 @@ PROBLEM = Problem(
             scope=_ANY_SUBLOTS,
         ),
         Method(
+            "ip",
+            "exact",
+            f"{_FORMULATIONS}.ip_options:solve",
+            "with options: the same, with immediate successors for changeovers",
+            model=f"{_FORMULATIONS}.ip_options:build",
+            uses_solver=True,
+            scope=_ANY_SUBLOTS_WITH_OPTIONS,
+        ),
+        Method(
             "joint",
             "heuristic",
             f"{_HEURISTICS}.joint:solve",
@@ -200,6 +219,40 @@ PROBLEM = Problem(
             f"Nawaz, Enscore and Ham (1983), as in {THESIS}",
             scope=_SEQUENCING,
         ),
+        Method(
+            "auto",
+            "exact",
+            f"{_HEURISTICS}.options.auto:solve",
+            "with options: iterated greedy, beam search and branch and bound on one incumbent",
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
+        Method(
+            "bnb",
+            "exact",
+            f"{_SEARCH}.options.bnb:solve",
+            "with options: branch and bound from the start of the sequence, on a mixture of critical paths",
+            limit=_at_most_1000_lots,
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
+        Method(
+            "ig",
+            "heuristic",
+            f"{_HEURISTICS}.options.ig:solve",
+            "with options: iterated greedy",
+            parameters=(
+                Parameter("removals", int, None, "lots removed in an iteration; default: 5, for a sum 8", least=1),
+                Parameter("temperature", float, None, "in tenths of a lot's mean time on a machine; default: by objective"),
+            ),
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
+        Method(
+            "neh",
+            "heuristic",
+            f"{_HEURISTICS}.options.neh:solve",
+            "with options: insertion by work or by due date",
+            "after Nawaz, Enscore and Ham (1983)",
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
     ),
     bounds=(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
@@ -216,6 +269,14 @@ PROBLEM = Problem(
             f"{_BOUNDS}.quick_options:lot",
             "with options: each lot with the shop to itself",
             scope=_ANY_SUBLOTS_WITH_OPTIONS,
+        ),
+        Bound(
+            "paths",
+            f"{_SEARCH}.options.bnb:paths_bound",
+            "with options: a mixture of critical paths",
+            quick=False,
+            scope=handles(COMPLETION_OBJECTIVES, _OPTIONS | Feature.CONSISTENT_SIZES, beyond=_ANY_SUBLOTS),
+            limit=_for_paths,
         ),
         Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
         Bound(

@@ -1,0 +1,328 @@
+"""The model of `ip`, with setups, transfers, buffer rules, release dates and any objective.
+
+Lots j and k, their sublots s and t, and machines m are counted from 1. A lot's used sublots come first. One that is
+not used has no size and no setup, follows the one before at once, and may wait between machines: so it holds up
+nothing, and a lot always ends with its last sublot.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from itertools import combinations, pairwise, permutations
+from typing import Any
+
+import pyomo.environ as pyo
+
+from lotbench.exact import exact
+from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
+from lotbench.models.flowshop_streaming.formulations import used_sublots
+from lotbench.models.flowshop_streaming.formulations.goal import Goal, goal_of, latest_time, milp_units
+from lotbench.problems.base import Solution
+from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+from lotbench.problems.flowshop_streaming.rules import sublots_in_order
+from lotbench.run import Run
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.formulation import MOST_COUNTED, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+
+SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+HAIR = Fraction(1, 10**7)  # of the horizon
+
+Add = Callable[[str, Iterable[Any]], None]
+Piece = tuple[int, ...]  # what takes a place in the order: a lot (j,) or, with intermingling, a sublot (j, s)
+
+
+@SCOPE
+def solve(instance: FlowShop, run: Run) -> None:
+    _solve(instance, run, run.start, math.inf)
+
+
+@SCOPE
+def improve(instance: FlowShop, run: Run, seconds: float) -> None:
+    _solve(instance, run, run.solution(), seconds)
+
+
+@SCOPE
+def build(instance: FlowShop, run: Run) -> Formulation:
+    return _formulation(instance, run, goal_of(instance), is_for_proof=False)
+
+
+def _solve(instance: FlowShop, run: Run, start: Solution | None, seconds: float) -> None:
+    goal, deadline = goal_of(instance), run.elapsed() + seconds
+    is_finished = pyomo_adapter.solve(_formulation(instance, run, goal), run, "ip", start, seconds)
+    if not is_finished or run.over() or instance.objective != "tardiness" or run.step is not None:
+        return
+    # Real sizes that end a lot right on its due date leave it late by their rounding, and only 0 meets a bound of 0.
+    if run.objective is not None and 0 < run.objective <= HAIR * goal.horizon * sum(goal.weights):
+        stricter = replace(goal, dues=[due - HAIR * goal.horizon for due in goal.dues])
+        pyomo_adapter.solve(_formulation(instance, run, stricter), run, None, run.solution(), deadline - run.elapsed())
+
+
+def _formulation(instance: FlowShop, run: Run, goal: Goal, is_for_proof: bool = True) -> Formulation:
+    sublots = sum(_most_sublots(instance, lot) for lot in instance.lots)
+    pieces = sublots if instance.intermingling else len(instance.lots)
+    per_pair = 6 * instance.machine_count + 9 * _needs_neighbours(instance)
+    require_size(per_pair * pieces**2 + 18 * instance.machine_count * sublots)
+    data = _Data(instance, run, goal, is_for_proof)
+
+    model = pyo.ConcreteModel("feldmann_biskup_with_options")
+    model.time_unit = float(data.units.time)
+    add = pyomo_adapter.group_adder(model, run)
+    _variables(model, data)
+    _sizes(model, data, add)
+    _neighbours(model, data, add)
+    _between_machines(model, data, add)
+    _on_machines(model, data, add)
+    _objective(model, data, add)
+    decode, encode = partial(_decode, model, data), partial(_encode, model, data)
+    return TimedFormulation(model, decode, encode, data.units.objective, own_times=partial(_own_times, model, data))
+
+
+def _most_sublots(instance: FlowShop, lot: Lot) -> int:
+    return lot.sublots if instance.divisible else min(lot.sublots, int(lot.size))
+
+
+def _needs_neighbours(instance: FlowShop) -> bool:
+    """Whether a setup depends on what comes just before it."""
+    features = instance.features()
+    return Feature.CHANGEOVERS in features or Feature.SETUPS | Feature.INTERMINGLING in features
+
+
+class _Data:
+    """The model's sets and parameters. Times are in the unit of time."""
+
+    def __init__(self, instance: FlowShop, run: Run, goal: Goal, is_for_proof: bool) -> None:
+        self.instance, self.goal, self.lots = instance, goal, dict(enumerate(instance.lots, 1))
+        self.machines = range(1, instance.machine_count + 1)
+        self.last = {j: _most_sublots(instance, lot) for j, lot in self.lots.items()}
+        self.sublots = [(j, s) for j in self.lots for s in range(1, self.last[j] + 1)]
+        self.free = {j: lot for j, lot in self.lots.items() if instance.sizes_are_free(lot)}
+        # These lots' sizes are whole items; those of the others are shares.
+        self.counted = {j for j, lot in self.lots.items() if not instance.divisible and lot.size <= MOST_COUNTED}
+        self.items = {j: 1 if j in self.counted else exact(lot.size) for j, lot in self.lots.items()}  # in a unit of u
+
+        # Each piece's lot, first sublot and last sublot.
+        self.pieces: dict[Piece, tuple[int, int, int]] = (
+            {(j, s): (j, s, s) for j, s in self.sublots}
+            if instance.intermingling
+            else {(j,): (j, 1, self.last[j]) for j in self.lots}
+        )
+        self.pairs = [(one, other) for one, other in permutations(self.pieces, 2) if one[0] != other[0]]
+        self.has_neighbours = _needs_neighbours(instance)
+        self.in_turn = [(one, other) for one, other in pairwise(self.pieces) if one[0] == other[0]]
+        self.arcs = self.pairs + self.in_turn if self.has_neighbours else []
+
+        self.units = milp_units(goal, run.step, is_for_proof)
+        self.horizon = latest_time(goal, self.units)
+        self._unit = float(self.units.time)
+        self.earliest_holds = {(j, m): self._earliest_hold(j, m) for j in self.lots for m in self.machines}
+
+    def time(self, value: Any) -> float:
+        return float(value) / self._unit
+
+    def processing_time(self, j: int, m: int) -> float:
+        """Of one unit of u."""
+        return self.time(self.items[j] * self.lots[j].times[m - 1])
+
+    def sublot_setup(self, j: int, m: int) -> float:
+        return self.time(times[m - 1]) if (times := self.lots[j].sublot_setups) else 0
+
+    def lot_setup(self, before: int, j: int, m: int) -> float:
+        """With the changeover."""
+        setups, changeovers = self.lots[j].setups, self.instance.changeovers
+        changeover = changeovers[m - 1][before - 1][j - 1] if changeovers else 0
+        return self.time(changeover + (setups[m - 1] if setups else 0))
+
+    def transfer(self, m: int) -> float:
+        """On the way to machine m."""
+        return self.time(self.instance.transfers[m - 2]) if self.instance.transfers else 0
+
+    def _earliest_hold(self, j: int, m: int) -> float:
+        """No setup of lot j begins sooner. It keeps the big Ms small where all lots are released late."""
+        longest = self.sublot_setup(j, m) + max(self.lot_setup(before, j, m) for before in self.lots)
+        return max(0, self.time(self.lots[j].release) - longest)
+
+
+def _variables(model: Any, data: _Data) -> None:
+    def size_domain(_: Any, j: int, s: int) -> Any:
+        return pyo.NonNegativeIntegers if j in data.counted else pyo.NonNegativeReals
+
+    pairs, times = [one + other for one, other in data.pairs], (0, data.horizon)
+    blocked = data.machines[:-1] if data.instance.buffers == "blocking" else []
+    model.u = pyo.Var(data.sublots, domain=size_domain, doc="items in sublot s of lot j, or its share")
+    model.w = pyo.Var([(j, s) for j, s in data.sublots if j in data.free], domain=pyo.Binary, doc="it is used")
+    model.b = pyo.Var(data.sublots, data.machines, bounds=times, doc="its start on machine m, after its setup")
+    model.leave = pyo.Var(data.sublots, blocked, bounds=times, doc="with blocking, when it leaves machine m")
+    model.y = pyo.Var(pairs, domain=pyo.Binary, doc="j before k; intermingled: y[j,s,k,t]")
+    if data.has_neighbours:
+        arcs, heads = [one + other for one, other in data.arcs], [(j, s) for j, s, _ in data.pieces.values()]
+        model.x = pyo.Var(arcs, domain=pyo.Binary, doc="j just before k; intermingled: x[j,s,k,t]")
+        model.first = pyo.Var(list(data.lots), domain=pyo.Binary, doc="lot j begins the schedule")
+        model.place = pyo.Var(list(data.pieces), bounds=(0, len(data.pieces) - 1), doc="how many come before it")
+        model.setup = pyo.Var(heads, data.machines, bounds=times, doc="the lot's setup and changeover before a sublot")
+
+
+def _used(model: Any, data: _Data, j: int, s: int) -> Any:
+    return model.w[j, s] if j in data.free else 1
+
+
+def _held(model: Any, data: _Data, j: int, s: int, m: int) -> Any:
+    """When its setups begin."""
+    if data.has_neighbours and (j, s, m) in model.setup:
+        lot_setup = model.setup[j, s, m]
+    else:
+        lot_setup = data.lot_setup(j, j, m) if s == 1 else 0
+    return model.b[j, s, m] - data.sublot_setup(j, m) * _used(model, data, j, s) - lot_setup
+
+
+def _taken(model: Any, data: _Data, j: int, s: int, m: int) -> Any:
+    return _held(model, data, j, s, m) if data.instance.attached else model.b[j, s, m]
+
+
+def _end(model: Any, data: _Data, j: int, s: int, m: int) -> Any:
+    return model.b[j, s, m] + data.processing_time(j, m) * model.u[j, s]
+
+
+def _left(model: Any, data: _Data, j: int, s: int, m: int) -> Any:
+    return model.leave[j, s, m] if (j, s, m) in model.leave else _end(model, data, j, s, m)
+
+
+def _sizes(model: Any, data: _Data, add: Add) -> None:
+    u, w = model.u, model.w
+    whole = {j: float(exact(lot.size) / data.items[j]) for j, lot in data.lots.items()}
+    for j, lot in data.lots.items():
+        if j in data.free:
+            w[j, 1].fix(1)
+        else:
+            for s, size in enumerate(data.instance.equal_sizes(lot)[: data.last[j]], 1):
+                u[j, s].fix(size / float(data.items[j]) if j not in data.counted else size)
+
+    add("lot_size", (pyo.quicksum(u[j, s] for s in range(1, data.last[j] + 1)) == whole[j] for j in data.free))
+    add("used_if_filled", (u[j, s] <= whole[j] * w[j, s] for j, s in w))
+    add("filled_if_used", (w[j, s] <= u[j, s] for j, s in w if j in data.counted))
+    add("used_first", (w[j, s] <= w[j, s - 1] for j, s in w if s > 2))
+
+
+def _neighbours(model: Any, data: _Data, add: Add) -> None:
+    """x is the path through the order that y gives. Times alone would not tie them, since they may be 0."""
+    if not data.has_neighbours:
+        return
+    x, y, first, place, pieces = model.x, model.y, model.first, model.place, data.pieces
+    into: dict[Piece, list[Piece]] = {piece: [] for piece in pieces}
+    out_of: dict[Piece, list[Piece]] = {piece: [] for piece in pieces}
+    for one, other in data.arcs:
+        into[other].append(one)
+        out_of[one].append(other)
+
+    def begins(piece: Piece) -> Any:
+        return first[piece[0]] if pieces[piece][1] == 1 else 0
+
+    def earlier(piece: Piece) -> Any:
+        return pieces[piece][1] - 1 + pyo.quicksum(y[one + piece] for one in pieces if one[0] != piece[0])
+
+    def setup_time(piece: Piece, m: int) -> Any:
+        j = piece[0]
+        changes = (data.lot_setup(one[0], j, m) * x[one + piece] for one in into[piece] if one[0] != j)
+        return model.setup[j, pieces[piece][1], m] == data.lot_setup(j, j, m) * begins(piece) + pyo.quicksum(changes)
+
+    add("one_first", [pyo.quicksum(first.values()) == 1])
+    add("one_predecessor", (begins(p) + pyo.quicksum(x[one + p] for one in into[p]) == 1 for p in pieces))
+    add("one_successor", (pyo.quicksum(x[p + other] for other in out_of[p]) <= 1 for p in pieces if out_of[p]))
+    add("successor_is_later", (x[one + other] <= y[one + other] for one, other in data.pairs))
+    add("place_in_order", (place[p] == earlier(p) for p in pieces))
+    add("next_place", (place[q] >= place[p] + 1 - len(pieces) * (1 - x[p + q]) for p, q in data.arcs))
+    add("unused_follows", (x[p + q] >= 1 - model.w[q] for p, q in data.in_turn if q[0] in data.free))
+    add("setup_time", (setup_time(p, m) for p in pieces for m in data.machines))
+
+
+def _between_machines(model: Any, data: _Data, add: Add) -> None:
+    taken, left, end = (partial(event, model, data) for event in (_taken, _left, _end))
+    moves = [(j, s, m) for j, s in data.sublots for m in data.machines[1:]]
+
+    def wait(j: int, s: int, m: int) -> Any:
+        return taken(j, s, m) - left(j, s, m - 1) - data.transfer(m)
+
+    def longest_wait(j: int, s: int, m: int) -> Any:
+        return (data.horizon - data.earliest_holds[j, m]) * (1 - _used(model, data, j, s))
+
+    add("release", (taken(j, 1, 1) >= data.time(lot.release) for j, lot in data.lots.items() if lot.release))
+    add("route", (wait(*move) >= 0 for move in moves))
+    if data.instance.buffers != "unlimited":
+        add("no_buffer", (wait(*move) <= longest_wait(*move) for move in moves))
+        add("leaves_when_done", (model.leave[operation] >= end(*operation) for operation in model.leave))
+
+
+def _on_machines(model: Any, data: _Data, add: Add) -> None:
+    y, held, left = model.y, partial(_held, model, data), partial(_left, model, data)
+
+    def follows(j: int, s: int, m: int) -> Any:
+        return held(j, s, m) >= left(j, s - 1, m) if data.instance.idling else held(j, s, m) == left(j, s - 1, m)
+
+    def keeps_order(one: Piece, other: Piece, m: int) -> Any:
+        (j, _, last), (k, first, _) = data.pieces[one], data.pieces[other]
+        big_m = data.horizon - data.earliest_holds[k, m]
+        return left(j, last, m) <= held(k, first, m) + big_m * (1 - y[one + other])
+
+    add("first_setup", (held(j, 1, m) >= 0 for j in data.lots for m in data.machines))
+    add("sublot_order", (follows(j, s, m) for j, s in data.sublots if s > 1 for m in data.machines))
+    add("one_order", (y[one + other] + y[other + one] == 1 for one, other in data.pairs if one < other))
+    add("lot_order", (keeps_order(one, other, m) for one, other in data.pairs for m in data.machines))
+
+
+def _objective(model: Any, data: _Data, add: Add) -> None:
+    goal, lots = data.goal, list(data.lots)
+    due = {j: data.time(goal.dues[j - 1]) for j in lots}
+    lateness = {j: _end(model, data, j, data.last[j], data.machines[-1]) - due[j] for j in lots}
+    if goal.is_sum:
+        bounds = {j: (0, data.horizon - due[j]) for j in lots}
+        model.late = pyo.Var(lots, bounds=bounds, doc="the tardiness or the flow time of lot j")
+        add("completion", (model.late[j] >= lateness[j] for j in lots))
+        cost = pyo.quicksum(float(goal.weights[j - 1] / data.units.weight) * model.late[j] for j in lots)
+    else:
+        earliest = min(due.values())
+        cost = pyo.Var(bounds=(-earliest, data.horizon - earliest), doc="the latest end, less the lot's due date")
+        model.add_component("makespan" if data.instance.objective == "makespan" else "lateness", cost)
+        add("completion", (cost >= lateness[j] for j in lots))
+    model.objective = pyo.Objective(expr=cost + float(goal.offset / data.units.objective))
+
+
+def _used_in_order(model: Any, data: _Data, value_of: ValueOf) -> list[used_sublots.Sublot]:
+    """A piece's place is the number of pieces before it: those of its own lot, and those that y says."""
+    place = {piece: first - 1 for piece, (_, first, _) in data.pieces.items()}
+    for one, other in data.pairs:
+        place[other] += round(value_of(model.y[one + other]))
+    return [
+        used_sublots.Sublot(j - 1, value_of(model.u[j, s]))
+        for j, first, last in map(data.pieces.__getitem__, sorted(place, key=place.__getitem__))
+        for s in range(first, last + 1)
+        if j not in data.free or value_of(model.w[j, s]) > 0.5
+    ]
+
+
+def _decode(model: Any, data: _Data, value_of: ValueOf) -> Solution:
+    return used_sublots.best_solution(data.instance, _used_in_order(model, data, value_of))
+
+
+def _own_times(model: Any, data: _Data, value_of: ValueOf) -> OwnTimes:
+    scale = float(1 / data.units.weight)  # to the objective's unit
+    starts = {(data.lots[j].name, s - 1, m - 1): scale * value_of(start) for (j, s, m), start in model.b.items()}
+    return OwnTimes(used_sublots.solution_of(data.instance, _used_in_order(model, data, value_of)), starts)
+
+
+def _encode(model: Any, data: _Data, solution: Solution) -> list[tuple[Any, float]]:
+    number_of = {lot.name: j for j, lot in data.lots.items()}
+    counts, sizes = dict.fromkeys(data.lots, 0), {}
+    for name, _, size in sublots_in_order(data.instance, solution):
+        if size:
+            j = number_of[name]
+            counts[j] += 1
+            sizes[j, counts[j]] = size
+    sublots = [(j, t) for j, s in sizes for t in range(s, (data.last[j] if s == counts[j] else s) + 1)]
+    order: list[Piece] = list(sublots) if data.instance.intermingling else [(j,) for j, s in sublots if s == 1]
+    chosen = [model.y[one + other] for one, other in combinations(order, 2) if one[0] != other[0]]
+    chosen += [model.w[j, s] for j, s in sizes if j in data.free]
+    if data.has_neighbours:
+        chosen += [model.first[order[0][0]], *(model.x[one + other] for one, other in pairwise(order))]
+    counted = [(model.u[j, s], float(size)) for (j, s), size in sizes.items() if j in data.counted]
+    return [*((variable, 1) for variable in chosen), *counted]
