@@ -124,12 +124,29 @@ PROBLEM = Problem(
             scope=_SEQUENCING,
         ),
         Method(
+            "milp",
+            "exact",
+            f"{_FORMULATIONS}.milp_options:solve",
+            "with options: the same, with a flow between positions for changeovers",
+            model=f"{_FORMULATIONS}.milp_options:build",
+            uses_solver=True,
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
+        Method(
             "cp",
             "exact",
             f"{_FORMULATIONS}.cp:solve",
             "CP-SAT model with one order for all machines",
             model=f"{_FORMULATIONS}.cp:build",
             scope=_SEQUENCING,
+        ),
+        Method(
+            "cp",
+            "exact",
+            f"{_FORMULATIONS}.cp_options:solve",
+            "with options: the same, with a circuit for changeovers and no-wait",
+            model=f"{_FORMULATIONS}.cp_options:build",
+            scope=_SEQUENCING_WITH_OPTIONS,
         ),
         Method(
             "ip",
@@ -279,6 +296,13 @@ PROBLEM = Problem(
             limit=_for_paths,
         ),
         Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
+        Bound(
+            "lp",
+            f"{_FORMULATIONS}.milp_options:relaxation",
+            "with options: LP relaxation of `milp`",
+            quick=False,
+            scope=_SEQUENCING_WITH_OPTIONS,
+        ),
         Bound(
             "lot-optimum",
             f"{_BOUNDS}.own_spans:lot_bound",
