@@ -58,14 +58,19 @@ def smith_order(works: Array, weights: Array) -> Array:
     return np.array(sorted(range(len(ratios)), key=ratios.__getitem__))
 
 
+def least_tails(arrays: OptionArrays) -> Array:
+    """[lot, machine]: the way of the lot's last sublot from its end there."""
+    steps = arrays.gaps + arrays.times[np.arange(len(arrays.dues)), (arrays.counts > 0).sum(axis=1) - 1]
+    tails: Array = steps[:, ::-1].cumsum(axis=1)[:, ::-1] - steps
+    return tails
+
+
 @per_instance
 def _ways(instance: FlowShop) -> _Ways:
     arrays = option_arrays(instance)
-    lots, first_setups = np.arange(len(arrays.dues)), arrays.first_setups()
-    last_steps = arrays.gaps + arrays.times[lots, (arrays.counts > 0).sum(axis=1) - 1]
-    tails = last_steps[:, ::-1].cumsum(axis=1)[:, ::-1] - last_steps
+    first_setups = arrays.first_setups()
     heads = _starts(arrays, np.minimum(first_setups, arrays.least_setups()))
-    return _Ways(_starts(arrays, first_setups), heads, tails)
+    return _Ways(_starts(arrays, first_setups), heads, least_tails(arrays))
 
 
 def _starts(arrays: OptionArrays, setups: Array) -> Array:

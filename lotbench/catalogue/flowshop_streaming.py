@@ -258,7 +258,9 @@ PROBLEM = Problem(
             "with options: iterated greedy",
             parameters=(
                 Parameter("removals", int, None, "lots removed in an iteration; default: 5, for a sum 8", least=1),
-                Parameter("temperature", float, None, "in tenths of a lot's mean time on a machine; default: by objective"),
+                Parameter(
+                    "temperature", float, None, "in tenths of a lot's mean time on a machine; default: by objective"
+                ),
             ),
             scope=_SEQUENCING_WITH_OPTIONS,
         ),

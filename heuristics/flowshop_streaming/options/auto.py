@@ -1,0 +1,51 @@
+"""`auto` for whole lots under the options: NEH at once; then iterated greedy, a beam and the tree, on one incumbent."""
+
+import functools
+import math
+
+from lotbench.heuristics.flowshop_streaming.options import ig, neh
+from lotbench.heuristics.flowshop_streaming.options.beam import BeamSearch
+from lotbench.heuristics.portfolio import Activity, share_out
+from lotbench.incumbent import Incumbent
+from lotbench.models.flowshop_streaming.search.options import bnb
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
+
+STEPS_PER_ITERATION = 200
+FEW_LOTS, PROVABLE_LOTS = 8, 25  # the tree settles the first at once; beyond the second, a proof is rare
+
+
+def solve(instance: FlowShop, run: Run) -> None:
+    shop = OptionShop(instance)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(neh.construct(shop, run))
+    run.details["start_objective"] = float(run.objective or 0)
+    if run.budget.iterations is None:
+        return share_out(run, _activities(shop, incumbent))
+    # Counted work, which is repeatable where shares of time are not.
+    ig.IteratedGreedy(shop, incumbent, stream=0).work(math.inf, run.budget.iterations)
+    if shop.lot_count <= bnb.MOST_LOTS:
+        bnb.tree_on(shop, incumbent).explore(math.inf, STEPS_PER_ITERATION * run.budget.iterations)
+    run.count_iterations(run.budget.iterations)
+
+
+def _activities(shop: OptionShop, incumbent: Incumbent[Permutation]) -> list[Activity]:
+    run, lots = incumbent.run, shop.lot_count
+    search_of = functools.cache(functools.partial(ig.IteratedGreedy, shop, incumbent))
+    searching = Activity(lambda thread, seconds: search_of(thread).work(seconds), share=4, parallel=True)
+    if lots > bnb.MOST_LOTS:
+        return [searching]
+    tree = bnb.tree_on(shop, incumbent)
+
+    def explore(thread: int, seconds: float) -> None:
+        if not tree.explore(seconds):
+            run.stop("finished")  # on a grid that rounds, this is all that can be proven
+
+    proving = Activity(explore, share=30 if lots <= PROVABLE_LOTS else 0.3, parallel=True)
+    if lots <= FEW_LOTS:
+        return [proving]
+    beam = BeamSearch(shop, incumbent, lambda: tree.outlook)
+    preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=100 if lots <= PROVABLE_LOTS else 2)
+    return [searching, preparing, proving, Activity(lambda _, seconds: beam.work(seconds), share=4, after=0.05)]

@@ -1,0 +1,182 @@
+"""Beam search from the start of the sequence, run again and again with twice the width."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, ints, kernel
+from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo, is_dominated
+from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, rest_by_mixture
+from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
+from lotbench.shops.flowshop_streaming.permutation import Permutation
+
+MOST_NUMBERS = 2**23  # in the largest array
+CANDIDATES_PER_PLACE = 3  # so that the beam is still full after the dominated ones have gone
+WORK_PER_STEP = 2 * 10**6
+WORD = 60  # lots in one number of a set
+
+
+class Layer(NamedTuple):
+    """Partial sequences of one length."""
+
+    frees: Ints2
+    costs: Ints
+    lasts: Ints
+    parents: Ints
+    unplaced: Ints2  # bits
+    keys: Ints  # the same set in one number, for the memo; beyond WORD lots a hash
+    prices: Ints  # of the unplaced lots
+    weights: Ints
+    wastes: Floats  # weighted idle time so far
+
+
+class Guide(NamedTuple):
+    """What a partial sequence is judged by: a weighted sum of these."""
+
+    cost: float
+    mixture: float
+    waste: float
+    waste_weights: Floats  # [machine], of the idle time before the next lot
+
+
+class BeamSearch:
+    def __init__(self, shop: OptionShop, incumbent: Incumbent[Permutation], outlook: Callable[[], Outlook]) -> None:
+        self.shop, self.incumbent, self._outlook = shop, incumbent, outlook
+        self._most_width = MOST_NUMBERS // max(shop.lot_count, FREE + shop.machine_count)
+        self._keys = as_ints([1 << lot if lot < WORD else hash((lot, 1)) >> 8 for lot in range(shop.lot_count)])
+        self._steps = self._widen()
+
+    def work(self, seconds: float) -> bool:
+        return self.incumbent.run.advance(self._steps, seconds)
+
+    def _widen(self) -> Iterator[None]:
+        width = 1
+        while width <= self._most_width:
+            yield from self.sweep(width)
+            width *= 2
+
+    def guide(self, placed: int) -> Guide:
+        return Guide(float(self.shop.line.is_sum), 1.0, 0.0, np.zeros(self.shop.machine_count))
+
+    def sweep(self, width: int) -> Iterator[None]:
+        shop, line, outlook = self.shop, self.shop.line, self._outlook()
+        lots, layer, steps = shop.lot_count, self._root(outlook), []
+        done, chunk = ints(shop.machine_count), 1 + WORK_PER_STEP // (lots * shop.machine_count)
+        for placed in range(lots):
+            guide, count = self.guide(placed), len(layer.costs)
+            scores = np.empty((count, lots - placed))
+            for first in range(0, count, chunk):
+                _score(line, outlook, guide, layer, placed, first, min(first + chunk, count), scores, done)
+                yield
+            flat, most = scores.ravel(), CANDIDATES_PER_PLACE * width
+            chosen = np.argpartition(flat, most)[:most] if most < len(flat) else np.arange(len(flat))
+            chosen = as_ints(chosen[np.argsort(flat[chosen])])
+            following, memo = _empty_layer(shop, min(width, len(chosen))), empty_memo(width, shop.machine_count)
+            kept = _keep(line, outlook, guide, layer, placed, chosen, self._keys, memo, following)
+            layer = Layer(*(field[:kept] for field in following))
+            steps.append((layer.lasts.astype(np.int32), layer.parents.astype(np.int32)))
+        node, order = int(layer.costs.argmin()), []
+        for lasts, parents in reversed(steps):
+            order.append(lasts[node])
+            node = parents[node]
+        self.latest = self.incumbent.offer(shop.evaluate(order[::-1]))
+
+    def _root(self, outlook: Outlook) -> Layer:
+        root, line = _empty_layer(self.shop, 1), self.shop.line
+        root.costs[0], root.prices[0], root.weights[0] = (
+            empty_cost(line),
+            outlook.mixture.prices.sum(),
+            line.weights.sum(),
+        )
+        root.keys[0] = np.bitwise_xor.reduce(self._keys)
+        for lot in range(self.shop.lot_count):
+            root.unplaced[0, lot // WORD] |= 1 << lot % WORD
+        return root
+
+
+def _empty_layer(shop: OptionShop, count: int) -> Layer:
+    numbers = {name: ints(count) for name in ("costs", "lasts", "parents", "keys", "prices", "weights")}
+    unplaced = ints(count, -(-shop.lot_count // WORD))
+    return Layer(frees=ints(count, shop.machine_count), unplaced=unplaced, wastes=np.zeros(count), **numbers)
+
+
+@kernel
+def _waste(line: Line, guide: Guide, lot: int, free: Ints, done: Ints) -> float:
+    """The weighted time that the machines spend on anything but the lot's processing."""
+    waste = 0.0
+    for j in range(len(free)):
+        load = line.steps[lot, 0, j, 2]
+        waste += guide.waste_weights[j] * (done[j] - free[j] - load)
+    return waste
+
+
+@kernel
+def _score(
+    line: Line,
+    outlook: Outlook,
+    guide: Guide,
+    layer: Layer,
+    placed: int,
+    first: int,
+    end: int,
+    scores: Floats2,
+    done: Ints,
+) -> None:
+    """`scores[node, k]` is for the node's k-th unplaced lot as its next."""
+    lots, mixed = len(line.dues), outlook.mixture
+    has_rest = guide.mixture > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
+    scale = guide.mixture * outlook.least_weight / mixed.units[placed + 1] if has_rest else 0.0
+    for node in range(first, end):
+        free, k = layer.frees[node], 0
+        for lot in range(lots):
+            if layer.unplaced[node, lot // WORD] >> lot % WORD & 1:
+                cost = append(line, layer.costs[node], layer.lasts[node] if placed else lot, lot, free, done)
+                score = guide.cost * cost
+                if has_rest:
+                    left, prices = layer.keys[node] ^ (1 << lot % WORD), layer.prices[node] - mixed.prices[lot]
+                    score += scale * rest_by_mixture(outlook, placed + 1, left, prices, lot, done)
+                if not line.is_sum:
+                    score = max(score, guide.mixture * cost)
+                if guide.waste:
+                    score += guide.waste * (layer.wastes[node] + _waste(line, guide, lot, free, done))
+                scores[node, k] = score
+                k += 1
+
+
+@kernel
+def _keep(
+    line: Line,
+    outlook: Outlook,
+    guide: Guide,
+    layer: Layer,
+    placed: int,
+    chosen: Ints,
+    keys: Ints,
+    memo: Memo,
+    kept: Layer,
+) -> int:
+    """Fill the next layer with the chosen children, best first, that no better one dominates. Returns how many."""
+    count, prices = 0, outlook.mixture.prices
+    for child in chosen:
+        node, k, lot = child // (len(keys) - placed), child % (len(keys) - placed), -1
+        while k >= 0:
+            lot += 1
+            k -= layer.unplaced[node, lot // WORD] >> lot % WORD & 1
+        free, done = layer.frees[node], kept.frees[count]
+        cost = append(line, layer.costs[node], layer.lasts[node] if placed else lot, lot, free, done)
+        key, weight = layer.keys[node] ^ keys[lot], layer.weights[node] - line.weights[lot]
+        if is_dominated(memo, key, lot * line.has_changeovers, cost, done, cost, weight if line.is_sum else -1):
+            continue
+        kept.costs[count], kept.lasts[count], kept.parents[count] = cost, lot, node
+        kept.keys[count], kept.weights[count] = key, weight
+        kept.prices[count] = layer.prices[node] - (prices[lot] if len(prices) else 0)
+        kept.wastes[count] = layer.wastes[node] + _waste(line, guide, lot, free, done)
+        for word in range(kept.unplaced.shape[1]):
+            kept.unplaced[count, word] = layer.unplaced[node, word]
+        kept.unplaced[count, lot // WORD] ^= 1 << lot % WORD
+        count += 1
+        if count == len(kept.costs):
+            break
+    return count

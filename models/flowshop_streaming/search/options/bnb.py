@@ -1,0 +1,69 @@
+"""Branch and bound on the orders of whole lots, under every option and objective."""
+
+import math
+
+from lotbench.basis import Basis
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE
+from lotbench.models.flowshop_streaming.search.options import mixture
+from lotbench.models.flowshop_streaming.search.options.tree import Tree
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.run import Run
+from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.shops.flowshop_streaming.permutation import Permutation
+
+MOST_LOTS = 1000
+TURN_SECONDS, LONGEST_TURN_SECONDS = 0.005, 0.5
+
+
+def solve(instance: FlowShop, run: Run) -> None:
+    shop = OptionShop(instance)
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.evaluate(shop.line.dues.argsort(kind="stable")))
+    tree = tree_on(shop, incumbent)
+    if run.budget.iterations is None:
+        run.on_each_thread(lambda thread: _search(tree, thread == 0, math.inf))
+    else:
+        tree.prepare(math.inf)
+        run.stop("iterations" if tree.explore(math.inf, run.budget.iterations) and not run.over() else "finished")
+    run.details["nodes"] = tree.nodes
+
+
+def tree_on(shop: OptionShop, incumbent: Incumbent[Permutation]) -> Tree:
+    return Tree(shop, incumbent.run, lambda: incumbent.best.ticks, incumbent.offer)
+
+
+def relaxation_bound(instance: FlowShop, run: Run, seconds: float) -> None:
+    """For free sizes without intermingling: searches the relaxation of `option_arrays`, and offers no solution."""
+    shop = OptionShop(instance, is_relaxed=True)
+    found = [HUGE]
+
+    def ceiling() -> int:
+        return found[0] if run.objective is None else min(found[0], shop.grid.ticks(run.objective) + 1)
+
+    def note(order: Permutation) -> None:
+        found[0] = order.ticks
+
+    note(shop.evaluate(range(shop.lot_count)))
+    if shop.lot_count <= MOST_LOTS:
+        _search(Tree(shop, run, ceiling, note), True, seconds)
+
+
+def paths_bound(instance: FlowShop, run: Run) -> None:
+    """The mixture of critical paths, with its problem relaxed to walks."""
+    shop = OptionShop(instance, is_relaxed=True)
+
+    def prove(ticks: int) -> None:
+        run.prove(shop.arrays.bound(ticks), "paths", Basis.WHOLE_NUMBERS)
+
+    for _ in mixture.mixtures(shop, prove) if mixture.applies(shop) else ():
+        run.checkpoint()
+
+
+def _search(tree: Tree, prepares: bool, seconds: float) -> None:
+    """The bounds are strengthened by turns with the search, which may well end without them."""
+    for _ in tree.run.during(seconds):
+        turn = min(max(TURN_SECONDS, tree.run.elapsed() / 8), LONGEST_TURN_SECONDS, seconds)
+        if not tree.explore(turn):
+            return
+        prepares = prepares and tree.prepare(3 * turn)
