@@ -29,6 +29,7 @@ _ANY_SUBLOTS = handles(Objective.MAKESPAN, FIXED_SIZES | SUBLOT_CHOICES)
 # With setups, transfers, no buffers, release dates or another objective.
 _OPTIONS = FIXED_SIZES | LINE_OPTIONS
 _SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=_ANY_SUBLOTS)
+_SIZING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, needs=SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
 _ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
 
 # Where the time from one lot's end to the next one's depends on those two lots alone.
@@ -272,6 +273,20 @@ PROBLEM = Problem(
             "after Nawaz, Enscore and Ham (1983)",
             scope=_SEQUENCING_WITH_OPTIONS,
         ),
+        Method(
+            "auto",
+            "exact",
+            f"{_HEURISTICS}.options.auto_free:solve",
+            "with options, and free sizes or intermingling: the best equal sizes, then `joint` beside `ip` and a bound",
+            scope=_SIZING_WITH_OPTIONS,
+        ),
+        Method(
+            "joint",
+            "heuristic",
+            f"{_HEURISTICS}.options.joint:solve",
+            "with options: moves lots or sublots, and chooses their sizes and their number",
+            scope=_SIZING_WITH_OPTIONS,
+        ),
     ),
     bounds=(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
@@ -336,7 +351,7 @@ PROBLEM = Problem(
             limit=_fits_a_tour,
         ),
     ),
-    generator_source=f"{THESIS}, 5.3 and 5.4.2",
+    generator_source=f"{THESIS}, 5.3 and 5.4.2; Pan and Ruiz (2012), Omega 40",
     generator_parameters=(
         Parameter("lots", int, 10, "the thesis: 10, 20, 30", least=1, most=10_000),
         Parameter("machines", int, 5, "the thesis: 5, 10", least=1, most=1000),
@@ -348,5 +363,15 @@ PROBLEM = Problem(
             "consistent: lots of 10 to 40 items, sublots ± a fifth",
             choices=("equal", "consistent"),
         ),
+        Parameter(
+            "design",
+            str,
+            None,
+            "by default the thesis; pan-ruiz: 1 to 6 sublots of one item, times and changeovers from 1 to 31",
+            choices=("rodoslu", "pan-ruiz"),
+        ),
+        Parameter("objective", str, None, "by default makespan", choices=tuple(map(str, COMPLETION_OBJECTIVES))),
+        Parameter("tardiness_factor", float, None, "higher makes due dates earlier; 0.4 if they are needed", most=1),
+        Parameter("due_range", float, None, "their spread, in makespans; 0.6 if they are needed", most=2),
     ),
 )

@@ -1,0 +1,229 @@
+"""The compiled steps of `joint`: anneal a window of sublots, move a run to its best place, and kick lots out and in."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.heuristics.flowshop_streaming.options.sublot_chain import (
+    COST,
+    LENGTH,
+    TOO_HIGH,
+    Chain,
+    copy_sublots,
+    price,
+    refresh,
+    replace,
+)
+from lotbench.heuristics.flowshop_streaming.options.sublot_moves import count_of, mutate, reshape
+from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel
+from lotbench.random_numbers import below, uniform
+from lotbench.shops.flowshop_streaming.option_sublots import (
+    COLUMNS,
+    LOT,
+    OptionSublotShop,
+    SublotLine,
+    run_begin,
+    run_end,
+)
+
+MOST_OPERATIONS = 3_000_000  # timed in one annealing or one insertion, so that a kernel soon returns
+ONE_PAIR_IN = 6  # trials makes two moves at once
+USUAL_WINDOW, ONE_WIDE_IN = 12, 10  # sublots; windows
+
+
+class Effort(NamedTuple):
+    """How one sweep anneals."""
+
+    moves: int  # for each sublot in a window
+    heat: float  # the temperature at first; it falls to 0
+    slack_weight: float  # see `price`
+    mingles: bool
+
+
+class Bench(NamedTuple):
+    """One thread's room to work."""
+
+    has_free_sizes: bool
+    most_sublots: Ints  # [lot]
+    held: Ints2  # sublots that are out of the chain
+    current: Ints2  # three forms of a window
+    trial: Ints2
+    annealed: Ints2
+    best: Ints2  # the best complete list seen,
+    best_length: Ints
+    best_cost: Floats  # and its objective
+    random: Ints
+
+
+def new_bench(shop: OptionSublotShop, random: Ints) -> Bench:
+    held, current, trial, annealed, best = ints(5, int(shop.most_sublots.sum()), len(COLUMNS))
+    return Bench(
+        has_free_sizes=shop.instance.has_free_sizes(),
+        most_sublots=shop.most_sublots,
+        held=held,
+        current=current,
+        trial=trial,
+        annealed=annealed,
+        best=best,
+        best_length=ints(1),
+        best_cost=np.array([TOO_HIGH]),
+        random=random,
+    )
+
+
+@inline
+def _tolerance(heat: float, random: Ints) -> float:
+    """By how much a trial may be worse, under the Metropolis rule."""
+    return -heat * math.log(1 - uniform(random))
+
+
+@inline
+def _record(chain: Chain, bench: Bench, cost: float) -> None:
+    if cost < bench.best_cost[0]:
+        bench.best_cost[0], bench.best_length[0] = cost, chain.marks[LENGTH]
+        copy_sublots(chain.sublots[: chain.marks[LENGTH]], bench.best)
+
+
+@kernel
+def anneal(
+    line: SublotLine, chain: Chain, bench: Bench, effort: Effort, begin: int, end: int, start: Ints2
+) -> tuple[float, int]:
+    """Look for the best sublots to replace a stretch of the chain, from a start. The chain stays as it is.
+
+    They are left in `bench.annealed`. Returns the objective with them, and their number.
+    """
+    refresh(line, chain, begin, end)
+    current, trial, random, length = bench.current, bench.trial, bench.random, len(start)
+    copy_sublots(start, current)
+    copy_sublots(start, bench.annealed)
+    best_cost, score = price(line, chain, begin, end, start, effort.slack_weight, TOO_HIGH)
+    best_score, best_length, first = score, length, start[0, LOT]
+    can_resize = bench.has_free_sizes and bench.most_sublots[first] > 1
+    if not (can_resize or (count_of(start, first) < length and (effort.mingles or bench.has_free_sizes))):
+        return best_cost, length
+    timed = length + (chain.marks[LENGTH] - end) // 4 * line.is_sum
+    moves = min(effort.moves * (length + 1), 1 + MOST_OPERATIONS // (timed * len(chain.free)))
+    for move in range(moves):
+        copy_sublots(current[:length], trial)
+        trial_length = length
+        for _ in range(1 + (below(random, ONE_PAIR_IN) == 0)):
+            place = below(random, trial_length)
+            lot = trial[place, LOT]
+            most = bench.most_sublots[lot] - chain.counts[lot] + count_of(chain.sublots[begin:end], lot)
+            trial_length = mutate(trial, trial_length, place, most, bench.has_free_sizes, effort.mingles, random)
+        limit = score + _tolerance(effort.heat * (1 - move / moves), random)
+        cost, trial_score = price(line, chain, begin, end, trial[:trial_length], effort.slack_weight, limit)
+        if trial_score <= limit:
+            current, trial, length, score = trial, current, trial_length, trial_score
+            if score <= best_score:
+                best_cost, best_score, best_length = cost, score, length
+                copy_sublots(current[:length], bench.annealed)
+    return best_cost, best_length
+
+
+@kernel
+def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near: int, but: int, random: Ints) -> int:
+    """For a run that is out of the chain: about the best place but one, or that one if there is no other.
+
+    It passes no sublot of its own lot on the way from `near`, and in a long chain it stays within reach.
+    """
+    sublots, lot, reach = chain.sublots[: chain.marks[LENGTH]], run[0, LOT], MOST_OPERATIONS // len(chain.free)
+    reach = max(len(run), int(math.sqrt(reach * len(run))) if line.is_sum else reach)
+    first = last = near
+    while first > 0 and sublots[first - 1, LOT] != lot and near - first < reach:
+        first = first - 1 if effort.mingles else run_begin(sublots, first - 1)
+    while last < len(sublots) and sublots[last, LOT] != lot and last - near < reach:
+        last = last + 1 if effort.mingles else run_end(sublots, last)
+    refresh(line, chain, last, first)
+    best, least = near, TOO_HIGH
+    for place in range(last, first - 1, -1):  # late places are quick to price, and give a sum its limit
+        is_inside_run = 0 < place < len(sublots) and sublots[place - 1, LOT] == sublots[place, LOT]
+        if place != but and (effort.mingles or not is_inside_run):
+            noise = effort.heat * uniform(random)
+            cost = price(line, chain, place, place, run, 0.0, least - noise)[0] + noise
+            if cost < least:
+                best, least = place, cost
+    return best
+
+
+@inline
+def _relocate(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, begin: int, end: int) -> float:
+    """Try a run at the best other place, with sizes to suit. If that is worse, resize it where it was."""
+    run = bench.held[: end - begin]
+    refresh(line, chain, begin, end)
+    copy_sublots(chain.sublots[begin:end], run)
+    limit = price(line, chain, begin, end, run, 0.0, TOO_HIGH)[0] + _tolerance(effort.heat, bench.random)
+    replace(line, chain, begin, end, run[:0])
+    place = best_place(line, chain, effort, run, begin, begin, bench.random)
+    cost, length = anneal(line, chain, bench, effort, place, place, run)
+    if cost > limit and place != begin:
+        place = begin
+        cost, length = anneal(line, chain, bench, effort, place, place, run)
+    replace(line, chain, place, place, bench.annealed[:length])
+    return cost
+
+
+@inline
+def _rework(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, place: int) -> float:
+    """Anneal a window around a place. Neighbours' sizes can then give way to each other, and sublots change places."""
+    sublots, random = chain.sublots[: chain.marks[LENGTH]], bench.random
+    width = 2 + below(random, USUAL_WINDOW)
+    if below(random, ONE_WIDE_IN) == 0:
+        width = int(width * (len(sublots) / width) ** uniform(random)) + 1
+    begin = max(0, place - below(random, width))
+    end = min(len(sublots), begin + width)
+    if not line.idling:
+        begin, end = run_begin(sublots, begin), run_end(sublots, end - 1)
+    cost, length = anneal(line, chain, bench, effort, begin, end, sublots[begin:end])
+    replace(line, chain, begin, end, bench.annealed[:length])
+    return cost
+
+
+@kernel
+def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, windows: int) -> None:
+    """For each of these lots, at one of its sublots: relocate the run, or one end of it, and rework some windows."""
+    random = bench.random
+    for lot in lots:
+        sublots, place = chain.sublots[: chain.marks[LENGTH]], -1
+        for _ in range(1 + below(random, chain.counts[lot])):
+            place += 1
+            while sublots[place, LOT] != lot:
+                place += 1
+        kind = below(random, 3) if effort.mingles else 0
+        begin = place if kind == 1 else run_begin(sublots, place)
+        end = place + 1 if kind == 2 else run_end(sublots, place)
+        _record(chain, bench, _relocate(line, chain, bench, effort, begin, end))
+        for _ in range(windows):
+            _record(chain, bench, _rework(line, chain, bench, effort, below(random, chain.marks[LENGTH])))
+
+
+@kernel
+def kick(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, thrown: int) -> None:
+    """Take these lots out, and put each back whole: so many of them anywhere, and the others at their best places.
+
+    Half of them forget their sizes first.
+    """
+    random, held, taken = bench.random, bench.held, 0
+    for lot in lots:
+        place = 0
+        while chain.counts[lot]:
+            if chain.sublots[place, LOT] == lot:
+                end = run_end(chain.sublots[: chain.marks[LENGTH]], place)
+                copy_sublots(chain.sublots[place:end], held[taken:])
+                replace(line, chain, place, end, held[:0])
+                taken += end - place
+            else:
+                place += 1
+    for turn in range(len(lots)):
+        begin = run_begin(held, taken - 1)
+        if bench.has_free_sizes and below(random, 2):
+            most = bench.most_sublots[held[begin, LOT]]
+            taken = reshape(held, taken, begin, taken, min(most, 1 + below(random, 2 * (taken - begin) + 1)), 0.0)
+        run, taken, place = held[begin:taken], begin, below(random, chain.marks[LENGTH] + 1)
+        place = run_begin(chain.sublots, place) if place < chain.marks[LENGTH] else place
+        if turn >= thrown:
+            place = best_place(line, chain, effort, run, place, -1, random)
+        replace(line, chain, place, place, bench.annealed[: anneal(line, chain, bench, effort, place, place, run)[1]])
+    refresh(line, chain, chain.marks[LENGTH], chain.marks[LENGTH])
+    _record(chain, bench, chain.heads[chain.marks[LENGTH], COST])
