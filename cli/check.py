@@ -5,7 +5,7 @@ from lotbench.checking import Check, judge
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.exact import plain_or_none
-from lotbench.formats.words import figure_text, percent, printable
+from lotbench.formats.words import figure_text, gap_text, printable
 from lotbench.result import relative_gap
 
 
@@ -23,7 +23,8 @@ def run(options: Namespace) -> int:
         display.print_json({**found.to_dict(), "bound": plain_or_none(bound), "gap": gap})
     elif found.feasible:
         objective = {str(instance.minimises()): figure_text(found.objective)}
-        display.print_facts({"feasible": "yes", **objective, "quick bound": figure_text(bound), "gap": percent(gap)})
+        distance = {"quick bound": figure_text(bound), "gap": gap_text(verdict.objective, bound, gap)}
+        display.print_facts({"feasible": "yes", **objective, **distance})
     else:
         display.print_facts({"feasible": "no", "quick bound": figure_text(bound)})
         for violation in found.violations:

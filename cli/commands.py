@@ -8,7 +8,7 @@ COMMANDS = {
     "bound": "Compute every lower bound of an instance.",
     "check": "Check a solution, and say how far from optimal it can be.",
     "compare": "Run several methods, and tabulate them against the best bound.",
-    "sweep": "Makespan and bound against the number of sublots, equal beside consistent.",
+    "sweep": "Objective and bound against the number of sublots, and the best number.",
     "audit": "Judge claimed values: impossible, optimal, beaten or open.",
     "study": "Run, resume, tune and report experiments.",
     "generate": "Draw a random instance by the design of a paper.",

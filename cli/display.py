@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ from lotbench.formats import json_form
 from lotbench.formats.output import write_text
 from lotbench.formats.sheets import SUFFIXES
 from lotbench.formats.tables import write_instance
-from lotbench.formats.words import figure_text, percent, printable
+from lotbench.formats.words import figure_text, gap_text, printable
 from lotbench.problems.base import Instance, Table
 from lotbench.result import relative_gap
 
@@ -48,7 +49,7 @@ def print_table(table: Table, most_rows: int | None = None) -> None:
     lines = [[printable(header) for header in table.headers], *cells]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     is_text = [
-        any(isinstance(cell, str) and not cell.endswith("%") and cell != "-" for cell in column)
+        any(isinstance(cell, str) and not cell.endswith(("%", "(absolute)")) and cell != "-" for cell in column)
         for column in zip(*shown, strict=True)
     ] or [True] * len(widths)
     lines.insert(1, ["-" * width for width in widths])
@@ -78,8 +79,9 @@ def live_progress(label: str = "") -> Iterator[Progress | None]:
     with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
 
         def show(seconds: float, objective: float | None, bound: float) -> None:
-            gap = percent(None if objective is None else relative_gap(exact(objective), exact(bound)))
-            line = f"{seconds:6.1f} s  objective {figure_text(objective)}  bound {figure_text(bound)}  gap {gap}"
+            known = exact(bound) if math.isfinite(bound) else None
+            gap = gap_text(objective, known, relative_gap(None if objective is None else exact(objective), known))
+            line = f"{seconds:6.1f} s  objective {figure_text(objective)}  bound {figure_text(known)}  gap {gap}"
             live.update(Text(printable(label, 40) + line, no_wrap=True), refresh=True)
 
         yield show

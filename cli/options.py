@@ -26,6 +26,11 @@ def counts(text: str) -> list[float]:
     return [number(part) for part in text.replace("x", ",").split(",")]
 
 
+def times(text: str) -> list[float]:
+    """As `counts`; argparse puts this name into its error."""
+    return counts(text)
+
+
 INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
     "problem": {"help": "the problem, where the file does not say"},
     "instance": {"metavar": "NAME", "help": "one instance of a file of many, by name or position from 1"},
@@ -39,6 +44,10 @@ INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
     "divisible": {"action": BooleanOptionalAction, "help": "sizes are real numbers"},
     "idling": {"action": BooleanOptionalAction, "help": "a machine may pause between a lot's sublots"},
     "intermingling": {"action": BooleanOptionalAction, "help": "sublots of different lots may alternate"},
+    "objective": {"metavar": "NAME", "help": "makespan, flow-time, tardiness or max-lateness"},
+    "buffers": {"metavar": "unlimited|blocking|no-wait", "help": "where a sublot may wait"},
+    "attached": {"action": BooleanOptionalAction, "help": "a setup has to wait for its sublot"},
+    "transfers": {"type": times, "metavar": "T1,T2,...", "help": "the travel time from each machine to the next"},
     "capacity": {"type": number, "help": "of a batch machine"},
     "machines": {"type": counts, "metavar": "M1,M2", "help": "machines per stage"},
     "release": {"metavar": "batch|job", "help": "when a job may enter stage 2"},

@@ -2,17 +2,18 @@ import re
 from argparse import ArgumentParser, Namespace
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.errors import InputError, shown
-from lotbench.experiments.sweep import sweep
+from lotbench.experiments.sweep import sweep, with_best_marked
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import SUFFIXES
-from lotbench.formats.words import percent
-from lotbench.problems.base import Table
+from lotbench.formats.words import figure_text, gap_text
+from lotbench.problems.base import Table, counted
 
 MOST_COUNTS = 1000
 
@@ -44,6 +45,7 @@ def run(options: Namespace) -> int:
                 **shared.budget(options),
             )
         )
+    rows, objective = with_best_marked(rows), str(instance.minimises())
     if options.output is not None and Path(options.output).suffix.lower() in SUFFIXES:
         write_sheet(options.output, list(rows[0]), (list(row.values()) for row in rows))
     elif options.output is not None:
@@ -51,16 +53,27 @@ def run(options: Namespace) -> int:
     if options.plot is not None:
         from lotbench.plots.sweep import draw_sweep
 
-        draw_sweep(instance.name or "", rows, options.plot)
+        draw_sweep(instance.name or "", objective, rows, options.plot)
     if options.json:
         display.print_json(rows)
     else:
-        headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap"))], []
-        for count, runs in groupby(rows, key=lambda row: row["sublots"]):
-            cells = {row["sizing"]: [row["objective"], row["bound"], percent(row["gap"])] for row in runs}
-            lines.append([count, *(cell for sizing in sizings for cell in cells.get(sizing, [None] * 3))])
-        display.print_table(Table(headers, lines, f"{instance.name}: makespan by sizing"))
+        _print(rows, sizings, instance.name or "", objective)
     return 130 if rows[-1]["stopped_by"] == "interrupt" else int(all(row["objective"] is None for row in rows))
+
+
+def _print(rows: list[dict[str, Any]], sizings: list[str], name: str, objective: str) -> None:
+    headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap")), "best"], []
+    for count, runs in groupby(rows, key=lambda row: row["sublots"]):
+        by_sizing, cells = {row["sizing"]: row for row in runs}, []
+        for row in map(by_sizing.get, sizings):
+            figures = [row and row[key] for key in ("objective", "bound", "gap")]
+            cells += [*figures[:2], gap_text(*figures)]
+        lines.append([count, *cells, ", ".join(sizing for sizing, row in by_sizing.items() if row["best"])])
+    display.print_table(Table(headers, lines, f"{name}: {objective} by sizing"))
+    for row in sorted((row for row in rows if row["best"]), key=lambda row: sizings.index(row["sizing"])):
+        proof = "no other count here does better" if row["best_proven"] else "the bounds leave room for better"
+        count = counted(row["sublots"], f"{row['sizing']} sublot")
+        print(f"Best: {count}, {objective} {figure_text(row['objective'])}; {proof}.")
 
 
 def _counts(text: str) -> list[int]:

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -14,7 +15,8 @@ from lotbench.exact import exact
 from lotbench.execution import Progress
 from lotbench.formats import json_form
 from lotbench.formats.headers import read_records
-from lotbench.formats.options import Stated, differs, values_of
+from lotbench.formats.numerals import is_number
+from lotbench.formats.options import OBJECTIVES, Stated, differs, values_of
 from lotbench.formats.output import require_writable, write_text
 from lotbench.formats.records import Record, Records
 from lotbench.instances import read
@@ -28,8 +30,10 @@ _COLUMNS = {
     "instance": r"instance( name| file)?|file",
     "name": r"name",
     "value": r"(claimed )?value|claim(ed)?",
-    "makespan": r"makespan|objective|c ?max",
+    "objective": r"objective",  # its value or, as an option, its name
+    **OBJECTIVES,
 }
+_VALUES = ("value", "makespan", "objective", "flow-time", "tardiness", "max-lateness")
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ def verdicts(
     """All rows are read before the first is solved. Ctrl-C ends the series after the row in hand."""
     allowance = exact(Parameter("tolerance", float, 0, "", most=1e30).accept(tolerance))
     reading = {key: options.get(key) for key in ("encoding", "decimal")}
-    records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), ("value", "makespan")], **reading)
+    records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), _VALUES], **reading)
+    records.note_spare()
     lines = records.line_options()
     _note_overruled(records, lines, options)
     if options.get("instance") is not None and data is not None and Path(data).is_file():
@@ -82,7 +87,7 @@ def verdicts(
             return bound > high
 
         result = solve(claim.instance, "auto", time_limit, seed, threads, progress=is_refuted)
-        if result.bound is None or exact(result.bound) > high:
+        if result.status == "infeasible" or (result.bound is not None and exact(result.bound) > high):
             verdict = "impossible"
         elif result.objective is not None and exact(result.objective) < low:
             verdict = "beaten"
@@ -106,7 +111,7 @@ def verdicts(
 def _note_overruled(records: Records, lines: dict[str, Stated], asked: dict[str, Any]) -> None:
     """Once for each option that a row or a line sets otherwise than the level above it."""
     noted = set()
-    for stated, general in [(lines, asked), *((record.options(), asked | values_of(lines)) for record in records)]:
+    for stated, general in [(lines, asked), *((_options_of(record), asked | values_of(lines)) for record in records)]:
         for name, each in stated.items():
             if (
                 general.get(name) is not None
@@ -115,6 +120,23 @@ def _note_overruled(records: Records, lines: dict[str, Stated], asked: dict[str,
             ):
                 noted.add((name, stated is lines))
                 caution(f"{each.place}: {each} goes before {shown(general[name])}, which is given for all rows.")
+
+
+def _names_objective(record: Record) -> bool:
+    return "objective" in record and not is_number(record.raw("objective"))
+
+
+def _options_of(record: Record) -> dict[str, Stated]:
+    return record.options() | ({"objective": record.option("objective")} if _names_objective(record) else {})
+
+
+def _read(source: str, options: dict[str, Any]) -> Instance:
+    """A table may say `makespan` also of a problem that has no other objective."""
+    if options.get("objective") == "makespan":
+        with suppress(InputError):
+            if (instance := read(source, **options | {"objective": None})).minimises() == "makespan":
+                return instance
+    return read(source, **options)
 
 
 def _filled(record: Record, *columns: str) -> str:
@@ -130,8 +152,9 @@ def _claim(
     lines: dict[str, Stated],
     allowance: Fraction,
 ) -> _Claim:
-    name, value = record.text(_filled(record, "instance", "name")), record.decimal(_filled(record, "value", "makespan"))
-    own = values_of(lines | record.options())
+    column = _filled(record, *(each for each in _VALUES if each != "objective" or not _names_objective(record)))
+    name, value = record.text(_filled(record, "instance", "name")), record.decimal(column, signed=True)
+    own = values_of(lines | _options_of(record))
     options = {key: given for key, given in common.items() if given is not None} | own
     source = name
     if data is not None and Path(data).is_file():
@@ -144,9 +167,13 @@ def _claim(
         ]
         source = str(next((place for place in places if os.path.isfile(place)), places[0]))
     try:
-        instance = read(source, **options)
+        instance = _read(source, options)
     except InputError as error:
         raise InputError(f"{record.place}: {error}") from None
+    if column in OBJECTIVES and instance.minimises() in OBJECTIVES and instance.minimises() != column:
+        raise record.fault(
+            column, f"is a {column}, but the instance minimises {instance.minimises()}; give --objective {column}"
+        )
     # Half a unit of the last printed digit, and never less than a float can tell.
-    rounding = max(Fraction(10) ** int(value.as_tuple().exponent) / 2, Fraction(value) / 10**12)
+    rounding = max(Fraction(10) ** int(value.as_tuple().exponent) / 2, abs(Fraction(value)) / 10**12)
     return _Claim(name, own, instance, value, rounding + allowance)

@@ -1,5 +1,6 @@
-"""Makespan and bound against the number of sublots, equal beside consistent."""
+"""Objective and bound against the number of sublots, equal beside consistent."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -27,7 +28,9 @@ def sweep(
 ) -> Iterator[dict[str, Any]]:
     """A row per run that the method applies to.
 
-    With `auto`, consistent sizes start from the best run with no more sublots, so they never look worse.
+    With `auto`, consistent sizes start from the best run with no more sublots, so they never look worse: their count
+    is a maximum, and a sublot that is not used has no setup. Equal sizes may well get worse, so nothing is carried to
+    them, and no bound is carried at all.
     """
     if not isinstance(instance, StreamingInstance):
         raise InputError(f"sweep is for the two lot-streaming problems; this instance is {instance.problem}")
@@ -42,6 +45,29 @@ def sweep(
         yield {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
         if result.stopped_by == "interrupt":
             return
+
+
+def with_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """For each sizing, `best` marks the fewest sublots that reach its least objective.
+
+    It is `best_proven` if the bounds show that no other count in the sweep can do better.
+    """
+    marked = [row | {"best": False, "best_proven": False} for row in rows]
+    for sizing in {row["sizing"] for row in rows}:
+        runs = [row for row in marked if row["sizing"] == sizing]
+        if solved := [row for row in runs if row["objective"] is not None]:
+            least = min(row["objective"] for row in solved)
+            best = next(row for row in solved if _is_at_most(row["objective"], least))
+            floors = [row["objective"] if row["status"] == "optimal" else row["bound"] for row in runs]
+            is_proven = all(floor is not None and _is_at_most(least, floor) for floor in floors)
+            best |= {"best": True, "best_proven": is_proven and rows[-1]["stopped_by"] != "interrupt"}
+    return marked
+
+
+def _is_at_most(value: float, other: float) -> bool:
+    """Real sizes leave a solver's noise in the last digits."""
+    is_whole = isinstance(value, int) and isinstance(other, int)
+    return value <= other or (not is_whole and math.isclose(value, other, rel_tol=1e-9))
 
 
 def _runs(

@@ -7,7 +7,7 @@ from typing import Any
 
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.errors import InputError, shown
-from lotbench.formats.options import note_replaced, require_applicable, values_of
+from lotbench.formats.options import applicable, note_replaced, require_due_dates, values_of
 from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
 from lotbench.parameters import SEED, settle
 from lotbench.problems.base import Instance
@@ -60,9 +60,10 @@ def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
 def _build(source: str, entry: Entry, options: Mapping[str, Any]) -> Instance:
     data = entry.build()
     if entry.options:
-        require_applicable(entry.options, data["problem"], find_problem(data["problem"]).parts.instance_class)
-        note_replaced(entry.options, options)
-        options = values_of(entry.options) | {name: value for name, value in options.items() if value is not None}
+        stated = applicable(entry.options, data["problem"], find_problem(data["problem"]).parts.instance_class)
+        note_replaced(stated, options)
+        require_due_dates(stated, options, data)
+        options = values_of(stated) | {name: value for name, value in options.items() if value is not None}
     if isinstance(data, Mapping):
         data = {**data, "name": entry.name if data.get("name") is None else data["name"]}
         if entry.classical and options.get("lot_size") is not None:

@@ -14,7 +14,7 @@ from lotbench.catalogue import problem_of
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
 from lotbench.formats.json_form import RESULT_FORMAT
-from lotbench.formats.words import figure_text, percent
+from lotbench.formats.words import figure_text, gap_text
 from lotbench.notebook import facts_html, table_html
 from lotbench.plotting import plot
 from lotbench.problems.base import Instance, Solution, Table
@@ -102,7 +102,7 @@ class Result(Generic[SolutionType]):
     def __repr__(self) -> str:
         subject = self.problem if self.instance is None else shown(self.instance)
         figures = f"{self._solved.minimises()} {figure_text(self.objective)}, bound {figure_text(self.bound)}"
-        gap = f", gap {percent(self.gap)}" if self.gap else ""
+        gap = f", gap {_gap_text(self)}" if self.gap != 0 and None not in (self.objective, self.bound) else ""
         return f"<Result of {self.method} on {subject}: {self.status}, {figures}{gap}, {self.seconds:.2f} s>"
 
     def _repr_html_(self) -> str:
@@ -124,8 +124,8 @@ def summary(result: Result) -> dict[str, str]:
     if result.bound is not None:
         basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
         facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
-    if result.gap is not None:
-        facts["gap"] = percent(result.gap)
+    if result.objective is not None and result.bound is not None:
+        facts["gap"] = _gap_text(result)
     if result.claimed_bound is not None:
         facts["claimed bound"] = (
             f"{figure_text(result.claimed_bound)} ({'refuted' if result.refuted else 'unverified'})"
@@ -141,6 +141,10 @@ def summary(result: Result) -> dict[str, str]:
             result.model | figures
         )
     return facts
+
+
+def _gap_text(result: Result) -> str:
+    return gap_text(result.objective, result.bound, result.gap)
 
 
 def solution_table(result: Result) -> Table | None:

@@ -1,12 +1,12 @@
 """Finds a table in a sheet by its headers, upright or on its side."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.option_lines import begins_with_option, holds_option, note_unread, read_options, resembles_label
-from lotbench.formats.options import OPTIONS
-from lotbench.formats.records import Records, note_left_out
+from lotbench.formats.options import OPTIONS, SHOP_OPTIONS, is_value_of
+from lotbench.formats.records import Records
 from lotbench.formats.sheets import Cell, Sheet, read_sheets
 from lotbench.formats.vocabulary import Vocabulary, field_named
 from lotbench.notes import caution
@@ -19,7 +19,7 @@ Required = Sequence[Sequence[str]]  # one of each must be there
 def read_records(
     source: str, vocabulary: Vocabulary, required: Required, encoding: str | None = None, decimal: str | None = None
 ) -> Records:
-    """The one table of a file."""
+    """The one table of a file. Its `spare` columns are for the caller to note."""
     sheets = read_sheets(source, encoding)
     with_table = [sheet for sheet in sheets if has_table(sheet, vocabulary, required)] or sheets[:1]
     if len(with_table) > 1:
@@ -70,7 +70,7 @@ def find_records(
     body = [line for line in lines[at + 1 :] if any(cell.value != "" for cell in line)]
     below = [] if is_turned else _take_option_lines(body, header, vocabulary)
     for place, cell in enumerate(header):
-        name = field_named(cell.value, vocabulary) or field_named(cell.value, OPTIONS)
+        name = field_named(cell.value, vocabulary) or _option_in(cell, (line[place] for line in body))
         if name in fields:
             raise InputError(
                 f"{sheet.place(cell.row, cell.column)}: "
@@ -95,7 +95,6 @@ def find_records(
         and not resembles_label(header[ignored[0]].value)
     ):
         fields["name"] = ignored.pop(0)
-    note_left_out(sheet, [header[place] for place in ignored])
     note_unread(sheet, sheet.comments, "it is in a comment")
     beside = _beside(header, body, fields, is_turned)
     options = read_options(sheet, [*outside, *lines[:at], *beside, *below])
@@ -107,7 +106,14 @@ def find_records(
     }
     if field_named((last := body[-1][min(fields.values())]).value, OPTIONS):
         caution(f"{sheet.place(last.row)}: {shown(last.value)} is read as a name in the table, not as an option.")
-    return Records(sheet, vocabulary, header, fields, body, options, is_turned, decimal)
+    return Records(sheet, vocabulary, header, fields, body, options, is_turned, decimal, ignored)
+
+
+def _option_in(header: Cell, column: Iterable[Cell]) -> str | None:
+    """A column `objective` of numbers, or `buffers` of sizes, is no option."""
+    if (name := field_named(header.value, OPTIONS)) not in SHOP_OPTIONS:
+        return name
+    return name if any(is_value_of(name, value) for value in {cell.value for cell in column} - {""}) else None
 
 
 def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Cell]], Lines]:

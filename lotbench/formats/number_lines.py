@@ -20,7 +20,7 @@ class Line:
 
     def is_text(self) -> bool:
         """A comment or a caption, as opposed to numbers with a slip in them."""
-        if self.words[0].startswith("#"):
+        if self.words[0].startswith(("#", "--")) or self.words[0].lower().startswith("transfer"):
             return True
         if _NUMBER.fullmatch(self.words[0]):
             return sum(word.isalpha() and len(word) > 3 for word in self.words[:20]) >= 2

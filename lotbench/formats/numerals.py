@@ -25,6 +25,13 @@ def _marks_that_fit(text: str) -> list[str]:
     return [mark for mark, pattern in _PATTERNS.items() if len(text) < 100 and pattern.fullmatch(text)]
 
 
+def is_number(value: object) -> bool:
+    """Whether a cell holds one, with either decimal mark."""
+    if isinstance(value, str):
+        return bool(_marks_that_fit(_tidied(value).removeprefix("'")))
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def decimal_mark(texts: Iterable[str], delimiter: str, chosen: str | None) -> str | None:
     """The mark that the user chose, or else the first that only one reading of some number allows."""
     if chosen is not None:

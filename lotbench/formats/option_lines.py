@@ -12,7 +12,7 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.options import OPTIONS, Stated, option_value
+from lotbench.formats.options import OPTIONS, SHOP_OPTIONS, Stated, is_value_of, option_value
 from lotbench.formats.sheets import Cell, Sheet
 from lotbench.formats.vocabulary import field_named, words_of
 from lotbench.notes import caution, note
@@ -21,10 +21,11 @@ LONGEST_LINE, MOST_CAUTIONS = 2000, 5
 _ALSO_IN_TITLES = ("problem", "machines", "release", "horizon")
 _TELLING_WORDS = ("sublots", "lotsize", "sizing", "divisible", "idling", "intermingling", "capacity")
 _TELLING_VALUES = ("equal", "consistent", "true", "false", "yes", "no")
-# Labels that would change a result, but that no file can set.
+# Labels that would change a result, but that no line can set; and those whose misspellings only a label gives away.
 _OTHER_SETTINGS = (
     *("rows", "decimal", "encoding", "tolerance", "time limit", "objective", "makespan", "size"),
-    *("buffers", "blocking", "no wait", "attached", "overtaking", "setup", "transfers"),
+    *("buffers", "blocking", "no wait", "attached", "overtaking", "setup", "transfers", "transfer time"),
+    *("changeovers", "due date", "due dates", "weights"),
 )
 _BETWEEN_OPTIONS = re.compile(r"[;|\t]|,(?![0-9])|(?<![0-9]),| --")
 _VALUE_AND_REST = re.compile(
@@ -72,6 +73,8 @@ class _Phrase:
         numbers = [str(each) for each in others if str(each)[:1].isdigit()]
         rest = [str(each) for each in others if not str(each)[:1].isdigit()]
         value = "x".join([str(first), *numbers]) if numbers else first
+        if self.name in SHOP_OPTIONS and is_value_of(self.name, value):  # these may be of several words
+            return value, " ".join(rest)
         if isinstance(value, str) and (parts := _VALUE_AND_REST.fullmatch(value := value.strip("\"'").rstrip("."))):
             # "10 kg" has a unit; "2 or 3" and "consistentt" have none.
             is_split = parts[2] and (value[parts.start(2) - 1] == " " or parts[1][-1].isdigit())
@@ -134,11 +137,11 @@ def _read(phrase: _Phrase, place: str) -> Written | None:
     try:
         value, rest = phrase.reading()
     except ValueError as error:
-        if name == "machines" and not phrase.values:  # a caption
+        if name in ("machines", "objective") and not phrase.values:  # a caption
             return None
         if name == "machines" and has_colon and len(phrase.values) == 1 and str(phrase.values[0]).isdecimal():
             note(f"{place}: {text} is read as a title. The option gives the machines of two stages, such as 3x2.")
-        elif phrase.is_firm and phrase.values and not (has_colon and name in _ALSO_IN_TITLES):
+        elif phrase.is_firm and phrase.values and not (name in SHOP_OPTIONS or (has_colon and name in _ALSO_IN_TITLES)):
             raise InputError(f"{place} ({phrase.label}): {error}") from None
         else:
             caution(f"{place}: {text} sets no option: {error}.")
@@ -197,10 +200,13 @@ def _pieces(value: Any) -> Iterator[tuple[Any, bool]]:
 
 
 def _spaced(piece: Any, cell: Cell) -> _Phrase | None:
-    """Reads `sublots 3`."""
+    """Reads `sublots 3` and `transfers 2 3`."""
     label, _, value = str(piece).rpartition(" ")
-    phrase = _Phrase(label.strip(), cell, values=[value])
-    return phrase if phrase.is_option() else None
+    if (phrase := _Phrase(label.strip(), cell, values=[value])).is_option():
+        return phrase
+    label, _, value = str(piece).partition(" ")
+    phrase = _Phrase(label, cell, values=[value])
+    return phrase if phrase.name in SHOP_OPTIONS and phrase.is_option() else None
 
 
 def _resembles_option(phrase: _Phrase) -> bool:

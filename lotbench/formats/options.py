@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown, unknown
 from lotbench.formats import numerals
+from lotbench.formats.vocabulary import field_named
 from lotbench.notes import caution
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import item_fields
@@ -22,7 +24,13 @@ OPTIONS = {
     "machines": "machines",
     "release": "release( rule)?",
     "horizon": "(planning |time )?horizon",
+    "objective": "objective( function)?",
+    "buffers": "buffers?",
+    "attached": "attached( set ?ups?)?",
+    "transfers": "transfers|transfer times",
 }
+# Files use these words for other things too, such as an objective's value. What cannot be the option gets a caution.
+SHOP_OPTIONS = ("objective", "buffers", "attached", "transfers")
 TABLE_PROBLEMS = (
     "flowshop-streaming",
     "batch-flowshop",
@@ -32,6 +40,16 @@ TABLE_PROBLEMS = (
     "serial-batch",
 )
 _FLAGS = dict.fromkeys(("true", "yes", "1", "wahr"), True) | dict.fromkeys(("false", "no", "0", "falsch"), False)
+OBJECTIVES = {
+    "makespan": "make ?span|c ?max",
+    "flow-time": "(total )?(weighted )?flow ?time",
+    "tardiness": "(total )?(weighted )?tardiness",
+    "max-lateness": "max(imum)? lateness|l ?max",
+}
+_SPELLINGS = {
+    "objective": {name: f"(min(imi[sz]e)? (the )?)?({pattern})" for name, pattern in OBJECTIVES.items()},
+    "buffers": {"unlimited": "unlimited|infinite", "blocking": "blocking", "no-wait": "no ?wait"},
+}
 _CHOICES = {"problem": TABLE_PROBLEMS, "sizing": ("equal", "consistent"), "release": ("batch", "job")}
 
 
@@ -49,7 +67,7 @@ class Stated(NamedTuple):
 def option_value(name: str, written: Any, mark: str | None) -> Any:
     """Raises ValueError with the cause. `mark` is the decimal mark."""
     word = str(written).lower()
-    if name in ("divisible", "idling", "intermingling"):
+    if name in ("divisible", "idling", "intermingling", "attached"):
         if word.removesuffix(".0") not in _FLAGS:
             raise ValueError(f"expected true or false, found {shown(word)}")
         return _FLAGS[word.removesuffix(".0")]
@@ -57,6 +75,12 @@ def option_value(name: str, written: Any, mark: str | None) -> Any:
         if not (pair := re.fullmatch(r"\[?([0-9]{1,9}) *[x×,;/ ] *([0-9]{1,9})\]?", word)):
             raise ValueError(f"expected the machines of both stages, such as 3x2, found {shown(word)}")
         return [int(pair[1]), int(pair[2])]
+    if name == "transfers":
+        return _times(word, mark if isinstance(written, str) else ".")
+    if name in _SPELLINGS:
+        if (choice := field_named(word, _SPELLINGS[name])) is None:
+            raise ValueError(unknown(name, word, _SPELLINGS[name]))
+        return choice
     if name in _CHOICES:
         if word not in _CHOICES[name]:
             raise ValueError(unknown(name, word, _CHOICES[name]))
@@ -66,6 +90,34 @@ def option_value(name: str, written: Any, mark: str | None) -> Any:
     if not 0 < number < 10**40 or (name == "sublots" and not is_whole):
         raise ValueError(f"expected a {'whole ' * (name == 'sublots')}number above 0, found {written}")
     return int(number) if is_whole else float(number)
+
+
+def is_value_of(name: str, written: Any) -> bool:
+    """With either decimal mark."""
+    for mark in ".,":
+        with suppress(ValueError):
+            option_value(name, written, mark)
+            return True
+    return False
+
+
+def _times(text: str, mark: str | None) -> list[float]:
+    """Such as 2x3x1. A comma parts them too, unless it is the decimal mark or something else does."""
+    text = text.removeprefix("[").removesuffix("]").strip()
+    parts = re.split(r" *[x×;] *|,? +", text) if text else []
+    if len(parts) == 1 and mark != ",":
+        parts = text.split(",")
+    numbers = [numerals.parse(part, mark) for part in parts]
+    if not all(0 <= number < 10**40 for number in numbers):
+        raise ValueError(f"expected times that are not negative, such as 2x3x1, found {shown(text)}")
+    return [int(number) if number == number.to_integral_value() else float(number) for number in numbers]
+
+
+def cell_of(value: Any) -> Any:
+    """An option's value for a table. A fourth decimal keeps three from being taken for thousands."""
+    if not isinstance(value, list):
+        return value
+    return "x".join(re.sub(r"^\d+\.\d{3}$", r"\g<0>0", str(each)) for each in value) or "[]"
 
 
 def settled(stated: Iterable[Stated]) -> dict[str, Stated]:
@@ -84,11 +136,21 @@ def values_of(stated: Mapping[str, Stated]) -> dict[str, Any]:
     return {name: each.value for name, each in stated.items()}
 
 
-def require_applicable(stated: Mapping[str, Stated], problem: str, form: type[Instance]) -> None:
+def applicable(stated: Mapping[str, Stated], problem: str, form: type[Instance]) -> dict[str, Stated]:
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     for each in stated.values():
-        if each.name not in takes:
+        if each.name not in takes and each.name not in SHOP_OPTIONS:
             raise InputError(f"{each.place}: the option {each.name!r} does not apply to {problem}")
+        if each.name not in takes:
+            caution(f"{each.place}: {each} is not used, since {problem} does not have this option.")
+    return {name: each for name, each in stated.items() if name in takes}
+
+
+def require_due_dates(stated: Mapping[str, Stated], asked: Mapping[str, Any], data: Mapping[str, Any]) -> None:
+    """Names the line that asks for an objective which the file has no dates for."""
+    objective = stated.get("objective") if asked.get("objective") is None else None
+    if objective and objective.value in ("tardiness", "max-lateness") and all("due" not in lot for lot in data["lots"]):
+        raise InputError(f"{objective.place}: {objective} needs due dates, such as a table's column 'due' of numbers")
 
 
 def differs(value: Any, other: Any) -> bool:

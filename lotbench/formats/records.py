@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
@@ -76,8 +76,8 @@ class Record:
             raise self.fault(name, str(error)) from None
         return number
 
-    def number(self, name: str) -> int | float:
-        number = self.decimal(name)
+    def number(self, name: str, signed: bool = False) -> int | float:
+        number = self.decimal(name, signed)
         return int(number) if number == number.to_integral_value() else float(number)
 
     def whole(self, name: str, most: int = 10**12) -> int:
@@ -110,6 +110,7 @@ class Records:
     option_lines: Sequence[Written]  # from above, below and beside the table
     is_turned: bool
     chosen_mark: str | None = None
+    spare: list[int] = field(default_factory=list)  # the places of filled columns that are no field
     used: set[str] = field(default_factory=set)
     _series: dict[str, list[str]] = field(default_factory=dict)
 
@@ -150,6 +151,38 @@ class Records:
             self._series[name] = members
         return self._series[name]
 
+    def has_numbers(self, place: int) -> bool:
+        """Whether a column has any, as opposed to words or calendar dates."""
+        return any(numerals.is_number(line[place].value) for line in self.lines)
+
+    def set_aside(self, name: str) -> None:
+        """Makes a field a spare column."""
+        self.spare.append(self.fields.pop(name))
+        self._series.clear()
+
+    def adopt(self, naming: Callable[[str], str | None]) -> None:
+        """Makes fields of the columns of numbers whose headers get a name.
+
+        These are columns of one problem. They are looked for once that is known, so they never help to tell it.
+        """
+        old_names, spare = {place: name for name, place in self.fields.items()}, set(self.spare)
+        for place, cell in enumerate(self.header):
+            if (name := naming(str(cell.value))) is None or not self.has_numbers(place):
+                continue
+            self.fields.pop(old_names.get(place, ""), None)
+            if (first := self.fields.setdefault(name, place)) != place:
+                raise InputError(
+                    f"{self.sheet.place(cell.row, cell.column)}: "
+                    f"{shown(cell.value)} repeats the header {shown(self.header[first].value)}"
+                )
+            spare.discard(place)
+        self.spare[:] = spare
+        self._series.clear()
+        vars(self).pop("mark", None)  # the new numbers may show it
+
+    def note_spare(self) -> None:
+        note_left_out(self.sheet, [self.header[place] for place in sorted(self.spare)])
+
     def note_unused(self) -> None:
         """Name the columns with a known header and some content that nothing has read."""
         places = [at for name, at in self.fields.items() if name not in self.used]
@@ -172,4 +205,6 @@ class Records:
 
 def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
     if headers:
-        caution(f"{sheet.place(headers[0].row)}: not used: {', '.join(shown(cell.value) for cell in headers[:10])}.")
+        listed = ", ".join(shown(cell.value) for cell in headers[:10])
+        more = f" and {len(headers) - 10:,} more" * (len(headers) > 10)
+        caution(f"{sheet.place(headers[0].row)}: not used: {listed}{more}.")

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,28 @@ from lotbench.exact import plain
 from lotbench.formats.output import replacing
 from lotbench.formats.records import QUOTE, TOTAL, WHOLE_WITH_DECIMALS
 
+MOST_WORKBOOK_COLUMNS = 16_384
+
 
 def write_sheet(path: str | os.PathLike[str], headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     suffix = Path(path).suffix.lower()
     cells = ([_cell(value, suffix) for value in row] for row in rows)
+    if suffix == ".xlsx" and len(headers) > MOST_WORKBOOK_COLUMNS:
+        raise InputError(
+            f"{path}: needs {len(headers):,} columns, but a workbook has {MOST_WORKBOOK_COLUMNS:,}; write JSON or CSV"
+        )
     with replacing(path) as draft:
         if suffix == ".xlsx":
             _write_workbook(draft, [list(headers), *cells], path)
             return
         with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-            writer = csv.writer(file, delimiter="\t" if suffix == ".tsv" else ",")
-            writer.writerow(headers)
-            writer.writerows(cells)
+            delimiter = "\t" if suffix == ".tsv" else ","
+            bare = csv.writer(file, delimiter=delimiter)
+            quoting = csv.writer(file, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
+            for row in chain([headers], cells):
+                # Outside quotes, another delimiter in many names would be taken for the file's.
+                has_delimiter = any(isinstance(cell, str) and re.search("[;|\t]", cell) for cell in row)
+                (quoting if has_delimiter else bare).writerow(row)
 
 
 def _cell(value: Any, suffix: str) -> Any:

@@ -10,14 +10,23 @@ from typing import Any
 from lotbench.catalogue import find_problem, problem_of
 from lotbench.errors import InputError, shown
 from lotbench.formats.headers import find_records, has_table, read_records
-from lotbench.formats.options import TABLE_PROBLEMS, Stated, differs, note_replaced, require_applicable, values_of
+from lotbench.formats.options import (
+    OPTIONS,
+    TABLE_PROBLEMS,
+    Stated,
+    applicable,
+    cell_of,
+    differs,
+    note_replaced,
+    require_due_dates,
+    values_of,
+)
 from lotbench.formats.records import TOTAL, Record, Records, note_left_out
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import Sheet, delimited
 from lotbench.notes import caution
 from lotbench.problems.base import MOST_ITEMS, Instance, Solution
 from lotbench.problems.columns import INSTANCE_COLUMNS, ITEM_COLUMNS, SOLUTION_COLUMNS
-from lotbench.problems.fields import item_fields
 
 MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
 _REQUIRED = [("time", "batches")]
@@ -37,19 +46,28 @@ def delimited_instance(text: str, source: str, options: Mapping[str, Any]) -> di
 def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
     """`options` are the user's: they help to tell the problem, and are applied later."""
     table = find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, options.get("decimal"), options.get("rows"))
+    if "release" in table.fields and table.has_numbers(table.fields["release"]):  # dates, not the serial-batch rule
+        table.set_aside("release")
+    try:
+        return _instance_in(table, options)
+    finally:  # a misspelt header may be the cause of an error
+        table.note_spare()
+
+
+def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:
     if len(table.lines) > MOST_ITEMS + 1 and not table.first_of("machine", "batch"):
-        raise InputError(f"{sheet.source}: has {len(table.lines):,} rows, more than the limit of {MOST_ITEMS:,}")
+        raise InputError(f"{table.sheet.source}: has {len(table.lines):,} rows, more than the limit of {MOST_ITEMS:,}")
     if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
         table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
     table = _without_totals(table)
     table.used.clear()
     stated = table.common_options()
-    own = values_of(stated)
-    known = own | {name: value for name, value in options.items() if value is not None}
+    known = values_of(stated) | {name: value for name, value in options.items() if value is not None}
     problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
-    require_applicable(stated, problem.name, problem.parts.instance_class)
+    stated = applicable(stated, problem.name, problem.parts.instance_class)
     note_replaced({name: each for name, each in stated.items() if name != "problem"}, options)
-    data: dict[str, Any] = {"problem": problem.name} | problem.table.instance_from(table, known) | own
+    data: dict[str, Any] = {"problem": problem.name} | problem.table.instance_from(table, known) | values_of(stated)
+    require_due_dates(stated, options, data)
     for option, key in problem.parts.instance_class.item_options.items():
         if (value := data.pop(option, None)) is not None:
             if key in table.fields and any(lot[key] != value for lot in data["lots"]):
@@ -67,20 +85,18 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     """The options are columns, the same in every row, so that rows can be sorted and deleted."""
     data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
-    options = {
-        "instance" if key == "name" else key: value
-        for key, value in data.items()
-        if key not in item_fields(type(instance))
-    }
-    cells = {key: "x".join(map(str, value)) if isinstance(value, list) else value for key, value in options.items()}
+    cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*OPTIONS, "name")}
     write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
 
 
 def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
     problem = problem_of(instance)
     table = read_records(path, SOLUTION_COLUMNS, problem.table.SOLUTION_NEEDS, encoding, decimal)
-    _note_other_options(instance, table)
-    solution: Solution = problem.table.solution_from(instance, table)
+    try:
+        _note_other_options(instance, table)
+        solution: Solution = problem.table.solution_from(instance, table)
+    finally:
+        table.note_spare()
     return solution
 
 

@@ -17,7 +17,7 @@ def words_of(text: str) -> list[str]:
 
 
 def field_named(label: Any, vocabulary: Vocabulary) -> str | None:
-    if not isinstance(label, str) or not 0 < len(label) < 80:
+    if not isinstance(label, str) or not 0 < len(label) < 80 or label.isdigit():
         return None
     without_unit = re.sub(r"\([^\d()]*\)|\[[^\d\[\]]*\]", " ", unicodedata.normalize("NFKC", label))
     words = " ".join(words_of(without_unit))

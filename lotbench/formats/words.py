@@ -3,6 +3,8 @@
 import unicodedata
 from fractions import Fraction
 
+from lotbench.exact import exact
+
 
 def printable(text: str, longest: int | None = None) -> str:
     """Control characters are spelled out, so that a name cannot steer a terminal or break a chart."""
@@ -18,6 +20,13 @@ def figure_text(value: float | Fraction | None) -> str:
     if value is None:
         return "-"
     return str(int(value)) if value == int(value) else f"{float(value):.10g}"
+
+
+def gap_text(objective: float | Fraction | None, bound: float | Fraction | None, gap: float | None) -> str:
+    """The relative gap; or the difference, where a bound of 0 or less leaves none."""
+    if gap is not None or objective is None or bound is None:
+        return percent(gap)
+    return f"{figure_text(exact(objective) - exact(bound))} (absolute)"
 
 
 def percent(fraction: float | None) -> str:

@@ -1,11 +1,12 @@
 """Where a chart is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from lotbench.formats.words import printable
 
@@ -21,6 +22,19 @@ class Canvas:
         if self.own_figure is not None:
             self.own_figure.set_figheight(inches)
 
+    def ask_for_more_height(self, inches: float) -> None:
+        if self.own_figure is not None:
+            self.ask_for_height(self.own_figure.get_figheight() + inches)
+
+    def key(self, handles: Mapping[str, Any]) -> None:
+        """What the patterns and marks mean: above the chart, or in its corner where the title stands there."""
+        place: dict[str, Any] = {"loc": "upper right"}
+        if self.own_figure is not None:
+            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": len(handles), "borderaxespad": 0}
+        key = Legend(self.axes, list(handles.values()), list(handles), frameon=False, fontsize=8, **place)
+        self.axes.add_artist(key).set_clip_on(False)
+        self.ask_for_more_height(0.25)
+
     def title(self, text: str) -> None:
         (self.axes.set_title if self.own_figure is None else self.own_figure.suptitle)(text, fontsize=11)
 
@@ -31,7 +45,7 @@ class Canvas:
             literal_legend(self.axes, handles, names, loc="upper center", bbox_to_anchor=(0.5, -0.2), **style)
         else:
             literal_legend(self.own_figure, handles, names, loc="outside lower center", **style)
-            self.ask_for_height(self.own_figure.get_figheight() + 0.2 * -(-len(names) // columns))
+            self.ask_for_more_height(0.2 * -(-len(names) // columns))
 
 
 def literal_legend(owner: Any, handles: Sequence[Any], names: Sequence[str], **style: Any) -> None:

@@ -27,6 +27,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",
     "pdf.fonttype": 42,
     "font.size": 9,
+    "hatch.linewidth": 0.5,
 }
 
 

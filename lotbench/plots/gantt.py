@@ -9,6 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike, NDArray
 
@@ -18,6 +19,10 @@ from lotbench.plots.canvas import Canvas
 MOST_IN_LEGEND = 60
 MOST_LABELS = 1500
 CHARACTERS_ACROSS = 190  # of label text, over the chart's width
+ROW_INCHES = 0.42
+Key = dict[str, Any]  # a legend's handles by their labels
+_BOUND: dict[str, Any] = {"color": "#444444", "linestyle": "--", "linewidth": 0.8}
+_PATTERNS = {"setup": ("#d0d0d0", "#555555", "//////"), "blocked": ("#ffffff", "#8a4b08", "xxxxx")}
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,19 @@ def colours(count: int) -> NDArray[np.float64]:
     return np.array([colorsys.hls_to_rgb(index * 0.381966 % 1, *tones[index % 3]) for index in range(count)])
 
 
-def rectangles(axes: Axes, box: Sequence[Any], fills: Any, edge: Any = "#222222", width: float = 0.5) -> None:
+def rectangles(axes: Axes, box: Sequence[Any], fills: Any, edge: Any = "#222222", width: float = 0.5) -> PolyCollection:
     """Draw rectangles given as arrays of left, right, top and bottom."""
     left, right, top, bottom = np.broadcast_arrays(*box)
     corners = np.stack([left, top, right, top, right, bottom, left, bottom], axis=-1).reshape(-1, 4, 2)
     shapes = PolyCollection(list(corners), facecolors=fills, edgecolors=edge, linewidths=width)
     shapes.set_rasterized(len(corners) > 20_000)
     axes.add_collection(shapes, autolim=False)
+    return shapes
 
 
-def frame(canvas: Canvas, rows: Sequence[str], horizon: float, bound: float | None, row_inches: float = 0.42) -> Axes:
+def frame(
+    canvas: Canvas, rows: Sequence[str], horizon: float, bound: float | None, row_inches: float = ROW_INCHES
+) -> Axes:
     """Empty axes with the machines down the side, and a line at the lower bound."""
     canvas.ask_for_height(min(16, 1.7 + row_inches * len(rows)))
     axes = canvas.axes
@@ -56,7 +64,7 @@ def frame(canvas: Canvas, rows: Sequence[str], horizon: float, bound: float | No
     axes.set(xlim=(0, horizon * 1.01 or 1), ylim=(len(rows) - 0.4, -0.6), xlabel="time")
     axes.spines[["top", "right"]].set_visible(False)
     if bound is not None:
-        axes.axvline(bound, color="#444444", linestyle="--", linewidth=0.8)
+        axes.axvline(bound, **_BOUND)
     return axes
 
 
@@ -90,6 +98,24 @@ def gantt(
         axes.text((start[at] + end[last[index]]) / 2, row[at], labels[group[at]], ha="center", va="center", size=7)
     legend(canvas, names, kind)
     return axes
+
+
+def hatched(axes: Axes, bars: Bars, kind: str) -> Key:
+    """The times in which machines are held but process nothing: "setup" or "blocked"."""
+    row, start, end = (np.asarray(values) for values in (bars.rows, bars.starts, bars.ends))
+    row, start, end = (values[end > start] for values in (row, start, end))
+    if len(row) == 0:
+        return {}
+    fill, line, hatch = _PATTERNS[kind]
+    style: dict[str, Any] = {"facecolor": fill, "edgecolor": line, "hatch": hatch, "linewidth": 0.3}
+    if np.median(end - start) < axes.get_xlim()[1] / 250:  # too narrow for a pattern
+        style = {"facecolor": line, "linewidth": 0}
+    rectangles(axes, (start, end, row - 0.26, row + 0.26), fill).set(**style)
+    return {kind: Patch(**style)}
+
+
+def bound_key(bound: float | None) -> Key:
+    return {} if bound is None else {"lower bound": Line2D([], [], **_BOUND)}
 
 
 def legend(canvas: Canvas, names: Sequence[str], kind: str) -> None:

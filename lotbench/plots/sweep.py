@@ -1,17 +1,18 @@
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lotbench.formats.words import printable
+from lotbench.formats.words import figure_text, printable
 from lotbench.plots.chart import drawing
 
 
-def draw_sweep(name: str, rows: Sequence[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
+def draw_sweep(name: str, objective: str, rows: Sequence[Mapping[str, Any]], path: str | os.PathLike[str]) -> None:
     with drawing(path, (7, 4.2)) as figure:
-        axes = figure.add_subplot(title=printable(name, 70), xlabel="sublots per lot", ylabel="makespan")
+        axes = figure.add_subplot(title=printable(name, 70), xlabel="sublots per lot", ylabel=objective)
         for sizing, colour in (("equal", "tab:blue"), ("consistent", "tab:orange")):
             points = [
-                (row["sublots"], row["objective"], row["bound"])
+                (row["sublots"], row["objective"], math.nan if row["bound"] is None else row["bound"])
                 for row in rows
                 if row["sizing"] == sizing and row["objective"] is not None
             ]
@@ -20,6 +21,12 @@ def draw_sweep(name: str, rows: Sequence[Mapping[str, Any]], path: str | os.Path
                 axes.plot(counts, objectives, "o-", color=colour, label=f"{sizing} sizes")
                 axes.plot(counts, bounds, "--", color=colour, linewidth=0.9, label="their lower bound")
                 axes.fill_between(counts, bounds, objectives, color=colour, alpha=0.15, linewidth=0)
+            for row in (row for row in rows if row["sizing"] == sizing and row["best"]):
+                label = f"best: {figure_text(row['objective'])} with {row['sublots']:,}"
+                size = 17 if sizing == "equal" else 12  # both show where they coincide
+                axes.plot(
+                    row["sublots"], row["objective"], "*", color=colour, mec="black", ms=size, label=label, zorder=3
+                )
         axes.locator_params(axis="x", integer=True)
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(frameon=False)

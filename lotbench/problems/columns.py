@@ -13,7 +13,7 @@ Row = dict[str, Any]
 ITEM_COLUMNS = ("lot", "batch", "product", "job", "name")
 _LOT_SIZES = ("size", "demand", "sublot_size")
 _ID = r"s?( (name|id|no|nr|number|index|[a-z]))?"
-_ON = r"(on |at |in )?((m|mc|machine|stage) )?"
+ON_MACHINE = r"(on |at |in )?((m|mc|machine|stage) )?"
 _NAMES = {
     "lot": "lot" + _ID,
     "batch": r"batch( (name|id|no|nr|number|index|[a-z]))?",
@@ -32,10 +32,11 @@ INSTANCE_COLUMNS = {
     "sublot_size": "sub ?lot size",
     "sublots": OPTIONS["sublots"],
     "demand": "demand|d ?i?",
-    "setup": rf"(set ?up( time)?s?|s(?= \d))(?: {_ON}(?P<number>.+))?",
+    "setup": rf"(set ?up( time)?s?|s(?= \d))(?: {ON_MACHINE}(?P<number>.+))?",
     "time": (
         rf"(((processing|process|proc|unit|run) )?times?( per (item|unit))?|duration|(p "
-        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= [a-z]$))(?: {_ON}(?P<number>.+?)( time)?)?"
+        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= [a-z]$))"
+        rf"(?: {ON_MACHINE}(?P<number>.+?)( time)?)?"
     ),
 }
 _START, _END = "(start|begin)(ing)?( time)?", "(end|finish|stop)( time)?"

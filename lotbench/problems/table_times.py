@@ -111,6 +111,7 @@ class Claims:
     def __init__(self, table: Records, rules: Rules) -> None:
         self.table, self.rules = table, rules
         self.violations: list[str] = []
+        self.allowance: Exact = 0  # after `solution`: how far its times may be from the given ones
         self._firm: dict[tuple[Key, bool], Time] = {}
         self._loose: list[tuple[Key, Time]] = []
 
@@ -146,6 +147,7 @@ class Claims:
         is_rounded = bool(schedule.violations and rounding)
         if is_rounded:
             schedule = Schedule(self.rules, starts, ends, rounding)
+        self.allowance = schedule.slack * schedule.unit + 2 * max(rounding.values(), default=0) * is_rounded
         violations = self.violations + schedule.violations or self._loose_violations(schedule, rounding_of)
         if violations:
             return TableSolution(order, violations)
@@ -165,10 +167,12 @@ class Claims:
         return order | {"starts": starts_form(lambda key: plain(kept[key] if key in kept else schedule.start(key)))}
 
     def _rounding(self) -> Callable[[Time], Exact]:
-        """Half a unit of a cell's last printed digit, if some processing time needs more digits than the table has."""
+        """Half a unit of a cell's last printed digit, if a duration or a lag needs more digits than the table has."""
         written = [time.written for time in (*self._firm.values(), *(time for _, time in self._loose))]
         exponent = min((int(each.as_tuple().exponent) for each in written), default=0)
-        if not -30 < exponent < 0 or all(each * 10**-exponent % 1 == 0 for each in set(self.rules.durations.values())):
+        rules = self.rules
+        needed = {*rules.durations.values(), *rules.lags.values(), *(time for time, _ in rules.releases.values())}
+        if not -30 < exponent < 0 or all(each * 10**-exponent % 1 == 0 for each in needed):
             return lambda time: 0
         if (digits := max(len(each.as_tuple().digits) for each in written)) < GENERAL_FORMAT_DIGITS:
             return lambda time: Fraction(10) ** exponent / 2

@@ -1,10 +1,47 @@
-"""The instances of Rodoslu's sections 5.3 and 5.4.2."""
+"""The instances of Rodoslu's sections 5.3 and 5.4.2 or of Pan and Ruiz, with due dates if they are asked for."""
 
+import math
+from fractions import Fraction
+from itertools import accumulate
 from random import Random
 from typing import Any
 
+from lotbench.errors import InputError
+from lotbench.exact import exact
 
-def generate(random: Random, lots: int, machines: int, sublots: int, sizing: str) -> dict[str, Any]:
+DEFAULT_SUBLOTS = 5
+MOST_CHANGEOVERS = 4_000_000  # so that the JSON form can be read back
+
+
+def generate(
+    random: Random,
+    lots: int,
+    machines: int,
+    sublots: int,
+    sizing: str,
+    design: str | None,
+    objective: str | None,
+    tardiness_factor: float | None,
+    due_range: float | None,
+) -> dict[str, Any]:
+    """Due dates are drawn last, so a seed gives the same shop with and without them."""
+    if (tardiness_factor is None) != (due_range is None):
+        raise InputError("tardiness_factor and due_range: expected both or neither")
+    if design != "pan-ruiz":
+        data = _by_rodoslu(random, lots, machines, sublots, sizing)
+    elif sublots == DEFAULT_SUBLOTS:
+        data = _by_pan_and_ruiz(random, lots, machines)
+    else:
+        raise InputError("sublots: the design pan-ruiz draws from 1 to 6 for each lot, so leave this out")
+    data |= {"sizing": sizing, "objective": objective or "makespan"}
+    if tardiness_factor is None and objective in ("tardiness", "max-lateness"):
+        tardiness_factor, due_range = 0.4, 0.6
+    if tardiness_factor is not None and due_range is not None:
+        _add_due_dates(random, data, tardiness_factor, due_range)
+    return data
+
+
+def _by_rodoslu(random: Random, lots: int, machines: int, sublots: int, sizing: str) -> dict[str, Any]:
     """Times per item are from 1 to 10. An equal sublot holds 1 to 10 items; a consistent lot 10 to 40."""
     drawn = []
     for _ in range(lots):
@@ -13,4 +50,45 @@ def generate(random: Random, lots: int, machines: int, sublots: int, sizing: str
         else:
             lot = {"size": random.randint(10, 40), "sublots": sublots + random.randint(-(sublots // 5), sublots // 5)}
         drawn.append({**lot, "times": [random.randint(1, 10) for _ in range(machines)]})
-    return {"sizing": sizing, "lots": drawn}
+    return {"lots": drawn}
+
+
+def _by_pan_and_ruiz(random: Random, lots: int, machines: int) -> dict[str, Any]:
+    """Their times are per sublot, so a sublot is one item. The first lot has a changeover too."""
+    if lots * lots * machines > MOST_CHANGEOVERS:
+        raise InputError(f"lots: {lots * lots * machines:,} changeovers are above the limit of {MOST_CHANGEOVERS:,}")
+
+    def times(count: int) -> list[int]:
+        return [random.randint(1, 31) for _ in range(count)]
+
+    counts = [random.randint(1, 6) for _ in range(lots)]
+    drawn = [{"size": count, "sublots": count, "times": times(machines)} for count in counts]
+    return {"lots": drawn, "changeovers": [[times(lots) for _ in range(lots)] for _ in range(machines)]}
+
+
+def _add_due_dates(random: Random, data: dict[str, Any], factor: float, spread: float) -> None:
+    """Potts and Van Wassenhove's rule: within P · (1 - factor ± spread / 2), but not below 0."""
+    bound = makespan_bound(data)
+    middle, reach = bound * (1 - exact(factor)), Fraction(bound * exact(spread), 2)
+    low = max(0, math.ceil(middle - reach))
+    high = max(low, math.floor(middle + reach))
+    for lot in data["lots"]:
+        lot["due"] = random.randint(low, high)
+
+
+def makespan_bound(data: dict[str, Any]) -> int:
+    """Taillard's bound, with a lot's smallest sublot before and after a machine, and the least changeovers on it.
+
+    It is not one of the solvers' bounds, since a better one of those must not change the instances.
+    """
+    lots, passes = data["lots"], []
+    for lot in lots:
+        smallest = lot["size"] // lot["sublots"] if data["sizing"] == "equal" else 1
+        before = list(accumulate((smallest * time for time in lot["times"]), initial=0))
+        passes.append([(before[at], lot["size"] * t, before[-1] - before[at + 1]) for at, t in enumerate(lot["times"])])
+    bound: int = max(sum(each) for own in passes for each in own)
+    for machine, of_all_lots in enumerate(zip(*passes, strict=True)):
+        heads, work, tails = zip(*of_all_lots, strict=True)
+        into = list(map(min, zip(*data["changeovers"][machine], strict=True))) if "changeovers" in data else [0]
+        bound = max(bound, min(heads) + sum(work) + sum(into) - max(into) + min(tails))
+    return bound

@@ -163,7 +163,8 @@ class FlowShop(StreamingInstance):
             self._sizing_outline(self.lots),
         ]
         parts += ["no idling"] * (not self.idling) + ["intermingling"] * self.intermingling
-        return ", ".join(parts + (self.features() & LINE_OPTIONS).names())
+        parts += (self.features() & LINE_OPTIONS).names()
+        return ", ".join(parts + [f"objective {self.objective}"] * (self.objective != "makespan"))
 
     def equal_solution(self, order: Iterable[int]) -> Solution:
         """The solution with equal sublots and the lots in this order."""

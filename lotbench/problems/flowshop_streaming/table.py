@@ -1,32 +1,45 @@
-"""The table forms: a row per lot, and a row per sublot and machine."""
+"""The table forms. An instance has a row per lot."""
 
-from collections import Counter
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
-from itertools import groupby
 from typing import Any
 
-from lotbench.errors import shown
-from lotbench.formats.records import Records
-from lotbench.problems.base import Solution
+from lotbench.formats.records import Record, Records
+from lotbench.formats.vocabulary import field_named
+from lotbench.notes import caution
 from lotbench.problems.columns import (
+    ON_MACHINE,
     Row,
-    agreed,
     has_lot_options,
     lot_defaults,
-    name_column,
     named_records,
     numbered,
     size_and_sublots,
 )
-from lotbench.problems.flowshop_streaming.checker import order_violations, rules, starts_form
+from lotbench.problems.flowshop_streaming.changeover_columns import changeover_cells, changeovers_from
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.problems.flowshop_streaming.timetable import Timetable
-from lotbench.problems.streaming import written_sizes
-from lotbench.problems.table_times import Claims, Time, TimedRow, places_of, time_ranks, timed_rows
+from lotbench.problems.flowshop_streaming.schedule_table import solution_from, solution_rows
+
+__all__ = ["SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
 
 SOLUTION_NEEDS = [("lot", "job", "name", "product")]
+_SETUP = "set ?ups?( times?)?"
+_SUBLOT_SETUP = f"(sub ?lot {_SETUP}|{_SETUP} (per|of each|for each) sub ?lot)"
+_LOT_SETUP = f"((lot )?{_SETUP}( per lot)?)"
+_DATES = {
+    "release": "(release|ready|arrival)( (date|time))?s?|(released|available)( at| from)?|r ?[ij]",
+    "due": "due( (date|time)s?| at| by)?|duedate|deadline|d ?j|dd",
+    "weight": "((lot|job|priority|tardiness) )?weights?|w( ?[ij])?",
+}
+# Each is tried in turn, since the machine may stand before or after the word.
+_LOT_COLUMNS = (
+    _DATES | {"sublot_setup": f"{_SUBLOT_SETUP}( {ON_MACHINE}(?P<number>.+))?"},
+    {"sublot_setup": f"{_SETUP} {ON_MACHINE}(?P<number>.+) per sub ?lot"},
+    {"sublot_setup": f"{ON_MACHINE}(?P<number>.+?) {_SUBLOT_SETUP}"},
+    {"setup": f"{_LOT_SETUP}( {ON_MACHINE}(?P<number>.+))?"},
+    {"setup": f"(?!time ){ON_MACHINE}(?P<number>.+?) {_LOT_SETUP}"},
+)
+_MASS = re.compile(r"(?i)[(\[] *(k?g|t|lbs?|ton(ne)?s?) *[)\]]")
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
@@ -36,142 +49,56 @@ def affinity(table: Records, options: Mapping[str, Any]) -> int:
 
 
 def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
+    table.adopt(_lot_column)
+    named = list(named_records(table, "lot"))
+    machines = [name.removeprefix("time ") for name in table.series("time")]
+    changeovers = changeovers_from(table, named, machines)
+    setups = {f"{word}s": _per_machine(table, word, machines) for word in ("setup", "sublot_setup")}
     lots = [
-        lot | size_and_sublots([record]) | {"times": record.series("time")}
-        for lot, record in named_records(table, "lot")
+        lot | size_and_sublots([record]) | {"times": record.series("time")} | _optional_keys(record, setups)
+        for lot, record in named
     ]
-    return lot_defaults(table, options) | {"lots": lots}
+    return lot_defaults(table, options) | {"lots": lots} | ({"changeovers": changeovers} if changeovers else {})
 
 
 def instance_rows(instance: FlowShop) -> list[Row]:
-    return [
-        {"lot": lot.name, "size": lot.size, "sublots": lot.sublots, **numbered("time", lot.times)}
-        for lot in instance.lots
-    ]
-
-
-def solution_rows(instance: FlowShop, solution: Solution) -> list[Row]:
-    timetable, sizes = Timetable.of(instance, solution), written_sizes(instance, instance.lots, solution)
-    spans, taken, rows = (
-        [(starts.tolist(), ends.tolist()) for starts, ends in timetable.machines()],
-        dict.fromkeys(sizes, 0),
-        [],
-    )
-    for position, lot in enumerate(timetable.lots.tolist()):
-        name = instance.lots[lot].name
-        taken[name] += 1
-        sublot = {"position": position + 1, "lot": name, "sublot": taken[name], "size": sizes[name][taken[name] - 1]}
-        for machine, (starts, ends) in enumerate(spans, 1):
-            rows.append(
-                sublot
-                | {
-                    "machine": machine,
-                    "start": starts[position] * timetable.unit,
-                    "end": ends[position] * timetable.unit,
-                }
-            )
+    """A key has columns if some lot sets it."""
+    lots, blank = instance.lots, [None] * instance.machine_count
+    rows = [{"lot": lot.name, "size": lot.size, "sublots": lot.sublots, **numbered("time", lot.times)} for lot in lots]
+    for key, default in (("release", 0), ("due", None), ("weight", 1)):
+        if any(getattr(lot, key) != default for lot in lots):
+            rows = [row | {key: getattr(lot, key)} for row, lot in zip(rows, lots, strict=True)]
+    for key, word in (("setups", "setup"), ("sublot_setups", "sublot setup")):
+        if any(getattr(lot, key) for lot in lots):
+            rows = [row | numbered(word, getattr(lot, key) or blank) for row, lot in zip(rows, lots, strict=True)]
+    if instance.changeovers is not None:
+        rows = [row | cells for row, cells in zip(rows, changeover_cells(instance), strict=True)]
     return rows
 
 
-@dataclass
-class _Sublot:
-    """The rows of a sublot; or of a whole lot, where the table does not tell its sublots apart."""
-
-    lot: str
-    number: float
-    rows: list[TimedRow] = field(default_factory=list)
-
-    @property
-    def times(self) -> list[Time]:
-        return [time for row in self.rows for time in row.times]
-
-    def size(self) -> float:
-        return agreed([row.record for row in self.rows], "size", 0)
+def _lot_column(header: str) -> str | None:
+    if _MASS.search(header) or header.casefold().startswith("change"):
+        return None
+    return next(filter(None, (field_named(header, vocabulary) for vocabulary in _LOT_COLUMNS)), None)
 
 
-def solution_from(instance: FlowShop, table: Records) -> Solution:
-    """A row per lot, sublot or operation. The order is that of `position`, else of the times, else of the rows."""
-    rows = timed_rows(table, table.first_of("machine", "stage"))
-    places = places_of(rows, instance.machine_count)
-    sublots = _sublots_in(table, rows)
-    is_timed = bool(places) and any(row.times for row in rows)
-    by_sublot = bool(table.first_of("sublot", "size")) or (is_timed and None not in places)
-    if "position" in table.fields:
-        sublots.sort(key=lambda sublot: min(row.record.number("position") for row in sublot.rows))
-    else:
-        sublots = _in_time_order(instance, table, sublots)
-    # Where times alone give the order, their check names a sublot that is out of turn.
-    is_by_times = is_timed and "position" not in table.fields
-    names, lots = [sublot.lot for sublot in sublots], dict[str, list[_Sublot]]()
-    for sublot in sorted(sublots, key=lambda sublot: sublot.number) if is_by_times else sublots:
-        own = lots.setdefault(sublot.lot, [])
-        is_repeated = len(sublot.rows) > 1 and not table.first_of("machine", "stage")
-        if "sublot" in table.fields and (is_repeated or (own and own[-1].number > sublot.number)):
-            cause = f"the sublots of lot {shown(sublot.lot)} must come once each, in their order"
-            raise sublot.rows[-1].record.fault("sublot", cause)
-        own.append(sublot)
-    if by_sublot and not instance.intermingling:
-        names = list(dict.fromkeys(names)) if is_by_times else [name for name, _ in groupby(names)]
-    order: Solution = {"sequence": names}
-    if "size" in table.fields:
-        order["sizes"] = {name: [sublot.size() for sublot in own] for name, own in lots.items()}
-    if not any(row.times for row in rows) or order_violations(instance, order):
-        return order
-    return _with_times(instance, table, order, lots, places)
+def _per_machine(table: Records, word: str, machines: list[str]) -> list[str]:
+    """The fields of a series in the machines' order: by the labels that the times have, or else by their numbers."""
+    by_number = [f"{word} {number}" for number in range(1, len(machines) + 1)]
+    for names in ([f"{word} {machine}" for machine in machines], by_number):
+        if all(name in table.fields for name in names):
+            return names
+    if any(name.startswith(f"{word} ") and table.has_numbers(place) for name, place in table.fields.items()):
+        words = word.replace("_", " ")
+        wanted = ", ".join(f"'{words} {machine}'" for machine in machines[:3]) + ", …" * (len(machines) > 3)
+        caution(f"{table.place}: the {words}s are left out, since they need a column for each machine: {wanted}.")
+    return []
 
 
-def _sublots_in(table: Records, rows: list[TimedRow]) -> list[_Sublot]:
-    """Without numbers, a lot's first row on each machine is its first sublot, and so on."""
-    column, machine = name_column(table, "lot") or "lot", table.first_of("machine", "stage")
-    numbers, seen = {}, Counter[tuple[str, str]]()
-    if "sublot" not in table.fields:
-        is_timed = "position" not in table.fields and all(row.times for row in rows)
-        for row in sorted(rows, key=lambda row: [time.value for time in row.times]) if is_timed else rows:
-            seen[
-                visit := (
-                    row.record.text(column),
-                    row.record.text(machine) if machine and machine in row.record else "",
-                )
-            ] += 1
-            numbers[id(row)] = seen[visit]
-    sublots: dict[tuple[str, float], _Sublot] = {}
-    for row in rows:
-        key = row.record.text(column), numbers.get(id(row)) or row.record.number("sublot")
-        sublots.setdefault(key, _Sublot(*key)).rows.append(row)
-    return list(sublots.values())
-
-
-def _in_time_order(instance: FlowShop, table: Records, sublots: list[_Sublot]) -> list[_Sublot]:
-    """An empty sublot, whose times mean nothing, stays beside a neighbour of its lot."""
-    idle = {lot.name for lot in instance.lots if not any(lot.times)}
-    filled = [sublot for sublot in sublots if "size" not in table.fields or sublot.size()]
-    ranks = time_ranks([sublot.times for sublot in filled], [sublot.lot not in idle for sublot in filled])
-    if ranks is None:
-        return sublots
-    rank_of = {id(sublot): (*ranks[place], place) for place, sublot in enumerate(filled)}
-    latest = {sublot.lot: rank_of[id(sublot)] for sublot in sorted(filled, key=lambda sublot: -sublot.number)}
-    for sublot in sorted(sublots, key=lambda sublot: sublot.number):
-        latest[sublot.lot] = rank_of.setdefault(id(sublot), latest.get(sublot.lot, ()))
-    return sorted(sublots, key=lambda sublot: (rank_of[id(sublot)], sublot.number))
-
-
-def _with_times(
-    instance: FlowShop, table: Records, order: Solution, lots: dict[str, list[_Sublot]], places: dict[str | None, int]
-) -> Solution:
-    claims, sizes = Claims(table, rules(instance, order)), written_sizes(instance, instance.lots, order)
-    machines = range(instance.machine_count)
-    is_numbered = "sublot" in table.fields and "size" not in table.fields
-    first_number = int(all(own[0].number > 0 for own in lots.values()))
-    for name, own in lots.items():
-        used = [sublot for sublot, size in enumerate(sizes[name]) if size]
-        by_number = is_numbered and all(each.number - first_number in range(len(sizes[name])) for each in own)
-        if len(own) > len(sizes[name]):
-            claims.violations.append(f"lot {shown(name)} has {len(sizes[name])} sublots, but times for {len(own)}")
-            continue
-        for place, sublot in enumerate(own):
-            first = last = int(sublot.number) - first_number if by_number else place
-            if len(own) == 1 and "sublot" not in table.fields:  # the whole lot
-                first, last = used[0], used[-1]
-            for time in sublot.times if sizes[name][first] else ():
-                claims.add_on_line((name, first), (name, last), time, places, len(machines))
-    return claims.solution(order, partial(starts_form, instance, order))
+def _optional_keys(record: Record, setups: Mapping[str, list[str]]) -> Row:
+    """An empty cell leaves its key out. Of a lot's setups, all or none are filled."""
+    keys: Row = {key: record.number(key, signed=key == "due") for key in _DATES if key in record}
+    for key, names in setups.items():
+        if any(name in record for name in names):
+            keys[key] = [record.number(name) for name in names]
+    return keys
