@@ -28,6 +28,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     if len(instance.lots) > MOST_LOTS:
         raise TooLarge(f"a tour takes at most {MOST_LOTS} lots")
     network = Network(instance, run)
+    network.offer_listed_order()
     network.offer(nearest_neighbour(network.costs))
     network.offer(first := patched(network.costs, network.reduce()))
     run.details["start_objective"] = float(run.objective or 0)
@@ -50,7 +51,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
         tree = new_tree()
         tree.explore(0, math.inf)
-        run.over()
+        run.over()  # a proof by the last node counts before the budget's end
         run.count_iterations(tree.frontier.taken)
         return
     trees: list[BranchAndCut] = []

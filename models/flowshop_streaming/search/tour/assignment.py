@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import HUGE, Ints, Ints2, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
 from lotbench.run import Run
 
 NOBODY = -1
+SAMPLE_STEP, SAMPLED_FROM = 2, 200
 
 
 class _Matching(NamedTuple):
@@ -25,11 +26,21 @@ def assign(costs: Ints2, run: Run) -> tuple[Ints, Ints]:
     """Each row's column in a cheapest assignment, and the columns' optimal prices. O(n³)."""
     size = len(costs)
     nobody = np.full(size, NOBODY, np.int64)
-    matching = _Matching(costs.min(axis=0), nobody, nobody.copy(), ints(size), ints(size), ints(size))
+    matching = _Matching(_first_prices(costs, run), nobody, nobody.copy(), ints(size), ints(size), ints(size))
     for row in range(size):
         run.checkpoint()
         _augment(costs, matching, row)
     return matching.column_of, matching.prices
+
+
+def _first_prices(costs: Ints2, run: Run) -> Ints:
+    """Those that a sample's duals imply. Any prices would do, but near ones keep the paths short."""
+    if len(costs) < SAMPLED_FROM:
+        return costs.min(axis=0)
+    rows = costs[::-SAMPLE_STEP]
+    sample = as_ints(rows[:, ::-SAMPLE_STEP])
+    row_prices = (sample - assign(sample, run)[1]).min(axis=1)
+    return (rows - row_prices[:, None]).min(axis=0)
 
 
 @kernel

@@ -1,10 +1,12 @@
 """An instance as cities and arcs, with the way from tours and their bounds back to the run."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lotbench.basis import Basis
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, as_ints
+from lotbench.kernel import Ints, Ints2, as_ints
 from lotbench.models.flowshop_streaming.search.tour.assignment import assign
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
@@ -20,8 +22,12 @@ class Network:
         self.run, self._shop = run, OptionShop(instance)
         self.size = self._shop.lot_count + 1
         self._incumbent = Incumbent(self._shop, run)
-        self.offer(as_ints(range(self.size)))
-        self.base, self.costs = 0, distances(self._shop, run)
+        self.base = 0
+
+    @cached_property
+    def costs(self) -> Ints2:
+        """Worked out on first use, so that a solution can be offered before."""
+        return distances(self._shop, self.run)
 
     def reduce(self) -> Ints:
         """Move the assignment bound into `base`, so that costs are reduced costs. Returns the assignment."""
@@ -31,6 +37,7 @@ class Network:
         self.costs -= least[:, None]
         np.fill_diagonal(self.costs, NO_ARC)
         self.base += sum(prices.tolist()) + sum(least.tolist())
+        self.offer_listed_order()  # `prove` and the searches need a tour to beat
         self.prove(0, "assignment")
         return successors
 
@@ -46,6 +53,9 @@ class Network:
     def offer(self, tour: Ints) -> None:
         depot = int(tour.argmax())
         self._incumbent.offer(self._shop.evaluate(np.concatenate([tour[depot + 1 :], tour[:depot]])))
+
+    def offer_listed_order(self) -> None:
+        self.offer(as_ints(range(self.size)))
 
     def prove(self, cost: int, source: str) -> None:
         """No tour that is better than the incumbent costs less."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints
+from lotbench.kernel import Ints2
 from lotbench.models.flowshop_streaming.search.tour.arcs import Arcs, Mask, Masks, Pricing
 from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.models.flowshop_streaming.search.tour.subtour_lp import Flow, SubtourLp
@@ -46,7 +46,7 @@ def solve_root(network: Network) -> Root:
     return Root(*last, lp.has_column, lp.subsets)
 
 
-def cheapest(costs: Ints, count: int) -> Ints:
+def cheapest(costs: Ints2, count: int) -> Ints2:
     """The columns of each row's lowest costs, in rising order. Ties go round from the diagonal, to spread them."""
     size = len(costs)
     count = min(count, size - 1)
