@@ -65,9 +65,9 @@ def _print(rows: list[dict[str, Any]], sizings: list[str], name: str, objective:
     headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap")), "best"], []
     for count, runs in groupby(rows, key=lambda row: row["sublots"]):
         by_sizing, cells = {row["sizing"]: row for row in runs}, []
-        for row in map(by_sizing.get, sizings):
-            figures = [row and row[key] for key in ("objective", "bound", "gap")]
-            cells += [*figures[:2], gap_text(*figures)]
+        for sizing in sizings:
+            value, bound, gap = map(by_sizing.get(sizing, {}).get, ("objective", "bound", "gap"))
+            cells += [value, bound, gap_text(value, bound, gap)]
         lines.append([count, *cells, ", ".join(sizing for sizing, row in by_sizing.items() if row["best"])])
     display.print_table(Table(headers, lines, f"{name}: {objective} by sizing"))
     for row in sorted((row for row in rows if row["best"]), key=lambda row: sizings.index(row["sizing"])):

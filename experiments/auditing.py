@@ -18,7 +18,7 @@ from lotbench.formats.headers import read_records
 from lotbench.formats.numerals import is_number
 from lotbench.formats.options import OBJECTIVES, Stated, differs, values_of
 from lotbench.formats.output import require_writable, write_text
-from lotbench.formats.records import Record, Records
+from lotbench.formats.records import Record, Records, note_left_out
 from lotbench.instances import read
 from lotbench.notes import caution
 from lotbench.parameters import Parameter
@@ -76,6 +76,8 @@ def verdicts(
     if options.get("instance") is not None and data is not None and Path(data).is_file():
         caution(f"{records.place}: each row names its instance, so --instance is not used.")
     claims = [_claim(record, Path(table).parent, data, options, lines, Fraction(allowance)) for record in records]
+    unused = [name for name in OBJECTIVES if name in records.fields and name not in records.used]
+    note_left_out(records.sheet, [records.header[records.fields[name]] for name in unused])
     if out is not None:
         require_writable(Path(out) / "row.json" if Path(out).is_dir() else out)
     for number, claim in enumerate(claims, 1):
@@ -144,6 +146,16 @@ def _filled(record: Record, *columns: str) -> str:
     return next((column for column in columns if column in record), record.table.first_of(*columns) or columns[0])
 
 
+def _value(record: Record, objective: str) -> Decimal:
+    """A column that is headed by one objective holds no claim about another."""
+    columns = ["value", objective, *_VALUES] if objective in OBJECTIVES else _VALUES
+    column = _filled(record, *(each for each in columns if each != "objective" or not _names_objective(record)))
+    value = record.decimal(column, signed=True)
+    if column in OBJECTIVES and objective in OBJECTIVES and column != objective:
+        raise record.fault(column, f"is a {column}, but the instance minimises {objective}; give --objective {column}")
+    return value
+
+
 def _claim(
     record: Record,
     folder: Path,
@@ -152,8 +164,7 @@ def _claim(
     lines: dict[str, Stated],
     allowance: Fraction,
 ) -> _Claim:
-    column = _filled(record, *(each for each in _VALUES if each != "objective" or not _names_objective(record)))
-    name, value = record.text(_filled(record, "instance", "name")), record.decimal(column, signed=True)
+    name = record.text(_filled(record, "instance", "name"))
     own = values_of(lines | _options_of(record))
     options = {key: given for key, given in common.items() if given is not None} | own
     source = name
@@ -170,10 +181,7 @@ def _claim(
         instance = _read(source, options)
     except InputError as error:
         raise InputError(f"{record.place}: {error}") from None
-    if column in OBJECTIVES and instance.minimises() in OBJECTIVES and instance.minimises() != column:
-        raise record.fault(
-            column, f"is a {column}, but the instance minimises {instance.minimises()}; give --objective {column}"
-        )
+    value = _value(record, instance.minimises())
     # Half a unit of the last printed digit, and never less than a float can tell.
     rounding = max(Fraction(10) ** int(value.as_tuple().exponent) / 2, abs(Fraction(value)) / 10**12)
     return _Claim(name, own, instance, value, rounding + allowance)

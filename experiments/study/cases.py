@@ -52,8 +52,9 @@ def cases_of(sets: Sequence[InstanceSet], folder: Path, data: Path | None, most_
 
 def _expand(entry: InstanceSet, folder: Path, data: Path | None, count: int) -> Iterator[Case]:
     options = dict(entry.options)
-    if isinstance(machines := options.get("machines"), list) and not any(isinstance(each, list) for each in machines):
-        options["machines"] = [machines]  # a pair is one value
+    for key in ("machines", "transfers"):
+        if isinstance(listed := options.get(key), list) and not any(isinstance(each, list) for each in listed):
+            options[key] = [listed]  # one value, not levels to cross
     for chosen, words in crossed(options):
         for instance, group in _instances(entry, folder, data, count, chosen):
             label = ", ".join(filter(None, [entry.label, group, words])) or instance.problem

@@ -121,9 +121,9 @@ def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Ce
     outside, rows, has_begun = [], [], False
     for row in sheet.rows:
         is_above = not has_begun and begins_with_option(row)
-        is_pair = field_named(row[at].value, OPTIONS) == "machines"
+        is_list = field_named(row[at].value, OPTIONS) in ("machines", "transfers")
         is_title = field_named(row[at].value, vocabulary) is None and any(map(holds_option, row[at:]))
-        if (is_above and (is_pair or row[-1].value == "")) or is_title:
+        if (is_above and (is_list or row[-1].value == "")) or is_title:
             outside.append(row)
         else:
             rows.append(row)
@@ -133,7 +133,8 @@ def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Ce
 
 def _take_option_lines(body: list[Sequence[Cell]], header: Sequence[Cell], vocabulary: Vocabulary) -> Lines:
     """Removes the option lines at a table's end. A line that fills every field is a record, whatever its name."""
-    places = [place for place, cell in enumerate(header) if field_named(cell.value, vocabulary)]
+    names = [field_named(cell.value, vocabulary) for cell in header]
+    places = [place for place, name in enumerate(names) if name and not name.startswith("setup")]  # a lot may have none
     below: list[Sequence[Cell]] = []
     while len(body) > 1 and begins_with_option(body[-1]):
         is_full = all(body[-1][place].value != "" for place in places)

@@ -114,8 +114,16 @@ def note_unread(sheet: Sheet, lines: Iterable[Sequence[Cell]], reason: str) -> N
 
 
 def begins_with_option(line: Sequence[Cell]) -> bool:
-    """Whether a line's first phrase is an option's label with a value, be it a wrong one."""
-    return any(phrase.name is not None and phrase.values for phrase in _phrases(line)[:1])
+    """Whether a line's first phrase is an option's label with a value, be it a wrong one.
+
+    A shop option needs a right value or a colon, since a part may be named "buffer".
+    """
+    return any(
+        phrase.name is not None
+        and phrase.values
+        and (phrase.name not in SHOP_OPTIONS or phrase.is_option() or re.search("[:=]", str(phrase.cell.value)))
+        for phrase in _phrases(line)[:1]
+    )
 
 
 def holds_option(cell: Cell) -> bool:

@@ -74,7 +74,7 @@ def _field(lots: dict[str, int], places: dict[str, str], header: str) -> str | N
     """Such as "changeover to 0 3", by the positions of the machine and of the lot."""
     if not (match := _HEADER.fullmatch(header)):
         return None
-    label = (field_named(f"on {match['machine']}", _MACHINE) or "").removeprefix("machine ")
+    label = (field_named(match["machine"], _MACHINE) or "").removeprefix("machine ")
     machine = places.get(label) if match["machine"].strip() else _ALL
     name = match["lot"]
     bare = re.sub(r"(?i)^(lot|job|product) +| *[(\[][^()\[\]]*[)\]]$", "", name)

@@ -5,6 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.errors import shown
@@ -89,7 +90,8 @@ def _violations(
 ) -> Iterator[str]:
     """A setup may be done sooner than it has to be, and a sublot may stay on the last machine until that is needed."""
     timetable = Timetable.of(instance, solution)
-    setup_starts, _, _, leaves = (times * timetable.unit for times in stays_of(instance, solution, timetable))
+    stays, unit = stays_of(instance, solution, timetable), np.array(timetable.unit, object)
+    setup_starts, leaves = stays.setup_starts * unit, stays.leaves * unit
     used = [(at, lot, sublot) for at, (lot, sublot, size) in enumerate(sublots_in_order(instance, solution)) if size]
     releases, last = {lot.name: exact(lot.release) for lot in instance.lots}, instance.machine_count - 1
     for machine, transfer in enumerate([0, *map(exact, instance.transfers or [0] * last)]):
