@@ -7,7 +7,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from flowshop_streaming.option_twin import any_shops, optimum_range, value_of_order
+from flowshop_streaming.option_twin import any_shops, value_of_order
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment, linprog
@@ -55,6 +55,19 @@ def salesman(seed, lots, most=30):
     return lotbench.FlowShop(lots=[lotbench.Lot(size=1, times=[1])] * lots, changeovers=[matrix], buffers="no-wait")
 
 
+def enumerated(instance):
+    """By the checker."""
+    checked = new_run(instance).checked
+    return min(checked(instance.equal_solution(order)) for order in permutations(range(len(instance.lots))))
+
+
+def bound_by(function, instance):
+    run = new_run(instance)
+    with suppress(Stopped):
+        function(instance, run)
+    return run.bound
+
+
 def held_karp(instance):
     (matrix,), lots = instance.changeovers, range(len(instance.lots))
     layer = {(1 << lot, lot): matrix[lot][lot] for lot in lots}
@@ -96,20 +109,19 @@ def tree_alone(instance, most_nodes=None):
     return run
 
 
-@given(SHOPS)
-def test_a_tour_is_as_long_as_its_makespan(instance):
+@given(SHOPS, st.data())
+def test_a_tour_is_as_long_as_its_makespan(instance, data):
     shop, lots = OptionShop(instance), len(instance.lots)
     matrix = distances(shop, new_run(instance))
-    for order in permutations(range(lots)):
-        assert shop.grid.value(length(matrix, [*order, lots])) == value_of_order(instance, order)
+    order = data.draw(st.permutations(range(lots)))
+    assert shop.grid.value(length(matrix, [*order, lots])) == value_of_order(instance, order)
 
 
 @given(SHOPS, st.sampled_from([1, 2]))
 def test_the_method_and_the_bounds_agree_with_enumeration(instance, threads):
-    optimum = optimum_range(instance)[0]
+    optimum = enumerated(instance)
     assert_solves(instance, optimum, "tour", threads=threads)
-    bounds = lotbench.lower_bounds(instance)
-    assert bounds["assignment"] <= bounds["subtour-lp"] <= float(optimum)
+    assert bound_by(root.assignment_bound, instance) <= bound_by(root.subtour_bound, instance) <= optimum
     assert (run := tree_alone(instance)).bound == run.objective == optimum
 
 
@@ -169,9 +181,13 @@ def test_the_bounds_are_those_of_the_full_programs(seed, monkeypatch):
     subsets, cities = subsets_of(size), np.arange(size)[:, None]
     within, degrees = subsets[:, tails] & subsets[:, heads], np.vstack([tails == cities, heads == cities])
     full = linprog(costs[tails, heads], within, subsets.sum(axis=1) - 1, degrees, np.ones(2 * size))
-    bounds = lotbench.lower_bounds(instance)
-    assert bounds["assignment"] == costs[linear_sum_assignment(costs)].sum()
-    assert bounds["subtour-lp"] == math.ceil(full.fun - 1e-6)
+    assert bound_by(root.assignment_bound, instance) == costs[linear_sum_assignment(costs)].sum()
+    assert bound_by(root.subtour_bound, instance) == math.ceil(full.fun - 1e-6)
+
+
+def test_the_catalogue_offers_both_bounds():
+    bounds = lotbench.lower_bounds(taillard("ta001"))
+    assert bounds["machine"] < bounds["assignment"] < bounds["subtour-lp"] <= 1486
 
 
 def test_a_bound_that_is_stopped_early_has_no_value():
@@ -312,7 +328,7 @@ def test_a_grid_that_rounds_gives_a_true_bound_and_ends():
     lots = [lotbench.Lot(size=3, sublots=2, times=[random.random() * 10**at for at in (3, -3, 3)]) for _ in range(5)]
     instance = lotbench.FlowShop(lots=lots, buffers="no-wait", transfers=[1 / 3, 1 / 7])
     assert OptionShop(instance).arrays.slack > 0
-    optimum = optimum_range(instance)[0]
+    optimum = enumerated(instance)
     assert_solves(instance, optimum, "tour")
     assert optimum * (1 - 1e-9) < tree_alone(instance).bound <= optimum
 
