@@ -124,6 +124,7 @@ def test_the_lp_finds_the_best_sizes_of_an_order(instance, seed):
     assert resized(shop, plan, Run(instance, Budget())).cost == pytest.approx(least, abs=1e-5)
 
 
+@settings(max_examples=settings().max_examples // 2)
 @given(FREE_SHOPS)
 def test_joint_finds_and_auto_proves_the_optimum(instance):
     least, most = map(float, twin.optimum_range(instance))

@@ -10,7 +10,7 @@ from lotbench.heuristics.flowshop_streaming.options import neh
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import LENGTH, TOO_HIGH, empty_chain, replace
 from lotbench.heuristics.flowshop_streaming.options.sublot_counts import best_counts
 from lotbench.heuristics.flowshop_streaming.options.sublot_lp import resized
-from lotbench.heuristics.flowshop_streaming.options.sublot_search import Effort, improve, kick, new_bench
+from lotbench.heuristics.flowshop_streaming.options.sublot_search import USUAL_WINDOW, Effort, improve, kick, new_bench
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.incumbent import Incumbent
 from lotbench.kernel import Ints
@@ -20,14 +20,14 @@ from lotbench.run import SLICE_SECONDS, Run
 from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop, SublotPlan
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | LINE_OPTIONS, needs=SUBLOT_CHOICES)
-TEMPERATURE = 0.3  # in mean times of a sublot on a machine; each descent draws its own heat, up to this
-HEAT = 1.0
+TEMPERATURE = 0.07  # for accepting a descent's result, in mean times of a sublot on a machine
+HEAT = 10  # within a descent, which draws its own: at most so many times that
 SUM_SCALE = 0.25  # in a sum, a delay weighs like this share of all lots
-SLACK_WEIGHT = 0.5  # at most
+SLACK_WEIGHT = 1  # at most
 MOVES_PER_SUBLOT = 8
 MOST_KICKED, MOST_SWEEPS = 4, 8
-WINDOWS, MINGLED_WINDOWS = 0, 1
-GAINS_PER_TEMPERATURE = 20  # a sweep that gains less than such a share of it ends the descent
+MOST_WINDOWS = 8  # for each lot in a sweep
+GAINS_PER_TEMPERATURE = 10  # a sweep that gains less than such a share of it ends the descent
 WHOLE_LOT_ITERATIONS = 10  # before sublots begin to intermingle
 LP_PERIOD, MOST_OPERATIONS_FOR_LP, FEWEST_PARTS_FOR_LP = 20, 6000, 50  # parts in the mean sublot
 PAUSE_PER_OFFER = 10  # where the checker prices each offer, the search goes on so much longer before the next
@@ -90,14 +90,13 @@ class JointSearch:
                 self.current = found
             self.iterations += 1
             if self.uses_lp and self.iterations % LP_PERIOD == 0:
-                self.polish()
+                self._polish()
         self.incumbent.offer(self.best)
 
-    def polish(self) -> None:
+    def _polish(self) -> None:
         """Fine sizes need the LP for their last digits, and it resizes all lots at once."""
-        self.current = self._keep(
-            resized(self.shop, self.best if self.best.cost < self.polished_cost else self.current, self.run)
-        )
+        plan = self.best if self.best.cost < self.polished_cost else self.current
+        self.current = self._keep(resized(self.shop, plan, self.run))
         self.polished_cost = self.best.cost
 
     def _descend(self) -> SublotPlan:
@@ -126,7 +125,8 @@ class JointSearch:
     def _sweep(self, effort: Effort) -> None:
         """In slices, whose lengths have no bearing on the result."""
         shuffle(self.random, self.lots, len(self.lots))
-        done, windows = 0, MINGLED_WINDOWS if effort.mingles else WINDOWS
+        sublots_per_lot = len(self.current.sublots) // len(self.lots)
+        done, windows = 0, min(MOST_WINDOWS, 1 + effort.mingles + sublots_per_lot // USUAL_WINDOW)
         while done < len(self.lots) and not self.run.over():
             lots, began = self.lots[done : done + self.lots_per_call], self.run.elapsed()
             improve(self.shop.line, self.chain, self.bench, effort, lots, windows)

@@ -28,8 +28,8 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
 )
 
 MOST_OPERATIONS = 3_000_000  # timed in one annealing or one insertion, so that a kernel soon returns
-ONE_PAIR_IN = 6  # trials makes two moves at once
-USUAL_WINDOW, ONE_WIDE_IN = 12, 10  # sublots; windows
+ONE_PAIR_IN = 6  # of so many trials, one makes two moves at once
+USUAL_WINDOW, ONE_WIDE_IN = 12, 10  # its most sublots; and of so many windows, one is wider, up to the whole list
 
 
 class Effort(NamedTuple):
@@ -50,9 +50,9 @@ class Bench(NamedTuple):
     current: Ints2  # three forms of a window
     trial: Ints2
     annealed: Ints2
-    best: Ints2  # the best complete list seen,
+    best: Ints2  # the best complete list seen
     best_length: Ints
-    best_cost: Floats  # and its objective
+    best_cost: Floats
     random: Ints
 
 
@@ -79,6 +79,13 @@ def _tolerance(heat: float, random: Ints) -> float:
 
 
 @inline
+def _affordable_prices(line: SublotLine, chain: Chain, length: int, end: int) -> int:
+    """Of a stretch. A sum is taken to time a quarter of what lies behind it too."""
+    timed = length + (int(chain.marks[LENGTH]) - end) // 4 * line.is_sum
+    return 1 + MOST_OPERATIONS // (timed * len(chain.free))
+
+
+@inline
 def _record(chain: Chain, bench: Bench, cost: float) -> None:
     if cost < bench.best_cost[0]:
         bench.best_cost[0], bench.best_length[0] = cost, chain.marks[LENGTH]
@@ -102,8 +109,7 @@ def anneal(
     can_resize = bench.has_free_sizes and bench.most_sublots[first] > 1
     if not (can_resize or (count_of(start, first) < length and (effort.mingles or bench.has_free_sizes))):
         return best_cost, length
-    timed = length + (chain.marks[LENGTH] - end) // 4 * line.is_sum
-    moves = min(effort.moves * (length + 1), 1 + MOST_OPERATIONS // (timed * len(chain.free)))
+    moves = min(effort.moves * (length + 1), _affordable_prices(line, chain, length, end))
     for move in range(moves):
         copy_sublots(current[:length], trial)
         trial_length = length
@@ -128,13 +134,12 @@ def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near:
 
     It passes no sublot of its own lot on the way from `near`, and in a long chain it stays within reach.
     """
-    sublots, lot, reach = chain.sublots[: chain.marks[LENGTH]], run[0, LOT], MOST_OPERATIONS // len(chain.free)
-    reach = max(len(run), int(math.sqrt(reach * len(run))) if line.is_sum else reach)
-    first = last = near
-    while first > 0 and sublots[first - 1, LOT] != lot and near - first < reach:
-        first = first - 1 if effort.mingles else run_begin(sublots, first - 1)
-    while last < len(sublots) and sublots[last, LOT] != lot and last - near < reach:
-        last = last + 1 if effort.mingles else run_end(sublots, last)
+    sublots, lot, first, last = chain.sublots[: chain.marks[LENGTH]], run[0, LOT], near, near
+    for _ in range(min(len(sublots), _affordable_prices(line, chain, len(run), near))):
+        if first > 0 and sublots[first - 1, LOT] != lot:
+            first = first - 1 if effort.mingles else run_begin(sublots, first - 1)
+        if last < len(sublots) and sublots[last, LOT] != lot:
+            last = last + 1 if effort.mingles else run_end(sublots, last)
     refresh(line, chain, last, first)
     best, least = near, TOO_HIGH
     for place in range(last, first - 1, -1):  # late places are quick to price, and give a sum its limit
@@ -182,7 +187,7 @@ def _rework(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, place:
 
 @kernel
 def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, windows: int) -> None:
-    """For each of these lots, at one of its sublots: relocate the run, or one end of it, and rework some windows."""
+    """For each of these lots: relocate one of its runs, or an end of that; then rework some windows anywhere."""
     random = bench.random
     for lot in lots:
         sublots, place = chain.sublots[: chain.marks[LENGTH]], -1
@@ -206,15 +211,15 @@ def kick(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Int
     """
     random, held, taken = bench.random, bench.held, 0
     for lot in lots:
-        place = 0
-        while chain.counts[lot]:
+        kept = 0
+        for place in range(chain.marks[LENGTH]):
             if chain.sublots[place, LOT] == lot:
-                end = run_end(chain.sublots[: chain.marks[LENGTH]], place)
-                copy_sublots(chain.sublots[place:end], held[taken:])
-                replace(line, chain, place, end, held[:0])
-                taken += end - place
+                copy_sublots(chain.sublots[place : place + 1], held[taken:])
+                taken += 1
             else:
-                place += 1
+                copy_sublots(chain.sublots[place : place + 1], bench.trial[kept:])
+                kept += 1
+        replace(line, chain, 0, chain.marks[LENGTH], bench.trial[:kept])
     for turn in range(len(lots)):
         begin = run_begin(held, taken - 1)
         if bench.has_free_sizes and below(random, 2):
