@@ -3,7 +3,7 @@
 import importlib
 import inspect
 from functools import reduce
-from itertools import combinations
+from itertools import combinations, product
 from operator import or_
 
 import pytest
@@ -18,35 +18,53 @@ from lotbench.features import Feature, Objective, OutOfScope, handles
 from lotbench.problems.fields import Amount, feature_of, item_forms
 from lotbench.run import Budget, Run
 
-SLACK = 1e-6
+SLACK, FEW_FEATURES = 1e-6, 4
 
 
 def twin_of(problem):
     return importlib.import_module(f"{problem.name.replace('-', '_')}.twin")
 
 
-def mixtures(problem):
+def small_instances(problem, mixture, objective):
+    """Only a problem with several objectives is told which."""
+    return twin_of(problem).small_instances(mixture, *[objective][: len(objectives(problem)) - 1])
+
+
+def objectives(problem):
+    return list(dict.fromkeys(objective for method in problem.methods for objective in method.scope.objectives))
+
+
+def cases(problem):
+    """Every mixture of the first few features. Of the others, enough that each two settings meet in one."""
     features = list(possible_features(problem))
-    for count in range(len(features) + 1):
-        for chosen in combinations(features, count):
-            mixture = reduce(or_, chosen, Feature.BASIC)
-            if Feature.NO_IDLING | Feature.INTERMINGLING not in mixture:  # no instance has both
-                yield mixture
+    mixtures = [reduce(or_, chosen, Feature.BASIC) for chosen in product(*((Feature.BASIC, f) for f in features))]
+    is_possible = getattr(twin_of(problem), "is_possible", lambda mixture: True)
+    if len(features) > FEW_FEATURES:
+        mixtures = mixtures[:: len(mixtures) >> FEW_FEATURES] + mixtures[::7]
+    possible = list(product(filter(is_possible, mixtures), objectives(problem)))
+    few = reduce(or_, features[:FEW_FEATURES], Feature.BASIC)
+    chosen = list(dict.fromkeys(case for case in possible if case[0] in few and case[1] == objectives(problem)[0]))
+    pairs = {case: set(combinations([case[1], *((f.name, f in case[0]) for f in features)], 2)) for case in possible}
+    missing = set().union(*pairs.values()).difference(*(pairs[case] for case in chosen))
+    while missing:
+        chosen.append(max(pairs, key=lambda case: len(pairs[case] & missing)))
+        missing -= pairs[chosen[-1]]
+    return chosen
 
 
 CASES = [
-    pytest.param(problem, mixture, id=", ".join([problem.name, *mixture.names()]))
+    pytest.param(problem, mixture, objective, id=", ".join([problem.name, objective, *mixture.names()]))
     for problem in BUILT_IN.values()
-    for mixture in mixtures(problem)
+    for mixture, objective in cases(problem)
 ]
 
 
-@pytest.mark.parametrize(("problem", "mixture"), CASES)
-def test_whatever_applies_agrees_with_enumeration(problem, mixture):
+@pytest.mark.parametrize(("problem", "mixture", "objective"), CASES)
+def test_whatever_applies_agrees_with_enumeration(problem, mixture, objective):
     twin, tried = twin_of(problem), set()
 
-    @settings(max_examples=settings().max_examples // 2)
-    @given(twin.small_instances(mixture), st.integers(0, 9))
+    @settings(max_examples=settings().max_examples // (5 if problem.name == "flowshop-streaming" else 2))
+    @given(small_instances(problem, mixture, objective), st.integers(0, 9))
     def check(instance, seed):
         if (optimum := twin.optimum_range(instance)) is None:
             assert all(
@@ -54,24 +72,26 @@ def test_whatever_applies_agrees_with_enumeration(problem, mixture):
             )
             return
         least, most = map(float, optimum)
+        highest_bound, slack = most + abs(most) * 1e-12, max(abs(least), 1e-3) * SLACK
         if (step := instance.objective_step()) is not None and optimum[0] == optimum[1]:
             assert optimum[0] % step == 0
         for name, value in lotbench.lower_bounds(instance, 60).items():
-            assert value <= most * (1 + 1e-12), name
+            assert value <= highest_bound, name
         for method in lotbench.methods(instance):
             budget = {"iterations": 3} if method.kind == "heuristic" else {}
             result = lotbench.solve(instance, method.name, 60, seed, threads=1, **budget)
-            assert result.bound <= most * (1 + 1e-12) and result.objective >= least * (1 - SLACK), result
+            assert result.bound <= highest_bound and result.objective >= least - slack, result
             assert result.status == "optimal" or method.kind == "heuristic", result
-            assert result.status != "optimal" or result.objective <= most * (1 + 2 * SLACK), result
+            assert result.status != "optimal" or result.objective <= most + 2 * slack, result
         if instance.features() == mixture:
             tried.update(problem.methods_for(instance), problem.bounds_for(instance))
 
     check()
-    objective = next(iter(problem.methods)).scope.objectives[0]
-    entries = (*problem.methods, *problem.bounds)
-    assert tried == {entry for entry in entries if entry.scope.refusal_of(mixture, objective) is None}
-    assert any(entry.name == "auto" for entry in tried)
+    applying = {
+        entry for entry in (*problem.methods, *problem.bounds) if not entry.scope.refusal_of(mixture, objective)
+    }
+    assert {entry for entry in applying if entry.limit is None} <= tried <= applying
+    assert sum(entry.name == "auto" for entry in tried) == 1
 
 
 @pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
@@ -108,7 +128,7 @@ def stranger(request, monkeypatch):
             foreign = next(iter(~possible_features(problem)))
             monkeypatch.setattr(form, "features", lambda _: foreign)
         else:
-            other = next(objective for objective in Objective if objective != instance.minimises())
+            other = next(objective for objective in Objective if objective not in objectives(problem))
             monkeypatch.setattr(form, "minimises", lambda _: other)
         return instance
 

@@ -242,6 +242,7 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.options.auto:solve",
             "with options: iterated greedy, beam search and branch and bound on one incumbent",
+            preload=f"{_HEURISTICS}.options.auto:preload",
             scope=_SEQUENCING_WITH_OPTIONS,
         ),
         Method(

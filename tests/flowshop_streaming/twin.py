@@ -4,7 +4,7 @@ from fractions import Fraction
 from itertools import permutations, product
 
 from flowshop_streaming import option_twin
-from flowshop_streaming.option_twin import equal_split
+from flowshop_streaming.option_twin import equal_split, is_possible
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 from support import TIME_SCALES, written
@@ -33,7 +33,7 @@ def shops(draw, most_lots=5, fewest_lots=1):
 
 def small_instances(features, objective="makespan"):
     """Instances with exactly these features, if they go together."""
-    if not option_twin.is_possible(features):
+    if not is_possible(features):
         return st.nothing()
     if features & LINE_OPTIONS or objective != "makespan":
         return option_twin.shops(features, objective, most_lots=4).filter(lambda shop: shop.features() == features)

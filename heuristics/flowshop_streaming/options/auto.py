@@ -2,7 +2,9 @@
 
 import functools
 import math
+from collections.abc import Callable
 
+from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.options import ig, neh
 from lotbench.heuristics.flowshop_streaming.options.beam import BeamSearch
 from lotbench.heuristics.portfolio import Activity, share_out
@@ -18,6 +20,8 @@ FEW_LOTS, PROVABLE_LOTS = 8, 25  # the tree settles the first at once; beyond th
 
 
 def solve(instance: FlowShop, run: Run) -> None:
+    if (tour := _tour(instance)) is not None:
+        return tour(instance, run)
     shop = OptionShop(instance)
     incumbent = Incumbent(shop, run)
     incumbent.offer(neh.construct(shop, run))
@@ -29,6 +33,19 @@ def solve(instance: FlowShop, run: Run) -> None:
     if shop.lot_count <= bnb.MOST_LOTS:
         bnb.tree_on(shop, incumbent).explore(math.inf, STEPS_PER_ITERATION * run.budget.iterations)
     run.count_iterations(run.budget.iterations)
+
+
+def preload(instance: FlowShop) -> None:
+    _tour(instance)
+
+
+def _tour(instance: FlowShop) -> Callable[[FlowShop, Run], None] | None:
+    """The method for a shop that is a travelling salesman problem. Other shops are spared its compilation."""
+    if Feature.NO_WAITING not in instance.features():
+        return None
+    from lotbench.heuristics.flowshop_streaming.tour import auto as tour
+
+    return tour.solve if tour.SCOPE.covers(instance) and len(instance.lots) <= tour.MOST_LOTS else None
 
 
 def _activities(shop: OptionShop, incumbent: Incumbent[Permutation]) -> list[Activity]:

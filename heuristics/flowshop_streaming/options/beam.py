@@ -1,20 +1,26 @@
-"""Beam search from the start of the sequence, run again and again with twice the width."""
+"""Beam search from the start of the sequence, run again and again with twice the width.
 
-from collections.abc import Callable, Iterator
+A partial sequence is judged by the mixture's estimate of its objective, and by the time that its machines have wasted.
+How best to weigh the two depends on the shop, so several guides compete while the beam is narrow.
+"""
+
+from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, ints, kernel
+from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo, is_dominated
-from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, rest_by_mixture
+from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, rest_by_walks
+from lotbench.shops.flowshop_streaming.option_arrays import LOAD
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 MOST_NUMBERS = 2**23  # in the largest array
 CANDIDATES_PER_PLACE = 3  # so that the beam is still full after the dominated ones have gone
 WORK_PER_STEP = 2 * 10**6
+NARROW = 256  # up to this width every guide is tried, and beyond it the best two
 WORD = 60  # lots in one number of a set
 
 
@@ -33,12 +39,15 @@ class Layer(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """What a partial sequence is judged by: a weighted sum of these."""
+    """The weights in a partial sequence's score."""
 
-    cost: float
-    mixture: float
+    estimate: float
     waste: float
-    waste_weights: Floats  # [machine], of the idle time before the next lot
+    fades: bool  # whether waste counts the less, the fewer lots it holds up
+
+
+GUIDES_FOR_SUMS = [Guide(*weights, True) for weights in ((1.0, 0.3), (1.0, 1.0), (0.3, 1.0), (0.5, 0.6), (0.0, 0.5))]
+GUIDES_FOR_MAXIMA = [Guide(1.0, 0.3, False), Guide(1.0, 1.0, True), Guide(1.0, 1.0, False), Guide(0.0, 1.0, False)]
 
 
 class BeamSearch:
@@ -52,36 +61,45 @@ class BeamSearch:
         return self.incumbent.run.advance(self._steps, seconds)
 
     def _widen(self) -> Iterator[None]:
-        width = 1
+        width, merits = 1, dict.fromkeys(GUIDES_FOR_SUMS if self.shop.line.is_sum else GUIDES_FOR_MAXIMA, 0.0)
         while width <= self._most_width:
-            yield from self.sweep(width)
-            width *= 2
+            for guide in merits:
+                found = yield from self.sweep(width, guide)
+                merits[guide] = merits[guide] / 2 + self.incumbent.offer(found).ticks
+            merits = {
+                guide: merits[guide]
+                for guide in sorted(merits, key=merits.__getitem__)[: 2 if width >= NARROW else None]
+            }
+            width *= 2 if width >= NARROW else 4
 
-    def guide(self, placed: int) -> Guide:
-        return Guide(float(self.shop.line.is_sum), 1.0, 0.0, np.zeros(self.shop.machine_count))
-
-    def sweep(self, width: int) -> Iterator[None]:
+    def sweep(self, width: int, guide: Guide) -> Generator[None, None, Permutation]:
         shop, line, outlook = self.shop, self.shop.line, self._outlook()
         lots, layer, steps = shop.lot_count, self._root(outlook), []
         done, chunk = ints(shop.machine_count), 1 + WORK_PER_STEP // (lots * shop.machine_count)
         for placed in range(lots):
-            guide, count = self.guide(placed), len(layer.costs)
+            count, weighed = len(layer.costs), guide._replace(waste=guide.waste * self._per_waste(guide, placed))
             scores = np.empty((count, lots - placed))
             for first in range(0, count, chunk):
-                _score(line, outlook, guide, layer, placed, first, min(first + chunk, count), scores, done)
+                _score(line, outlook, weighed, layer, placed, first, min(first + chunk, count), scores, done)
                 yield
             flat, most = scores.ravel(), CANDIDATES_PER_PLACE * width
             chosen = np.argpartition(flat, most)[:most] if most < len(flat) else np.arange(len(flat))
             chosen = as_ints(chosen[np.argsort(flat[chosen])])
             following, memo = _empty_layer(shop, min(width, len(chosen))), empty_memo(width, shop.machine_count)
-            kept = _keep(line, outlook, guide, layer, placed, chosen, self._keys, memo, following)
+            kept = _keep(line, outlook, weighed, layer, placed, chosen, self._keys, memo, following)
             layer = Layer(*(field[:kept] for field in following))
             steps.append((layer.lasts.astype(np.int32), layer.parents.astype(np.int32)))
         node, order = int(layer.costs.argmin()), []
         for lasts, parents in reversed(steps):
             order.append(lasts[node])
             node = parents[node]
-        self.latest = self.incumbent.offer(shop.evaluate(order[::-1]))
+        return shop.evaluate(order[::-1])
+
+    def _per_waste(self, guide: Guide, placed: int) -> float:
+        """What a tick costs that is wasted now on one machine."""
+        shop = self.shop
+        scale = float(shop.line.weights.sum()) if shop.line.is_sum else 1
+        return scale * (1 - placed / shop.lot_count * guide.fades) / shop.machine_count
 
     def _root(self, outlook: Outlook) -> Layer:
         root, line = _empty_layer(self.shop, 1), self.shop.line
@@ -102,13 +120,12 @@ def _empty_layer(shop: OptionShop, count: int) -> Layer:
     return Layer(frees=ints(count, shop.machine_count), unplaced=unplaced, wastes=np.zeros(count), **numbers)
 
 
-@kernel
-def _waste(line: Line, guide: Guide, lot: int, free: Ints, done: Ints) -> float:
-    """The weighted time that the machines spend on anything but the lot's processing."""
-    waste = 0.0
+@inline
+def _waste(line: Line, lot: int, free: Ints, done: Ints) -> int:
+    """The time that the machines spend on anything but the lot's sublots."""
+    waste, steps = 0, line.steps[lot]
     for j in range(len(free)):
-        load = line.steps[lot, 0, j, 2]
-        waste += guide.waste_weights[j] * (done[j] - free[j] - load)
+        waste += done[j] - free[j] - steps[0, j, LOAD] - (steps[1, j, LOAD] if len(steps) > 1 else 0)
     return waste
 
 
@@ -126,22 +143,19 @@ def _score(
 ) -> None:
     """`scores[node, k]` is for the node's k-th unplaced lot as its next."""
     lots, mixed = len(line.dues), outlook.mixture
-    has_rest = guide.mixture > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
-    scale = guide.mixture * outlook.least_weight / mixed.units[placed + 1] if has_rest else 0.0
+    has_rest = guide.estimate > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
+    scale = guide.estimate * outlook.least_weight / mixed.units[placed + 1] if has_rest else 0.0
     for node in range(first, end):
         free, k = layer.frees[node], 0
         for lot in range(lots):
             if layer.unplaced[node, lot // WORD] >> lot % WORD & 1:
                 cost = append(line, layer.costs[node], layer.lasts[node] if placed else lot, lot, free, done)
-                score = guide.cost * cost
+                score = float(cost if line.is_sum else 0)
                 if has_rest:
-                    left, prices = layer.keys[node] ^ (1 << lot % WORD), layer.prices[node] - mixed.prices[lot]
-                    score += scale * rest_by_mixture(outlook, placed + 1, left, prices, lot, done)
+                    score += scale * rest_by_walks(mixed, placed + 1, layer.prices[node] - mixed.prices[lot], lot, done)
                 if not line.is_sum:
-                    score = max(score, guide.mixture * cost)
-                if guide.waste:
-                    score += guide.waste * (layer.wastes[node] + _waste(line, guide, lot, free, done))
-                scores[node, k] = score
+                    score = max(score, guide.estimate * cost)
+                scores[node, k] = score + layer.wastes[node] + guide.waste * _waste(line, lot, free, done)
                 k += 1
 
 
@@ -172,7 +186,7 @@ def _keep(
         kept.costs[count], kept.lasts[count], kept.parents[count] = cost, lot, node
         kept.keys[count], kept.weights[count] = key, weight
         kept.prices[count] = layer.prices[node] - (prices[lot] if len(prices) else 0)
-        kept.wastes[count] = layer.wastes[node] + _waste(line, guide, lot, free, done)
+        kept.wastes[count] = layer.wastes[node] + guide.waste * _waste(line, lot, free, done)
         for word in range(kept.unplaced.shape[1]):
             kept.unplaced[count, word] = layer.unplaced[node, word]
         kept.unplaced[count, lot // WORD] ^= 1 << lot % WORD

@@ -26,6 +26,7 @@ MOST_LOTS, MOST_MACHINES = 200, 60
 MOST_UNITS = 2**16  # into which one path is divided
 NO_SPAN = -1e30
 ROUNDS_OF_PLAY = (100, 400, 1500, 6000)  # a mixture is taken after each
+ROUNDS_WITH_TILT, TILT = 1000, 0.2  # a favoured machine seems slower by this share of a lot's mean time
 WORK_PER_STEP = 3 * 10**6
 
 
@@ -74,13 +75,22 @@ def bounding_line(shop: OptionShop) -> Line:
 def mixtures(shop: OptionShop, prove: Callable[[int], None]) -> Iterator[Mixture | None]:
     """Ever better ones, each with its bound on the whole shop. None only marks a place to pause."""
     search = MixtureSearch(shop)
-    work = search.game.costs.size + search.spans.size
     for rounds in ROUNDS_OF_PLAY:
-        while search.rounds < rounds:
-            search.play(min(rounds - search.rounds, 1 + WORK_PER_STEP // work))
-            yield None
+        yield from search.play_until(rounds)
         prove(search.root_bound(found := search.mixture()))
         yield found
+
+
+def tilted_mixtures(shop: OptionShop, count: int) -> Iterator[Mixture | None]:
+    """Each favours some machines. It is for the nodes at which those are late, or have much left to do."""
+    machines = np.arange(shop.machine_count)
+    groups = np.array_split(machines, min(len(machines), max(count - 2, 1)))
+    halves = [machines[: len(machines) // 2], machines[(len(machines) + 1) // 2 :]] if len(machines) > 3 else []
+    for favoured in (*groups, *halves)[:count]:
+        search = MixtureSearch(shop)
+        search.game.spans[:, favoured] += TILT * (shop.arrays.loads + shop.arrays.least_setups()).mean()
+        yield from search.play_until(ROUNDS_WITH_TILT)
+        yield search.mixture()
 
 
 class MixtureSearch:
@@ -115,9 +125,12 @@ class MixtureSearch:
             second_next=ints(lots + 1, lots),
         )
 
-    def play(self, rounds: int) -> None:
-        _play(self.game, self.rounds, rounds, self.price_step)
-        self.rounds += rounds
+    def play_until(self, rounds: int) -> Iterator[None]:
+        while self.rounds < rounds:
+            more = min(rounds - self.rounds, 1 + WORK_PER_STEP // (self.game.costs.size + self.spans.size))
+            _play(self.game, self.rounds, more, self.price_step)
+            self.rounds += more
+            yield
 
     def mixture(self) -> Mixture:
         shop, line = self.shop, self.shop.line

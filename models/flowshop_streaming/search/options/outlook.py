@@ -8,7 +8,7 @@ import numpy as np
 from lotbench.bounds.flowshop_streaming.quick_options import least_tails, smith_order
 from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.options import mixture, set_tables
-from lotbench.models.flowshop_streaming.search.options.mixture import Mixture, mixtures
+from lotbench.models.flowshop_streaming.search.options.mixture import Mixture, mixtures, tilted_mixtures
 from lotbench.models.flowshop_streaming.search.options.set_tables import (
     NO_COSTS,
     NO_TAILS,
@@ -59,42 +59,54 @@ def better_outlooks(
         for found in mixtures(shop, prove):
             outlook = outlook if found is None else outlook._replace(mixture=found)
             yield None if found is None else outlook
-        if entries <= set_tables.MOST_ENTRIES:
-            costs, steps = set_tables.cost_table(shop, outlook.mixture)
+        if (room := min(set_tables.MOST_VALUES // entries, set_tables.MOST_MIXTURES)) > 1:
+            chosen = [outlook.mixture]
+            for found in tilted_mixtures(shop, room - 1):
+                chosen += [] if found is None else [found]
+                yield None
+            costs, steps = set_tables.cost_table(shop, chosen)
             yield from steps
             yield (outlook := outlook._replace(costs=costs))
-    if not shop.line.is_sum and entries * shop.machine_count <= set_tables.MOST_TAILS:
+    if not shop.line.is_sum and entries * shop.machine_count <= set_tables.MOST_VALUES:
         tails, steps = set_tables.tail_table(shop, ceiling())
         yield from steps
         yield outlook._replace(tails=tails)
 
 
 @inline
-def rest_by_mixture(outlook: Outlook, placed: int, unplaced: int, prices: int, last: int, free: Ints) -> int:
-    """In the mixture's units. `unplaced` has a bit for each lot, and `prices` is the sum of theirs."""
-    mixed, lots = outlook.mixture, len(outlook.mixture.prices)
-    if len(outlook.costs.values):
-        entry = entry_of(unplaced, last, lots, mixed.costs.shape[1] > 1)
-        rest = np.int64(outlook.costs.values[entry]) << outlook.costs.shift
-    else:
-        rest = mixed.walks[placed, last] + prices
+def rest_by_walks(mixed: Mixture, placed: int, prices: int, last: int, free: Ints) -> int:
+    """In the mixture's units. `prices` is the sum of those of the unplaced lots."""
+    rest = mixed.walks[placed, last] + prices
     for j in range(len(free)):
         rest += mixed.machine_weights[placed, j] * free[j]
     return int(rest)
 
 
 @inline
+def _with_rest(line: Line, outlook: Outlook, cost: int, rest: int, units: int) -> int:
+    if units == 0:  # all of the mixture's paths have ended
+        return cost
+    return cost - (-rest * outlook.least_weight // units) if line.is_sum else -(-rest // units)
+
+
+@inline
 def table_bound(
     line: Line, outlook: Outlook, cost: int, placed: int, unplaced: int, prices: int, last: int, free: Ints, cutoff: int
 ) -> int:
-    """O(m). Some lot must be unplaced."""
-    bound = cost
-    if len(outlook.mixture.units) and outlook.mixture.units[placed]:
-        rest, units = rest_by_mixture(outlook, placed, unplaced, prices, last, free), outlook.mixture.units[placed]
-        if line.is_sum:
-            bound = cost + max(0, -(-rest * outlook.least_weight // units))
-        else:
-            bound = max(cost, -(-rest // units))
+    """O(m) for each table. `unplaced` has a bit for each such lot, and there must be one."""
+    bound, table = cost, outlook.costs
+    if len(outlook.mixture.units):
+        rest = rest_by_walks(outlook.mixture, placed, prices, last, free)
+        bound = max(bound, _with_rest(line, outlook, cost, rest, outlook.mixture.units[placed]))
+    if bound < cutoff and len(table.values):
+        values = table.values[entry_of(unplaced, last, len(line.dues), line.has_changeovers)]
+        for mixed in range(len(values)):
+            rest = (np.int64(values[mixed]) << table.shift) + table.lowest[placed, mixed]
+            for j in range(len(free)):
+                rest += table.machine_weights[placed, mixed, j] * free[j]
+            bound = max(bound, _with_rest(line, outlook, cost, rest, table.units[placed, mixed]))
+            if bound >= cutoff:
+                break
     if bound < cutoff and len(outlook.tails.values):
         tails = outlook.tails.values[entry_of(unplaced, last, len(line.dues), line.has_changeovers)]
         for j in range(len(free)):

@@ -1,10 +1,10 @@
 """Two dynamic programs over the sets of unplaced lots, which then bound any node in O(m).
 
-The first solves the mixture's travelling salesman problem exactly. The second gives each machine the least tail over
-all orders of the set. Both are stored by the set and the last lot, in few bits and rounded down.
+The first solves several mixtures' travelling salesman problems exactly. The second gives each machine the least tail
+over all orders of the set. Both are stored by the set and the last lot, in few bits and rounded down.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -15,34 +15,51 @@ from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, ker
 from lotbench.models.flowshop_streaming.search.options.mixture import Mixture, bounding_line
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, retreat
 
-MOST_ENTRIES, MOST_TAILS = 2**25, 2**27
-SETS_PER_STEP, LONGEST_TAIL = 2**13, 2**16 - 1
+Shorts2 = Annotated[NDArray[np.uint16], types.uint16[:, ::1]]
+Shorts4 = Annotated[NDArray[np.uint16], types.uint16[:, :, :, ::1]]
+MOST_MIXTURES = 8
+MOST_VALUES = 2**27  # in either table
+SETS_PER_STEP, LARGEST = 2**13, 2**16 - 1
 
 
 class CostTable(NamedTuple):
-    values: Annotated[NDArray[np.int32], types.int32[::1]]
+    values: Shorts2  # [entry, mixture]
     shift: int
+    lowest: Ints2  # [k, mixture]: what the values leave out, with k lots placed
+    machine_weights: Ints3  # [k, mixture, machine]
+    units: Ints2  # [k, mixture]
 
 
 class TailTable(NamedTuple):
-    values: Annotated[NDArray[np.uint16], types.uint16[:, ::1]]  # [entry, machine], above `lowest`
+    values: Shorts2  # [entry, machine], above `lowest`
     shift: int
     lowest: int
 
 
-NO_COSTS, NO_TAILS = CostTable(np.zeros(0, np.int32), 0), TailTable(np.zeros((0, 0), np.uint16), 0, 0)
+NO_COSTS = CostTable(np.zeros((0, 0), np.uint16), 0, ints(0, 0), ints(0, 0, 0), ints(0, 0))
+NO_TAILS = TailTable(np.zeros((0, 0), np.uint16), 0, 0)
 
 
 def entry_count(shop: OptionShop) -> int:
     return shop.lot_count << (shop.lot_count - 1) if shop.line.has_changeovers else 1 << shop.lot_count
 
 
-def cost_table(shop: OptionShop, mixture: Mixture) -> tuple[CostTable, Iterator[None]]:
+def cost_table(shop: OptionShop, mixtures: Sequence[Mixture]) -> tuple[CostTable, Iterator[None]]:
     """An empty table, and the steps that fill it."""
-    shift = max(0, int(np.abs(mixture.costs).max(axis=(1, 2)).sum()).bit_length() - 30)
-    table, costs = CostTable(np.empty(entry_count(shop), np.int32), shift), mixture.costs >> shift
-    room = ints(2, shop.lot_count)
-    return table, (_fill_costs(table, costs, first, last, room) for first, last in _ranges(shop))
+    costs = np.stack([each.costs for each in mixtures], axis=-1)
+    least = costs.min(axis=(1, 2))
+    costs -= least[:, None, None]
+    shift = max(0, int(costs.max(axis=(1, 2)).sum(axis=0).max()).bit_length() - 16)
+    table = CostTable(
+        values=np.zeros((entry_count(shop), len(mixtures)), np.uint16),
+        shift=shift,
+        lowest=as_ints(least[::-1].cumsum(axis=0)[::-1]),
+        machine_weights=np.stack([each.machine_weights for each in mixtures], axis=1),
+        units=np.stack([each.units for each in mixtures], axis=1),
+    )
+    short, rests = (costs >> shift).astype(np.uint16), np.zeros((shop.lot_count, len(mixtures)), np.uint16)
+    members = ints(shop.lot_count)
+    return table, (_fill_costs(table.values, short, first, last, rests, members) for first, last in _ranges(shop))
 
 
 def tail_table(shop: OptionShop, ceiling: int) -> tuple[TailTable, Iterator[None]]:
@@ -68,22 +85,33 @@ def entry_of(unplaced: int, last: int, lots: int, by_last: bool) -> int:
     return (last << (lots - 1)) | (unplaced >> (last + 1) << last) | (unplaced & ((1 << last) - 1))
 
 
+@inline
+def _list_members(unplaced: int, members: Ints) -> int:
+    count = 0
+    for lot in range(len(members)):
+        members[count] = lot
+        count += unplaced >> lot & 1
+    return count
+
+
 @kernel
-def _fill_costs(table: CostTable, costs: Ints3, first: int, end: int, room: Ints2) -> None:
-    lots, by_last, members, rests = len(costs), costs.shape[1] > 1, room[0], room[1]
-    for unplaced in range(first, end):
-        count = 0
-        for lot in range(lots):
-            members[count] = lot
-            count += unplaced >> lot & 1
+def _fill_costs(values: Shorts2, costs: Shorts4, first: int, end: int, rests: Shorts2, members: Ints) -> None:
+    """No sum overflows, since that of each position's highest cost does not."""
+    lots, by_last = len(costs), costs.shape[1] > 1
+    for unplaced in range(max(first, 1), end):
+        count = _list_members(unplaced, members)
         for at in range(count):
-            rests[at] = table.values[entry_of(unplaced ^ (1 << members[at]), members[at], lots, by_last)]
+            stored = values[entry_of(unplaced ^ (1 << members[at]), members[at], lots, by_last)]
+            for mixture in range(len(stored)):
+                rests[at, mixture] = stored[mixture]
         for last in range(costs.shape[1]):
             if not by_last or not unplaced >> last & 1:
-                least, row = HUGE if count else 0, costs[min(lots - count, lots - 1), last]
-                for at in range(count):
-                    least = min(least, row[members[at]] + rests[at])
-                table.values[entry_of(unplaced, last, lots, by_last)] = least
+                stored, row = values[entry_of(unplaced, last, lots, by_last)], costs[lots - count, last]
+                for mixture in range(len(stored)):
+                    least = LARGEST
+                    for at in range(count):
+                        least = min(least, np.int64(row[members[at], mixture]) + np.int64(rests[at, mixture]))
+                    stored[mixture] = least
 
 
 @kernel
@@ -92,10 +120,7 @@ def _fill_tails(
 ) -> None:
     lots, machines, by_last = len(members), room.shape[1], len(changeovers) > 1
     for unplaced in range(max(first, 1), end):
-        count = 0
-        for lot in range(lots):
-            members[count] = lot
-            count += unplaced >> lot & 1
+        count = _list_members(unplaced, members)
         for at in range(count):
             lot, tails = members[at], room[at]
             stored = table.values[entry_of(unplaced ^ (1 << lot), lot, lots, by_last)]
@@ -109,4 +134,4 @@ def _fill_tails(
                     least = HUGE
                     for at in range(count):
                         least = min(least, room[at, j] + before[members[at], j])
-                    stored[j] = max(0, min((least - table.lowest) >> table.shift, LONGEST_TAIL))
+                    stored[j] = max(0, min((least - table.lowest) >> table.shift, LARGEST))

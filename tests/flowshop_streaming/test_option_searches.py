@@ -1,0 +1,179 @@
+"""The searches and the bounds for whole lots under the options, against enumeration and plain Python."""
+
+import math
+from itertools import permutations
+from random import Random
+
+import numpy as np
+import pytest
+from flowshop_streaming import option_twin as twin
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import assert_solves
+
+import lotbench
+from lotbench.features import FIXED_SIZES, LINE_OPTIONS, Feature
+from lotbench.heuristics.flowshop_streaming.options import beam, ig, insertion
+from lotbench.incumbent import Incumbent
+from lotbench.kernel import HUGE, as_ints, ints
+from lotbench.models.flowshop_streaming.search.options import bnb, mixture, outlook
+from lotbench.models.flowshop_streaming.search.options.memo import empty_memo, is_dominated
+from lotbench.random_numbers import random_state
+from lotbench.run import Budget, Run
+from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop, cost_of
+
+MANY = settings(max_examples=2 * settings().max_examples)
+
+
+def all_costs(shop):
+    """By the evaluator, which test_option_timing holds against the twin."""
+    return {order: shop.cost(order) for order in permutations(range(shop.lot_count))}
+
+
+def fresh(instance):
+    shop, run = OptionShop(instance), Run(instance, Budget(60))
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.evaluate(range(shop.lot_count)))
+    return shop, incumbent
+
+
+@MANY
+@given(twin.any_shops(most_lots=6), st.data())
+def test_a_lot_goes_to_a_best_position_after_any_changes(instance, data):
+    shop = OptionShop(instance)
+    sequence, order = insertion.empty_sequence(shop), data.draw(st.permutations(range(shop.lot_count)))
+    insertion.assign(sequence, as_ints(order))
+    for seed in range(4):
+        lot = order.pop(at := data.draw(st.integers(0, len(order) - 1)))
+        assert insertion.remove(sequence, at) == lot
+        least = min(shop.cost([*order[:place], lot, *order[place:]]) for place in range(len(order) + 1))
+        assert insertion.insert_greedily(shop.line, sequence, lot, at, random_state(seed)) == least
+        order = sequence.order.tolist()
+        assert shop.cost(order) == least
+
+
+@given(twin.any_shops(most_lots=6), st.integers(1, 5))
+def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterations):
+    shop, incumbent = fresh(instance)
+    (search := ig.IteratedGreedy(shop, incumbent, stream=0)).work(math.inf, iterations)
+    orders = (search.sequence.order, search.walk.accepted, search.walk.best)
+    assert list(map(shop.cost, orders)) == search.walk.state[[ig.COST, ig.ACCEPTED_COST, ig.BEST_COST]].tolist()
+
+
+@MANY
+@given(twin.any_shops(fewest_lots=3, most_lots=5))
+def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
+    shop, proven = OptionShop(instance), []
+    costs, lots = all_costs(shop), shop.lot_count
+    steps = outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: max(costs.values()), proven.append)
+    ahead = [outlook.first_outlook(shop), *filter(None, steps)][-1]
+    assert all(bound <= min(costs.values()) for bound in proven)
+    for first in {order[:depth] for order in costs for depth in range(1, lots)}:
+        best = min(cost for order, cost in costs.items() if order[: len(first)] == first)
+        cost, left = cost_of(shop.line, as_ints(first), free := ints(shop.machine_count)), set(range(lots)) - set(first)
+        bits, prices = sum(1 << lot for lot in left), int(ahead.mixture.prices[list(left)].sum()) if proven else 0
+        assert outlook.table_bound(shop.line, ahead, cost, len(first), bits, prices, first[-1], free, HUGE) <= best
+        is_placed = as_ints([lot in first for lot in range(lots)])
+        assert outlook.machine_bound(shop.line, ahead, cost, is_placed, free, HUGE) <= best
+
+
+@given(twin.any_shops(fewest_lots=3, most_lots=5).filter(lambda shop: mixture.applies(OptionShop(shop))))
+def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance):
+    shop = OptionShop(instance)
+    *_, ahead = filter(None, outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: 1000, lambda _: None))
+    mixed, lots = ahead.mixture, range(shop.lot_count)
+
+    def cost(walk, first=0):
+        return sum(mixed.costs[k, walk[max(k - 1, 0)] % mixed.costs.shape[1], walk[k]] for k in lots[first:])
+
+    walks = [[lot] for lot in lots]
+    for _ in lots[1:]:
+        walks = [[*walk, lot] for walk in walks for lot in lots if lot not in walk[-2:]]
+    assert mixed.walks[0].min() == min(cost(walk) - mixed.prices[walk].sum() for walk in walks)
+    least, table = min(cost(order, first=1) for order in permutations(lots) if order[0] == 0), ahead.costs
+    stored = table.values[outlook.entry_of(2 ** len(lots) - 2, 0, len(lots), shop.line.has_changeovers), 0]
+    assert least - (len(lots) << table.shift) < (int(stored) << table.shift) + table.lowest[1, 0] <= least
+
+
+@given(st.lists(st.tuples(*[st.integers(0, 3)] * 5), max_size=40), st.sampled_from([-1, 0, 2]))
+def test_the_memo_drops_what_an_earlier_node_dominates(nodes, weight):
+    memo, seen = empty_memo(64, 2), []
+    for key, last, cost, *free in nodes:
+        rivals = [(c, max(0, f[0] - free[0], f[1] - free[1])) for k, c, f in seen if k == (key % 2, last % 2)]
+        loses = any(c + weight * behind <= cost if weight >= 0 else c <= cost and not behind for c, behind in rivals)
+        assert is_dominated(memo, key % 2, last % 2, cost, as_ints(free), cost, weight) == loses
+        seen += [((key % 2, last % 2), cost, free)] * (not loses)
+
+
+@given(twin.any_shops(fewest_lots=2, most_lots=5))
+def test_a_beam_that_holds_everything_is_exact(instance):
+    shop, incumbent = fresh(instance)
+    search = beam.BeamSearch(shop, incumbent, lambda: outlook.first_outlook(shop))
+    sweep = search.sweep(120, beam.GUIDES_FOR_SUMS[0])
+    with pytest.raises(StopIteration) as end:
+        while True:
+            next(sweep)
+    assert end.value.value.ticks == min(all_costs(shop).values())
+
+
+@given(twin.any_shops(FIXED_SIZES | LINE_OPTIONS, Feature.CONSISTENT_SIZES))
+def test_the_relaxation_of_free_sizes_bounds_them(instance):
+    bnb.relaxation_bound(instance, run := Run(instance, Budget(60)), 60)
+    relaxed = OptionShop(instance, is_relaxed=True)
+    assert relaxed.arrays.bound(min(all_costs(relaxed).values())) <= run.bound <= twin.optimum_range(instance)[1]
+
+
+def eight_lots(seed):
+    """Past the size at which the tree is split into tasks."""
+    draw = Random(seed)
+
+    def row(count, most=20):
+        return [draw.randint(0, most) for _ in range(count)]
+
+    extras = {"setups": lambda: row(3), "release": lambda: draw.randint(0, 200), "weight": lambda: draw.randint(1, 3)}
+    keys = [key for key in extras if draw.random() < 0.4]
+    lots = [
+        {"size": draw.randint(1, 4), "sublots": draw.randint(1, 2), "times": row(3), "due": draw.randint(50, 300)}
+        | {key: extras[key]() for key in keys}
+        for _ in range(8)
+    ]
+    return lotbench.FlowShop(
+        lots=lots,
+        objective=["makespan", "flow-time", "tardiness", "max-lateness"][seed % 4],
+        buffers=["unlimited", "blocking", "no-wait"][seed % 3],
+        attached=draw.random() < 0.5,
+        changeovers=[[row(8, 30) for _ in range(8)] for _ in range(3)] if seed % 5 < 3 else None,
+        transfers=[1, 2],
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_threads_that_share_the_tree_lose_no_branch(seed):
+    instance = eight_lots(seed)
+    optimum = min(all_costs(OptionShop(instance)).values())
+    assert_solves(instance, optimum, "bnb", threads=3)
+    assert_solves(instance, optimum, "bnb", iterations=10**6)
+    stopped = lotbench.solve(instance, "bnb", iterations=20, threads=1)
+    assert stopped.bound <= optimum <= stopped.objective
+
+
+@pytest.mark.parametrize(("options", "optimum"), [({"objective": "flow-time"}, 14033), ({"buffers": "no-wait"}, 1486)])
+def test_ta001_is_proven_at_its_published_optimum(options, optimum):
+    assert_solves(lotbench.read("taillard:ta001", **options), optimum, "auto", threads=2)
+
+
+def test_the_mixture_is_far_above_one_machine_and_iterations_repeat():
+    bounds = lotbench.lower_bounds(lotbench.read("taillard:ta001", objective="flow-time"))
+    assert bounds["machine"] + 1000 < 13350 < bounds["paths"] <= 14033
+    instance = lotbench.read("taillard:ta001", buffers="blocking")
+    once, again = (lotbench.solve(instance, "ig", iterations=1000, threads=1) for _ in range(2))
+    assert once.solution == again.solution and 1374 <= once.objective <= 1390
+
+
+def test_times_that_the_grid_rounds_are_still_proven():
+    form = eight_lots(1).to_dict()
+    instance = lotbench.from_dict(
+        form | {"lots": [lot | {"times": list(np.divide(lot["times"], 7))} for lot in form["lots"]]}
+    )
+    assert not OptionShop(instance).grid.lossless
+    assert lotbench.solve(instance, "bnb").status == "optimal"
