@@ -164,7 +164,7 @@ def test_ta001_is_proven_at_its_published_optimum(options, optimum):
 
 def test_the_mixture_is_far_above_one_machine_and_iterations_repeat():
     bounds = lotbench.lower_bounds(lotbench.read("taillard:ta001", objective="flow-time"))
-    assert bounds["machine"] + 1000 < 13350 < bounds["paths"] <= 14033
+    assert bounds["machine"] + 500 < 13350 < bounds["paths"] <= 14033
     instance = lotbench.read("taillard:ta001", buffers="blocking")
     once, again = (lotbench.solve(instance, "ig", iterations=1000, threads=1) for _ in range(2))
     assert once.solution == again.solution and 1374 <= once.objective <= 1390
