@@ -76,7 +76,10 @@ def optimise(
 
 
 def trusted(bound: float) -> Fraction:
-    """A solver's bound less its tolerances, so that rounding it up cannot overshoot."""
+    """A solver's bound less its tolerances, so that rounding it up cannot overshoot.
+
+    One that is not finite becomes 0: where objectives may be negative, the caller must rule that out first.
+    """
     return Fraction(bound - 1e-6 - 1e-7 * abs(bound)) if math.isfinite(bound) else Fraction(0)
 
 

@@ -13,7 +13,7 @@ from ortools.sat.python import cp_model
 
 from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.features import Feature
-from lotbench.models.flowshop_streaming.formulations.goal import Goal, goal_of
+from lotbench.models.flowshop_streaming.formulations.goal import HEAVIEST, Goal, Units, goal_of, own_starts
 from lotbench.models.flowshop_streaming.formulations.option_blocks import (
     SCOPE,
     Block,
@@ -58,7 +58,8 @@ def _grids(instance: FlowShop, goal: Goal, blocks: list[list[Block]]) -> tuple[G
     total_weight = sum(goal.weights) if goal.is_sum else 1
     span = 2 * goal.horizon + Fraction(abs(goal.offset), total_weight or 1)
     most_weight = max(MOST_WEIGHT, MOST_OBJECTIVE // (1 + span // unit))
-    weights = Grid.fitting(common_unit([1, *goal.weights]), total_weight, most_weight)
+    weight_unit = common_unit(goal.weights if max(goal.weights) > HEAVIEST else [1, *goal.weights])
+    weights = Grid.fitting(weight_unit, total_weight, most_weight)
     most_ticks = min(cpsat_adapter.MOST_TICKS, MOST_OBJECTIVE // (1 + weights.ticks(total_weight)))
     return Grid.fitting(unit, span, most_ticks), weights
 
@@ -76,7 +77,7 @@ class _Model:
         self.horizon = self.grid.ticks(self.goal.horizon) + self.slack
 
         self.model: Any = cp_model.CpModel()
-        self.model.time_unit = float(self.grid.unit)
+        self.model.time_unit, self.model.time_origin = float(self.grid.unit), float(self.goal.origin)
         self.before: dict[tuple[int, int], Any] = {}
         self.next: dict[tuple[int, int], Any] = {}  # the first lot follows itself
         self.last: list[Any] = []
@@ -144,7 +145,7 @@ class _Model:
                 self.model.add(arrival >= starts[at][j - 1] + block.one[j - 1])
                 self.model.add(ends[at][j] >= ends[at][j - 1] + block.way[j] + block.one[j])
             elif at == 0:
-                self.model.add(arrival >= self.grid.ticks(exact(instance.lots[lot].release)))
+                self.model.add(arrival >= self.grid.ticks(self.goal.releases[lot]))
 
     def _load(self, lot: int, j: int) -> Any:
         return self.setups[lot][j] + sum(block.setup[j] + block.load[j] for block in self.blocks[lot])
@@ -241,9 +242,9 @@ class _Model:
         return self.instance.equal_solution(self._order(value_of))
 
     def own_times(self, value_of: ValueOf) -> OwnTimes:
-        scale = float(1 / self.weight_grid.unit)  # to the objective's unit
-        starts = starts_of_blocks(self.instance, lambda lot, block, j: scale * value_of(self.starts[lot][block][j]))
-        return OwnTimes(self.decode(value_of), starts)
+        starts = starts_of_blocks(self.instance, lambda lot, block, j: value_of(self.starts[lot][block][j]))
+        units = Units(self.grid.unit, self.weight_grid.unit)
+        return OwnTimes(self.decode(value_of), own_starts(starts, self.goal, units))
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
         order = self.instance.order_of(solution)

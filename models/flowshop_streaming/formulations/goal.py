@@ -1,4 +1,4 @@
-"""The four objectives in one form, and the units in which a MILP counts them."""
+"""The four objectives in one form, and the units in which a model counts them."""
 
 import math
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 from lotbench.exact import Exact, exact
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.given_times import Key
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.solvers.formulation import model_unit
 
 LIGHTEST, HEAVIEST = Fraction(1, 100), 1000  # the largest weight is scaled unless it lies between these
+FAR = 10  # horizons
 FINE_STEP = Fraction(1, 1000)
 HORIZON_MARGIN = 1e-9  # for its rounding to a float
 
@@ -19,11 +21,13 @@ HORIZON_MARGIN = 1e-9  # for its rounding to a float
 class Goal:
     """`offset` plus a function of each lot's end less its due: the largest, or the weighted sum of those above 0.
 
-    A due date far outside the horizon is moved close to it, so that it does not dwarf the times; the offset makes up
-    for that. The dues lie between minus one horizon and two.
+    Dates far from the schedule would dwarf its times. So times count from an `origin`, which is 0 unless all lots are
+    released very late, and a far due date is moved to between minus one horizon and two, which the offset makes up for.
     """
 
+    origin: Exact
     horizon: Exact
+    releases: list[Exact]
     is_sum: bool
     dues: list[Exact]
     weights: list[Exact]
@@ -31,17 +35,18 @@ class Goal:
 
 
 def goal_of(instance: FlowShop) -> Goal:
-    latest, dues = horizon(instance), list(map(exact, instance.due_dates()))
-
-    def nearby(due: Exact) -> Exact:
-        return max(-latest, min(due, latest))
-
+    latest, releases = horizon(instance), [exact(lot.release) for lot in instance.lots]
+    quiet = min(releases) - (latest - max(releases))  # no setup need begin before
+    origin = quiet if quiet > FAR * (latest - quiet) else 0
+    latest, releases = latest - origin, [release - origin for release in releases]
+    dues = [exact(due) - origin for due in instance.due_dates()]
     if instance.minimises().is_sum:
         weights = [exact(lot.weight) for lot in instance.lots]
         offset = sum(weight * max(0, -latest - due) for weight, due in zip(weights, dues, strict=True))
-        return Goal(latest, True, list(map(nearby, dues)), weights, offset)
-    shift = nearby(min(dues)) - min(dues)
-    return Goal(latest, False, [min(due + shift, 2 * latest) for due in dues], [1] * len(dues), shift)
+        return Goal(origin, latest, releases, True, [max(-latest, min(due, latest)) for due in dues], weights, offset)
+    offset = -min(dues) if abs(min(dues)) > latest else 0
+    dues = [min(due + offset, 2 * latest) for due in dues]
+    return Goal(origin, latest, releases, False, dues, [1] * len(dues), offset)
 
 
 class Units(NamedTuple):
@@ -67,6 +72,12 @@ def milp_units(goal: Goal, step: Fraction | None, is_for_proof: bool = False) ->
 
 def latest_time(goal: Goal, units: Units) -> float:
     return float(goal.horizon / units.time) * (1 + HORIZON_MARGIN)
+
+
+def own_starts(starts: dict[Key, float], goal: Goal, units: Units) -> dict[Key, float]:
+    """A model's starts as `OwnTimes` holds them: from time 0, in the unit of the objective."""
+    origin, weight = float(goal.origin / units.time), float(units.weight)
+    return {key: (origin + start) / weight for key, start in starts.items()}
 
 
 def _power_below(value: Exact) -> Fraction:

@@ -18,7 +18,7 @@ import pyomo.environ as pyo
 from lotbench.exact import exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.models.flowshop_streaming.formulations import used_sublots
-from lotbench.models.flowshop_streaming.formulations.goal import Goal, goal_of, latest_time, milp_units
+from lotbench.models.flowshop_streaming.formulations.goal import Goal, goal_of, latest_time, milp_units, own_starts
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order
@@ -67,7 +67,7 @@ def _formulation(instance: FlowShop, run: Run, goal: Goal, is_for_proof: bool = 
     data = _Data(instance, run, goal, is_for_proof)
 
     model = pyo.ConcreteModel("feldmann_biskup_with_options")
-    model.time_unit = float(data.units.time)
+    model.time_unit, model.time_origin = float(data.units.time), float(data.goal.origin)
     add = pyomo_adapter.group_adder(model, run)
     _variables(model, data)
     _sizes(model, data, add)
@@ -116,7 +116,6 @@ class _Data:
         self.units = milp_units(goal, run.step, is_for_proof)
         self.horizon = latest_time(goal, self.units)
         self._unit = float(self.units.time)
-        self.earliest_holds = {(j, m): self._earliest_hold(j, m) for j in self.lots for m in self.machines}
 
     def time(self, value: Any) -> float:
         return float(value) / self._unit
@@ -137,11 +136,6 @@ class _Data:
     def transfer(self, m: int) -> float:
         """On the way to machine m."""
         return self.time(self.instance.transfers[m - 2]) if self.instance.transfers else 0
-
-    def _earliest_hold(self, j: int, m: int) -> float:
-        """No setup of lot j begins sooner. It keeps the big Ms small where all lots are released late."""
-        longest = self.sublot_setup(j, m) + max(self.lot_setup(before, j, m) for before in self.lots)
-        return max(0, self.time(self.lots[j].release) - longest)
 
 
 def _variables(model: Any, data: _Data) -> None:
@@ -196,7 +190,7 @@ def _sizes(model: Any, data: _Data, add: Add) -> None:
             w[j, 1].fix(1)
         else:
             for s, size in enumerate(data.instance.equal_sizes(lot)[: data.last[j]], 1):
-                u[j, s].fix(size / float(data.items[j]) if j not in data.counted else size)
+                u[j, s].fix(size / data.items[j])
 
     add("lot_size", (pyo.quicksum(u[j, s] for s in range(1, data.last[j] + 1)) == whole[j] for j in data.free))
     add("used_if_filled", (u[j, s] <= whole[j] * w[j, s] for j, s in w))
@@ -243,13 +237,10 @@ def _between_machines(model: Any, data: _Data, add: Add) -> None:
     def wait(j: int, s: int, m: int) -> Any:
         return taken(j, s, m) - left(j, s, m - 1) - data.transfer(m)
 
-    def longest_wait(j: int, s: int, m: int) -> Any:
-        return (data.horizon - data.earliest_holds[j, m]) * (1 - _used(model, data, j, s))
-
-    add("release", (taken(j, 1, 1) >= data.time(lot.release) for j, lot in data.lots.items() if lot.release))
+    add("release", (taken(j, 1, 1) >= data.time(at) for j, at in enumerate(data.goal.releases, 1) if at))
     add("route", (wait(*move) >= 0 for move in moves))
     if data.instance.buffers != "unlimited":
-        add("no_buffer", (wait(*move) <= longest_wait(*move) for move in moves))
+        add("no_buffer", (wait(j, s, m) <= data.horizon * (1 - _used(model, data, j, s)) for j, s, m in moves))
         add("leaves_when_done", (model.leave[operation] >= end(*operation) for operation in model.leave))
 
 
@@ -261,8 +252,7 @@ def _on_machines(model: Any, data: _Data, add: Add) -> None:
 
     def keeps_order(one: Piece, other: Piece, m: int) -> Any:
         (j, _, last), (k, first, _) = data.pieces[one], data.pieces[other]
-        big_m = data.horizon - data.earliest_holds[k, m]
-        return left(j, last, m) <= held(k, first, m) + big_m * (1 - y[one + other])
+        return left(j, last, m) <= held(k, first, m) + data.horizon * (1 - y[one + other])
 
     add("first_setup", (held(j, 1, m) >= 0 for j in data.lots for m in data.machines))
     add("sublot_order", (follows(j, s, m) for j, s in data.sublots if s > 1 for m in data.machines))
@@ -305,9 +295,11 @@ def _decode(model: Any, data: _Data, value_of: ValueOf) -> Solution:
 
 
 def _own_times(model: Any, data: _Data, value_of: ValueOf) -> OwnTimes:
-    scale = float(1 / data.units.weight)  # to the objective's unit
-    starts = {(data.lots[j].name, s - 1, m - 1): scale * value_of(start) for (j, s, m), start in model.b.items()}
-    return OwnTimes(used_sublots.solution_of(data.instance, _used_in_order(model, data, value_of)), starts)
+    starts = {(data.lots[j].name, s - 1, m - 1): value_of(start) for (j, s, m), start in model.b.items()}
+    return OwnTimes(
+        used_sublots.solution_of(data.instance, _used_in_order(model, data, value_of)),
+        own_starts(starts, data.goal, data.units),
+    )
 
 
 def _encode(model: Any, data: _Data, solution: Solution) -> list[tuple[Any, float]]:

@@ -12,7 +12,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from lotbench.features import Feature
-from lotbench.models.flowshop_streaming.formulations.goal import goal_of, latest_time, milp_units
+from lotbench.models.flowshop_streaming.formulations.goal import goal_of, latest_time, milp_units, own_starts
 from lotbench.models.flowshop_streaming.formulations.option_blocks import (
     SCOPE,
     block_count,
@@ -45,7 +45,7 @@ def build(instance: FlowShop, run: Run, is_for_proof: bool = False) -> Formulati
     data = _Data(instance, run, depth, is_for_proof)
 
     model = pyo.ConcreteModel("positional_with_options")
-    model.time_unit = float(data.units.time)
+    model.time_unit, model.time_origin = float(data.units.time), float(data.goal.origin)
     add = pyomo_adapter.group_adder(model, run)
     _variables(model, data)
     _order(model, data, add)
@@ -148,7 +148,7 @@ def _on_machines(model: Any, data: _Data, add: Add) -> None:
 
 def _between_machines(model: Any, data: _Data, add: Add) -> None:
     start, end, term, instance = model.start, model.end, partial(_term, model, data), data.instance
-    moves, releases = [(p, b, j) for p, b, j in data.operations if j > 1], data.times(e.release for e in instance.lots)
+    moves, releases = [(p, b, j) for p, b, j in data.operations if j > 1], data.times(data.goal.releases)
 
     def arrival(p: int, b: int, j: int) -> Any:
         """The latest at which the block's first sublot can leave the machine before."""
@@ -210,13 +210,10 @@ def _decode(model: Any, data: _Data, value_of: ValueOf) -> Solution:
 
 
 def _own_times(model: Any, data: _Data, value_of: ValueOf) -> OwnTimes:
-    order, scale = _order_of(model, data, value_of), float(1 / data.units.weight)  # to the objective's unit
+    order = _order_of(model, data, value_of)
     position = {lot: p for p, lot in enumerate(order, 1)}
-
-    def start_of(lot: int, block: int, j: int) -> float:
-        return scale * value_of(model.start[position[lot], block + 1, j + 1])
-
-    return OwnTimes(data.instance.equal_solution(order), starts_of_blocks(data.instance, start_of))
+    starts = starts_of_blocks(data.instance, lambda lot, b, j: value_of(model.start[position[lot], b + 1, j + 1]))
+    return OwnTimes(data.instance.equal_solution(order), own_starts(starts, data.goal, data.units))
 
 
 def _encode(model: Any, data: _Data, solution: Solution) -> list[tuple[Any, float]]:
