@@ -59,15 +59,17 @@ def with_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
             least = min(row["objective"] for row in solved)
             best = next(row for row in solved if _is_at_most(row["objective"], least))
             floors = [row["objective"] if row["status"] == "optimal" else row["bound"] for row in runs]
+            if sizing == "consistent":  # the largest count allows every smaller one
+                floors = floors[-1:]
             is_proven = all(floor is not None and _is_at_most(least, floor) for floor in floors)
             best |= {"best": True, "best_proven": is_proven and rows[-1]["stopped_by"] != "interrupt"}
     return marked
 
 
 def _is_at_most(value: float, other: float) -> bool:
-    """Real sizes leave a solver's noise in the last digits."""
+    """Real sizes leave a solver's noise in the last digits, so the tolerance is that of `optimal`."""
     is_whole = isinstance(value, int) and isinstance(other, int)
-    return value <= other or (not is_whole and math.isclose(value, other, rel_tol=1e-9))
+    return value <= other or (not is_whole and math.isclose(value, other, rel_tol=1e-6))
 
 
 def _runs(

@@ -114,13 +114,14 @@ def test_a_sweep_marks_the_best_count(cli):
 
 
 def test_a_best_count_is_proven_only_by_the_bounds():
-    def marks(*runs):
-        common = {"sizing": "equal", "status": "feasible", "stopped_by": "time-limit"}
+    def marks(*runs, sizing="equal"):
+        common = {"sizing": sizing, "status": "feasible", "stopped_by": "time-limit"}
         rows = with_best_marked([common | {"objective": objective, "bound": bound} for objective, bound in runs])
         return [row["best"] + row["best_proven"] for row in rows]
 
     assert marks((5, 0), (0, 0), (0, 0)) == [0, 2, 0]
     assert marks((5, -1), (0, 0)) == marks((None, None), (0, 0)) == [0, 1]
+    assert marks((5, -1), (0, 0), sizing="consistent") == [0, 2]
     assert marks((None, 3)) == [0]
 
 

@@ -193,6 +193,10 @@ def test_faults_are_named(tmp_path, content, cause):
         read(tmp_path, "\n".join(map("".join, lines)))
 
 
+def test_a_changeover_finds_its_lot_however_the_accent_is_encoded(tmp_path):
+    assert read(tmp_path, "lot,size,M1,changeover to T\u00fcr\nTu\u0308r,1,1,7\n").changeovers == (((7,),),)
+
+
 def test_changeovers_beyond_a_table_are_refused(tmp_path, monkeypatch):
     instance = lotbench.generate("flowshop-streaming", design="pan-ruiz")
     monkeypatch.setattr("lotbench.formats.sheet_writing.MOST_WORKBOOK_COLUMNS", 50)

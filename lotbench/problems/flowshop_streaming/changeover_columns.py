@@ -4,6 +4,7 @@ The headers name the lots, so that rows can be sorted and deleted.
 """
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import partial
 
@@ -45,7 +46,7 @@ def changeovers_from(
 ) -> list[list[list[float]]] | None:
     """`machines` are the labels of the columns of times."""
     names = [lot.get("name", str(position)) for position, (lot, _) in enumerate(named, 1)]
-    lots = {name.casefold(): at for at, name in enumerate(names)} | {name: at for at, name in enumerate(names)}
+    lots = {_folded(name): at for at, name in enumerate(names)} | {name: at for at, name in enumerate(names)}
     places = {str(at + 1): str(at) for at in range(len(machines))} | {each: str(at) for at, each in enumerate(machines)}
     table.adopt(partial(_field, lots, places))
     kinds = {tuple(name.split()[1:3]) for name in table.fields if name.startswith("changeover ")}
@@ -70,6 +71,10 @@ def _in_header(name: str) -> str:
     return QUOTE + name + QUOTE if name != name.strip().strip("\u200b\ufeff") or name.startswith(QUOTE) else name
 
 
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def _field(lots: dict[str, int], places: dict[str, str], header: str) -> str | None:
     """Such as "changeover to 0 3", by the positions of the machine and of the lot."""
     if not (match := _HEADER.fullmatch(header)):
@@ -78,7 +83,7 @@ def _field(lots: dict[str, int], places: dict[str, str], header: str) -> str | N
     machine = places.get(label) if match["machine"].strip() else _ALL
     name = match["lot"]
     bare = re.sub(r"(?i)^(lot|job|product) +| *[(\[][^()\[\]]*[)\]]$", "", name)
-    spellings = [name[1:-1]] * (name[0] == name[-1] == QUOTE) + [name, bare, name.casefold(), bare.casefold()]
+    spellings = [name[1:-1]] * (name[0] == name[-1] == QUOTE) + [name, bare, _folded(name), _folded(bare)]
     lot = next((lots[each] for each in spellings if each in lots), None)
     return None if machine is None or lot is None else f"changeover {match['way'].lower()} {machine} {lot}"
 
