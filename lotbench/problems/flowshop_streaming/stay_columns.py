@@ -123,4 +123,4 @@ def _slack(time: Decimal, true: Exact, allowance: Exact) -> Exact:
     """Half of the last decimal counts only where the true time needs more of them."""
     exponent = int(time.as_tuple().exponent)
     is_rounded = -30 < exponent < 0 and true * 10**-exponent % 1 != 0
-    return allowance + abs(true) * _FLOAT_ERROR + (Fraction(10) ** exponent / 2 if is_rounded else 0)
+    return allowance + abs(Fraction(true)) * _FLOAT_ERROR + (Fraction(10) ** exponent / 2 if is_rounded else 0)
