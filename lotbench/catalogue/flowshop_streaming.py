@@ -259,9 +259,12 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.options.ig:solve",
             "with options: iterated greedy",
             parameters=(
-                Parameter("removals", int, None, "lots removed in an iteration; default: 5, for a sum 8", least=1),
+                Parameter("removals", int, 6, "lots removed in an iteration", least=1),
                 Parameter(
-                    "temperature", float, None, "in tenths of a lot's mean time on a machine; default: by objective"
+                    "temperature",
+                    float,
+                    None,
+                    "in tenths of a lot's mean time on a machine; default: 1, or 10 for a sum",
                 ),
             ),
             scope=_SEQUENCING_WITH_OPTIONS,

@@ -60,9 +60,10 @@ def _activities(shop: OptionShop, incumbent: Incumbent[Permutation]) -> list[Act
         if not tree.explore(seconds):
             run.stop("finished")  # on a grid that rounds, this is all that can be proven
 
-    proving = Activity(explore, share=30 if lots <= PROVABLE_LOTS else 0.3, parallel=True)
+    proving = Activity(explore, share=30 if lots <= PROVABLE_LOTS else 0.1, parallel=True)
     if lots <= FEW_LOTS:
         return [proving]
     beam = BeamSearch(shop, incumbent, lambda: tree.outlook)
-    preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=100 if lots <= PROVABLE_LOTS else 2)
-    return [searching, preparing, proving, Activity(lambda _, seconds: beam.work(seconds), share=4, after=0.05)]
+    preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=100 if lots <= PROVABLE_LOTS else 1)
+    beam_share = 20 if lots > PROVABLE_LOTS and shop.instance.objective == "flow-time" else 1  # the best search there
+    return [searching, preparing, proving, Activity(lambda _, seconds: beam.work(seconds), beam_share, after=0.05)]

@@ -22,6 +22,7 @@ from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 
+REMOVALS, TEMPERATURE, TEMPERATURE_FOR_SUMS = 6, 1.0, 10.0
 STATE = COST, ACCEPTED_COST, BEST_COST, FAILURES, TURN, ITERATIONS = range(6)
 
 
@@ -56,8 +57,8 @@ class IteratedGreedy:
     ) -> None:
         self.shop, self.incumbent, lots, line = shop, incumbent, shop.lot_count, shop.line
         self.sequence = empty_sequence(shop)
-        removals = removals or (8 if line.is_sum else 5)
-        temperature = (10 if line.is_sum else 0.5) if temperature is None else temperature
+        removals = removals or REMOVALS
+        temperature = (TEMPERATURE_FOR_SUMS if line.is_sum else TEMPERATURE) if temperature is None else temperature
         self.temperature = temperature * float(shop.arrays.loads.mean() * line.weights.mean()) / 10
         self.walk = Walk(
             accepted=ints(lots),
