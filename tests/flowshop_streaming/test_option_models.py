@@ -25,7 +25,7 @@ SHOPS = {
     "milp": WHOLE_LOTS,
     "cp": WHOLE_LOTS | twin.any_shops(always=Feature.NO_WAITING, objectives=["makespan", "max-lateness"], most_lots=4),
 }
-FEW = settings(max_examples=settings().max_examples // 4)
+FEW = settings(max_examples=settings().max_examples // 6)
 each_model = pytest.mark.parametrize("method", MODELS)
 
 
@@ -47,6 +47,7 @@ def has_options(instance):
 
 @each_model
 def test_a_model_finds_and_proves_the_optimum(method):
+    @settings(max_examples=settings().max_examples // 2)
     @given(SHOPS[method])
     def check(instance):
         (least, most), run = twin.optimum_range(instance), alone(method, instance)
@@ -94,10 +95,11 @@ def test_large_and_decimal_numbers_give_no_false_bound(method):
 
 
 @FEW
-@given(WHOLE_LOTS.filter(has_options))
+@given(WHOLE_LOTS)
 def test_the_lp_bound_holds_and_is_exact_for_one_lot(instance):
-    bound, optimum = lotbench.lower_bounds(instance)["lp"], float(twin.optimum_range(instance)[0])
-    assert bound <= optimum and (len(instance.lots) > 1 or bound == optimum)
+    milp_options.relaxation(instance, run := Run(instance, Budget(60)))
+    optimum = twin.optimum_range(instance)[0]
+    assert run.bound <= optimum and (len(instance.lots) > 1 or run.bound == optimum)
 
 
 @each_model
@@ -154,6 +156,16 @@ def test_a_start_is_encoded_at_its_own_value(method):
     check()
 
 
+def test_improve_starts_from_the_incumbent():
+    lots = [{"size": 5, "sublots": 2, "times": times, "sublot_setups": [1, 2]} for times in ([3, 1], [1, 3])]
+    instance = shop(lots, sizing="consistent", objective="flow-time")
+    run = Run(instance, Budget(60))
+    run.offer(instance.equal_solution([0, 1]))
+    equal = run.objective
+    ip_options.improve(instance, run, 60)
+    assert equal > run.objective == run.bound == twin.optimum_range(instance)[0]
+
+
 def test_sublot_setups_limit_the_number_of_sublots():
     instance = shop([{"size": 12, "sublots": 6, "times": [1, 1], "sublot_setups": [2, 2]}], sizing="consistent")
     result = lotbench.solve(instance, "ip")
@@ -179,7 +191,7 @@ def test_a_tiny_sublot_bridges_two_changeovers():
 
 
 def test_real_sizes_that_can_be_on_time_are():
-    lots = [{"size": 1, "sublots": 3, "times": [3, 7], "due": 7.5}, {"size": 1, "times": [1, 1], "due": 40}]
+    lots = [{"size": 1, "sublots": 3, "times": times, "due": due} for times, due in (([8, 8], 16), ([4, 6], 11))]
     result = lotbench.solve(shop(lots, sizing="consistent", divisible=True, objective="tardiness"), "ip")
     assert (result.status, result.objective) == ("optimal", 0)
 

@@ -56,7 +56,7 @@ def _grids(instance: FlowShop, goal: Goal, blocks: list[list[Block]]) -> tuple[G
     sublot_times = {time for own in blocks for block in own for time in block.one}
     unit = common_unit([*sublot_times, *map(exact, instance.fixed_times())])
     total_weight = sum(goal.weights) if goal.is_sum else 1
-    span = 2 * goal.horizon + Fraction(abs(goal.offset), total_weight or 1)
+    span = 2 * goal.horizon + abs(Fraction(goal.offset)) / (total_weight or 1)
     most_weight = max(MOST_WEIGHT, MOST_OBJECTIVE // (1 + span // unit))
     weight_unit = common_unit(goal.weights if max(goal.weights) > HEAVIEST else [1, *goal.weights])
     weights = Grid.fitting(weight_unit, total_weight, most_weight)
@@ -76,8 +76,9 @@ class _Model:
         self.slack = 0 if self.grid.lossless else ROUNDINGS_PER_OPERATION * (operations + 1)
         self.horizon = self.grid.ticks(self.goal.horizon) + self.slack
 
-        self.model: Any = cp_model.CpModel()
-        self.model.time_unit, self.model.time_origin = float(self.grid.unit), float(self.goal.origin)
+        model: Any = cp_model.CpModel()
+        model.time_unit, model.time_origin = float(self.grid.unit), float(self.goal.origin)
+        self.model = model
         self.before: dict[tuple[int, int], Any] = {}
         self.next: dict[tuple[int, int], Any] = {}  # the first lot follows itself
         self.last: list[Any] = []

@@ -44,7 +44,7 @@ def goal_of(instance: FlowShop) -> Goal:
         weights = [exact(lot.weight) for lot in instance.lots]
         offset = sum(weight * max(0, -latest - due) for weight, due in zip(weights, dues, strict=True))
         return Goal(origin, latest, releases, True, [max(-latest, min(due, latest)) for due in dues], weights, offset)
-    offset = -min(dues) if abs(min(dues)) > latest else 0
+    offset = 0 if -latest <= min(dues) <= latest else -min(dues)
     dues = [min(due + offset, 2 * latest) for due in dues]
     return Goal(origin, latest, releases, False, dues, [1] * len(dues), offset)
 

@@ -53,7 +53,8 @@ def build(instance: FlowShop, run: Run, is_for_proof: bool = False) -> Formulati
     _on_machines(model, data, add)
     _between_machines(model, data, add)
     _objective(model, data, add)
-    decode, encode, own_times = (partial(function, model, data) for function in (_decode, _encode, _own_times))
+    decode, encode = partial(_decode, model, data), partial(_encode, model, data)
+    own_times = partial(_own_times, model, data)
     reach = max(1, 2 * data.horizon)  # a due date lies at most one horizon before time 0
     return TimedFormulation(model, decode, encode, data.units.objective, horizon=reach, own_times=own_times)
 
