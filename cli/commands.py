@@ -9,6 +9,7 @@ COMMANDS = {
     "check": "Check a solution, and say how far from optimal it can be.",
     "compare": "Run several methods, and tabulate them against the best bound.",
     "sweep": "Makespan and bound against the number of sublots, equal beside consistent.",
+    "verify": "Try to refute your bound, model or heuristic on small instances with proven optima.",
     "audit": "Judge claimed values: impossible, optimal, beaten or open.",
     "study": "Run, resume, tune and report experiments.",
     "generate": "Draw a random instance by the design of a paper.",
@@ -53,6 +54,10 @@ def module_of(name: str) -> Command:
             from lotbench.cli import sweep
 
             return sweep
+        case "verify":
+            from lotbench.cli import verify
+
+            return verify
         case "audit":
             from lotbench.cli import audit
 

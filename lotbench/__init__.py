@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lotbench.experiments.report.frame import study_results
     from lotbench.experiments.report.writing import report_study
     from lotbench.experiments.study.running import run_study
+    from lotbench.experiments.verify.verifying import verify
 
     __path__ = extend_path(__path__, __name__)  # so that Jedi, in a checkout, looks at an editable install's links too
 
@@ -48,6 +49,7 @@ __all__ = [
     "audit",
     "build_model",
     "check",
+    "evaluator",
     "from_dict",
     "generate",
     "lower_bounds",
@@ -59,6 +61,7 @@ __all__ = [
     "run_study",
     "solve",
     "study_results",
+    "verify",
 ]
 
 # In a checkout, models/ and its siblings lie beside this folder, not inside it. An editable install's links, which
@@ -89,6 +92,10 @@ def _public(name: str) -> object:
             from lotbench.experiments.report.frame import study_results
 
             return study_results
+        case "verify":
+            from lotbench.experiments.verify.verifying import verify
+
+            return verify
     from lotbench import api
 
     return getattr(api, name)

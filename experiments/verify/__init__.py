@@ -1,0 +1,1 @@
+"""Tries to refute a function on small instances whose optima are proven."""

@@ -1,0 +1,162 @@
+"""Small instances of a built-in problem that are like a given one: its options, and no other features."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from random import Random
+from typing import Any
+
+from lotbench.catalogue.entries import Problem
+from lotbench.errors import InputError
+from lotbench.experiments.verify.dice import Dice, Likeness
+from lotbench.experiments.verify.family import Data, Place, numbers_in, without
+from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
+from lotbench.features import Feature
+from lotbench.instances import from_dict
+from lotbench.problems.base import Instance
+from lotbench.problems.fields import Form, as_json, feature_of, item_fields, item_forms
+from lotbench.problems.jobshop_streaming.instance import JobShop
+
+MOST_MACHINES_KEPT = 3  # there are rules for exactly two or three machines, but hardly for exactly ten
+MOST_MACHINES = 5
+
+
+class BuiltInFamily:
+    def __init__(self, problem: Problem, given: Instance | None, options: Mapping[str, Any]) -> None:
+        """`options` are already part of a given instance."""
+        form = problem.parts.instance_class
+        self._problem, self._shape, (self._items_key,) = problem.name, SHAPES[form], item_fields(form)
+        self.most_items = self._shape.most_items
+        self._own = _fields_in_use(form, [] if given is None else [given])
+        self._of_items = _fields_in_use(item_forms(form)[0], getattr(given, self._items_key, []))
+        of_items = {form.item_options[key]: value for key, value in options.items() if key in form.item_options}
+        if given is None:
+            self._likeness = Likeness(self._shape.machines)  # for the one draw that the options are tried on
+            likeness = self._likeness_with(options)
+        else:
+            likeness = self._likeness_of(given)
+        sublots = int(of_items.pop("sublots", likeness.sublots))
+        self._likeness = replace(likeness, sublots=sublots, of_every_item={**likeness.of_every_item, **of_items})
+
+    def draw(self, random: Random, items: int) -> Data:
+        dice = Dice(random, self._likeness, items)
+        data = {"problem": self._problem, **_drawn(self._own, dice, self._likeness.options)}
+        data[self._items_key] = [_drawn(self._of_items, dice, self._likeness.of_every_item) for _ in range(items)]
+        self._shape.finish(dice, data)
+        return data
+
+    def build(self, data: Data) -> Instance:
+        return from_dict(data)
+
+    def items(self, data: Data) -> int:
+        return len(data[self._items_key])
+
+    def cuts(self, data: Data) -> Iterator[Data]:
+        key, items = self._items_key, data[self._items_key]
+        for position in range(len(items)):
+            yield _cut(self._own, data, Axis.ITEM, position) | {key: without(items, position)}
+        if (machines := self._machine_count(items[0])) > self._likeness.machines.start:
+            for machine in range(machines):
+                shorter = [_cut(self._of_items, item, Axis.MACHINE, machine) for item in items]
+                yield _cut(self._own, data, Axis.MACHINE, machine) | {key: shorter}
+        lists = [name for name, field in self._of_items.items() if field.axes == (Axis.ENTRY,)]
+        if "route" in self._of_items:
+            yield from ({**data, key: lots} for lots in self._without_a_machine(items))
+            lists += ["route"] * self._likeness.skips
+        for position, item in enumerate(items):
+            for name in lists:
+                for entry in range(len(item.get(name, ()))):
+                    changed = item | {name: without(item[name], entry)}
+                    yield {**data, key: [*items[:position], changed, *items[position + 1 :]]}
+
+    def simplest(self, data: Data) -> dict[Place, float]:
+        found = {}
+        for place, _ in numbers_in(data):
+            if place[0] != self._items_key:
+                if place[0] not in self._likeness.options:
+                    found[place] = self._own[str(place[0])].simplest
+            elif place[2] not in self._likeness.of_every_item:
+                found[place] = self._of_items[str(place[2])].simplest
+        return found
+
+    def _likeness_with(self, options: Mapping[str, Any]) -> Likeness:
+        """Bad options are refused in the words of every other command."""
+        data = self.draw(Random(0), 1)
+        if "capacity" in data:
+            data[self._items_key][0]["size"] = 0  # it fits any
+        checked = from_dict(data, **options)
+        own = {key: as_json(getattr(checked, key)) for key in options if key not in checked.item_options}
+        has_decimals = any(isinstance(value, float) for value in own.values())
+        return Likeness(self._shape.machines, own, decimals=frozenset(self._of_items if has_decimals else ()))
+
+    def _likeness_of(self, given: Instance) -> Likeness:
+        data = given.to_dict()
+        items = data[self._items_key]
+        numbers = [*numbers_in({key: data[key] for key in self._own if key in data})]
+        numbers += [each for item in items for each in numbers_in(item)]
+        likeness = Likeness(
+            _machines_like(self._machine_count(items[0])),
+            options={key: data[key] for key, field in self._own.items() if not field.axes},
+            # As the jobs of a classical shop, whose size a function has no reason to read.
+            of_every_item={"size": 1} if all(item.get("size") == 1 for item in items) else {},
+            decimals=frozenset(str(place[0]) for place, number in numbers if isinstance(number, float)),
+            sublots=max(item.get("sublots", 1) for item in items),
+        )
+        if not isinstance(given, JobShop):
+            return likeness
+        names, routes = given.machines(), [[step[0] for step in lot.route] for lot in given.lots]
+        return replace(
+            likeness,
+            machines=_machines_like(len(names)),
+            machine_names=tuple(names),
+            skips=any(len(set(route)) < len(names) for route in routes),
+            revisits=any(len(set(route)) < len(route) for route in routes),
+        )
+
+    def _machine_count(self, item: Data) -> int:
+        """0 where no list runs over the machines."""
+        lists = (item[key] for key, field in self._of_items.items() if field.axes == (Axis.MACHINE,))
+        return len(next(lists, ()))
+
+    def _without_a_machine(self, lots: list[Data]) -> Iterator[list[Data]]:
+        """The last name in use takes the place of the one that goes, so that numbered machines leave no hole."""
+        visited = {step[0] for lot in lots for step in lot["route"]}
+        names = [name for name in self._likeness.machine_names if name in visited]
+        for gone in names if len(names) > self._likeness.machines.start else ():
+            routes = [[step for step in lot["route"] if step[0] != gone] for lot in lots]
+            yield [
+                lot | {"route": [[gone if name == names[-1] else name, time] for name, time in route]}
+                for lot, route in zip(lots, routes, strict=True)
+            ]
+
+
+def _fields_in_use(form: type[Form], given: list[Any]) -> dict[str, Field]:
+    """Those that the given forms set. If none is given, those of the basic problem."""
+    found = {}
+    for key, field in form.__pydantic_fields__.items():
+        if key in ("problem", "name", *item_fields(form)):
+            continue
+        is_set = any(getattr(each, key) != field.default for each in given)
+        if field.is_required() or is_set or (not given and feature_of(field) is Feature.BASIC):
+            if key not in FIELDS[form]:
+                raise InputError(f"verify cannot draw instances with the key {key!r}")
+            found[key] = FIELDS[form][key]
+    return found
+
+
+def _machines_like(count: int) -> range:
+    if count <= MOST_MACHINES_KEPT:
+        return range(count, count + 1)
+    return range(2, min(count, MOST_MACHINES) + 1)
+
+
+def _drawn(fields: Mapping[str, Field], dice: Dice, kept: Mapping[str, Any]) -> Data:
+    data = dict(kept)
+    for key, field in fields.items():
+        if key not in kept:
+            dice.key = key
+            data[key] = field.drawn(dice)
+    return data
+
+
+def _cut(fields: Mapping[str, Field], data: Data, axis: Axis, position: int) -> Data:
+    return {key: fields[key].cut(value, axis, position) if key in fields else value for key, value in data.items()}

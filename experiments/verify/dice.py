@@ -1,0 +1,98 @@
+"""Draws the numbers of one small instance. They come in a style, so that ties, zeros and lopsided times are common."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from random import Random
+from typing import Any
+
+STYLES: tuple[Callable[[Random], int], ...] = (
+    lambda random: random.randint(1, 2),
+    lambda random: random.randint(0, 3),
+    lambda random: random.randint(1, 4),
+    lambda random: random.randint(1, 9),
+    lambda random: random.randint(1, 20),
+    lambda random: random.randint(1, 99),
+    lambda random: random.choice([0, random.randint(1, 20), random.randint(1, 20)]),
+    lambda random: random.choice([1, random.randint(1, 5), random.randint(20, 200)]),
+)
+MOST_SUBLOTS, USUAL_SUBLOTS = 5, 3
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """What a function may take for granted. The defaults are for a problem's bare name."""
+
+    machines: range
+    options: Mapping[str, Any] = field(default_factory=dict)  # values of the instance's own keys
+    of_every_item: Mapping[str, Any] = field(default_factory=dict)
+    decimals: frozenset[str] = frozenset()  # the keys whose numbers need not be whole
+    sublots: int = USUAL_SUBLOTS
+    machine_names: tuple[str, ...] = ("1", "2", "3", "4", "5")
+    skips: bool = True  # whether a route may leave out a machine
+    revisits: bool = True
+
+
+class Dice:
+    def __init__(self, random: Random, likeness: Likeness, items: int) -> None:
+        self.random, self.likeness, self.items = random, likeness, items
+        # The larger of two draws, since little goes wrong on one machine or with one sublot.
+        self.machines = max(random.choices(likeness.machines[: items + 2], k=2))
+        most = min(likeness.sublots, MOST_SUBLOTS if random.random() < 0.2 else USUAL_SUBLOTS)
+        self._most_sublots = max(random.choices(range(1, most + 1), k=2))
+        self._style, self._largest_count = random.choice(STYLES), random.choice([2, 4, 6, 12])
+        self._capacity = likeness.options.get("capacity") or random.choice([2, 3, 4, 6, 10, 10])
+        self._parts = random.choice([1, 4, 10])
+        self._has_zero_sizes, self._is_irregular = random.random() < 0.1, random.random() < 0.5
+        self.key = ""  # the one being drawn
+
+    def time(self) -> float:
+        return self._written(self._style(self.random))
+
+    def date(self) -> float:
+        """A moment within the schedule, such as a release or a due date."""
+        return self._written(sum(self._style(self.random) for _ in range(self.random.randint(0, 3 * self.items))))
+
+    def count(self) -> int:
+        return self.random.randint(1, self._largest_count)
+
+    def few(self) -> int:
+        return self.random.randint(1, 3)
+
+    def amount(self) -> float:
+        return self._written(self.count())
+
+    def demand(self) -> int:
+        return self.random.randint(1, 3 * self._largest_count)
+
+    def sublots(self) -> int:
+        return self.random.choice([self._most_sublots, self.random.randint(1, self._most_sublots)])
+
+    def capacity(self) -> float:
+        return self._capacity
+
+    def job_size(self) -> float:
+        """Often just at, or just over, a half or a third of the capacity."""
+        parts = 100 if self.key in self.likeness.decimals else 1
+        room = math.floor(self._capacity * parts)
+        edges = [1, room // 3, room // 2, room // 2 + 1, room, *[0] * self._has_zero_sizes]
+        size = self.random.choice(edges) if self._is_irregular else self.random.randint(1, max(1, room))
+        size = max(size, 0 if self._has_zero_sizes else 1)
+        return min(self._capacity, size if parts == 1 else size / parts)
+
+    def two_times(self) -> list[float]:
+        return [self.time(), self.time()]
+
+    def machine_names(self) -> list[str]:
+        return list(self.likeness.machine_names[: self.machines])
+
+    def route(self) -> list[list[Any]]:
+        visited = self.random.sample(self.machine_names(), self.machines)
+        if self._is_irregular and self.likeness.skips:
+            del visited[self.random.randint(1, self.machines) :]
+        if self._is_irregular and self.likeness.revisits and self.random.random() < 0.5:
+            visited.insert(self.random.randint(0, len(visited)), self.random.choice(visited))
+        return [[machine, self.time()] for machine in visited]
+
+    def _written(self, number: int) -> float:
+        return number / self._parts if self.key in self.likeness.decimals else number

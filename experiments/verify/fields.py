@@ -1,0 +1,128 @@
+"""Every field of the built-in problems: how it is drawn, and what its lists run over.
+
+A new field needs one line here. Sampling and shrinking both go by this table.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from lotbench.experiments.verify.dice import Dice
+from lotbench.experiments.verify.family import Data, without
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
+from lotbench.problems.fields import Form
+from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+from lotbench.problems.jit_batching.instance import JitBatching, Product
+from lotbench.problems.jit_sequencing.instance import BatchedProduct, JitSequencing
+from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
+from lotbench.problems.serial_batch.instance import Batch, SerialBatchShop
+
+
+class Axis(Enum):
+    ITEM = auto()
+    MACHINE = auto()
+    GAP = auto()  # between two machines
+    MACHINE_NAME = auto()  # the keys of an object
+    ENTRY = auto()  # a list of the item's own, of any length
+
+
+@dataclass(frozen=True)
+class Field:
+    """Changeovers would be `Field(Dice.time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0)`.
+
+    An instance's own field without axes is an option: the value that was given is kept.
+    """
+
+    draw: Callable[[Dice], Any] | None = None
+    axes: tuple[Axis, ...] = ()
+    simplest: float = 1  # not 0, so that a zero in a counterexample is one that matters
+
+    def drawn(self, dice: Dice, depth: int = 0) -> Any:
+        assert self.draw is not None
+        if depth == len(self.axes):
+            return self.draw(dice)
+        if (axis := self.axes[depth]) is Axis.MACHINE_NAME:
+            return {name: self.drawn(dice, depth + 1) for name in dice.machine_names()}
+        lengths = {Axis.ITEM: dice.items, Axis.MACHINE: dice.machines, Axis.GAP: dice.machines - 1}
+        return [self.drawn(dice, depth + 1) for _ in range(lengths[axis] if axis in lengths else dice.few())]
+
+    def cut(self, value: Any, axis: Axis, position: int, depth: int = 0) -> Any:
+        """The value once an item or a machine is gone. A machine takes the gap before it along."""
+        if depth == len(self.axes):
+            return value
+        if isinstance(value, dict):
+            return {name: self.cut(inner, axis, position, depth + 1) for name, inner in value.items()}
+        if self.axes[depth] is axis:
+            value = without(value, position)
+        elif self.axes[depth] is Axis.GAP and axis is Axis.MACHINE:
+            value = without(value, max(0, position - 1))
+        return [self.cut(inner, axis, position, depth + 1) for inner in value]
+
+
+OPTION = Field()
+TIMES = Field(Dice.time, (Axis.MACHINE,))
+_STREAMING = {"sizing": OPTION, "divisible": OPTION}
+_STREAMED_LOT = {"size": Field(Dice.amount), "sublots": Field(Dice.sublots)}
+
+FIELDS: dict[type[Form], dict[str, Field]] = {
+    FlowShop: {**_STREAMING, "idling": OPTION, "intermingling": OPTION},
+    Lot: {**_STREAMED_LOT, "times": TIMES},
+    JobShop: {**_STREAMING},
+    RoutedLot: {**_STREAMED_LOT, "route": Field(Dice.route)},
+    BatchFlowShop: {"capacity": Field(Dice.capacity)},
+    Job: {"size": Field(Dice.job_size), "times": TIMES},
+    SerialBatchShop: {"machines": Field(lambda dice: [dice.few(), dice.few()]), "release": OPTION},
+    Batch: {"size": Field(Dice.few), "times": Field(Dice.two_times), "jobs": Field(Dice.two_times, (Axis.ENTRY,))},
+    JitBatching: {"horizon": Field(Dice.count)},
+    Product: {"demand": Field(Dice.demand), "setups": TIMES, "times": TIMES},
+    JitSequencing: {},
+    BatchedProduct: {"batches": Field(Dice.count), "batch_size": Field(Dice.amount)},
+}
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How large a problem's instances get, and what must be put right once each field is drawn."""
+
+    most_items: int
+    machines: range = range(2, 3)  # for the problem's bare name
+    finish: Callable[[Dice, Data], None] = lambda dice, data: None
+
+
+def _one_form_a_batch(dice: Dice, data: Data) -> None:
+    share_listed = dice.random.choice([0, 0.5, 1])
+    for batch in data["batches"]:
+        if "jobs" in batch and "size" in batch:
+            for key in ("size", "times") if dice.random.random() < share_listed else ("jobs",):
+                del batch[key]
+
+
+def _tight_horizon(dice: Dice, data: Data) -> None:
+    """Some batch counts just fit it, or nearly so. If the horizon is given, the times are scaled to it."""
+    products = data["products"]
+    counts = [dice.random.randint(1, product["demand"]) for product in products]
+    needed = sum(counts) * max(
+        setup + time * math.ceil(product["demand"] / count)
+        for product, count in zip(products, counts, strict=True)
+        for setup, time in zip(product["setups"], product["times"], strict=True)
+    )
+    horizon = max(1, math.ceil(needed) + dice.random.choice([0, 0, 1, sum(counts) - 1]))
+    if "horizon" not in dice.likeness.options:
+        data["horizon"] = horizon
+        return
+    for product in products:
+        for key in ("setups", "times"):
+            parts = 1000 if key in dice.likeness.decimals else 1
+            product[key] = [math.floor(time * parts * data["horizon"] / horizon) / parts for time in product[key]]
+
+
+SHAPES: dict[type[Form], Shape] = {
+    FlowShop: Shape(6, range(1, 6)),
+    JobShop: Shape(4, range(1, 4)),
+    BatchFlowShop: Shape(7),
+    SerialBatchShop: Shape(6, finish=_one_form_a_batch),
+    JitBatching: Shape(5, range(1, 4), _tight_horizon),
+    JitSequencing: Shape(5),
+}

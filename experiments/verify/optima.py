@@ -1,0 +1,68 @@
+"""Proves the optimum of a small instance."""
+
+from typing import Any, NamedTuple
+
+from lotbench.catalogue import BUILT_IN, problem_of
+from lotbench.catalogue.entries import Method, Problem
+from lotbench.errors import InputError
+from lotbench.exact import plain
+from lotbench.execution import execute
+from lotbench.problems.base import Instance, Solution
+from lotbench.result import Result, Status
+from lotbench.run import Budget, Run
+
+SECONDS = 1.0
+# On small instances these are quicker than `auto`, which searches for a while before it tries a proof.
+QUICKEST = {"flowshop-streaming": ("bnb", "ip"), "jobshop-streaming": ("cp", "milp"), "serial-batch": ("cp",)}
+
+
+class Optimum(NamedTuple):
+    value: float
+    solution: Solution
+
+
+class Prover:
+    def __init__(self, problem: Problem) -> None:
+        self.compile_seconds = 0.0
+        self._enumeration = None if problem.name in BUILT_IN else _enumeration_of(problem)
+
+    def optimum(self, instance: Instance) -> Optimum | None:
+        """None if the instance is infeasible, or the proof takes too long."""
+        if self._enumeration is not None:
+            return _enumerated(instance, self._enumeration)
+        applying = {method.name: method for method in problem_of(instance).methods_for(instance)}
+        names = [name for name in (*QUICKEST.get(instance.problem, ()), "auto") if name in applying]
+        if not names:
+            raise InputError(f"no method proves the optimum of an instance such as this: {instance.outline()}")
+        method = applying[names[0]]
+        result = uninterrupted(execute(instance, method, Budget(SECONDS), method.settle({})))
+        self.compile_seconds += result.compile_seconds
+        if result.status is not Status.OPTIMAL or result.objective is None or result.solution is None:
+            return None
+        return Optimum(result.objective, dict(result.solution))
+
+
+def uninterrupted(result: Result[Any]) -> Result[Any]:
+    """A run keeps Ctrl-C to itself, but it is meant for the whole series."""
+    if result.stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    return result
+
+
+def _enumeration_of(problem: Problem) -> Method:
+    for method in problem.methods:
+        if method.kind == "exact":
+            return method
+    raise InputError(
+        f"{problem.name} has no exact method, so its optima cannot be proven; "
+        "give lotbench.register the argument `solutions`, a function that yields every solution"
+    )
+
+
+def _enumerated(instance: Instance, method: Method) -> Optimum | None:
+    """Without the problem's own bounds. One of them may be what is verified, and a wrong one would end it early."""
+    run = Run(instance, Budget(SECONDS))
+    method.function(instance)(instance, run)
+    if run.objective is None or not run.is_closed or (solution := run.solution()) is None:
+        return None
+    return Optimum(plain(run.objective), solution)

@@ -1,0 +1,78 @@
+"""Runs a user's function as `solve` does, but keeps a solution that is refused, and forgives a solver's noise."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from lotbench.checking import bare_solution, judge
+from lotbench.errors import InputError
+from lotbench.formats.json_form import plain_data
+from lotbench.plugins.answers import Answers
+from lotbench.plugins.functions import UsersMethod, _follow, blaming, call_of
+from lotbench.problems.base import Instance, Solution
+from lotbench.run import Run
+
+DIGITS_TRIED = (9, 6, 4)
+
+
+@dataclass
+class Seen:
+    refused: Solution | None = None  # the first one, if it has the form of a solution
+    has_noise: bool = False
+    has_model: bool = False
+
+
+@dataclass(frozen=True)
+class Witnessed(UsersMethod):
+    seen: Seen = field(kw_only=True, default_factory=Seen)
+
+    def function(self, instance: Instance) -> Callable[..., None]:
+        return partial(_witness, self)
+
+
+def _witness(method: Witnessed, instance: Instance, run: Run, /, **settings: Any) -> None:
+    answers = _Forgiving(method.name, run, method.seen)
+    with blaming(method.name, run):
+        returned = call_of(method.call, instance, run, settings)
+        _follow(returned if isinstance(returned, Iterator) else iter([returned]), answers, run)
+
+
+class _Forgiving(Answers):
+    def __init__(self, name: str, run: Run, seen: Seen) -> None:
+        super().__init__(name, run)
+        self.seen = seen
+
+    def take(self, value: Any) -> None:
+        try:
+            super().take(value)
+        finally:
+            self.seen.has_model = self.models > 0
+
+    def take_solution(self, given: Any, replaces: bool = False) -> None:
+        if isinstance(given, Mapping) and not self._passes(given):
+            rounded = (_rounded(plain_data(given), digits) for digits in DIGITS_TRIED)
+            if (clean := next(filter(self._passes, rounded), None)) is not None:
+                given, self.seen.has_noise = clean, True
+            elif self.testimony.failure is None:
+                with suppress(InputError):
+                    self.seen.refused = dict(bare_solution(self.run.instance, given))
+        super().take_solution(given, replaces)
+
+    def _passes(self, given: Any) -> bool:
+        try:
+            solution = bare_solution(self.run.instance, given)
+        except InputError:
+            return False
+        return judge(self.run.instance, solution).objective is not None
+
+
+def _rounded(value: Any, digits: int) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(inner, digits) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_rounded(inner, digits) for inner in value]
+    if isinstance(value, float):
+        return int(number) if (number := round(value, digits)).is_integer() else number
+    return value
