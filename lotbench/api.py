@@ -2,6 +2,7 @@
 
 from lotbench.checking import Check, check
 from lotbench.errors import InputError, SolverError
+from lotbench.evaluating import evaluator
 from lotbench.instances import from_dict, generate, read
 from lotbench.modelling import build_model
 from lotbench.plotting import plot
@@ -53,6 +54,7 @@ __all__ = [
     "Status",
     "build_model",
     "check",
+    "evaluator",
     "from_dict",
     "generate",
     "lower_bounds",

@@ -1,0 +1,1 @@
+"""Compiled objectives for users' own searches, one module per problem."""

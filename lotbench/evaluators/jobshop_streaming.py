@@ -1,0 +1,115 @@
+"""An order of operations, each named by its sublot: the k-th appearance of a sublot stands for step k of its route.
+
+The step goes to the first sublot of that lot that has not had it yet. So every order keeps the sublots in line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.evaluators.base import Evaluator, scale_of, scaled
+from lotbench.evaluators.native import unpacker
+from lotbench.evaluators.streaming import size_scale, sizes_by_lot
+from lotbench.evaluators.trials import Trial
+from lotbench.exact import Exact
+from lotbench.features import Feature, Objective, handles
+from lotbench.kernel import Floats, Ints, as_ints, kernel
+from lotbench.problems.base import Solution
+from lotbench.problems.jobshop_streaming.checker import timetable
+from lotbench.problems.jobshop_streaming.instance import JobShop
+from lotbench.problems.streaming import written_sizes
+
+
+class Shop(NamedTuple):
+    """Steps and sublots are numbered through all lots."""
+
+    first_steps: Ints  # [sublot]: that of its lot
+    equal_sizes: Floats  # [sublot]
+    first_sublots: Ints  # [step]: that of its lot
+    first_operations: Ints  # [step]: operations are numbered step by step
+    machines: Ints  # [step]
+    times: Floats  # [step]
+    time_scale: float
+    size_scale: float  # of the equal sizes
+
+
+_shop_at = unpacker(Shop)
+
+
+@kernel
+def _makespan(address: int, trial: Trial) -> float:
+    """Of the semi-active schedule. It leaves the operations' scaled starts first in the floats. O(operations)."""
+    shop, operations = _shop_at(address), len(trial.encoding)
+    sublots, steps = len(shop.first_steps), len(shop.times)
+    sizes = trial.sizes if len(trial.sizes) else shop.equal_sizes
+    appearances, taken, starts = trial.ints, trial.ints[sublots:], trial.floats
+    sublot_free, step_free = starts[operations:], starts[operations + sublots :]
+    machine_free, makespan = step_free[steps:], 0.0
+    for named in trial.encoding:
+        step = shop.first_steps[named] + appearances[named]
+        sublot, operation = shop.first_sublots[step] + taken[step], shop.first_operations[step] + taken[step]
+        appearances[named] += 1
+        taken[step] += 1
+        if sizes[sublot]:
+            end = start = max(sublot_free[sublot], step_free[step])
+            if shop.times[step]:
+                start = max(start, machine_free[shop.machines[step]])
+                end = machine_free[shop.machines[step]] = start + sizes[sublot] * shop.times[step]
+            starts[operation], sublot_free[sublot], step_free[step] = start, end, end
+            makespan = max(makespan, end)
+    return makespan / (shop.time_scale * (1.0 if len(trial.sizes) else shop.size_scale))
+
+
+class JobShopEvaluator(Evaluator):
+    SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
+
+    def __init__(self, instance: JobShop) -> None:
+        super().__init__(instance)
+        lots, machine_of = instance.lots, {name: index for index, name in enumerate(instance.machines())}
+        sublots, steps = as_ints([lot.sublots for lot in lots]), as_ints([len(lot.route) for lot in lots])
+        times = [time for lot in lots for _, time in lot.route]
+        per_time, per_size = scale_of(times), size_scale(instance, lots)
+        sizes: list[Exact] = []
+        for lot in lots:
+            own = [size for count, size in instance.equal_blocks(lot) for _ in range(count)]
+            sizes += own + [0] * (lot.sublots - len(own))
+        self._shop = Shop(
+            first_steps=(steps.cumsum() - steps).repeat(sublots),
+            equal_sizes=scaled(sizes, per_size),
+            first_sublots=(sublots.cumsum() - sublots).repeat(steps),
+            first_operations=sublots.repeat(steps).cumsum() - sublots.repeat(steps),
+            machines=as_ints([machine_of[machine] for lot in lots for machine, _ in lot.route]),
+            times=scaled(times, per_time),
+            time_scale=per_time,
+            size_scale=per_size,
+        )
+        self._link(
+            _makespan,
+            self._shop,
+            quotas=steps.repeat(sublots),
+            free_lots=lots if instance.has_free_sizes() else (),
+            int_room=len(sizes) + len(times),
+            float_room=int(steps @ sublots) + len(sizes) + len(times) + len(machine_of),
+        )
+
+    def _solution(self, encoding: list[int], sizes: list[float], floats: Floats) -> Solution:
+        lots, starts = self.instance.lots, {}
+        left = floats / float(self._shop.time_scale * (1 if sizes else self._shop.size_scale))
+        for lot in lots:
+            own, left = np.split(left, [lot.sublots * len(lot.route)])
+            starts[lot.name] = own.reshape(-1, lot.sublots).T.tolist()
+        return {"sizes": sizes_by_lot(self.instance, lots, sizes), "starts": starts}
+
+    def _encoding(self, solution: Solution) -> list[int]:
+        """By start. An empty sublot goes with the one before it, or first."""
+        lots, schedule = self.instance.lots, timetable(self.instance, solution)
+        written, first = written_sizes(self.instance, lots, solution), 0
+        keys: list[tuple[Exact, int]] = []
+        for lot in lots:
+            starts: list[Exact] = [0] * len(lot.route)
+            for sublot in range(lot.sublots):
+                if sublot < len(written[lot.name]) and written[lot.name][sublot]:
+                    starts = [schedule.start((lot.name, sublot, step)) for step in range(len(lot.route))]
+                keys += [(start, first + sublot) for start in starts]
+            first += lot.sublots
+        return [sublot for _, sublot in sorted(keys)]
