@@ -14,10 +14,10 @@ from lotbench.errors import InputError
 from lotbench.evaluators.conversion import as_array, as_whole
 from lotbench.evaluators.faults import NONE, ROWS, Malformed
 from lotbench.evaluators.in_numba import EVALUATOR
-from lotbench.evaluators.insertions import insert
+from lotbench.evaluators.insertions import insert, insert_quickly
 from lotbench.evaluators.lists import LIST, OBJECTS, of_lists
 from lotbench.evaluators.native import Packed, address_of
-from lotbench.evaluators.trials import Fault, Form, evaluate, evaluate_rows, of_array, of_arrays
+from lotbench.evaluators.trials import Fault, Form, evaluate, evaluate_rows, of_array, of_arrays, of_whole_arrays
 from lotbench.exact import exact
 from lotbench.features import Scope
 from lotbench.kernel import Floats, Ints, as_ints
@@ -57,6 +57,9 @@ class Evaluator(ABC):
             objective=address_of(objective),
             insertions=0 if insertions is None else address_of(insertions),
             tables=self._tables.address,
+            evaluate=address_of(evaluate),
+            evaluate_rows=address_of(evaluate_rows),
+            insert=address_of(insert),
             length=int(as_ints(quotas).sum()) + len(as_ints(most)),
             quotas=as_ints(quotas),
             least=least,
@@ -111,15 +114,13 @@ class Evaluator(ABC):
 
     def partial(self, order: ArrayLike) -> float:
         """In a flow shop: the objective of only these lots, in equal sublots."""
-        value, fault = insert(self._address, as_array(order, "encoding", True, 1), 0, _NOTHING)
-        _require_none(fault)
-        return value
+        return self._insert(as_array(order, "encoding", True, 1), 0, _NOTHING)
 
     def insertions(self, order: ArrayLike, lot: int) -> Floats:
         """In a flow shop: for each i, `partial` of `order[:i] + [lot] + order[i:]`, all in O(nm)."""
         lots = as_array(order, "encoding", True, 1)
         values = np.empty(len(lots) + 1)
-        _require_none(insert(self._address, lots, as_whole(lot, "lot"), values)[1])
+        self._insert(lots, as_whole(lot, "lot"), values)
         return values
 
     @abstractmethod
@@ -129,6 +130,12 @@ class Evaluator(ABC):
     @abstractmethod
     def _encoding(self, solution: Solution) -> ArrayLike: ...
 
+    def _insert(self, order: Ints, lot: int, values: Floats) -> float:
+        if math.isnan(value := insert_quickly(self._address, order, lot, values)):
+            value, fault = insert(self._address, order, lot, values)
+            _require_none(fault)
+        return value
+
     def _with_sizes(self, encoding: Any, sizes: Any) -> float:
         """NaN for all but the common forms."""
         if type(encoding) is LIST and type(sizes) is LIST:
@@ -137,7 +144,7 @@ class Evaluator(ABC):
             if sizes.dtype is _FLOAT:
                 return of_arrays(self._address, encoding, sizes)
             if sizes.dtype is _INT:
-                return of_arrays(self._address, encoding, sizes.astype(_FLOAT))
+                return of_whole_arrays(self._address, encoding, sizes)
         if type(encoding) is LIST and type(sizes) is np.ndarray and sizes.ndim == 1:
             return self._with_sizes(encoding, sizes.tolist())
         if type(sizes) is LIST and type(encoding) is np.ndarray and encoding.ndim == 1:

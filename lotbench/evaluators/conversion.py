@@ -1,6 +1,7 @@
 """Turns whatever a user passes into the arrays that kernels take, or says what is wrong with it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,6 +14,11 @@ from lotbench.errors import InputError, shown
 def as_array(given: object, name: str, whole: bool, most_dimensions: int = 2) -> NDArray[Any]:
     """Of int64 if `whole`, else of float64."""
     kind = np.int64 if whole else np.float64
+    if type(given) is np.ndarray and given.ndim == 1 and given.dtype == kind and given.flags.aligned:
+        return given
+    if isinstance(given, (list, tuple)) and set(map(type, given)) == {int}:
+        with suppress(OverflowError):
+            return np.array(given, kind)
     if np.ma.is_masked(given):
         raise InputError(f"{name}: has masked entries")
     if hasattr(given, "__array__") and not isinstance(given, np.generic):
@@ -33,7 +39,7 @@ def as_array(given: object, name: str, whole: bool, most_dimensions: int = 2) ->
 
 
 def as_whole(given: object, name: str) -> int:
-    if isinstance(given, bool) or not isinstance(given, Integral):
+    if isinstance(given, bool) or not isinstance(given, (int, Integral)):
         raise InputError(f"{name}: expected an integer, found {shown(given)}")
     return int(_within_range(given, name))
 
@@ -51,10 +57,8 @@ def _from_sequence(given: Any, name: str, whole: bool, most_dimensions: int) -> 
             if len(row) != len(rows[0]):
                 raise InputError(f"{name}[{number}]: has {len(row)} entries, but {name}[0] has {len(rows[0])}")
         return np.array(rows)
-    if not set(map(type, given)) <= {int} or (len(given) and not -(2**63) < min(given) <= max(given) < 2**63):
-        convert = as_whole if whole else _as_real
-        given = [convert(value, f"{name}[{place}]") for place, value in enumerate(given)]
-    return np.array(given, np.int64 if whole else np.float64)
+    convert, kind = (as_whole, np.int64) if whole else (_as_real, np.float64)
+    return np.array([convert(value, f"{name}[{place}]") for place, value in enumerate(given)], kind)
 
 
 def _as_real(given: object, name: str) -> float:

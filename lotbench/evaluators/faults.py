@@ -2,11 +2,12 @@
 
 from lotbench.errors import InputError
 
-NONE, LENGTH, RANGE, REPEAT, FIXED_SIZES, SIZE_COUNT, SIZE, SIZE_SUM, NO_SHARES, ROWS, LOT, PLACED, WHOLE_LOTS = range(
-    13
-)
+NONE, MEMORY, LENGTH, RANGE, REPEAT = range(5)
+FIXED_SIZES, SIZE_COUNT, SIZE, SIZE_SUM, NO_SHARES, ROWS = range(5, 11)
+LOT, PLACED, WHOLE_LOTS = range(11, 14)
 
 _WORDS = {
+    MEMORY: "encoding{row}: there is not enough memory to evaluate it",
     LENGTH: "encoding{row}: expected {limit} entries, found {found}",
     RANGE: "encoding{row}[{place}]: expected a number from {least} to {limit}, found {found}",
     REPEAT: "encoding{row}[{place}]: {found} is repeated; it must appear {times}",

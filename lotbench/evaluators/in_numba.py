@@ -20,12 +20,15 @@ from numba.extending import (
 
 from lotbench.evaluators.faults import NONE, ROWS, Malformed
 from lotbench.evaluators.insertions import insert
-from lotbench.evaluators.trials import evaluate, evaluate_rows, floats_at
+from lotbench.evaluators.native import caller_of
+from lotbench.evaluators.trials import evaluate, evaluate_rows, floats_at, form_at
+
+_evaluate, _evaluate_rows, _insert = caller_of(evaluate), caller_of(evaluate_rows), caller_of(insert)
 
 
 class EvaluatorType(types.Callable):
     def __init__(self) -> None:
-        # A user's cached function holds copies of these kernels, so it must not outlive a change to them.
+        # A user's cached function knows these kernels' arguments and `Form`, so it must not outlive a change to them.
         super().__init__(f"Evaluator({'-'.join(getattr(each, 'fingerprint', '') for each in (evaluate_rows, insert))})")
 
     def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
@@ -102,11 +105,15 @@ def _lower_call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
 
 
 def _call(evaluator: Any, encoding: Any, sizes: Any = None) -> Any:
-    """It exists in compiled code only, like `_converted`."""
+    """It exists in compiled code only, like the next two."""
 
 
 def _converted(given: Any, dtype: Any) -> Any:
     """An array of this type; the given one if it is that already."""
+
+
+def _as_rows(array: Any) -> Any:
+    """`np.atleast_2d`, which takes seconds to compile."""
 
 
 def _dimensions(given: Any, name: str, whole: bool, most: int) -> int:
@@ -136,6 +143,11 @@ def _converted_for(given, dtype):  # type: ignore[no-untyped-def]  # numba wants
     return copied
 
 
+@overload(_as_rows)
+def _as_rows_for(array):  # type: ignore[no-untyped-def]
+    return (lambda array: array) if array.ndim == 2 else (lambda array: array[np.newaxis])
+
+
 @overload(_call)
 def _call_for(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
     dimensions = _dimensions(encoding, "encoding", True, 2)
@@ -143,19 +155,25 @@ def _call_for(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
     has_size_rows = has_sizes and _dimensions(sizes, "sizes", False, dimensions) == 2
 
     def one(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
-        nothing = floats_at((_address(evaluator), 0))
+        nothing = floats_at((0, 0))
         given = nothing if sizes is None else _converted(sizes, np.float64)
-        value, fault = evaluate(_address(evaluator), _converted(encoding, np.int64), given, has_sizes, nothing)
+        address = _address(evaluator)
+        value, fault = _evaluate(
+            (form_at(address).evaluate, address, _converted(encoding, np.int64), given, bool(has_sizes), nothing)
+        )
         if fault.kind != NONE:
             raise Malformed(fault[:], -1)
         return value
 
     def rows(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
-        given = np.empty((1, 0)) if sizes is None else np.atleast_2d(_converted(sizes, np.float64))
+        given = np.empty((1, 0)) if sizes is None else _as_rows(_converted(sizes, np.float64))
         if has_size_rows and len(given) != len(encoding):
             raise Malformed((ROWS, 0, len(given), 0, len(encoding)), -1)
         values = np.empty(len(encoding))
-        row, fault = evaluate_rows(_address(evaluator), _converted(encoding, np.int64), given, has_sizes, values)
+        address = _address(evaluator)
+        row, fault = _evaluate_rows(
+            (form_at(address).evaluate_rows, address, _converted(encoding, np.int64), given, bool(has_sizes), values)
+        )
         if fault.kind != NONE:
             raise Malformed(fault[:], row)
         return values
@@ -168,7 +186,10 @@ def _partial_for(evaluator, order):  # type: ignore[no-untyped-def]
     _dimensions(order, "encoding", True, 1)
 
     def partial(evaluator, order):  # type: ignore[no-untyped-def]
-        value, fault = insert(_address(evaluator), _converted(order, np.int64), 0, floats_at((_address(evaluator), 0)))
+        address = _address(evaluator)
+        value, fault = _insert(
+            (form_at(address).insert, address, _converted(order, np.int64), np.int64(0), floats_at((0, 0)))
+        )
         if fault.kind != NONE:
             raise Malformed(fault[:], -1)
         return value
@@ -185,7 +206,8 @@ def _insertions_for(evaluator, order, lot):  # type: ignore[no-untyped-def]
     def insertions(evaluator, order, lot):  # type: ignore[no-untyped-def]
         lots = _converted(order, np.int64)
         values = np.empty(len(lots) + 1)
-        fault = insert(_address(evaluator), lots, lot, values)[1]
+        address = _address(evaluator)
+        fault = _insert((form_at(address).insert, address, lots, np.int64(lot), values))[1]
         if fault.kind != NONE:
             raise Malformed(fault[:], -1)
         return values

@@ -1,7 +1,9 @@
 """Checks a partial order and a lot, and calls the flow shop's kernel for insertions."""
 
-from lotbench.evaluators.faults import LOT, NONE, PLACED, WHOLE_LOTS
-from lotbench.evaluators.native import caller
+import math
+
+from lotbench.evaluators.faults import LOT, MEMORY, NONE, PLACED, WHOLE_LOTS
+from lotbench.evaluators.native import caller, entry
 from lotbench.evaluators.trials import (
     Fault,
     GivenInts,
@@ -30,7 +32,7 @@ def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[fl
     room = (count + 3) * form.float_room
     memory = allocate(lots + count + room)
     if not memory:
-        raise MemoryError
+        return 0.0, Fault(MEMORY, 0, 0.0, 0, 0)
     seen, copy = ints_at((memory, lots)), ints_at((memory + 8 * lots, count))
     for place in range(count):
         copy[place] = order[place]
@@ -43,3 +45,10 @@ def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[fl
         value = _call_insertions((form.insertions, form.tables, trial, lot, values))
     release(memory)
     return value, fault
+
+
+@entry
+def insert_quickly(address: int, order: GivenInts, lot: int, values: Floats) -> float:
+    """NaN for any fault: handing a `Fault` to Python takes longer than the insertions of a small shop."""
+    value, fault = insert(address, order, lot, values)
+    return value if fault.kind == NONE else math.nan

@@ -13,7 +13,7 @@ from lotbench.kernel import Ints, as_ints, inline
 
 # Without the GIL, another thread could resize a list while it is read. No list is then taken for one.
 LIST: Any = None if sysconfig.get_config_var("Py_GIL_DISABLED") else list
-HEADER_BYTES = object.__basicsize__  # in a list there follow its length and the address of its entries
+HEADER_BYTES = object.__basicsize__  # it ends in the object's type; a list's length and entries follow
 INT_BYTES = 32
 
 
@@ -22,11 +22,13 @@ class Objects(NamedTuple):
 
     zero: int
     small_bytes: int  # from 0 on, as far as they have been seen to lie `INT_BYTES` apart
+    int_type: int
     booleans: Ints  # Python's and numpy's, which would pass for 0 and 1
 
 
 _small = next(number for number in range(258) if number > 256 or id(number) != id(0) + number * INT_BYTES)
-_packed = Packed(Objects(id(0), _small * INT_BYTES, as_ints([id(True), id(False), id(np.True_), id(np.False_)])))
+_booleans = as_ints([id(True), id(False), id(np.True_), id(np.False_)])
+_packed = Packed(Objects(zero=id(0), small_bytes=_small * INT_BYTES, int_type=id(int), booleans=_booleans))
 OBJECTS = _packed.address
 
 _objects_at = unpacker(Objects)
@@ -54,6 +56,20 @@ def _are_small(objects: Objects, listed: int, values: Ints) -> bool:
 
 
 @inline
+def _are_plain(objects: Objects, listed: int, values: Ints) -> bool:
+    """The same for integers from 0 of any size, whose reading runs no Python code."""
+    entries = ints_at(_entries(listed))
+    for place in range(len(values)):
+        if ints_at((entries[place] + HEADER_BYTES - 8, 1))[0] != objects.int_type:
+            return False
+        values[place] = _as_int(entries[place])
+        if values[place] < 0:
+            _clear_error()
+            return False
+    return True
+
+
+@inline
 def _number(objects: Objects, listed: int, place: int, is_whole: bool) -> float:
     """Negative, as no right entry is, for what is no number of the kind. An entry's own code may shrink the list."""
     entries, booleans = ints_at(_entries(listed)), objects.booleans
@@ -72,7 +88,7 @@ def _number(objects: Objects, listed: int, place: int, is_whole: bool) -> float:
 
 @inline
 def _read(objects: Objects, encoding: int, sizes: int, whole_items: bool, trial: Trial) -> bool:
-    if not _are_small(objects, encoding, trial.encoding):
+    if not (_are_small(objects, encoding, trial.encoding) or _are_plain(objects, encoding, trial.encoding)):
         for place in range(len(trial.encoding)):
             value = _number(objects, encoding, place, True)
             if value < 0:

@@ -61,8 +61,16 @@ def viewer(array: Any) -> Any:
 
 def caller(result: Any, *parameters: Any) -> Any:
     """For kernels: a function that takes the tuple of a kernel's address and its arguments, and calls it."""
-    returned, taken = _numba_type(result), [_numba_type(each) for each in parameters]
+    return _caller(_numba_type(result), [_numba_type(each) for each in parameters])
 
+
+def caller_of(compiled: Any) -> Any:
+    """As `caller`, for one kernel. A plain call would have numba optimise the kernel anew in each user's function."""
+    (signature,) = compiled.nopython_signatures
+    return _caller(signature.return_type, signature.args)
+
+
+def _caller(returned: Any, taken: Sequence[Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, *values = cgutils.unpack_tuple(builder, arguments[0])
         callee = builder.inttoptr(address, context.call_conv.get_function_type(returned, taken).as_pointer())

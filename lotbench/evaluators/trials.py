@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lotbench.evaluators.faults import (
     FIXED_SIZES,
     LENGTH,
+    MEMORY,
     NO_SHARES,
     NONE,
     RANGE,
@@ -37,6 +38,9 @@ class Form(NamedTuple):
     objective: int  # the address of a kernel(tables' address, Trial) -> float
     insertions: int  # that of the flow shop's kernel for insertions, or 0
     tables: int
+    evaluate: int  # the addresses of the kernels that users' compiled code calls
+    evaluate_rows: int
+    insert: int
     length: int
     quotas: Ints  # [value]: how often it appears; empty if the encoding is no order
     least: int
@@ -169,7 +173,7 @@ def evaluate(
         return math.nan, Fault(SIZE_COUNT if form.firsts[-1] else FIXED_SIZES, 0, float(len(sizes)), 0, form.firsts[-1])
     memory = allocate(words_needed(form))
     if not memory:
-        raise MemoryError
+        return math.nan, Fault(MEMORY, 0, 0.0, 0, 0)
     trial = trial_at(form, memory, has_sizes)
     # Without gaps, the copy is made several numbers at a time.
     if encoding.strides[0] == 8:
@@ -202,11 +206,24 @@ def evaluate_rows(
 
 @entry
 def of_array(address: int, encoding: GivenInts) -> float:
-    """NaN for any fault, as from `of_arrays`."""
-    nothing = floats_at((address, 0))
+    """NaN for any fault, as from the next two."""
+    nothing = floats_at((0, 0))
     return evaluate(address, encoding, nothing, False, nothing)[0]
 
 
 @entry
 def of_arrays(address: int, encoding: GivenInts, sizes: GivenFloats) -> float:
-    return evaluate(address, encoding, sizes, True, floats_at((address, 0)))[0]
+    return evaluate(address, encoding, sizes, True, floats_at((0, 0)))[0]
+
+
+@entry
+def of_whole_arrays(address: int, encoding: GivenInts, sizes: GivenInts) -> float:
+    """Spares Python an `astype`."""
+    memory, value = allocate(len(sizes)), math.nan
+    if memory:
+        converted = floats_at((memory, len(sizes)))
+        for sublot in range(len(sizes)):
+            converted[sublot] = sizes[sublot]
+        value = evaluate(address, encoding, converted, True, converted[:0])[0]
+        release(memory)
+    return value
