@@ -1,6 +1,7 @@
 """Small instances of a built-in problem that are like a given one: its options, and no other features."""
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from random import Random
 from typing import Any
@@ -25,7 +26,6 @@ class BuiltInFamily:
         """`options` are already part of a given instance."""
         form = problem.parts.instance_class
         self._problem, self._shape, (self._items_key,) = problem.name, SHAPES[form], item_fields(form)
-        self.most_items = self._shape.most_items
         self._own = _fields_in_use(form, [] if given is None else [given])
         self._of_items = _fields_in_use(item_forms(form)[0], getattr(given, self._items_key, []))
         of_items = {form.item_options[key]: value for key, value in options.items() if key in form.item_options}
@@ -36,11 +36,18 @@ class BuiltInFamily:
             likeness = self._likeness_of(given)
         sublots = int(of_items.pop("sublots", likeness.sublots))
         self._likeness = replace(likeness, sublots=sublots, of_every_item={**likeness.of_every_item, **of_items})
+        self.most_items = self._shape.most_items * 3 // 4 if likeness.is_hard else self._shape.most_items
 
     def draw(self, random: Random, items: int) -> Data:
         dice = Dice(random, self._likeness, items)
         data = {"problem": self._problem, **_drawn(self._own, dice, self._likeness.options)}
-        data[self._items_key] = [_drawn(self._of_items, dice, self._likeness.of_every_item) for _ in range(items)]
+        drawn: list[Data] = []
+        share_copied = random.choice([0, 0, 0.4, 0.7])  # from an earlier item, for ties in products and sums too
+        for _ in range(items):
+            twin = random.choice(drawn) if drawn and random.random() < share_copied else {}
+            copied = {key: deepcopy(value) for key, value in twin.items() if random.random() < 0.8}
+            drawn.append(_drawn(self._of_items, dice, {**self._likeness.of_every_item, **copied}))
+        data[self._items_key] = drawn
         self._shape.finish(dice, data)
         return data
 
@@ -85,8 +92,8 @@ class BuiltInFamily:
             data[self._items_key][0]["size"] = 0  # it fits any
         checked = from_dict(data, **options)
         own = {key: as_json(getattr(checked, key)) for key in options if key not in checked.item_options}
-        has_decimals = any(isinstance(value, float) for value in own.values())
-        return Likeness(self._shape.machines, own, decimals=frozenset(self._of_items if has_decimals else ()))
+        has_decimal_sizes = isinstance(own.get("capacity"), float)
+        return Likeness(self._shape.machines, own, decimals=frozenset(["size"] * has_decimal_sizes))
 
     def _likeness_of(self, given: Instance) -> Likeness:
         data = given.to_dict()

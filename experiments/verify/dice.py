@@ -17,6 +17,7 @@ STYLES: tuple[Callable[[Random], int], ...] = (
     lambda random: random.choice([1, random.randint(1, 5), random.randint(20, 200)]),
 )
 MOST_SUBLOTS, USUAL_SUBLOTS = 5, 3
+SUBLOTS_IF_HARD = 6  # in all lots together
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Likeness:
     skips: bool = True  # whether a route may leave out a machine
     revisits: bool = True
 
+    @property
+    def is_hard(self) -> bool:
+        """Whether each sublot is a decision of its own, which makes proofs far slower."""
+        return self.options.get("sizing") == "consistent" or bool(self.options.get("intermingling"))
+
 
 class Dice:
     def __init__(self, random: Random, likeness: Likeness, items: int) -> None:
@@ -39,6 +45,7 @@ class Dice:
         # The larger of two draws, since little goes wrong on one machine or with one sublot.
         self.machines = max(random.choices(likeness.machines[: items + 2], k=2))
         most = min(likeness.sublots, MOST_SUBLOTS if random.random() < 0.2 else USUAL_SUBLOTS)
+        most = min(most, max(2, SUBLOTS_IF_HARD // items)) if likeness.is_hard else most
         self._most_sublots = max(random.choices(range(1, most + 1), k=2))
         self._style, self._largest_count = random.choice(STYLES), random.choice([2, 4, 6, 12])
         self._capacity = likeness.options.get("capacity") or random.choice([2, 3, 4, 6, 10, 10])

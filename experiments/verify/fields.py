@@ -19,6 +19,8 @@ from lotbench.problems.jit_sequencing.instance import BatchedProduct, JitSequenc
 from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
 from lotbench.problems.serial_batch.instance import Batch, SerialBatchShop
 
+MOST_HALVINGS = 16
+
 
 class Axis(Enum):
     ITEM = auto()
@@ -100,22 +102,37 @@ def _one_form_a_batch(dice: Dice, data: Data) -> None:
 
 
 def _tight_horizon(dice: Dice, data: Data) -> None:
-    """Some batch counts just fit it, or nearly so. If the horizon is given, the times are scaled to it."""
+    """Some batch counts just fit it, or nearly so. If the horizon is given, the products are scaled to it."""
     products = data["products"]
+    if "horizon" not in dice.likeness.options:
+        data["horizon"] = _horizon_for(dice, products)
+        return
+    for _ in range(MOST_HALVINGS):
+        if (factor := data["horizon"] / _horizon_for(dice, products)) >= 1:
+            _scale_times(dice, products, factor, math.floor)
+            return
+        if dice.random.random() < 0.7:
+            _scale_times(dice, products, 0.5, math.ceil)  # upwards, or most would be 0
+        else:
+            for product in products:
+                product["demand"] = math.ceil(product["demand"] / 2)
+
+
+def _horizon_for(dice: Dice, products: list[Data]) -> int:
     counts = [dice.random.randint(1, product["demand"]) for product in products]
     needed = sum(counts) * max(
         setup + time * math.ceil(product["demand"] / count)
         for product, count in zip(products, counts, strict=True)
         for setup, time in zip(product["setups"], product["times"], strict=True)
     )
-    horizon = max(1, math.ceil(needed) + dice.random.choice([0, 0, 1, sum(counts) - 1]))
-    if "horizon" not in dice.likeness.options:
-        data["horizon"] = horizon
-        return
+    return max(1, math.ceil(needed) + dice.random.choice([0, 0, 1, sum(counts) - 1]))
+
+
+def _scale_times(dice: Dice, products: list[Data], factor: float, rounded: Callable[[float], int]) -> None:
     for product in products:
         for key in ("setups", "times"):
-            parts = 1000 if key in dice.likeness.decimals else 1
-            product[key] = [math.floor(time * parts * data["horizon"] / horizon) / parts for time in product[key]]
+            parts = 100 if key in dice.likeness.decimals else 1
+            product[key] = [rounded(time * parts * factor) / parts for time in product[key]]
 
 
 SHAPES: dict[type[Form], Shape] = {

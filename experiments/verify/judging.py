@@ -38,17 +38,18 @@ def judged(case: Case, result: Result[Any], exact: bool, is_out_of_time: bool) -
     if result.stopped_by in ("invalid", "error"):
         kind: Kind = "invalid" if result.stopped_by == "invalid" else "error"
         return replace(case, kind=kind, claimed=None, reason=result.message)
-    if not result.warnings:  # else the solver's word is in doubt
-        if model["status"] == "infeasible":
-            reason = f"The model of {name} is infeasible, but the instance has the optimum {optimum}."
-            return replace(case, kind="infeasible", claimed=None, reason=reason)
-        if side(model["objective"]) < 0:
-            return off("too-low", model["objective"], f"The model of {name} allows an objective of")
-        if model["status"] == "optimal" and side(model["objective"]) > 0:
-            return off("too-high", model["objective"], f"The model of {name} has the optimal objective")
-        if model["status"] == "optimal" and side(result.objective) > 0:
-            return off("too-high", result.objective, f"The optimum of the model of {name} is decoded to a solution of")
-    if side(bound) > 0 and not (result.model and result.warnings):
+    if is_in_doubt(result):
+        return case
+    if model["status"] == "infeasible":
+        reason = f"The model of {name} is infeasible, but the instance has the optimum {optimum}."
+        return replace(case, kind="infeasible", claimed=None, reason=reason)
+    if side(model["objective"]) < 0:
+        return off("too-low", model["objective"], f"The model of {name} allows an objective of")
+    if model["status"] == "optimal" and side(model["objective"]) > 0:
+        return off("too-high", model["objective"], f"The model of {name} has the optimal objective")
+    if model["status"] == "optimal" and side(result.objective) > 0:
+        return off("too-high", result.objective, f"The optimum of the model of {name} is decoded to a solution of")
+    if side(bound) > 0:
         return off("bound", bound, f"{name} claims the lower bound")
     if result.stopped_by == "overrun":
         return replace(case, kind="overrun", reason=result.message)
@@ -61,3 +62,8 @@ def judged(case: Case, result: Result[Any], exact: bool, is_out_of_time: bool) -
     if result.objective is None and side(bound) < 0:
         return off("too-low", bound, f"{name} gives the value")
     return case
+
+
+def is_in_doubt(result: Result[Any]) -> bool:
+    """Whether the run is a model whose numbers are beyond its solver."""
+    return result.model is not None and bool(result.warnings)

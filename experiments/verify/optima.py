@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method, Problem
-from lotbench.errors import InputError
+from lotbench.errors import InputError, SolverFailure, TooLarge
 from lotbench.exact import plain
 from lotbench.execution import execute
 from lotbench.problems.base import Instance, Solution
@@ -35,7 +35,10 @@ class Prover:
         if not names:
             raise InputError(f"no method proves the optimum of an instance such as this: {instance.outline()}")
         method = applying[names[0]]
-        result = uninterrupted(execute(instance, method, Budget(SECONDS), method.settle({})))
+        try:
+            result = uninterrupted(execute(instance, method, Budget(SECONDS), method.settle({})))
+        except (SolverFailure, TooLarge):
+            return None
         self.compile_seconds += result.compile_seconds
         if result.status is not Status.OPTIMAL or result.objective is None or result.solution is None:
             return None

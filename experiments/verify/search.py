@@ -12,6 +12,7 @@ from random import Random
 from lotbench.errors import InputError
 from lotbench.experiments.verify.family import Data, Family
 from lotbench.experiments.verify.findings import Case
+from lotbench.experiments.verify.judging import TOLERANCE
 from lotbench.experiments.verify.shrinking import shrink
 from lotbench.experiments.verify.trials import Trials
 from lotbench.features import Feature
@@ -36,6 +37,7 @@ class Search:
         self.features = Feature.BASIC
         self.counterexample: Case | None = None
         self.worst: tuple[float, Case] | None = None
+        self.missed_without_ratio = 0
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._began - self._trials.compile_seconds
@@ -62,7 +64,7 @@ class Search:
             most = min(most_items, bisect(FIRST_DRAW_WITH, number))
             items = random.choice([most, min(most, FEW_ITEMS), random.randint(1, most)])
             # No size may take up the time of all others.
-            is_due = self._seconds_at[items] <= 1 + self.elapsed() / 2 or idle > MOST_IDLE_DRAWS / 20
+            is_due = self._seconds_at[items] <= 1 + self.elapsed() / 3 or idle > MOST_IDLE_DRAWS / 20
             if is_due and _key(data := self._family.draw(random, items)) not in self._tried:
                 began, idle = self.elapsed(), 0
                 yield data
@@ -89,11 +91,18 @@ class Search:
         self.features |= case.instance.features()
         if case.kind is not None:
             self.counterexample = case
-        elif case.claimed is not None and case.optimum > 0 and not self._trials.has_model:
-            ratio = max(1, round(case.claimed / case.optimum, 9))
-            if self.worst is None or ratio > self.worst[0]:
-                self.worst = ratio, case
+        elif case.claimed is not None and not self._trials.has_model:
+            self._rate(case, case.claimed)
         return case.kind is not None
+
+    def _rate(self, case: Case, objective: float) -> None:
+        is_optimal = objective <= case.optimum + TOLERANCE * abs(case.optimum)
+        if case.optimum <= 0:
+            self.missed_without_ratio += not is_optimal
+            return
+        ratio = 1 if is_optimal else objective / case.optimum
+        if self.worst is None or ratio > self.worst[0]:
+            self.worst = ratio, case
 
     def _reduce(self, data: Data) -> None:
         assert self.counterexample is not None

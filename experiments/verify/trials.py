@@ -10,7 +10,7 @@ from lotbench.catalogue.entries import Method
 from lotbench.errors import SolverError
 from lotbench.execution import execute
 from lotbench.experiments.verify.findings import Case
-from lotbench.experiments.verify.judging import judged
+from lotbench.experiments.verify.judging import is_in_doubt, judged
 from lotbench.experiments.verify.optima import Prover, uninterrupted
 from lotbench.experiments.verify.witness import Seen, Witnessed
 from lotbench.plugins.resolving import method_for
@@ -27,7 +27,7 @@ UNPROVEN, OUT_OF_TIME, SILENT, REFUSED, DOUBTED = (
     "on which the function ran out of time",
     "on which the function gave nothing",
     "to which the method does not apply",
-    "on which the solver's word is in doubt",
+    "on which the solver's tolerances decide, as with too large a big M",
 )
 
 
@@ -65,20 +65,20 @@ class Trials:
             owner = "LOTBENCH" if instance.problem in BUILT_IN else f"THE PROBLEM {instance.problem}"
             hint = "Please report it" if instance.problem in BUILT_IN else "Check its `solutions` and `bounds`"
             raise SolverError(
-                f"A FAULT OF {owner}, not of what is verified: {error}.\n"
-                f"{hint} with this instance: {json.dumps(instance.to_dict())}"
+                f"A FAULT OF {owner}: {error}.\n{hint} with this instance: {json.dumps(instance.to_dict())}"
             ) from None
 
     def _tried(self, case: Case) -> Case | str:
         limit = self._limit()
         result, seen = self._run(case.instance, limit)
-        is_new_model = limit < self._limit() and result.stopped_by == "time-limit"
+        is_new_model = limit < self._limit()
         if is_new_model or (result.stopped_by == "overrun" and not self._is_slow and limit < PROOF_SECONDS):
             limit = self._run_limit or PROOF_SECONDS  # a first call may have had to import or to compile
             result, seen = self._run(case.instance, limit)
         # A function that keeps its own clock may leave a margin.
         is_out_of_time = result.stopped_by in ("time-limit", "iterations") or result.seconds > limit / 2
-        case = judged(case, result, self._exact, is_out_of_time or self._budget.iterations is not None)
+        is_out_of_time |= self._budget.iterations is not None
+        case = judged(case, result, self._exact, is_out_of_time)
         if case.kind == "invalid":
             return replace(case, solution=seen.refused)
         if case.kind == "overrun" and self._is_slow:
@@ -86,7 +86,7 @@ class Trials:
         if case.kind is not None:
             return case
         self._is_slow |= self._runs > 2 and result.seconds > SLOW_SECONDS
-        if result.model is not None and self._method.is_users and result.warnings:
+        if is_in_doubt(result):
             return DOUBTED
         is_unfinished = result.model is not None and result.model["status"] != "optimal" and self._method.is_users
         if is_unfinished or (self._exact and is_out_of_time and result.objective != case.optimum):

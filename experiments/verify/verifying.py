@@ -107,6 +107,8 @@ def _warnings(search: Search, trials: Trials, given: Instance | None) -> list[st
         for cause, number in search.skipped.items()
         if cause != UNPROVEN or number > search.instances
     ]
+    if missed := search.missed_without_ratio:
+        found.append(f"It missed an optimum of 0 or less on {counted(missed, 'instance')}, where there is no ratio.")
     if trials.has_noise:
         found.append("Some solutions passed the checker only once their numbers were rounded; `solve` refuses those.")
     untried = Feature.BASIC if given is None else given.features() & ~search.features

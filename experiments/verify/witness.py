@@ -1,20 +1,25 @@
 """Runs a user's function as `solve` does, but keeps a solution that is refused, and forgives a solver's noise."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from lotbench.checking import bare_solution, judge
 from lotbench.errors import InputError
 from lotbench.formats.json_form import plain_data
-from lotbench.plugins.answers import Answers
+from lotbench.plugins import built_models
+from lotbench.plugins.answers import Answers, Claiming
 from lotbench.plugins.functions import UsersMethod, _follow, blaming, call_of
 from lotbench.problems.base import Instance, Solution
 from lotbench.run import Run
+from lotbench.solvers.formulation import Formulation, is_cpsat, is_model
 
 DIGITS_TRIED = (9, 6, 4)
+# In a checkout this file lies outside the package's folder, so its frame and the next pass for the user's.
+_OUR_FRAMES = re.compile(r'^  File ".*(?:verify.witness|plugins.functions)\.py", .*\n(?:    .*\n)*', re.MULTILINE)
 
 
 @dataclass
@@ -37,6 +42,7 @@ def _witness(method: Witnessed, instance: Instance, run: Run, /, **settings: Any
     with blaming(method.name, run):
         returned = call_of(method.call, instance, run, settings)
         _follow(returned if isinstance(returned, Iterator) else iter([returned]), answers, run)
+    run.testimony.output = _OUR_FRAMES.sub("", run.testimony.output)
 
 
 class _Forgiving(Answers):
@@ -45,10 +51,17 @@ class _Forgiving(Answers):
         self.seen = seen
 
     def take(self, value: Any) -> None:
-        try:
-            super().take(value)
-        finally:
-            self.seen.has_model = self.models > 0
+        if not (isinstance(value, Formulation) or is_model(value)):
+            return super().take(value)
+        self.seen.has_model = True
+        if is_cpsat((formulation := built_models.formulation_of(value, self.run)).model):
+            return super().take(formulation)
+        from lotbench.experiments.verify.polishing import Polisher  # imports Pyomo
+
+        polisher = Polisher(formulation, self.run)
+        super().take(replace(formulation, decode=polisher.keep))
+        for value_of in polisher.polished():
+            Claiming(self, formulation, None).solution(value_of)
 
     def take_solution(self, given: Any, replaces: bool = False) -> None:
         if isinstance(given, Mapping) and not self._passes(given):

@@ -1,0 +1,227 @@
+"""Functions with an error of a kind that papers have. Each is right once it is called with `wrong=False`."""
+
+import math
+from fractions import Fraction
+from itertools import accumulate, combinations, permutations
+from typing import NamedTuple
+
+import pyomo.environ as pyo
+from ortools.sat.python import cp_model
+
+import lotbench
+
+
+def disjunctive_milp(shop, wrong=True, big=None):
+    """A job shop without sublots. The big M is the largest load of a machine, which leaves out the waiting."""
+    length = {(j, k): lot.size * time for j, lot in enumerate(shop.lots) for k, (_, time) in enumerate(lot.route)}
+    machine = {(j, k): shop.lots[j].route[k][0] for j, k in length}
+    loads = [sum(length[o] for o in length if machine[o] == name) for name in shop.machines()]
+    big = big or (max(loads) if wrong else sum(loads))
+    pairs = [(*a, *b) for a, b in combinations(length, 2) if machine[a] == machine[b] and length[a] and length[b]]
+    model = pyo.ConcreteModel()
+    model.start = start = pyo.Var(list(length), domain=pyo.NonNegativeReals)
+    model.before = pyo.Var(pairs, domain=pyo.Binary)
+    model.makespan = pyo.Var(domain=pyo.NonNegativeReals)
+    model.objective = pyo.Objective(expr=model.makespan)
+    model.rows = rows = pyo.ConstraintList()
+    for j, k in length:
+        rows.add(start[j, k] + length[j, k] <= (start[j, k + 1] if (j, k + 1) in length else model.makespan))
+    for pair in pairs:
+        a, b = pair[:2], pair[2:]
+        rows.add(start[a] + length[a] <= start[b] + big * (1 - model.before[pair]))
+        rows.add(start[b] + length[b] <= start[a] + big * model.before[pair])
+
+    def decode(value):
+        lots = enumerate(shop.lots)
+        return {"starts": {lot.name: [[value(start[j, k]) for k in range(len(lot.route))]] for j, lot in lots}}
+
+    return lotbench.Formulation(model, decode)
+
+
+def batch_milp(shop, error=None):
+    jobs, least = range(len(shop.jobs)), math.ceil(sum(job.size for job in shop.jobs) / shop.capacity)
+    batches = range(max(1, least) if error == "few batches" else len(jobs))
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(jobs, batches, domain=pyo.Binary)
+    model.time = time = pyo.Var(batches, [0, 1], domain=pyo.NonNegativeReals)
+    model.end = end = pyo.Var(batches, [0, 1], domain=pyo.NonNegativeReals)
+    model.objective = pyo.Objective(expr=end[batches[-1], 1])
+    model.rows = rows = pyo.ConstraintList()
+    for j in jobs:
+        rows.add(sum(x[j, b] for b in batches) == 1)
+    for b in batches:
+        rows.add(pyo.quicksum(shop.jobs[j].size * x[j, b] for j in jobs) + 0 * time[b, 0] <= shop.capacity)
+        for m in (0, 1):
+            for j in jobs:
+                rows.add(time[b, m] >= shop.jobs[j].times[m] * x[j, b])
+            if b or m == 0:
+                rows.add(end[b, m] >= (end[b - 1, m] if b else 0) + time[b, m])
+        rows.add(end[b, 1] >= end[b, 0] + time[b, 1])
+
+    def decode(value):
+        members = ([shop.jobs[j].name for j in jobs if value(x[j, b])] for b in batches)
+        return {"batches": [batch for batch in members if batch]}
+
+    return lotbench.Formulation(model, decode)
+
+
+def too_few_batches(shop, wrong=True):
+    """As many as the total size needs."""
+    return batch_milp(shop, "few batches" if wrong else None)
+
+
+def symmetry_of_bins(shop, wrong=True):
+    """Job j goes into one of the first j batches, as in bin packing, though these batches have an order."""
+    model = lotbench.build_model(shop, "liao")
+    for j, b in model.X:
+        if wrong and b > j:
+            model.X[j, b].fix(0)
+    return model
+
+
+def falling_sublots(shop, wrong=True):
+    """A lot's sublots are sorted by size, as if they could be exchanged."""
+    model = lotbench.build_model(shop, "ip")
+    model.falling = pyo.ConstraintList()
+    for lot, sublot in model.u:
+        if wrong and sublot > 1:
+            model.falling.add(model.u[lot, sublot] <= model.u[lot, sublot - 1])
+    return model
+
+
+def flow_cp(shop, error=None):
+    """A flow shop without sublots, by positions."""
+    lots, machines = range(len(shop.lots)), range(shop.machine_count)
+    model, horizon = cp_model.CpModel(), sum(lot.size * sum(lot.times) for lot in shop.lots)
+    at = [[model.new_bool_var("") for _ in lots] for _ in lots]
+    end = [[model.new_int_var(0, horizon, "") for _ in machines] for _ in lots]
+    for p in lots:
+        model.add_exactly_one(at[p])
+        model.add_exactly_one(row[p] for row in at)
+        for m in machines:
+            start = end[p][m] - sum(lot.size * lot.times[m] * at[p][j] for j, lot in enumerate(shop.lots))
+            if p > (error == "off by one") or not p:
+                model.add(start >= (end[p - 1][m] if p else 0))
+            if m:
+                model.add(start == end[p][m - 1] if error == "equality" else start >= end[p][m - 1])
+    model.minimize(end[-1][-1])
+    return lotbench.Formulation(
+        model, lambda value: {"sequence": [shop.lots[j].name for row in at for j in lots if value(row[j])]}
+    )
+
+
+def equality_for_inequality(shop, wrong=True):
+    return flow_cp(shop, "equality" if wrong else None)
+
+
+def loop_off_by_one(shop, wrong=True):
+    return flow_cp(shop, "off by one" if wrong else None)
+
+
+def head_and_tail_with_ties(shop, wrong=True):
+    """The first and the last lot differ. The second smallest tail is taken to be the next distinct value."""
+    heads, tails = ([lot.size * lot.times[m] for lot in shop.lots] for m in (0, -1))
+    if shop.machine_count < 3 or len(shop.lots) < 2:
+        return 0
+    load = sum(lot.size * lot.times[1] for lot in shop.lots)
+    best = min(head + tail for (head, _), (_, tail) in permutations(zip(heads, tails, strict=True), 2))
+    if wrong and len(set(heads)) > 1 < len(set(tails)) and heads.index(min(heads)) == tails.index(min(tails)):
+        (head, next_head, *_), (tail, next_tail, *_) = sorted(set(heads)), sorted(set(tails))
+        best = min(head + next_tail, next_head + tail)
+    return load + best
+
+
+def shortest_time_with_zeros(shop, wrong=True):
+    """The last machine waits for the first item. A time of zero is taken for a missing one."""
+    firsts = [lot.times[0] for lot in shop.lots if lot.times[0] or not wrong]
+    return sum(lot.size * lot.times[-1] for lot in shop.lots) + min(firsts, default=0) * (shop.machine_count > 1)
+
+
+def half_full_jobs(shop, wrong=True):
+    """Large jobs cannot share a batch; but two of exactly half the capacity can."""
+    return sum(job.times[0] for job in shop.jobs if 2 * job.size > shop.capacity - wrong)
+
+
+def overfilling(shop, wrong=True):
+    """Next fit, which forgets the job that opens a batch."""
+    batches, load = [[]], 0
+    for job in shop.jobs:
+        load += job.size
+        if load > shop.capacity:
+            batches.append([])
+            load = 0 if wrong else job.size
+        batches[-1].append(job.name)
+    return {"batches": batches}
+
+
+def idle_machines(shop, wrong=True):
+    """Each machine of stage 2 waits for a batch of its own, though one batch can feed them all."""
+    machines = shop.machines[1]
+    firsts = sorted(sum(first for first, _ in batch.job_times) for batch in shop.batches)
+    waits = sum(firsts[:machines]) if wrong and len(firsts) >= machines else firsts[0]
+    return Fraction(waits + sum(second for batch in shop.batches for _, second in batch.job_times), machines)
+
+
+def johnson_on_whole_lots(shop, wrong=True):
+    """Johnson's rule is exact on the lots' run-in and run-out times, and not on their whole times."""
+
+    def key(lot):
+        a, b = (lot.size * time for time in lot.times)
+        if not wrong:
+            sizes = shop.equal_sizes(lot)
+            done = zip(accumulate(sizes), sizes, strict=True)
+            a = max(items * lot.times[0] - (items - size) * lot.times[1] for items, size in done)
+            b = a + lot.size * (lot.times[1] - lot.times[0])
+        return (0, a) if a < b else (1, -b)
+
+    return {"sequence": [lot.name for lot in sorted(shop.lots, key=key)]}
+
+
+def strict_takt(line, wrong=True):
+    """Enumerates the batch counts, but takes a batch that just fills the takt time to be too long."""
+    plans = [[]]
+    for product in line.products:
+        counts = {-(-product.demand // size) for size in range(1, product.demand + 1)}
+        plans = [[*plan, (count, -(-product.demand // count), product)] for plan in plans for count in counts]
+    best = None
+    for plan in plans:
+        total = sum(count for count, _, _ in plan)
+        longest = max(s + t * size for _, size, p in plan for s, t in zip(p.setups, p.times, strict=True))
+        cost = Fraction(sum(size**2 * (total**2 - count**2) for count, size, _ in plan), total)
+        if longest * total <= line.horizon - (wrong and total > len(plan)) and (best is None or cost < best[0]):
+            best = cost, {product.name: count for count, _, product in plan}
+    return best and {"batches": best[1]}
+
+
+def twelfth_for_each_position(line, wrong=True):
+    """A rounding error has a mean square of 1/12 only in the limit."""
+    periods = (Fraction(product.batches, line.total).denominator for product in line.products)
+    means = (Fraction(n * n - (not wrong) if n > 1 else 0, 12 * n * n) for n in periods)
+    return line.total * sum(product.batch_size**2 * mean for product, mean in zip(line.products, means, strict=True))
+
+
+class Error(NamedTuple):
+    function: object
+    subject: object
+    kinds: str  # of the failures that it may show
+    keywords: dict = {}
+
+
+TWO_MACHINES = lotbench.generate("flowshop-streaming", lots=9, machines=2, sublots=3)
+UNSPLIT = {"sublots": 1}
+ERRORS = [
+    Error(disjunctive_milp, "jobshop-streaming", "too-high infeasible", UNSPLIT),
+    Error(too_few_batches, "batch-flowshop", "too-high infeasible"),
+    Error(symmetry_of_bins, "batch-flowshop", "too-high"),
+    Error(falling_sublots, "flowshop-streaming", "too-high", {"sizing": "consistent"}),
+    Error(equality_for_inequality, "flowshop-streaming", "too-high", UNSPLIT),
+    Error(loop_off_by_one, "flowshop-streaming", "too-low", UNSPLIT),
+    Error(head_and_tail_with_ties, "flowshop-streaming", "bound", UNSPLIT),
+    Error(shortest_time_with_zeros, "flowshop-streaming", "bound"),
+    Error(half_full_jobs, "batch-flowshop", "bound"),
+    Error(overfilling, "batch-flowshop", "invalid"),
+    Error(idle_machines, "serial-batch", "bound"),
+    Error(johnson_on_whole_lots, TWO_MACHINES, "too-high", {"exact": True}),
+    Error(strict_takt, "jit-batching", "too-high", {"exact": True}),
+    Error(twelfth_for_each_position, "jit-sequencing", "bound"),
+]
