@@ -22,6 +22,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     for name, summary in ACTIONS.items():
         action = actions.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         action.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+        if name != "list":
+            action.add_argument(
+                "--plugin", action="append", default=[], metavar="FILE", help="as one of the study's `plugins`"
+            )
         if name == "report":
             action.add_argument("out", metavar="DIR", help="the study's folder")
         elif name != "list":

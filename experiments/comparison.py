@@ -7,7 +7,7 @@ from typing import Any
 from lotbench.catalogue.entries import Method
 from lotbench.conclusion import refutation
 from lotbench.errors import InputError, SolverError, TooLarge, shown, unknown
-from lotbench.exact import exact
+from lotbench.exact import exact, plain
 from lotbench.execution import Progress, checked_budget, execute
 from lotbench.notes import caution, note
 from lotbench.plugins.resolving import method_for
@@ -53,6 +53,11 @@ def compare(
     if not rows:
         raise InputError("none of the methods could be run")
     return rows
+
+
+def absolute_gap(objective: float | None, bound: float | None) -> float | None:
+    """It has a meaning also where the bound is not positive."""
+    return None if objective is None or bound is None else plain(max(0, exact(objective) - exact(bound)))
 
 
 def _shared_settings(settings: Mapping[str, str], entrants: Sequence[Method]) -> dict[Method, dict[str, Any]]:
@@ -112,6 +117,7 @@ def _shared_options(budget: Budget, families: Sequence[str]) -> dict[str, dict[s
 def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
     best = max((result.bound for result in results if result.bound is not None), default=None)
     shortest = min((result.objective for result in results if result.objective is not None), default=None)
+    longest = max((result.objective for result in results if result.objective is not None), default=None)
     rows = []
     for result in results:
         row = {key: getattr(result, key) for key in _KEYS} | {"best_bound": best, "gap_to_best_bound": None}
@@ -120,6 +126,9 @@ def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
                 raise SolverError(f"the bound {best} is above the checked solution of {result.method}")
             row["gap_to_best_bound"] = relative_gap(exact(result.objective), exact(best))
         row |= {key: getattr(result, key) for key in _LATER_KEYS}
+        row |= {"absolute_gap": absolute_gap(result.objective, best), "rdi": None}
+        if result.objective is not None and shortest is not None and longest is not None:
+            row["rdi"] = (result.objective - shortest) / (longest - shortest) if longest > shortest else 0.0
         if not result.refuted and result._testimony.is_refuted_by(shortest):
             caution(cause := refutation(result.method, result.claimed_bound, shortest))
             row |= {"refuted": True, "message": " ".join(filter(None, [result.message, cause]))}

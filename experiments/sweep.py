@@ -6,6 +6,7 @@ from typing import Any
 
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
+from lotbench.experiments.comparison import absolute_gap
 from lotbench.instances import from_dict
 from lotbench.notes import note
 from lotbench.plugins.resolving import method_for
@@ -39,7 +40,8 @@ def sweep(
         if result.objective is not None and (best is None or result.objective < (best.objective or 0)):
             best = result
         keys = (*_KEYS, "claimed_bound", "message") if method.is_users else _KEYS
-        yield {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
+        row = {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
+        yield row | {"absolute_gap": absolute_gap(result.objective, result.bound)}
         if result.stopped_by == "interrupt":
             return
 

@@ -50,6 +50,12 @@ def grid(name: str, title: str, remark: str, frame: pd.DataFrame, columns: Mappi
     )
 
 
+def labelled(runs: pd.DataFrame) -> pd.DataFrame:
+    """With the labels as a table shows them: a changed model is never taken for a method of the instance as given."""
+    is_changed = runs["method"].isin(runs.loc[runs["changed_model"], "method"])
+    return runs.assign(method=runs["method"].mask(is_changed, runs["method"] + " (changed model)"))
+
+
 def _cell(value: Any, code: str) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"

@@ -32,7 +32,7 @@ def half_width(values: pd.Series) -> float:
 
 
 def friedman(table: pd.DataFrame) -> tuple[pd.Series, float, float, int]:
-    """Mean ranks, the statistic, its p-value, and the instances that all methods ran on. A failure ranks last."""
+    """Mean ranks, the statistic, its p-value, and the instances that all methods ran on. No solution ranks last."""
     complete = table.dropna()
     ranks = complete.round(12).rank(axis=1)
     count, methods = ranks.shape

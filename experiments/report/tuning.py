@@ -8,6 +8,7 @@ import pandas as pd
 
 from lotbench.experiments.report import figures, statistics
 from lotbench.experiments.report.exhibits import Drawing, Grid, grid
+from lotbench.experiments.report.scales import scale_of
 
 
 def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iterator[Grid | Drawing]:
@@ -15,7 +16,7 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
     own = runs[runs["method"].isin(list(trials))]
     # A block, that is an instance with a seed, counts only if every trial gave a solution on it.
     blocks = own.groupby(["instance", "seed"])["objective"]
-    data = own[(blocks.transform("count") == len(trials)) & (own["best_known"] > 0)]
+    data = own[blocks.transform("count") == len(trials)]
     left_out = blocks.ngroups - len(data) // len(trials)
     balance = f" {left_out} pairs of instance and seed are left out, since a trial has no solution there yet." * bool(
         left_out
@@ -31,17 +32,19 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
         for column, factor in factors.items()
     }
     data = data.assign(**{column: data["method"].map(level) for column, level in levels.items()})
-    response = "above_best"
+    scale = scale_of(data)
+    response = scale.column
     if tuning["design"] == "l9":
-        ratios = data.groupby(["method", "hash"], sort=False)["objective"].transform(statistics.signal_to_noise)
+        losses = data["objective"] if scale.is_relative else 1 + data["rdi"]  # a square needs them positive
+        ratios = losses.groupby([data["method"], data["hash"]], sort=False).transform(statistics.signal_to_noise)
         data, response = data.assign(ratio=ratios), "ratio"
-    measures = {"ratio": ("S/N, dB", ".4f"), "above_best": ("above best %", "%"), "seconds": ("seconds", ".3f")}
+    measures = {"ratio": ("S/N, dB", ".4f"), scale.column: (scale.header, scale.code), "seconds": ("seconds", ".3f")}
     present = [key for key in measures if key in data]
     by_trial = data.groupby(list(factors), sort=False)[present].mean().reset_index()
     yield grid(
         f"{name}-trials",
         f"Trials of {label}",
-        "Means over instances and seeds." + balance,
+        "Means over instances and seeds." + scale.remark + balance,
         by_trial,
         {key: (key, "") for key in factors} | measures,
     )
@@ -53,12 +56,14 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
     extreme = effects.groupby("factor")[response].transform("max" if response == "ratio" else "min")
     effects["best"] = (effects[response] == extreme).map({True: "best", False: ""})
     remark = (
-        "S/N is −10·log10 of the mean squared objective on an instance, averaged over instances; higher is better."
-        * (response == "ratio")
-    )
+        f"S/N is −10·log10 of the mean square of {'the objective' if scale.is_relative else '1 + RDI'} on an instance, "
+        "averaged over instances; higher is better."
+    ) * (response == "ratio")
     columns = {"factor": ("factor", ""), "level": ("level", ""), **measures, "best": ("", "")}
     yield grid(f"{name}-effects", f"Main effects of {label}", remark, effects, columns)
-    yield Drawing(f"{name}-effects", f"Main effects of {label}", "", partial(figures.main_effects, effects, response))
+    yield Drawing(
+        f"{name}-effects", f"Main effects of {label}", "", partial(figures.main_effects, effects, response, scale)
+    )
     if response != "ratio":
         columns = {
             "source": ("source", ""),
@@ -67,7 +72,8 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
             "F": ("F", ".2f"),
             "p": ("p", ".3g"),
         }
-        remark = "The response is the distance from the best known, with instances as blocks." + balance
+        measure = "the distance from the best known" if scale.is_relative else "the RDI"
+        remark = f"The response is {measure}, with instances as blocks." + balance
         yield grid(
             f"{name}-anova", f"ANOVA of {label}", remark, statistics.anova(data, list(factors), response), columns
         )
@@ -77,5 +83,5 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
                 f"{name}-interactions",
                 f"Interactions of {label}",
                 "Lines that are not parallel interact.",
-                partial(figures.interactions, data, shown),
+                partial(figures.interactions, data, shown, scale),
             )

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import os
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 
@@ -11,14 +12,21 @@ import jinja2
 import pandas as pd
 
 from lotbench.errors import InputError
-from lotbench.experiments.report import comparing, latex, tuning
+from lotbench.experiments.report import bounds, comparing, latex, mishaps, models, tuning
 from lotbench.experiments.report.exhibits import Drawing, Grid
-from lotbench.experiments.report.frame import CLOSE, FAILED, finished, planned_runs
+from lotbench.experiments.report.frame import FAILED, finished, is_above, planned_runs
+from lotbench.experiments.report.scales import scale_of
 from lotbench.experiments.study.store import Store, reading
 from lotbench.formats.output import write_text
 from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.words import printable
 from lotbench.plots.chart import drawing
+
+# Exhibits that a later report of the same folder may lack.
+_OCCASIONAL = (
+    *("paper-[0-9]*", "tuning-[0-9]*", "failures", "methods", "classes", "friedman", "wilcoxon"),
+    *("models", "models-classes", "bounds", "bounds-classes", "refuted", "profiles", "boxes", "convergence"),
+)
 
 
 def report_study(folder: str | os.PathLike[str]) -> Path:
@@ -27,13 +35,7 @@ def report_study(folder: str | os.PathLike[str]) -> Path:
     with reading(folder) as store:
         about, planned = store.about(), planned_runs(store)
         runs = finished(planned)
-        exhibits: list[Grid | Drawing] = []
-        if len(runs):
-            for number, experiment in enumerate(about["tunings"], 1):
-                exhibits += tuning.exhibits(runs, experiment, number)
-            exhibits += [] if about["tunings"] else comparing.exhibits(runs, store)
-        if runs["status"].isin(FAILED).any():
-            exhibits.insert(0 if about["tunings"] else 1, comparing.failures(runs))
+        exhibits, outputs = list(_exhibits(runs, store)) if len(runs) else [], mishaps.outputs(runs, store)
         facts = _facts(runs, len(planned), store)
     write_sheet(
         folder / "runs.csv", list(runs.columns), runs.astype(object).where(runs.notna(), None).to_numpy().tolist()
@@ -43,7 +45,7 @@ def report_study(folder: str | os.PathLike[str]) -> Path:
             (folder / subfolder).mkdir(exist_ok=True)
         except OSError as error:
             raise InputError(f"{folder / subfolder}: cannot be written: {error.strerror}") from None
-        for pattern in ("paper-[0-9]*", "tuning-[0-9]*", "failures", "classes", "friedman", "wilcoxon"):
+        for pattern in _OCCASIONAL:
             for outdated in (folder / subfolder).glob(f"{pattern}.{suffix}"):
                 outdated.unlink(missing_ok=True)
     tables = {grid.name: latex.table(grid) for grid in exhibits if isinstance(grid, Grid) and grid.rows}
@@ -55,12 +57,29 @@ def report_study(folder: str | os.PathLike[str]) -> Path:
     page = jinja2.Environment(
         autoescape=True, trim_blocks=True, finalize=lambda value: printable(str(value))
     ).from_string(template)
-    conflicts = runs.loc[runs["best_bound"] > runs["best_known"] * (1 + CLOSE), "instance"].unique()
+    alarms = {
+        "conflicts": list(runs.loc[is_above(runs["best_bound"], runs["best_known"]), "instance"].unique()),
+        "refuted": list(runs.loc[runs["refuted"], "method"].unique()),
+    }
     write_text(
         folder / "report.html",
-        page.render(about=about, facts=facts, exhibits=exhibits, images=images, conflicts=list(conflicts)),
+        page.render(about=about, facts=facts, exhibits=exhibits, images=images, outputs=outputs, **alarms),
     )
     return folder / "report.html"
+
+
+def _exhibits(runs: pd.DataFrame, store: Store) -> Iterator[Grid | Drawing]:
+    tunings, scale, methods = store.about()["tunings"], scale_of(runs), runs[runs["role"] == "method"]
+    if len(methods) and not tunings:
+        yield from comparing.tables(methods, scale)
+    if runs["status"].isin(FAILED).any():
+        yield mishaps.failures(runs)
+    for number, experiment in enumerate(tunings, 1):
+        yield from tuning.exhibits(runs, experiment, number)
+    yield from models.exhibits(runs, scale)
+    yield from bounds.exhibits(runs, scale, store.about().get("our_bounds", []))
+    if len(methods) and not tunings:
+        yield from comparing.exhibits(methods, store, scale)
 
 
 def _image(exhibit: Drawing, folder: Path) -> str:

@@ -2,48 +2,27 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lotbench.catalogue import problem_of
+from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError, shown
-from lotbench.execution import checked_budget, require_solver
-from lotbench.experiments.study import user_code
+from lotbench.execution import require_solver
+from lotbench.experiments.study.bound_runs import bound_named
 from lotbench.experiments.study.cases import Case, cases_of, crossed
-from lotbench.experiments.study.specification import Contender, Quick, Study, Tuning
-from lotbench.parameters import settle
+from lotbench.experiments.study.entrants import Entrant, entrants_of
+from lotbench.experiments.study.own_problems import OwnProblem, load_plugins, own_problem
+from lotbench.experiments.study.specification import BoundEntry, Contender, Quick, Study, Tuning
+from lotbench.problems.base import Instance
 from lotbench.problems.fields import as_json
 from lotbench.run import Budget
 from lotbench.solvers import choice
 from lotbench.solvers.families import family_of
 
 MOST_RUNS = 2_000_000
-L9 = (
-    (0, 0, 0, 0),
-    (0, 1, 1, 1),
-    (0, 2, 2, 2),
-    (1, 0, 1, 2),
-    (1, 1, 2, 0),
-    (1, 2, 0, 1),
-    (2, 0, 2, 1),
-    (2, 1, 0, 2),
-    (2, 2, 1, 0),
-)
-
-
-@dataclass
-class Entrant:
-    """A method with all its settings. `content` is what a worker needs, and all that its results depend on."""
-
-    label: str
-    content: dict[str, Any]
-    seeds: Sequence[int]
-    files: list[Path] = field(default_factory=list)
-    is_optional: bool = False
 
 
 class Task(NamedTuple):
@@ -59,6 +38,7 @@ class Plan:
     tasks: list[Task]
     about: dict[str, Any]  # what the report needs beside the runs
     memory_limit: int | None
+    own_problems: dict[str, OwnProblem] = field(default_factory=dict)
 
 
 def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None) -> Plan:
@@ -66,24 +46,34 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
     tunings = study.tune or tuple(
         Tuning.model_validate(as_json(method)) for method in study.methods if len(crossed(method.settings)) > 1
     )
-    blocks: Sequence[Contender] = tunings if tune else study.methods
+    sections: dict[str, Sequence[Contender]] = {"methods": study.methods, "bounds": study.bounds}
+    if tune:
+        sections = {"tune" if study.tune else "methods": tunings}
+    blocks = {f"{key}[{position}]": block for key in sections for position, block in enumerate(sections[key])}
     if not blocks:
         raise InputError(
-            "expected a [[tune]] block whose `settings` are lists" if tune else "methods: expected at least one"
+            "expected a [[tune]] block whose `settings` are lists"
+            if tune
+            else "methods: expected at least one, or bounds"
         )
     about: dict[str, Any] = {"title": study.title or path.stem, "summary": study.summary, "quick": quick, "tunings": []}
     about["published"] = [] if tune else [as_json(entry) for entry in study.published]
+    about |= {"bounds": [], "our_bounds": []}
+    plugins, own = load_plugins(study.plugins, folder), dict[str, OwnProblem]()
     tasks: list[Task] = []
     labels: set[str] = set()
     cases: dict[int, list[Case]] = {}
-    for position, block in enumerate(blocks):
+    for place, block in blocks.items():
         sets = getattr(block, "instances", ()) or (brief.instances if brief and data is None else ()) or study.instances
         if data is None and any("{data}" in entry.files for entry in sets):
             raise InputError(f"this study needs --data: {study.data or 'a folder or file of instances'}")
         if id(sets) not in cases:
             cases[id(sets)] = cases_of(sets, folder, data, brief.count if brief else None)
+            for problem in (problem_of(case.instance) for case in cases[id(sets)]):
+                if problem.name not in BUILT_IN and problem.name not in own:
+                    own[problem.name] = own_problem(problem, plugins, folder)
         try:
-            entrants = list(_entrants(block, study, brief, folder))
+            entrants = list(entrants_of(block, study, brief, folder))
             for entrant in entrants:
                 if entrant.label in labels:
                     raise InputError(
@@ -92,9 +82,12 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
                 labels.add(entrant.label)
                 if len(tasks) + len(cases[id(sets)]) * len(entrant.seeds) > MOST_RUNS:
                     raise InputError(f"the study has more than {MOST_RUNS:,} runs; split it")
-                tasks += _tasks(entrant, cases[id(sets)])
+                tasks += _tasks(entrant, cases[id(sets)], own)
         except InputError as error:
-            raise InputError(f"{'tune' if tune and study.tune else 'methods'}[{position}]: {error}") from None
+            raise InputError(f"{place}: {error}") from None
+        if isinstance(block, BoundEntry):
+            about["bounds"] += [entrant.label for entrant in entrants]
+            about["our_bounds"] += [entrant.label for entrant in entrants if entrant.culprit is None]
         if isinstance(block, Tuning):
             factors = {
                 key: value for key, value in block.settings.items() if isinstance(value, list) and len(value) > 1
@@ -106,64 +99,10 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
     if not tasks:
         raise InputError("the study has no runs")
     order = {name: place for place, name in enumerate(dict.fromkeys(task.case.name for task in tasks))}
-    return Plan(folder, sorted(tasks, key=lambda task: order[task.case.name]), about, study.memory_limit)
+    return Plan(folder, sorted(tasks, key=lambda task: order[task.case.name]), about, study.memory_limit, own)
 
 
-def _entrants(block: Contender, study: Study, brief: Quick | None, folder: Path) -> Iterator[Entrant]:
-    limit = study.time_limit if block.time_limit is None else block.time_limit
-    seeds = list(dict.fromkeys(study.seeds if block.seeds is None else block.seeds))[: 1 if brief else None]
-    iterations = study.iterations if block.iterations is None else block.iterations
-    given = (
-        min(limit, brief.time_limit) if brief else limit,
-        iterations,
-        min(seeds, default=0),
-        block.threads or study.threads,
-    )
-    budget = asdict(checked_budget(*given, block.solver, block.solver_options))
-    del budget["seed"], budget["solver_log"]
-    if not budget["solver_options"]:  # stored runs were keyed without it
-        del budget["solver_options"]
-    files = [folder / name for name in block.needs]
-    content: dict[str, Any] = {"budget": budget}
-    if block.name is None:
-        if not (folder / block.command[0]).is_file() and shutil.which(block.command[0]) is None:
-            raise InputError(f"command: the program {shown(block.command[0])} is neither in {folder} nor on the path")
-        files += user_code.command_sources(folder, block.command)
-        content |= {"command": list(block.command), "source": user_code.file_digest(files)}
-    elif ":" in block.name:
-        file, _, function = block.name.rpartition(":")
-        source, sources = user_code.function_sources(folder, file, function)
-        content |= {"file": file, "function": function, "source": source + user_code.file_digest(files)}
-        files += sources
-    else:
-        content |= {"name": block.name}
-    for settings, words in _trials(block):
-        label = " ".join(filter(None, [block.label or block.name or block.command[0], words]))
-        yield Entrant(
-            label,
-            content | {"settings": json.loads(json.dumps(settings, default=str))},
-            seeds,
-            files,
-            block.where_it_applies,
-        )
-
-
-def _trials(block: Contender) -> list[tuple[dict[str, Any], str]]:
-    trials = crossed(block.settings)
-    if not isinstance(block, Tuning):
-        return trials
-    factors = {key: value for key, value in block.settings.items() if isinstance(value, list) and len(value) > 1}
-    if not factors:
-        raise InputError("settings: expected at least one list of levels")
-    if block.design == "factorial":
-        return trials
-    if len(factors) > 4 or any(len(levels) != 3 for levels in factors.values()):
-        raise InputError("settings: the L9 design takes up to four factors of three levels each")
-    rows = [{key: levels[level] for (key, levels), level in zip(factors.items(), row, strict=False)} for row in L9]
-    return [trial for trial in trials if {key: trial[0][key] for key in factors} in rows]
-
-
-def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
+def _tasks(entrant: Entrant, cases: Sequence[Case], own: dict[str, OwnProblem]) -> Iterator[Task]:
     """One of ours is checked against each instance now, not when its turn comes."""
     content = entrant.content
     described = json.dumps(content, sort_keys=True)
@@ -171,19 +110,37 @@ def _tasks(entrant: Entrant, cases: Sequence[Case]) -> Iterator[Task]:
     if "name" in content:
         choice.make_ready(family_of(budget.solver), replace(budget, solver_options={}))
     for case in cases:
-        if "name" in content:
-            problem = problem_of(case.instance)
-            if entrant.is_optional and content["name"] not in (
-                method.name for method in problem.methods_for(case.instance)
-            ):
-                continue
-            try:
-                method = problem.method(content["name"], case.instance)
-                settle(method.parameters, content["settings"], f"method {content['name']!r}")
-            except InputError as error:
-                raise InputError(f"on {shown(case.name)}: {error}") from None
-            if budget.solver_options and method not in checked:
-                require_solver(case.instance, method, budget)
-                checked.add(method)
+        if entrant.is_optional and not _applies(content, case.instance):
+            continue
+        try:
+            method = _catalogued(content, case.instance)
+        except InputError as error:
+            raise InputError(f"on {shown(case.name)}: {error}") from None
+        if method is not None and budget.solver_options and method not in checked:
+            require_solver(case.instance, method, budget)
+            checked.add(method)
+        subject = case.hash + (own[case.instance.problem].digest if case.instance.problem in own else "")
         for seed in entrant.seeds:
-            yield Task(hashlib.sha256(f"{case.hash}{described}{seed}".encode()).hexdigest()[:32], case, entrant, seed)
+            yield Task(hashlib.sha256(f"{subject}{described}{seed}".encode()).hexdigest()[:32], case, entrant, seed)
+
+
+def _applies(content: dict[str, Any], instance: Instance) -> bool:
+    if (name := content.get("bound") or content.get("name")) is None:
+        return True
+    entries = problem_of(instance).bounds if "bound" in content else problem_of(instance).methods
+    return any(entry.name == name and entry.refusal(instance) is None for entry in entries)
+
+
+def _catalogued(content: dict[str, Any], instance: Instance) -> Method | None:
+    """The catalogue's method, if the entrant is one. Raises InputError if it, or a bound, cannot run as given."""
+    if "bound" in content:
+        bound_named(instance, content["bound"])
+    if "name" not in content:
+        return None
+    method = problem_of(instance).method(content["name"], instance)
+    if "relaxed" in content and not (method.model and method.uses_solver):
+        others = [each.name for each in problem_of(instance).methods_for(instance) if each.model and each.uses_solver]
+        raise InputError(f"{method.name!r} has no LP relaxation. Models that have one: {', '.join(others) or 'none'}")
+    # A user's model is imported by the workers, from the study's folder.
+    method.settle(content["settings"] | ({"model": None} if "source" in content else {}))
+    return method

@@ -2,20 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from lotbench.errors import InputError
 from lotbench.execution import available_cores
-from lotbench.experiments.study import executors, store, user_code
+from lotbench.experiments.study import executors, store
 from lotbench.experiments.study.plan import Plan, Task, plan_of
+from lotbench.experiments.study.requests import requests_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.notes import note
 from lotbench.parameters import Parameter
 
 PathLike = str | os.PathLike[str]
+MOST_LINES_TOLD = 15
 
 
 def run_study(
@@ -43,11 +45,12 @@ def run_study(
     with store.writing(Path(out)) as stored:
         stored.adopt(plan)
         finished = stored.finished()
-        waiting = list({task.key: task for task in plan.tasks if task.key not in finished}.values())
+        by_key = {task.key: task for task in plan.tasks if task.key not in finished}
+        waiting, told = list(by_key.values()), set[tuple[str, bool]]()
         reused, counts = sum(task.key in finished for task in plan.tasks), Counter[str]()
         note(_forecast(plan, waiting, reused, None if scheduler else workers))
         if waiting:
-            requests = _requests(plan, waiting, with_files=scheduler is not None)
+            requests = requests_of(plan, waiting, with_files=scheduler is not None)
             batches = (
                 executors.on_dask(requests, scheduler, threads)
                 if scheduler
@@ -57,6 +60,8 @@ def run_study(
                 for batch in batches:
                     stored.record(batch)
                     counts.update(row["status"] for _, row in batch)
+                    for key, row in batch:
+                        _tell(by_key[key], row, told)
                     if progress is not None:
                         progress(counts.total(), len(waiting))
     return {
@@ -81,18 +86,13 @@ def _forecast(plan: Plan, waiting: list[Task], reused: int, workers: int | None)
     )
 
 
-def _requests(plan: Plan, tasks: list[Task], with_files: bool) -> Iterator[executors.Keyed]:
-    extras: dict[str, dict[str, Any]] = {}
-    every_source = user_code.digest(sorted({task.entrant.content.get("source", "").encode() for task in plan.tasks}))
-    for task in tasks:
-        entrant = task.entrant
-        if entrant.label not in extras:
-            place = (
-                {"files": user_code.packed(plan.folder, entrant.files)} if with_files else {"folder": str(plan.folder)}
-            )
-            home = Path(entrant.content.get("file", "")).parent
-            extras[entrant.label] = {**place, "folder_key": f"{home}{every_source}", "memory_limit": plan.memory_limit}
-        yield (
-            task.key,
-            {**entrant.content, **extras[entrant.label], "instance": task.case.instance.to_dict(), "seed": task.seed},
-        )
+def _tell(task: Task, row: dict[str, Any], told: set[tuple[str, bool]]) -> None:
+    """Show each method's first failure and its first output. The report has more."""
+    result = row.get("result") or {}
+    is_bad = row["status"] in ("error", "invalid") or bool(result.get("refuted"))
+    if (is_bad or result.get("output")) and (task.entrant.label, is_bad) not in told:
+        told.add((task.entrant.label, is_bad))
+        heading = f"{task.entrant.label} on {task.case.name}, seed {task.seed}"
+        lines = (result.get("output") or "").split("\n")[-MOST_LINES_TOLD:]
+        told_lines = [f"    {line[:300]}" for line in lines if line]
+        note("\n".join([f"{heading}: {row.get('message')}" if is_bad else f"{heading}, printed:", *told_lines]))

@@ -61,8 +61,29 @@ class Contender(Form):
     def _is_one_thing(self) -> Self:
         if (self.name is None) == (not self.command):
             raise ValueError("expected either `name` or `command`")
-        if self.solver_options and (self.name is None or ":" in self.name):
-            raise ValueError("`solver_options` go with a method of lotbench; your own code takes `settings`")
+        if self.solver_options and self.name is None:
+            raise ValueError("`solver_options` go with a method or a function; a program takes `settings`")
+        return self
+
+
+class BoundEntry(Contender):
+    """One of lotbench's bounds, a user's function or program, or the LP relaxation of a `model`."""
+
+    model: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_model_means_its_lp(cls, given: Any) -> Any:
+        return {"name": "lp"} | given if isinstance(given, dict) and "model" in given else given
+
+    @model_validator(mode="after")
+    def _takes_what_it_is_given(self) -> Self:
+        if self.model is not None and self.name != "lp":
+            raise ValueError("`model` stands for that model's LP relaxation; leave `name` out")
+        is_ours = self.name is not None and ":" not in (self.model or self.name)
+        refused = {"solver", "solver_options"} if is_ours or self.model else set()
+        if extra := self.model_fields_set & (refused | ({"settings", "needs"} if is_ours else set())):
+            raise ValueError(f"this bound takes no `{min(extra)}`")
         return self
 
 
@@ -108,8 +129,10 @@ class Study(Form):
     threads: Count = 1
     memory_limit: Count | None = None
     data: Name | None = None  # what `{data}` in `files` stands for, and where to get it
+    plugins: Names = ()
     instances: tuple[InstanceSet, ...]
     methods: tuple[Contender, ...] = ()
+    bounds: tuple[BoundEntry, ...] = ()
     tune: Annotated[tuple[Tuning, ...], BeforeValidator(as_list)] = ()
     published: tuple[Published, ...] = ()
     quick: Quick | None = None

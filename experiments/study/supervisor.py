@@ -16,11 +16,14 @@ from typing import IO, Any
 import psutil
 
 import lotbench
+from lotbench.conclusion import MOST_HISTORY
+from lotbench.experiments.study.transcript import MOST_KEPT, Transcript
 from lotbench.supervision import allowance
 
 Keyed = tuple[str, dict[str, Any]]  # a run's key, with its request or its row
 PREPARATION_SECONDS = 900  # imports and compilation
 POLL_SECONDS = 0.05
+MOST_KEPT_OF_A_GOOD_RUN = 2000  # characters of output
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
@@ -32,46 +35,62 @@ class Supervisor:
         self.is_closed = False
         self._scratch = tempfile.TemporaryDirectory(prefix="lotbench-", ignore_cleanup_errors=True)
         self._answers: queue.SimpleQueue[str] = queue.SimpleQueue()
-        self._code: str | None = None
+        self._transcript = Transcript(Path(self._scratch.name) / "log")
+        self._code: dict[str, str] = {}
 
     def run(self, request: dict[str, Any]) -> dict[str, Any]:
         # Users' modules of one name from two folders, or from two studies, must not meet in one process.
-        code = request.get("folder_key") if "function" in request else None
-        if self.process is not None and (self.process.poll() is not None or (code and self._code not in (None, code))):
+        code = request.get("code", {})
+        has_other_code = any(self._code.get(key, value) != value for key, value in code.items())
+        if self.process is not None and (self.process.poll() is not None or has_other_code):
             self.stop()
-        process, began = self.process or self._start(request["budget"]["threads"]), time.perf_counter()
-        self._code, megabytes = code or self._code, request.get("memory_limit") or self.default_megabytes
+        self._transcript.clear()
+        process = self.process or self._start(request["budget"]["threads"])
+        self._code |= code
         with suppress(OSError):  # a process that has died is noticed below
             print(json.dumps(request | {"scratch": self._scratch.name}), file=process.stdin, flush=True)
-        patience, cause = float(PREPARATION_SECONDS), None
+        row = self._follow(process, request)
+        return _with_output(row, self._transcript.text()) if "culprit" in request else row
+
+    def _follow(self, process: "subprocess.Popen[str]", request: dict[str, Any]) -> dict[str, Any]:
+        limit, megabytes = request["budget"]["time_limit"], request.get("memory_limit") or self.default_megabytes
+        began = looked = time.perf_counter()
+        patience, cause, salvage = float(PREPARATION_SECONDS), None, _Salvage()
         while cause is None:
             try:
                 line = self._answers.get(timeout=POLL_SECONDS)
             except queue.Empty:
-                if self.is_closed or process.poll() is not None:
-                    cause = self._death(process)
-                elif time.perf_counter() - began > patience:
-                    cause = (
-                        f"did not end within {patience:.3g} s, and was stopped; "
-                        f"its time limit is {request['budget']['time_limit']:g} s"
-                    )
-                elif _megabytes(process.pid) > megabytes:
-                    cause = f"used more than the memory limit of {megabytes} MB, and was stopped"
-                continue
-            if not line.endswith("\n"):
-                cause = self._death(process)
-            elif (row := json.loads(line)) is None:
-                began, patience = time.perf_counter(), allowance(request["budget"]["time_limit"])
+                line = None
+            if line is None:
+                cause = self._death(process, request) if self.is_closed or process.poll() is not None else None
+            elif not line.endswith("\n"):
+                cause = self._death(process, request)
+            elif (row := json.loads(line)) is None or "standing" in row:
+                began, patience = time.perf_counter(), allowance(limit)
+                salvage.keep(row or {})
+            elif "so_far" in row:
+                salvage.keep(row)
             else:
                 if row.pop("is_spent"):
                     self.stop()
-                return {"seconds": round(time.perf_counter() - began, 6)} | dict(row)
+                row = {"seconds": round(time.perf_counter() - began, 6)} | row
+                return row if "result" in row else salvage.after(row, "error")
+            if cause is None and time.perf_counter() > looked + POLL_SECONDS:
+                looked = time.perf_counter()
+                self._transcript.trim()
+                if looked - began > patience:
+                    cause = f"did not end within {patience:.3g} s, and was stopped; its time limit is {limit:g} s"
+                elif _megabytes(process.pid) > megabytes:
+                    cause = f"used more than the memory limit of {megabytes} MB, and was stopped"
+        seconds = round(time.perf_counter() - began, 6)
         self.stop()
-        return {"status": "error", "message": cause, "seconds": round(time.perf_counter() - began, 6)}
+        message = f"{request['culprit']}: {cause}" if "culprit" in request else cause
+        failure = {"status": "error", "message": message, "seconds": seconds}
+        return salvage.after(failure, "overrun" if seconds > patience else "error")
 
     def stop(self) -> None:
         """End the process with all that it started."""
-        process, self.process, self._code = self.process, None, None
+        process, self.process, self._code = self.process, None, {}
         if process is not None:
             with suppress(psutil.Error):
                 for child in psutil.Process(process.pid).children(recursive=True):
@@ -98,7 +117,7 @@ class Supervisor:
             "from lotbench.experiments.study.worker import main; main()"
         )
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, str(threads))
-        with (Path(self._scratch.name) / "log").open("w") as log:
+        with self._transcript.path.open("a") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", script],
                 stdin=subprocess.PIPE,
@@ -112,14 +131,45 @@ class Supervisor:
         threading.Thread(target=_forward, args=(self.process.stdout, self._answers), daemon=True).start()
         return self.process
 
-    def _death(self, process: "subprocess.Popen[str]") -> str:
+    def _death(self, process: "subprocess.Popen[str]", request: dict[str, Any]) -> str:
         self.stop()
-        code, words = process.wait(), ""
-        with suppress(OSError), (Path(self._scratch.name) / "log").open("rb") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - 300))
-            words = log.read().decode(errors="replace").strip()
+        code, words = process.wait(), "" if "culprit" in request else self._transcript.text()[-300:].strip()
         how = f"signal {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
         return f"its process died with {how}" + (f"; last output: {words}" if words else "")
+
+
+class _Salvage:
+    """What a run has reported, for the case that it never ends."""
+
+    def __init__(self) -> None:
+        self.row: dict[str, Any] = {}
+        self.is_standing = False
+        self.history: list[Any] = []
+
+    def keep(self, answer: dict[str, Any]) -> None:
+        if answer:
+            self.is_standing = "standing" in answer
+            self.row = answer["standing" if self.is_standing else "so_far"] | {"machine": answer["machine"]}
+            self.history += self.row["result"]["history"][-1:]
+
+    def after(self, failure: dict[str, Any], stopped_by: str) -> dict[str, Any]:
+        if not self.row:
+            return failure
+        result = self.row["result"]
+        if self.is_standing:
+            result["warnings"].append(f"The LP bound is missing: {failure['message']}")
+            return self.row
+        history = self.history[:: -(len(self.history) // MOST_HISTORY + 1)][::-1]
+        ending = {key: failure[key] for key in ("status", "message", "seconds")}
+        return self.row | failure | {"result": result | ending | {"stopped_by": stopped_by, "history": history}}
+
+
+def _with_output(row: dict[str, Any], printed: str) -> dict[str, Any]:
+    """What the process printed, followed by the run's own traceback."""
+    result = row.get("result") or {"solution": None, "versions": {}}
+    most = MOST_KEPT if row["status"] in ("error", "invalid") else MOST_KEPT_OF_A_GOOD_RUN
+    output = "\n".join(filter(None, [printed, result.get("output")])).rstrip()
+    return row | {"result": result | {"output": ("…" * (len(output) > most) + output[-most:]) or None}}
 
 
 def _forward(stream: IO[str], answers: "queue.SimpleQueue[str]") -> None:

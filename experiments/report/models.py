@@ -1,0 +1,74 @@
+"""A paper's table of MILP and CP models: size, LP bound, the solver's own bound and proofs, nodes and time."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from lotbench.experiments.report.exhibits import Grid, grid, labelled
+from lotbench.experiments.report.frame import SIZES
+from lotbench.experiments.report.scales import INDEX, Scale
+
+_REMARK = (
+    "Means of what each solver saw and showed by itself, without lotbench's bounds. Sizes are before presolve. "
+    "A proof is the solver's own, of the model as it was given."
+)
+
+
+def exhibits(runs: pd.DataFrame, scale: Scale) -> Iterator[Grid]:
+    models = labelled(runs[runs["model_status"].notna()])
+    if models.empty:
+        return
+    scale = INDEX if (models[["lp_bound", "model_bound"]] <= 0).any(axis=None) else scale
+    remark = _REMARK + " Gaps are from the best known down to the bound"
+    remark += (
+        ", as a share of the best known."
+        if scale.is_relative
+        else ", and absolute, since some bound or best value is not positive."
+    )
+    if models["changed_model"].any():
+        remark += " A changed model is another problem: its gaps are from its own objective."
+    if models["refuted"].any():
+        remark += " A model whose bound is refuted cuts off solutions, so that run has no proof and no gaps."
+    yield _table("models", "Models", remark, models, ["method"], scale)
+    if models["class"].nunique() > 1:
+        yield _table("models-classes", "Models by class", "As above.", models, ["class", "method"], scale)
+
+
+def _table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[str], scale: Scale) -> Grid:
+    reference = models["best_known"].mask(models["changed_model"], models["model_objective"]).mask(models["refuted"])
+    unit = reference.where(reference > 0) if scale.is_relative else 1
+    measured = models.assign(
+        lp_gap=(reference - models["lp_bound"]).clip(lower=0) / unit,
+        own_gap=(reference - models["model_bound"]).clip(lower=0) / unit,
+        proofs=(models["model_status"] == "optimal") & ~models["refuted"],
+    )
+    averaged = (*SIZES, "lp_bound", "lp_gap", "model_bound", "own_gap", "nodes", "model_seconds")
+    table = measured.groupby(keys, sort=False).agg(
+        runs=("key", "size"),
+        proofs=("proofs", "sum"),
+        refuted=("refuted", "sum"),
+        with_lp=("lp_bound", "count"),
+        with_bound=("model_bound", "count"),
+        **{key: (key, "mean") for key in averaged},
+    )
+    for key in ("with_lp", "with_bound"):  # shown only where a mean leaves runs out
+        table[key] = table[key].where((table[key] > 0) & (table[key] < table["runs"]))
+    table["refuted"] = table["refuted"] if table["refuted"].any() else None
+    suffix, code = (" %", "%") if scale.is_relative else ("", ".6g")
+    columns = {
+        "class": ("class", ""),
+        "method": ("model", ""),
+        "runs": ("runs", "d"),
+        **{key: (key, ".0f") for key in SIZES},
+        "lp_bound": ("LP bound", ".7g"),
+        "with_lp": ("of runs", "d"),
+        "lp_gap": (f"LP gap{suffix}", code),
+        "model_bound": ("own bound", ".7g"),
+        "with_bound": ("of runs", "d"),
+        "own_gap": (f"own gap{suffix}", code),
+        "proofs": ("own proofs", "d"),
+        "refuted": ("refuted", "d"),
+        "nodes": ("nodes", ".0f"),
+        "model_seconds": ("seconds", ".3f"),
+    }
+    return grid(name, title, remark, table.reset_index(), columns)
