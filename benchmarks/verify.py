@@ -1,6 +1,7 @@
 """How soon `verify` finds the errors in tests/planted.py, and whether it accuses a function that is right."""
 
 import sys
+import time
 from argparse import Namespace
 from pathlib import Path
 from statistics import median
@@ -31,13 +32,18 @@ VARIANTS = [
 
 def errors(options: Namespace) -> None:
     for function, subject, _, keywords in ERRORS:
-        runs = [lotbench.verify(subject, function, seed=seed, **keywords) for seed in seeds(options, 0, 10)]
+        runs, cpu = [], []
+        for seed in seeds(options, 0, 10):
+            began = time.process_time()
+            runs.append(lotbench.verify(subject, function, seed=seed, **keywords))
+            cpu.append(time.process_time() - began)
         found = [run.counterexample.instance.to_dict() for run in runs if run.counterexample]
         items = [len(data[key]) for data in found for key in ITEMS if key in data]
         times = [run.seconds for run in runs]
         print(
             f"{function.__name__}: {len(found)}/{len(runs)} found, seconds median {median(times):.2f} "
-            f"max {max(times):.2f}, at most {max(run.instances for run in runs)} instances, {max(items)} items",
+            f"max {max(times):.2f} (CPU {median(cpu):.2f}, {max(cpu):.2f}), "
+            f"at most {max(run.instances for run in runs)} instances, {max(items)} items",
             flush=True,
         )
 
@@ -73,7 +79,7 @@ def _everything(instance: lotbench.Instance, seed: int) -> object:
 
 
 def _expect_a_pass(options: Namespace, label: str, subject: str, function: object, **keywords: object) -> None:
-    limit = options.time_limit or 3
+    limit = options.time_limit or 2
     runs = [lotbench.verify(subject, function, time_limit=limit, seed=s, **keywords) for s in seeds(options, 1, 4)]
     alarms = [run.counterexample.to_dict() for run in runs if run.counterexample]
     print(f"{label}: {sum(run.instances for run in runs)} instances, {len(alarms)} false alarms", *alarms, flush=True)

@@ -83,7 +83,7 @@ def _print(outcome: Verification, saved: str | None) -> None:
         "method": outcome.method,
         "tried": f"{counted(outcome.instances, 'instance')} of {outcome.problem} in {outcome.seconds:.1f} s{ended}",
     }
-    if outcome.worst_ratio is not None:
+    if outcome.worst_ratio is not None and outcome.counterexample is None:
         facts["worst ratio"] = f"{outcome.worst_ratio:.6g} times the optimum"
     if (case := outcome.counterexample) is not None:
         facts["reason"] = str(case.reason)

@@ -20,7 +20,7 @@ from lotbench.features import Feature
 FIRST_DRAW_WITH = (0, 4, 16, 50, 120, 200, 300)  # one item, two, and so on
 FEW_ITEMS, DRAWS_FOR_FEWER = 4, 300  # a counterexample with more is worth so many draws to find a smaller one
 MOST_IDLE_DRAWS = 2000  # in a row that give nothing new
-LEAST_SHRINKING_SECONDS = 2.0
+LEAST_SHRINKING_SECONDS, USUAL_SHRINKING_SECONDS, SHRINKING_SHARE = 2, 5, 1 / 6  # the last of the time limit
 
 
 class _OutOfTime(Exception):
@@ -108,7 +108,8 @@ class Search:
         assert self.counterexample is not None
         if self.counterexample.kind == "overrun":  # each try would take seconds
             return
-        deadline, wanted = max(self._deadline, self.elapsed() + LEAST_SHRINKING_SECONDS), _nature(self.counterexample)
+        allowed = min(self._deadline - self.elapsed(), max(USUAL_SHRINKING_SECONDS, SHRINKING_SHARE * self._deadline))
+        deadline, wanted = self.elapsed() + max(allowed, LEAST_SHRINKING_SECONDS), _nature(self.counterexample)
         smallest, shrunk_from = data, {_key(data)}
 
         def fails(trial: Data) -> bool:
