@@ -1,5 +1,6 @@
 from typing import Any
 
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Objective, handles
@@ -30,6 +31,7 @@ PROBLEM = Problem(
     name="batch-flowshop",
     summary="two batch-processing machines in series",
     load_parts=_parts,
+    evaluator="evaluators.batch_flowshop:BatchFlowShopEvaluator",
     methods=(
         Method(
             "auto",
@@ -102,6 +104,7 @@ PROBLEM = Problem(
             uses_solver=True,
             scope=_BASIC,
         ),
+        *on_any_model(_BASIC),
     ),
     bounds=(
         Bound(

@@ -49,6 +49,8 @@ class Method(Declared):
 
     # Whether its model is a parameter, so that its solver is known only once it runs.
     takes_any_model: bool = field(default=False, repr=False)
+    # Whether it cannot run on its defaults, and so is not among the methods that apply to an instance.
+    needs_settings: bool = field(default=False, repr=False)
     is_users: ClassVar[bool] = False
 
     @property
@@ -107,6 +109,10 @@ class Problem:
     generator_source: str
     generator_parameters: tuple[Parameter, ...]
     plugin: str | None = None  # of a user's problem: the file or module that registers it, if it can be imported again
+    evaluator: str | None = None  # the class that `lotbench.evaluator` gives
+
+    def evaluator_class(self) -> Callable[[Instance], Any] | None:
+        return None if self.evaluator is None else load(self.evaluator)
 
     @cached_property
     def parts(self) -> Parts[Instance]:
@@ -119,7 +125,7 @@ class Problem:
         return self.parts.table
 
     def methods_for(self, instance: Instance) -> list[Method]:
-        return [method for method in self.methods if method.refusal(instance) is None]
+        return [method for method in self.methods if method.refusal(instance) is None and not method.needs_settings]
 
     def bounds_for(self, instance: Instance) -> list[Bound]:
         return [bound for bound in self.bounds if bound.refusal(instance) is None]

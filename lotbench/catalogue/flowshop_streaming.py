@@ -1,5 +1,6 @@
 from typing import Any
 
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Feature, Objective, handles
@@ -42,6 +43,7 @@ PROBLEM = Problem(
     name="flowshop-streaming",
     summary="lot streaming in a permutation flow shop",
     load_parts=_parts,
+    evaluator="evaluators.flowshop_streaming:FlowShopEvaluator",
     methods=(
         Method(
             "auto",
@@ -169,6 +171,7 @@ PROBLEM = Problem(
             f"Nawaz, Enscore and Ham (1983), as in {THESIS}",
             scope=_SEQUENCING,
         ),
+        *on_any_model(_ANY_SUBLOTS),
     ),
     bounds=(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),

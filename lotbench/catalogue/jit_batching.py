@@ -1,6 +1,7 @@
 from typing import Any
 
 from lotbench.basis import Basis
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Objective, handles
@@ -58,6 +59,7 @@ PROBLEM = Problem(
     name="jit-batching",
     summary="batch counts for production smoothing in a flow shop",
     load_parts=_parts,
+    evaluator="evaluators.jit_batching:JitBatchingEvaluator",
     methods=(
         Method(
             "auto",
@@ -108,6 +110,7 @@ PROBLEM = Problem(
             (_RULE,),
             scope=_BASIC,
         ),
+        *on_any_model(_BASIC),
     ),
     bounds=(
         Bound(

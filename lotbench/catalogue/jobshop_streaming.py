@@ -1,5 +1,6 @@
 from typing import Any
 
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Feature, Objective, handles
@@ -39,6 +40,7 @@ PROBLEM = Problem(
     name="jobshop-streaming",
     summary="lot streaming in a job shop",
     load_parts=_parts,
+    evaluator="evaluators.jobshop_streaming:JobShopEvaluator",
     methods=(
         Method(
             "auto",
@@ -87,6 +89,7 @@ PROBLEM = Problem(
             _TS_GA,
             scope=_ANY_SIZES,
         ),
+        *on_any_model(_ANY_SIZES),
     ),
     bounds=(
         Bound("load", f"{_BOUNDS}.quick:load", "the busiest machine", PAPER, scope=_ANY_SIZES),

@@ -1,6 +1,7 @@
 from itertools import product
 from typing import Any
 
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Feature, Objective, handles
@@ -59,6 +60,7 @@ PROBLEM = Problem(
     name="serial-batch",
     summary="a two-stage hybrid flow shop with serial batches",
     load_parts=_parts,
+    evaluator="evaluators.serial_batch:SerialBatchEvaluator",
     methods=(
         Method(
             "auto",
@@ -124,6 +126,7 @@ PROBLEM = Problem(
             f"{PAPER}, 3.1",
             scope=_EITHER_RELEASE,
         ),
+        *on_any_model(_EITHER_RELEASE),
     ),
     bounds=(
         Bound(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from lotbench.basis import Basis
 from lotbench.catalogue import BUILT_IN, PROBLEMS
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Parts
 from lotbench.errors import InputError, SolverError, shown
@@ -107,6 +108,8 @@ def register(
         entries.append(_Enumeration("enumerate", "exact", "", "every solution", scope=ANY_INSTANCE, every=solutions))
     if entries and all(entry.name != "auto" for entry in entries):
         entries.insert(0, replace(entries[0], name="auto", summary=f"`{entries[0].name}`"))
+    taken = {entry.name for entry in entries}
+    entries += [entry for entry in on_any_model(ANY_INSTANCE, has_default=False) if entry.name not in taken]
     parts = Parts[Own](
         instance, _Checker(name, check), None, partial(_drawn, name, generate), lambda: _Chart(name, chart)
     )

@@ -30,7 +30,7 @@ class Formulation:
     """The model's objective times this is the instance's."""
     _: KW_ONLY
     groups: Sequence[Sequence[Any]] | None = None
-    """Integer variables in groups, from the schedule's start to its end. They guide `relax-and-fix` and `lns`."""
+    """Integer variables in groups, in the order in which to decide them. They guide `relax-and-fix` and `lns`."""
     horizon: float | None = None
     """In the model's unit, a value that no variable need exceed. With it, an LP bound is worked out from the duals."""
 

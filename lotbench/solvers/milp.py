@@ -13,6 +13,17 @@ from lotbench.solvers.conditioning import conditioned, lopsided_terms
 from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
 
+# On a small part of a model, these cost HiGHS more time than they save.
+_LEAN_HIGHS = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+}
+
 
 def optimise(
     program: Program,
@@ -73,6 +84,37 @@ def optimise(
     values = None if outcome.values is None else safe.original_values(outcome.values)
     is_finished = outcome.finished and (values is not None or not safe.doubt)
     return replace(outcome, finished=is_finished, values=values, bound=safe.original_bound(outcome.bound))
+
+
+def optimise_part(
+    program: Program,
+    run: Run,
+    *,
+    seconds: float,
+    nodes: int | None,
+    threads: int,
+    start: Vector | None,
+    is_small: bool,
+    on_solution: Callable[[Vector], None] | None,
+) -> Outcome:
+    """One of many restrictions of a method's own model, by the budget's solver and with its options.
+
+    The outcome has no bound. `is_small` says that plain branching should soon be through with it.
+    """
+    safe = conditioned(program)
+    outcome = other_solvers.optimise(
+        safe.program,
+        run,
+        seconds=seconds,
+        threads=threads,
+        start=start,
+        on_solution=None if on_solution is None else lambda values: on_solution(safe.original_values(values)),
+        nodes=nodes,
+        highs_defaults=_LEAN_HIGHS if is_small else None,
+    )
+    return Outcome(
+        outcome.finished, None if outcome.values is None else safe.original_values(outcome.values), -math.inf
+    )
 
 
 def trusted(bound: float) -> Fraction:

@@ -56,6 +56,7 @@ def optimise(
     on_solution: Callable[[Vector], None] | None = None,
     on_bound: Callable[[float], None] | None = None,
     nodes: int | None = None,
+    highs_defaults: Options | None = None,
 ) -> Outcome:
     """As `highs.optimise`, by the budget's solver and with the budget's options."""
     budget, family = run.budget, family_of(run.budget.solver)
@@ -70,7 +71,7 @@ def optimise(
             start=start,
             on_solution=on_solution,
             on_bound=on_bound,
-            options=options,
+            options={**(highs_defaults or {}), **options},
             log=budget.solver_log,
         )
     left_of_run = run.remaining()

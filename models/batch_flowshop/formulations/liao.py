@@ -69,7 +69,8 @@ def build(instance: BatchFlowShop, run: Run, batch_count: int | None = None) -> 
         }
         return OwnTimes(solution, starts if len(used) == len(solution["batches"]) else {})
 
-    return TimedFormulation(model, decode, partial(_encode, data, X), unit, own_times=own_times)
+    groups = [[X[j, b] for b in batches] for j in sorted(jobs, key=lambda j: -sum(job_of[j].times))]
+    return TimedFormulation(model, decode, partial(_encode, data, X), unit, groups=groups, own_times=own_times)
 
 
 def _decode(jobs: Jobs, X: Any, batches: range, value_of: ValueOf) -> Solution:

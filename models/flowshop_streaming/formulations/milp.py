@@ -57,7 +57,8 @@ def build(instance: FlowShop, run: Run) -> Formulation:
 
     reach = float(steps.sum())  # no path through the rows takes a coefficient twice
     decode, encode = partial(_decode, instance, at), partial(_encode, instance, at)
-    return TimedFormulation(model, decode, encode, unit, horizon=reach, own_times=partial(_own_times, instance, model))
+    groups, own_times = [[at[lot, p] for lot in lots] for p in positions], partial(_own_times, instance, model)
+    return TimedFormulation(model, decode, encode, unit, groups=groups, horizon=reach, own_times=own_times)
 
 
 def _decode(instance: FlowShop, at: Any, value_of: ValueOf) -> Solution:

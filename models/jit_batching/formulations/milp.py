@@ -58,7 +58,8 @@ def build(instance: JitBatching, run: Run) -> Formulation:
         Q = sum(chosen)
         return [(z[Q], 1), *((x[Q, i, q], 1) for i, q in enumerate(chosen, 1))]
 
-    return Formulation(model, decode, encode, unit)
+    by_product = [[x[Q, i, q] for Q in totals for q in counts[Q, i]] for i in products]
+    return Formulation(model, decode, encode, unit, groups=[list(z.values()), *by_product])
 
 
 @dataclass(frozen=True)

@@ -46,9 +46,18 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
     model.objective = pyo.Objective(expr=model.makespan)
 
     coding = MilpCoding(model, data, Evaluator(instance))
-    return TimedFormulation(
-        model, coding.decode, coding.encode, data.unit, own_times=partial(coding.own_times, instance)
-    )
+    stages, own_times = _by_position(model, data), partial(coding.own_times, instance)
+    return TimedFormulation(model, coding.decode, coding.encode, data.unit, groups=stages, own_times=own_times)
+
+
+def _by_position(model: Any, data: MilpData) -> list[list[Any]]:
+    """The integer variables, to guide the heuristics. Those of a stage 1 without positions come first."""
+    found: dict[int, list[Any]] = {q: [] for q in data.positions}
+    for variable in (model.at, model.jobs, *[model.on] * data.groups_are_batches):
+        for (_, q, *_), each in variable.items():
+            found[q].append(each)
+    first_stage = [] if data.groups_are_batches else [[*model.on.values(), *model.before.values()]]
+    return first_stage + list(found.values())
 
 
 def _add_order_of_release(model: Any, data: MilpData, run: Run) -> None:

@@ -1,0 +1,97 @@
+"""From the parameter `model` to a search on it. A user's code is doubted and watched, as wherever else it runs."""
+
+import ctypes
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from lotbench.catalogue import problem_of
+from lotbench.catalogue.entries import Method
+from lotbench.errors import InputError
+from lotbench.heuristics.any_model.search import Search
+from lotbench.plugins.answers import Answers, Claiming
+from lotbench.plugins.built_models import Rebuilt
+from lotbench.plugins.functions import blaming
+from lotbench.plugins.resolving import formulation_for, method_for
+from lotbench.problems.base import Instance
+from lotbench.run import Run, Stopped
+from lotbench.solvers import choice
+from lotbench.solvers.audience import Believing
+from lotbench.solvers.formulation import Formulation
+from lotbench.supervision import GRACE_SECONDS, POLL_SECONDS
+
+Heuristic = Callable[[Search], None]
+
+
+def preload(instance: Instance) -> None:
+    for method in problem_of(instance).methods_for(instance):
+        method.builder()
+
+
+def run_on(model: Any, heuristic: Heuristic, run: Run) -> None:
+    # A changed model goes on beyond an optimal start, which may break its rules. Which it is shows only later.
+    run.stops_at_proof = False
+    method = _default(run.instance) if model is None else method_for(run.instance, model)
+    run.details["model"] = method.name
+    if method.is_users:
+        return _watched(lambda: _on_users_model(method, heuristic, run), method.name, run)
+    run.stops_at_proof = True
+    try:
+        formulation = formulation_for(method, run)
+    except InputError:
+        if run.infeasibility:  # proven on the way, which is an answer
+            return None
+        raise
+    choice.ready_for(formulation, run)
+    return heuristic(Search(method.name, formulation, Believing(formulation, run, None), run))
+
+
+def _default(instance: Instance) -> Method:
+    for method in problem_of(instance).methods_for(instance):
+        if method.model is not None and method.uses_solver:
+            return method
+    raise InputError(f"lotbench has no MILP for this {instance.problem}; set one, as in model=mine.py:build")
+
+
+def _on_users_model(method: Method, heuristic: Heuristic, run: Run) -> None:
+    with suppress(Stopped), blaming(method.name, run):
+        formulation = formulation_for(method, run)
+        if not isinstance(formulation, Rebuilt):
+            formulation = _marked(formulation, run)
+        audience = Claiming(Answers(method.name, run), formulation, None)
+        run.stops_at_proof = not audience.is_changed
+        choice.ready_for(formulation, run)
+        heuristic(Search(method.name, formulation, audience, run))
+
+
+def _marked(formulation: Formulation, run: Run) -> Formulation:
+    """While `decode` or `encode` runs, and once it has raised, the run knows that it is in the user's code."""
+
+    def marking(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def call(argument: Any) -> Any:
+            run.testimony.is_in_users_code = True
+            answer = function(argument)
+            run.testimony.is_in_users_code = False
+            return answer
+
+        return call
+
+    encode = formulation.encode
+    listed = None if encode is None else marking(lambda solution: [(each, value) for each, value in encode(solution)])
+    return replace(formulation, decode=marking(formulation.decode), encode=listed)
+
+
+def _watched(work: Callable[[], None], name: str, run: Run) -> None:
+    """On a thread that can be abandoned, since a user's code may never return."""
+    thread, overtime = threading.Thread(target=work, daemon=True), 0.0
+    thread.start()
+    while thread.is_alive():
+        thread.join(POLL_SECONDS)
+        overtime += POLL_SECONDS * run.over()
+        if overtime >= GRACE_SECONDS / 2 and run.testimony.is_in_users_code:
+            if run.stopped_by == "time-limit":
+                run.testimony.fail("overrun", f"{name} had not returned at the time limit, and was stopped.")
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(Stopped))
+            return
