@@ -2,13 +2,15 @@
 
 import subprocess
 import sys
+import timeit
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
+from time import thread_time
 from typing import Any
 
 import numba
 import numpy as np
-from harness import main, timed
+from harness import main
 
 import lotbench
 
@@ -63,7 +65,7 @@ def samples(instance: Any, ev: Any, seed: int) -> list[tuple[Any, ...]]:
 
 
 def microseconds(call: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], rounds: int) -> float:
-    """For one call from a plain loop, in the quickest round."""
+    """For one call from a plain loop, in the quickest round. CPU time, as other load slows long rounds more."""
 
     def singles() -> None:
         for (one,) in arguments:
@@ -73,7 +75,8 @@ def microseconds(call: Callable[..., Any], arguments: Sequence[tuple[Any, ...]],
         for one, two in arguments:
             call(one, two)
 
-    return min(timed(singles if len(arguments[0]) == 1 else pairs) for _ in range(rounds)) / len(arguments) * 1e6
+    loop = singles if len(arguments[0]) == 1 else pairs
+    return min(timeit.repeat(loop, timer=thread_time, number=1, repeat=rounds)) / len(arguments) * 1e6
 
 
 @numba.njit
@@ -90,7 +93,7 @@ def calls(options: Namespace) -> None:
         arrays = samples(instance, ev, options.first_seed)
         lists = [tuple(part.tolist() for part in each) for each in arrays]
         rows = tuple(np.array(part) for part in zip(*arrays, strict=True))
-        check = microseconds(lotbench.check, [(instance, dict(ev.solution(*each))) for each in arrays[:10]], 10)
+        check = microseconds(lotbench.check, [(instance, dict(ev.solution(*each))) for each in arrays[:10]], 25)
         by_list, by_array = microseconds(ev, lists, 100), microseconds(ev, arrays, 100)
         in_rows = microseconds(ev, [rows], 50) / SAMPLES
         compiled = microseconds(lambda each: _from_numba(*each), [((ev, *rows),)], 50) / SAMPLES

@@ -25,6 +25,7 @@ PROBLEM = Problem(
     name="jit-sequencing",
     summary="the level order of batches",
     load_parts=_parts,
+    evaluator="evaluators.jit_sequencing:JitSequencingEvaluator",
     methods=(
         Method(
             "auto",
