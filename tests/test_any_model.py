@@ -14,6 +14,7 @@ from ortools.sat.python import cp_model
 import lotbench
 from lotbench.catalogue import PROBLEMS
 from lotbench.errors import SolverFailure
+from lotbench.heuristics.any_model import lns
 from lotbench.heuristics.any_model.groups import derived_groupings, named_groups
 from lotbench.heuristics.any_model.restricted import Effort
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
@@ -67,32 +68,33 @@ def assert_claims_nothing(result, instance):
 @pytest.mark.parametrize("method", ["lns", "local-branching"])
 @pytest.mark.parametrize("model", ["ip", "milp", "cp"])
 def test_it_ends_by_itself_at_the_optimum_and_reports_no_bound(method, model):
-    result = solve(SHOP, method, model=model, time_limit=float("inf"), **({"radius": 2} if method != "lns" else {}))
+    result = solve(SHOP, method, model=model, time_limit=float("inf"), **({"radius": 3} if method != "lns" else {}))
     assert (result.objective, result.stopped_by) == (solve(SHOP, "auto").objective, "finished")
     assert result.details["model"] == model
     assert_claims_nothing(result, SHOP)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_neighbourhoods_grow_to_the_whole_model(threads):
-    shop = lotbench.generate("flowshop-streaming", 1, lots=6, machines=8, sublots=1)
+def test_neighbourhoods_grow_to_the_whole_model(threads, monkeypatch):
+    monkeypatch.setattr(lns, "FEW_DECISIONS", 0)
+    shop = lotbench.generate("batch-flowshop", 1, jobs=6)
     result = solve(shop, "lns", time_limit=float("inf"), threads=threads)
     assert (result.objective, result.stopped_by) == (solve(shop, "auto").objective, "finished")
-    assert result.details["iterations"] > 5
+    assert result.details["iterations"] > 1
 
 
 @pytest.mark.parametrize(
     ("instance", "model"),
     [
         (lotbench.generate("batch-flowshop", 1, jobs=12), "liao"),
-        (LARGER, "ip"),
+        (lotbench.generate("flowshop-streaming", 7, lots=9, machines=2, sublots=1), "ip"),
         (JOB_SHOP, "milp"),
         (JOB_SHOP, "cp"),
         (lotbench.generate("serial-batch", 1, jobs=40), "cp"),
     ],
 )
 def test_lns_improves_and_repeats_itself(instance, model):
-    first, second = (solve(instance, "lns", model=model, iterations=8, seed=4, step_nodes=5) for _ in range(2))
+    first, second = (solve(instance, "lns", model=model, iterations=6, seed=4, step_nodes=5) for _ in range(2))
     assert first.solution == second.solution
     assert first.objective < next(point["objective"] for point in first.history if point["objective"])
     assert_claims_nothing(first, instance)

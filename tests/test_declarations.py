@@ -59,6 +59,8 @@ def test_whatever_applies_agrees_with_enumeration(problem, mixture):
         for name, value in lotbench.lower_bounds(instance, 60).items():
             assert value <= most * (1 + 1e-12), name
         for method in lotbench.methods(instance):
+            if method.takes_any_model and method in tried and seed < 9:  # their models are tried on every instance
+                continue
             budget = {"iterations": 3} if method.kind == "heuristic" else {}
             result = lotbench.solve(instance, method.name, 60, seed, threads=1, **budget)
             assert result.bound <= most * (1 + 1e-12) and result.objective >= least * (1 - SLACK), result

@@ -19,7 +19,7 @@ from lotbench.heuristics.any_model.search import Search
 from lotbench.problems.base import Instance
 from lotbench.run import Run
 
-FEW_DECISIONS = 30  # so small a model is the first neighbourhood itself
+FEW_DECISIONS = 60  # so small a model is the first neighbourhood itself
 GROWTH, SHRINKAGE = 1.25, 0.75
 PATIENCE_GROWTH = 1.05  # of the effort, with each neighbourhood that was neither finished nor of use
 MOST_FAILURES = 5  # of the solver, in a row

@@ -12,6 +12,7 @@ from lotbench.problems.base import Instance
 from lotbench.run import Run
 
 PATIENCE_GROWTH = 1.5
+SMALL_DIAMETER = 3  # in radii; so small a model is tried as a whole first
 
 
 def solve(instance: Instance, run: Run, model: Any, radius: int, step_seconds: float, step_nodes: int) -> None:
@@ -20,7 +21,7 @@ def solve(instance: Instance, run: Run, model: Any, radius: int, step_seconds: f
 
 def _improve(search: Search, first_radius: int, seconds: float, nodes: int) -> None:
     run, model = search.run, search.model
-    if model.diameter() <= first_radius and search.solve_whole(search.effort(seconds, nodes)):
+    if model.diameter() <= SMALL_DIAMETER * first_radius and search.solve_whole(search.effort(seconds, nodes)):
         return
     if not search.begin():
         return

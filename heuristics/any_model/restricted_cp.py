@@ -177,7 +177,7 @@ class RestrictedCp:
 
         if effort.nodes is not None:
             parameters["max_number_of_conflicts"] = CONFLICTS_PER_NODE * effort.nodes
-        settings = (_LEAN if effort.is_small else {}) | parameters | self.options
+        settings: dict[str, Any] = (_LEAN if effort.is_small else {}) | parameters | self.options
         status = cpsat_adapter.search(model, self.run, take, seconds=effort.seconds, threads=effort.threads, **settings)
         return Step(points[0] if points else None, status in ("OPTIMAL", "INFEASIBLE"))
 

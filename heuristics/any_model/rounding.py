@@ -27,11 +27,11 @@ def without_binaries(program: Program, is_binary: Mask) -> Program:
 def least_contradicted(program: Program, is_binary: Mask, twins: Columns, values: Vector) -> Vector:
     """`values` has the binaries at 0. Of two twins, one becomes 1."""
     rows, columns = program.rows(), program.columns
-    activity = np.bincount(rows, program.values * values[columns], len(program.row_lower))[rows]
+    activity = np.bincount(rows, program.values * values[columns], len(program.row_lower)).astype(float)[rows]
 
     def excess(level: Vector) -> Vector:
         by_entry = np.maximum(0, np.maximum(program.row_lower[rows] - level, level - program.row_upper[rows]))
-        return np.bincount(columns, by_entry, len(values))
+        return np.bincount(columns, by_entry, len(values)).astype(float)
 
     price = (excess(activity + program.values) - excess(activity)).round(6)
     is_set = price <= 0

@@ -73,7 +73,8 @@ def contracted(program: Program) -> Contracted:
     count = _longest_paths(graph, paths, np.zeros(len(graph.order)), np.zeros(len(graph.order)))
     if count > room:
         return Contracted(program)
-    return Contracted(_with_paths(program, stays, is_inner, Arcs(*(part[:count] for part in paths))), graph)
+    paths = Arcs(paths.tails[:count], paths.heads[:count], paths.lags[:count])
+    return Contracted(_with_paths(program, stays, is_inner, paths), graph)
 
 
 def _precedences(program: Program) -> tuple[Ints, Arcs]:
