@@ -105,6 +105,7 @@ def test_a_users_model_in_every_form(method):
     shop = lotbench.generate("flowshop-streaming", 3, lots=4, machines=3, sublots=1)
     results = [solve(shop, method, model=model, iterations=3) for model in (positional, positional(shop))]
     assert results[0].solution == results[1].solution
+    assert [result.parameters["model"] for result in results] == ["positional", "model"]
     for result in results:
         assert result.message is None and json.dumps(result.to_dict())
         assert_claims_nothing(result, shop)

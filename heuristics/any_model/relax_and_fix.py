@@ -28,8 +28,8 @@ def _construct(search: Search, most_stages: int, overlap: int) -> None:
     run, model = search.run, search.model
     if not isinstance(model, RestrictedMilp):
         raise InputError(
-            f"relax-and-fix needs a Pyomo model, since CP-SAT has no continuous variables, and {search.name} is for "
-            "CP-SAT; lns and local-branching take it"
+            "relax-and-fix needs a Pyomo model, since CP-SAT has no continuous variables; "
+            "lns and local-branching take either kind"
         )
     search.take_start()
     start, stage_of = search.best, _stages(search, most_stages)

@@ -21,10 +21,21 @@ class _OnAnyModel(Method):
         model = given.get("model")
         if isinstance(model, str) and loading.names_a_function(model):
             loading.load_function(model)
+        if hasattr(model, "clone") or hasattr(model, "decode"):  # a built model or a Formulation
+            model = _giving(model)
         return super().settle({**given, "model": None}) | {"model": model}
 
     def function(self, instance: Instance) -> Callable[..., None]:
         return self.scope(super().function(instance))
+
+
+def _giving(given: Any) -> Callable[[Instance], Any]:
+    """A result's `parameters` show a function by its name, but an object by its address."""
+
+    def model(instance: Instance) -> Any:
+        return given
+
+    return model
 
 
 def on_any_model(scope: Scope, has_default: bool = True) -> tuple[Method, ...]:
