@@ -33,6 +33,8 @@ class Testimony:
     """What a user's function has said, and what went wrong with it. None of it counts as proven."""
 
     claimed_bound: Exact | None = None
+    began_at: float = 0  # seconds into the run, which begins with the quick bounds
+    claimed_at: float = 0
     tolerance: float = 0  # relative; by so much a claim may exceed a solution, for its floating-point error
     is_refutable: bool = True  # a changed model may well be tighter than the instance
     failure: str | None = None  # "error", "invalid" or "overrun"

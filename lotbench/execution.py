@@ -39,6 +39,7 @@ def execute(
     for_table: bool = False,
     is_quiet: bool = False,
     on_change: Callable[[Result[Any]], None] | None = None,
+    before_lp_bound: Callable[[Result[Any]], None] | None = None,
 ) -> Result[Any]:
     """Run a method whose settings and start are validated.
 
@@ -46,6 +47,7 @@ def execute(
     result's `model` gains the solver's `seconds` and the LP bound, `lp`, which is found after the clock has stopped.
     `is_quiet` keeps a user's failure out of the log. `on_change` gets the result so far whenever a user's function has
     improved on it. It is for a process that is watched from outside: the function then runs on the calling thread.
+    `before_lp_bound` gets the whole result but for `lp`.
     """
     began = time.perf_counter()
     function = prepare(instance, method, budget)
@@ -68,6 +70,7 @@ def execute(
             run.offer(start)
         if (family := choice.solver_of(method, budget.solver)) is not None:
             choice.weigh_options(family, run)
+        run.testimony.began_at = run.elapsed()
         if run.stopped_by != "interrupt":
             _keeping_what_was_found(run, lambda: function(instance, run, **settings))
 
@@ -85,7 +88,7 @@ def execute(
     result = so_far()
     if (run.testimony.failure or result.refuted) and not is_quiet:
         caution("\n".join(filter(None, [result.output and result.output.rstrip(), result.message])))
-    return _with_lp_bound(result, run) if for_table else result
+    return _with_lp_bound(result, run, before_lp_bound) if for_table else result
 
 
 def available_cores() -> int:
@@ -160,11 +163,13 @@ def _keeping_what_was_found(run: Run, method: Callable[[], None]) -> None:
         run.stopped_by = "finished" if run.stopped_by in (None, "error") else run.stopped_by
 
 
-def _with_lp_bound(result: Result[Any], run: Run) -> Result[Any]:
+def _with_lp_bound(result: Result[Any], run: Run, before: Callable[[Result[Any]], None] | None) -> Result[Any]:
     if run.model is None or result.model is None:
         return result
     measured = result.model | {"seconds": run.model.seconds, "lp": None}
     if run.model.relaxation is not None and result.stopped_by != "interrupt":
+        if before is not None:
+            before(replace(result, model=dict(measured)))
         try:
             wait_for_free_cores()
             measured["lp"] = run.model.relaxation(run.budget.time_limit)

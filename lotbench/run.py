@@ -136,7 +136,7 @@ class Run:
             highest = self.testimony.claimed_bound
             if self._frozen or (highest is not None and bound <= highest):
                 return False
-            self.testimony.claimed_bound = bound
+            self.testimony.claimed_bound, self.testimony.claimed_at = bound, self.elapsed()
             self._record()
             return True
 

@@ -1,69 +1,32 @@
 """In a worker: one run of a method, ours or a user's, as a row of the study."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from lotbench.catalogue.entries import Method
 from lotbench.execution import execute, prepare
 from lotbench.problems.base import Instance
 from lotbench.result import Result
-from lotbench.run import Budget, Run
-from lotbench.supervision import wait_for_free_cores
+from lotbench.run import Budget
 
 Row = dict[str, Any]
 Answer = Callable[[Row | None], None]
 _STATUS_AFTER = {"invalid": "invalid", "error": "error", "overrun": "error", "interrupt": "error"}
 
 
-class _Measured:
-    """Stands for a method, and measures it as `execute` does for a table.
-
-    That returns only after the LP bound, which may take too long or too much memory. Here the row is safe before.
-    """
-
-    def __init__(self, method: Method) -> None:
-        self.method = method
-        self.run: Run | None = None
-        self.began = 0.0  # after our quick bounds
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.method, name)
-
-    def function(self, instance: Instance) -> Callable[..., None]:
-        function = self.method.function(instance)
-
-        def measured(instance: Instance, run: Run, /, **settings: Any) -> None:
-            self.run, self.began = run, run.elapsed()
-            if self.method.model is not None and math.isfinite(run.budget.time_limit):
-                run.stops_at_proof = False
-            function(instance, run, **settings)
-
-        return measured
-
-
 def run_method(instance: Instance, method: Method, settings: dict[str, Any], budget: Budget, answer: Answer) -> Row:
     def pass_on(result: Result[Any]) -> None:
         answer({"so_far": _row(replace(result, history=result.history[-1:]), method)})
 
+    def secure(result: Result[Any]) -> None:
+        """The LP bound may take too long, or too much memory."""
+        answer({"standing": _row(result, method)})
+
     prepare(instance, method, budget)
-    measured = _Measured(method)
     answer(None)
-    result = execute(instance, cast(Method, measured), budget, settings, is_quiet=True, on_change=pass_on)
-    row = _row(result, method)
-    if (run := measured.run) is None:
-        return row
-    if (claim := run.testimony.claimed_bound) is not None:
-        claimed_at = next(point.seconds for point in run.history if point.claimed_bound == claim)
-        row["result"]["bound_seconds"] = round(claimed_at - measured.began, 6)
-    if result.model is not None and (account := run.model) is not None:
-        row["result"]["model"] |= {"seconds": account.seconds, "lp": None}
-        if account.relaxation is not None:
-            answer({"standing": row})
-            wait_for_free_cores()
-            row["result"]["model"]["lp"] = account.relaxation(budget.time_limit)
-    return row
+    watchers: dict[str, Any] = {"on_change": pass_on, "before_lp_bound": secure}
+    return _row(execute(instance, method, budget, settings, for_table=True, is_quiet=True, **watchers), method)
 
 
 def _row(result: Result[Any], method: Method) -> Row:
@@ -73,6 +36,7 @@ def _row(result: Result[Any], method: Method) -> Row:
         stored["message"] = f"{method.name} raised KeyboardInterrupt."
     if result.claimed_bound is not None:
         stored["claim_tolerance"] = testimony.tolerance
+        stored["bound_seconds"] = round(testimony.claimed_at - testimony.began_at, 6)
     if not testimony.is_refutable:
         stored["changed_model"] = True
     figures = {key: result.details.get(key) for key in ("start_objective", "iterations")}
