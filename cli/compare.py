@@ -10,6 +10,7 @@ from lotbench.problems.base import Table
 
 Row = dict[str, Any]
 _SIZES = ("variables", "integers", "constraints", "nonzeros")
+_ABSOLUTE = "Some bound or value is not positive, so gaps are absolute. RDI = (value - best) / (worst - best)"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -38,14 +39,21 @@ def run(options: Namespace) -> int:
 
 def _methods_table(rows: list[Row]) -> Table:
     has_claims = any(row["claimed_bound"] is not None for row in rows)
+    is_absolute = any(row[key] is not None and row[key] <= 0 for row in rows for key in ("objective", "best_bound"))
+
+    def gaps(row: Row) -> list[Any]:
+        if is_absolute:
+            return [row["absolute_gap"], row["rdi"] and round(row["rdi"], 3)]
+        return [percent(row["gap_to_best_bound"])]
+
     cells = [
         [row["instance"], row["method"], _status(row), row["objective"], row["best_bound"]]
-        + [percent(row["gap_to_best_bound"]), round(row["seconds"], 2)]
+        + [*gaps(row), round(row["seconds"], 2)]
         + [figure_text(row["claimed_bound"]) + ", refuted" * row["refuted"]] * has_claims
         for row in rows
     ]
-    headers = ["instance", "method", "status", "objective", "best bound", "gap", "seconds"]
-    return Table(headers + ["claimed bound"] * has_claims, cells)
+    headers = ["instance", "method", "status", "objective", "best bound", "gap", *["RDI"] * is_absolute, "seconds"]
+    return Table(headers + ["claimed bound"] * has_claims, cells, _ABSOLUTE * is_absolute)
 
 
 def _status(row: Row) -> str:

@@ -56,10 +56,19 @@ def run(options: Namespace) -> int:
         display.print_json(rows)
     else:
         headers, lines = ["sublots", *(word for sizing in sizings for word in (sizing, "bound", "gap"))], []
+        is_absolute = any(row[key] is not None and row[key] <= 0 for row in rows for key in ("objective", "bound"))
         for count, runs in groupby(rows, key=lambda row: row["sublots"]):
-            cells = {row["sizing"]: [row["objective"], row["bound"], percent(row["gap"])] for row in runs}
+            cells = {
+                row["sizing"]: [
+                    row["objective"],
+                    row["bound"],
+                    row["absolute_gap"] if is_absolute else percent(row["gap"]),
+                ]
+                for row in runs
+            }
             lines.append([count, *(cell for sizing in sizings for cell in cells.get(sizing, [None] * 3))])
-        display.print_table(Table(headers, lines, f"{instance.name}: makespan by sizing"))
+        remark = "; gaps are absolute, since some bound or value is not positive" * is_absolute
+        display.print_table(Table(headers, lines, f"{instance.name}: {instance.minimises()} by sizing{remark}"))
     return 130 if rows[-1]["stopped_by"] == "interrupt" else int(all(row["objective"] is None for row in rows))
 
 

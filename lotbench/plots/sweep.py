@@ -1,3 +1,4 @@
+import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +12,7 @@ def draw_sweep(name: str, rows: Sequence[Mapping[str, Any]], path: str | os.Path
         axes = figure.add_subplot(title=printable(name, 70), xlabel="sublots per lot", ylabel="makespan")
         for sizing, colour in (("equal", "tab:blue"), ("consistent", "tab:orange")):
             points = [
-                (row["sublots"], row["objective"], row["bound"])
+                (row["sublots"], row["objective"], math.nan if row["bound"] is None else row["bound"])
                 for row in rows
                 if row["sizing"] == sizing and row["objective"] is not None
             ]
