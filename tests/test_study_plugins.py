@@ -312,7 +312,6 @@ def test_compare_without_a_positive_bound(tmp_path):
 
 
 def test_a_problem_registered_by_a_script_without_a_guard(tmp_path):
-    pytest.importorskip("cloudpickle")
     ending = """
 from lotbench.experiments.study import plan, specification
 print(lotbench.run_study("study.toml", "out", jobs=1)["ran"])
