@@ -1,5 +1,6 @@
 from typing import Any
 
+from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import (
@@ -76,6 +77,7 @@ PROBLEM = Problem(
     name="flowshop-streaming",
     summary="lot streaming in a permutation flow shop",
     load_parts=_parts,
+    evaluator="evaluators.flowshop_streaming:FlowShopEvaluator",
     methods=(
         Method(
             "auto",
@@ -291,6 +293,7 @@ PROBLEM = Problem(
             "with options: moves lots or sublots, and chooses their sizes and their number",
             scope=_SIZING_WITH_OPTIONS,
         ),
+        *on_any_model(handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES)),
     ),
     bounds=(
         Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
