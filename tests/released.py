@@ -116,8 +116,12 @@ def catalogue():
     def defaults(entry):
         return {parameter["name"]: parameter["default"] for parameter in entry.get("parameters", [])}
 
+    def by_name(entries):
+        """A later entry of the same name is for other instances, and has defaults of its own."""
+        return {each["name"]: defaults(each) for each in reversed(entries)}
+
     return {
-        problem: {kind: {each["name"]: defaults(each) for each in entry[kind]} for kind in ("methods", "bounds")}
+        problem: {kind: by_name(entry[kind]) for kind in ("methods", "bounds")}
         | {"generator": defaults(entry["generator"])}
         for problem, entry in printed("methods").items()
     }

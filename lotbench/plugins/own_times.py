@@ -32,7 +32,9 @@ def with_own_times(instance: Instance, built: Formulation, value_of: ValueOf, is
     rules, unit = timing.rules(instance, times.solution), float(built.unit)
     given = {key: unit * start for key, start in (times.not_before | times.starts).items() if key in rules.durations}
     latest = max((start + float(rules.durations[key]) for key, start in given.items()), default=0)
-    noise = NOISE * unit + RELATIVE_NOISE * latest
+    # A model with weights or late releases counts time apart from its objective.
+    latest -= getattr(built.model, "time_origin", 0)
+    noise = NOISE * getattr(built.model, "time_unit", unit) + RELATIVE_NOISE * abs(latest)
     step = instance.objective_step()
     wanted = {key: _without_noise(start, noise, step) for key, start in given.items()}
     starts = _repaired(rules, wanted, times.machine_order or wanted, noise)
