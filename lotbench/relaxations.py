@@ -59,7 +59,7 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
             values.extend([] if value is None else [exact(value)])
         elif (safe := pyomo_adapter.relaxation_bound(formulation, run)) is not None:
             whole = rounded_up(safe.value, run.step)  # where that only undoes the safety margin
-            values.append(whole if whole - safe.value <= NOISE * max(abs(whole), 2) else safe.value)
+            values.append(whole if whole - safe.value <= NOISE * max(whole, -whole, 2) else safe.value)
 
     def blamed_work() -> None:
         with blaming(method.name, run):

@@ -12,7 +12,7 @@ from lotbench.errors import InputError
 from lotbench.formats.json_form import plain_data
 from lotbench.plugins import built_models
 from lotbench.plugins.answers import Answers, Claiming
-from lotbench.plugins.functions import UsersMethod, _follow, blaming, call_of
+from lotbench.plugins.functions import UsersMethod, blaming, call_of, follow
 from lotbench.problems.base import Instance, Solution
 from lotbench.run import Run
 from lotbench.solvers.formulation import Formulation, is_cpsat, is_model
@@ -41,7 +41,7 @@ def _witness(method: Witnessed, instance: Instance, run: Run, /, **settings: Any
     answers = _Forgiving(method.name, run, method.seen)
     with blaming(method.name, run):
         returned = call_of(method.call, instance, run, settings)
-        _follow(returned if isinstance(returned, Iterator) else iter([returned]), answers, run)
+        follow(returned if isinstance(returned, Iterator) else iter([returned]), answers, run)
     run.testimony.output = _OUR_FRAMES.sub("", run.testimony.output)
 
 

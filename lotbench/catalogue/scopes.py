@@ -5,7 +5,7 @@ from operator import or_
 
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.entries import Bound, Method, Problem
-from lotbench.features import Feature
+from lotbench.features import Feature, Scope
 from lotbench.problems.fields import feature_of, item_forms
 
 
@@ -22,29 +22,25 @@ def scope_tables() -> str:
 
 
 def _table(problem: Problem) -> str:
-    features = possible_features(problem)
-    headers = ["", *(name.capitalize() for name in features.names()), "Minimises"]
-    entries: list[Method | Bound] = [*problem.methods, *problem.bounds]
-    names_by_cells: dict[tuple[str, ...], list[str]] = {}
+    features, entries = possible_features(problem), list[Method | Bound]([*problem.methods, *problem.bounds])
+    names_by_cells: dict[tuple[str, ...], dict[str, None]] = {}
     for entry in entries:
-        cells = (*(_cell(entry, feature) for feature in features), ", ".join(entry.scope.objectives))
-        names_by_cells.setdefault(("Bound" if isinstance(entry, Bound) else "Method", *cells), []).append(entry.name)
+        scope, kind = entry.scope, "Bound" if isinstance(entry, Bound) else "Method"
+        cells = (kind, _handled(scope, features), " or ".join(scope.needs.names()), ", ".join(scope.objectives))
+        names_by_cells.setdefault(cells, {})[entry.name] = None
     rows = [
         [f"{kind}{'s' * (len(names) > 1)} {', '.join(f'`{name}`' for name in names)}", *cells]
         for (kind, *cells), names in names_by_cells.items()
     ]
-    lines = (f"| {' | '.join(row)} |\n" for row in (headers, ["---"] * len(headers), *rows))
-    return f"## `{problem.name}`\n\n{''.join(lines)}"
+    lines = (f"| {' | '.join(row)} |\n" for row in (["", "Handles", "Needs", "Minimises"], ["---"] * 4, *rows))
+    return f"## `{problem.name}`\n\nIts options: {', '.join(features.names())}.\n\n{''.join(lines)}"
 
 
-def _cell(entry: Method | Bound, feature: Feature) -> str:
-    scope = entry.scope
-    if feature in scope.needs:
-        return "needed" if scope.needs == feature else "one is needed"
-    if feature not in scope.features:
-        return "no"
-    clashes = [" and ".join((mixture & ~feature).names()) for mixture in scope.never_together if feature in mixture]
-    return f"not with {' or '.join(clashes)}" if clashes else "yes"
+def _handled(scope: Scope, features: Feature) -> str:
+    handled, others = (scope.features & features).names(), (features & ~scope.features).names()
+    words = f"all but {', '.join(others)}" if len(others) < len(handled) else ", ".join(handled) or "none"
+    clashes = [f"not {' with '.join(mixture.names())}" for mixture in scope.never_together]
+    return "; ".join([words if others else "all", *clashes])
 
 
 if __name__ == "__main__":

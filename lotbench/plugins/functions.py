@@ -101,12 +101,12 @@ def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any
     with blaming(method.name, run):
         returned = call_of(method.call, instance, run, settings)
         if isinstance(returned, Iterator):
-            _follow(returned, answers, run)
+            follow(returned, answers, run)
         else:
             answers.take(returned)
 
 
-def _follow(stream: Iterator[Any], answers: Answers, run: Run) -> None:
+def follow(stream: Iterator[Any], answers: Answers, run: Run) -> None:
     """Until the stream or the run ends. A value that was being worked on at the time limit still counts."""
     proven_at = None
     while proven_at is None or run.elapsed() < proven_at + SECONDS_AFTER_PROOF:

@@ -87,7 +87,7 @@ class BeamSearch:
             chosen = as_ints(chosen[np.argsort(flat[chosen])])
             following, memo = _empty_layer(shop, min(width, len(chosen))), empty_memo(width, shop.machine_count)
             kept = _keep(line, outlook, weighed, layer, placed, chosen, self._keys, memo, following)
-            layer = Layer(*(field[:kept] for field in following))
+            layer = Layer._make(field[:kept] for field in following)
             steps.append((layer.lasts.astype(np.int32), layer.parents.astype(np.int32)))
         node, order = int(layer.costs.argmin()), []
         for lasts, parents in reversed(steps):

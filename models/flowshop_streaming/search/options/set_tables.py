@@ -110,7 +110,8 @@ def _fill_costs(values: Shorts2, costs: Shorts4, first: int, end: int, rests: Sh
                 for mixture in range(len(stored)):
                     least = LARGEST
                     for at in range(count):
-                        least = min(least, np.int64(row[members[at], mixture]) + np.int64(rests[at, mixture]))
+                        value: int = np.int64(row[members[at], mixture]) + np.int64(rests[at, mixture])  # type: ignore[assignment]
+                        least = min(least, value)
                     stored[mixture] = least
 
 
