@@ -1,6 +1,7 @@
 """Functions with an error of a kind that papers have. Each is right once it is called with `wrong=False`."""
 
 import math
+from collections import Counter
 from fractions import Fraction
 from itertools import accumulate, combinations, permutations
 from typing import NamedTuple
@@ -207,6 +208,65 @@ class Error(NamedTuple):
     keywords: dict = {}
 
 
+def direct_changeovers(shop, wrong=True):
+    """Some lot is first, and any other is reached from it. A detour is taken to be no shorter than the changeover."""
+    lots, bounds = range(len(shop.lots)), []
+    for machine, matrix in enumerate(shop.changeovers):
+        way = [[0 if a == b else matrix[a][b] for b in lots] for a in lots]
+        for over, a, b in () if wrong else permutations(lots, 3):
+            way[a][b] = min(way[a][b], way[a][over] + way[over][b])
+        bounds.append(sum(lot.size * lot.times[machine] for lot in shop.lots) + min(map(max, way)))
+    return max(bounds)
+
+
+def most_sublots(shop, wrong=True):
+    """A machine's load with a setup for every sublot that is allowed, as if more sublots never hurt."""
+    counts = [min(lot.sublots, lot.size) if wrong else 1 for lot in shop.lots]
+    return max(
+        sum(
+            lot.size * lot.times[m] + count * lot.sublot_setups[m] for lot, count in zip(shop.lots, counts, strict=True)
+        )
+        for m in range(shop.machine_count)
+    )
+
+
+def lateness_milp(shop, wrong=True):
+    """Unsplit lots with setups. The big M is the sum of the processing times, without the setups."""
+    lots, machines = range(len(shop.lots)), range(shop.machine_count)
+    work = [[lot.size * time for time in lot.times] for lot in shop.lots]
+    big = sum(map(sum, work)) + (0 if wrong else sum(sum(lot.setups) for lot in shop.lots))
+    model = pyo.ConcreteModel()
+    model.end = end = pyo.Var(lots, machines, domain=pyo.NonNegativeReals)
+    model.before = before = pyo.Var(list(combinations(lots, 2)), domain=pyo.Binary)
+    model.lateness = pyo.Var()
+    model.objective = pyo.Objective(expr=model.lateness)
+    model.rows = rows = pyo.ConstraintList()
+
+    def precedes(a, b):
+        return before[a, b] if a < b else 1 - before[b, a]
+
+    for b, lot in enumerate(shop.lots):
+        rows.add(model.lateness >= end[b, machines[-1]] - lot.due)
+        for m in machines:
+            rows.add(end[b, m] >= lot.setups[m] + work[b][m])
+            rows.add(end[b, m] >= (end[b, m - 1] if m else 0) + work[b][m])
+            for a in set(lots) - {b}:
+                rows.add(end[b, m] >= end[a, m] + lot.setups[m] + work[b][m] - big * (1 - precedes(a, b)))
+    for a, b, c in permutations(lots, 3):  # lots that take no time could form a cycle
+        rows.add(precedes(a, b) + precedes(b, c) + precedes(c, a) <= 2)
+
+    def decode(value):
+        ahead = Counter(b if value(before[a, b]) > 0.5 else a for a, b in before)
+        return shop.equal_solution(sorted(lots, key=ahead.__getitem__))
+
+    return lotbench.Formulation(model, decode)
+
+
+CHANGEOVERS = lotbench.FlowShop(lots=[{"size": 1, "times": [2]}] * 2, changeovers=[[[0, 3], [4, 0]]])
+SUBLOT_SETUPS = lotbench.FlowShop(
+    lots=[{"size": 4, "sublots": 2, "times": [2, 3], "sublot_setups": [1, 1]}], sizing="consistent"
+)
+LATENESS = lotbench.FlowShop(lots=[{"size": 1, "times": [2, 3], "setups": [1, 1], "due": 9}], objective="max-lateness")
 TWO_MACHINES = lotbench.generate("flowshop-streaming", lots=9, machines=2, sublots=3)
 UNSPLIT = {"sublots": 1}
 ERRORS = [
@@ -222,6 +282,9 @@ ERRORS = [
     Error(overfilling, "batch-flowshop", "invalid"),
     Error(idle_machines, "serial-batch", "bound"),
     Error(johnson_on_whole_lots, TWO_MACHINES, "too-high", {"exact": True}),
+    Error(direct_changeovers, CHANGEOVERS, "bound"),
+    Error(most_sublots, SUBLOT_SETUPS, "bound"),
+    Error(lateness_milp, LATENESS, "too-high infeasible"),
     Error(strict_takt, "jit-batching", "too-high", {"exact": True}),
     Error(twelfth_for_each_position, "jit-sequencing", "bound"),
 ]

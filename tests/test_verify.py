@@ -21,6 +21,7 @@ from lotbench.experiments.verify.dice import Dice, Likeness
 from lotbench.experiments.verify.family import numbers_in
 from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
 from lotbench.experiments.verify.setting import Setting
+from lotbench.features import Feature
 from lotbench.problems.fields import Form, item_fields
 
 EXAMPLE = ROOT / "examples" / "own_problem.py"
@@ -74,6 +75,8 @@ def test_the_corrected_function_passes(error):
     [
         ("flowshop-streaming", "ip", {"sizing": "consistent", "divisible": True}),
         ("flowshop-streaming", "cp", {"divisible": True, "idling": False}),
+        ("flowshop-streaming", "milp", {"objective": "max-lateness", "buffers": "blocking", "attached": True}),
+        ("flowshop-streaming", "cp", {"objective": "tardiness", "transfers": [2, 0.5]}),
         ("jobshop-streaming", "milp", {"divisible": True, "sublots": 2}),
         ("serial-batch", "cp", {"release": "job"}),
         ("jit-batching", "milp", {}),
@@ -269,6 +272,72 @@ def test_what_a_function_may_assume():
     assert any(isinstance(lot.times[0], float) for shop in samples(decimal) for lot in shop.lots)
 
 
+def shop_with(of_lots, **options):
+    return lotbench.FlowShop(lots=[{"size": 4, "sublots": 2, "times": [2, 7], **of_lots}] * 2, **options)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        shop_with({"setups": [1, 2]}, attached=True, buffers="no-wait"),
+        shop_with({"setups": [0, 0], "sublot_setups": [0, 0.5]}, attached=True, transfers=[0]),
+        shop_with({"release": 3, "weight": 2}, objective="flow-time", transfers=[4]),
+        shop_with({"due": 3}, objective="tardiness", changeovers=[[[0, 1], [2, 0]]] * 2),
+        shop_with({"due": -3, "weight": 0}, objective="tardiness", changeovers=[[[0, 1], [2, 3]]] * 2),
+    ],
+    ids=lambda given: given.outline().partition("items, ")[2],
+)
+def test_drawn_and_shrunk_shops_have_only_the_given_options(given):
+    def traits(shop):
+        diagonal = any(row[at] for matrix in shop.changeovers or () for at, row in enumerate(matrix))
+        found = {"diagonal"} if diagonal else set()
+        for lot in shop.lots:
+            has = {"due": lot.due is not None, "past": (lot.due or 0) < 0, "weight": lot.weight != 1}
+            found |= {key for key, value in (has | {"weightless": lot.weight == 0}).items() if value}
+        return found | set(shop.features().names()) | {shop.objective}
+
+    def fails(data):
+        if len(data["lots"]) > 1:
+            tried.append(family.build(data))
+        return len(data["lots"]) > 1 and len(tried) % 3 == 0
+
+    family, tried = Setting.of(given, in_order, {}).family, samples(given, 30)
+    assert traits(given) in map(traits, tried)
+    shrinking.shrink(family.draw(Random(0), 3), family, fails)
+    assert len(tried) > 40 and all(traits(each) <= traits(given) for each in tried)
+
+
+def test_flags_bring_what_they_need_and_no_more():
+    drawn = samples(
+        "flowshop-streaming", 60, objective="tardiness", buffers="blocking", attached=True, transfers=[2, 0]
+    )
+    assert {(shop.machine_count, *shop.transfers) for shop in drawn} == {(3, 2, 0)}
+    assert {shop.features() for shop in drawn if len(shop.lots) > 2} == {
+        Feature.BLOCKING | Feature.SETUPS | Feature.ATTACHED_SETUPS | Feature.TRANSFERS
+    }
+    assert {shop.machine_count for shop in samples("taillard:ta001", 9, transfers=[1] * 4)} == {5}
+    assert all(lot.due is None and lot.weight == 1 for shop in samples("flowshop-streaming", 9) for lot in shop.lots)
+    late = [lotbench.check(shop, in_order(shop)).objective > 0 for shop in drawn if len(shop.lots) == 1]
+    assert True in late and False in late
+
+
+@pytest.mark.parametrize("objective", ["tardiness", "max-lateness"])
+def test_optima_of_0_or_less_give_no_ratio_and_no_alarm(objective):
+    optima_met = []
+
+    def listed_with_the_optimum_as_bound(shop):
+        optima_met.append(lotbench.solve(shop, "bnb", threads=1).objective)
+        yield optima_met[-1]
+        yield in_order(shop)
+
+    outcome = verify("flowshop-streaming", listed_with_the_optimum_as_bound, 40, objective=objective)
+    assert outcome.verdict == "passed" and outcome.worst.optimum > 0 and outcome.worst_ratio >= 1
+    assert min(optima_met) <= 0 < max(optima_met) and "no ratio" in outcome.warnings[0]
+    assert verify("flowshop-streaming", lambda shop: 0, objective=objective).verdict == (
+        "passed" if objective == "tardiness" else "refuted"
+    )
+
+
 class Lists(lotbench.OwnInstance):
     problem: str = "lists"
     times: list[NonNegativeInt]
@@ -336,6 +405,9 @@ def test_the_command_shows_and_saves_a_counterexample(cli):
         (3, in_order, {}, "expected an instance"),
         ("batch-flowshop", in_order, {"sublots": 2}, "sublots"),
         ("flowshop-streaming", in_order, {"sizing": "free"}, "sizing"),
+        ("flowshop-streaming", in_order, {"transfers": 2}, "transfers"),
+        ("flowshop-streaming", in_order, {"changeovers": [[[1]]]}, "give verify that instance"),
+        ("batch-flowshop", in_order, {"transfers": [1, 2]}, "transfers"),
         ("flowshop-streaming", in_order, {"depth": 2}, "unknown parameter 'depth'"),
         ("flowshop-streaming", in_order, {"count": 0}, "count"),
         ("flowshop-streaming", "sizes", {}, "needs consistent sizes"),

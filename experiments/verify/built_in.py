@@ -1,6 +1,6 @@
 """Small instances of a built-in problem that are like a given one: its options, and no other features."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from copy import deepcopy
 from dataclasses import replace
 from random import Random
@@ -15,6 +15,7 @@ from lotbench.features import Feature
 from lotbench.instances import from_dict
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import Form, as_json, feature_of, item_fields, item_forms
+from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.jobshop_streaming.instance import JobShop
 
 MOST_MACHINES_KEPT = 3  # there are rules for exactly two or three machines, but hardly for exactly ten
@@ -30,10 +31,14 @@ class BuiltInFamily:
         self._of_items = _fields_in_use(item_forms(form)[0], getattr(given, self._items_key, []))
         of_items = {form.item_options[key]: value for key, value in options.items() if key in form.item_options}
         if given is None:
-            self._likeness = Likeness(self._shape.machines)  # for the one draw that the options are tried on
+            self._of_items |= {key: FIELDS[item_forms(form)[0]][key] for key in _needed_by(form, options)}
+            self._likeness = Likeness(_machines_for(options, self._shape.machines))  # to try the options on one draw
             likeness = self._likeness_with(options)
         else:
             likeness = self._likeness_of(given)
+            if "transfers" in options and isinstance(given, FlowShop):
+                kept = {**likeness.options, "transfers": as_json(given.transfers)}
+                likeness = replace(likeness, machines=_machines_for(kept, likeness.machines), options=kept)
         sublots = int(of_items.pop("sublots", likeness.sublots))
         self._likeness = replace(likeness, sublots=sublots, of_every_item={**likeness.of_every_item, **of_items})
         self.most_items = self._shape.most_items * 3 // 4 if likeness.is_hard else self._shape.most_items
@@ -93,7 +98,7 @@ class BuiltInFamily:
         checked = from_dict(data, **options)
         own = {key: as_json(getattr(checked, key)) for key in options if key not in checked.item_options}
         has_decimal_sizes = isinstance(own.get("capacity"), float)
-        return Likeness(self._shape.machines, own, decimals=frozenset(["size"] * has_decimal_sizes))
+        return Likeness(self._likeness.machines, own, decimals=frozenset(["size"] * has_decimal_sizes))
 
     def _likeness_of(self, given: Instance) -> Likeness:
         data = given.to_dict()
@@ -108,6 +113,14 @@ class BuiltInFamily:
             decimals=frozenset(str(place[0]) for place, number in numbers if isinstance(number, float)),
             sublots=max(item.get("sublots", 1) for item in items),
         )
+        if isinstance(given, FlowShop):
+            return replace(
+                likeness,
+                zeros=frozenset({str(place[0]) for place, _ in numbers} - {place[0] for place, n in numbers if n}),
+                has_zero_diagonal=not any(row[at] for rows in given.changeovers or () for at, row in enumerate(rows)),
+                has_zero_weights=any(lot.weight == 0 for lot in given.lots),
+                has_negative_dues=any((lot.due or 0) < 0 for lot in given.lots),
+            )
         if not isinstance(given, JobShop):
             return likeness
         names, routes = given.machines(), [[step[0] for step in lot.route] for lot in given.lots]
@@ -143,11 +156,28 @@ def _fields_in_use(form: type[Form], given: list[Any]) -> dict[str, Field]:
         if key in ("problem", "name", *item_fields(form)):
             continue
         is_set = any(getattr(each, key) != field.default for each in given)
-        if field.is_required() or is_set or (not given and feature_of(field) is Feature.BASIC):
+        is_basic = feature_of(field) is Feature.BASIC and not (key in FIELDS[form] and FIELDS[form][key].is_extra)
+        if field.is_required() or is_set or (is_basic and not given):
             if key not in FIELDS[form]:
                 raise InputError(f"verify cannot draw instances with the key {key!r}")
             found[key] = FIELDS[form][key]
     return found
+
+
+def _needed_by(form: type[Form], options: Mapping[str, Any]) -> list[str]:
+    """The items' keys without which these options of a bare name would be refused, or have no effect."""
+    if form is not FlowShop:
+        return []
+    if "changeovers" in options:
+        raise InputError("changeovers: they go by the lots of one instance, so give verify that instance")
+    has_dues = options.get("objective") in ("tardiness", "max-lateness")
+    return ["setups"] * (options.get("attached") is True) + ["due"] * has_dues
+
+
+def _machines_for(options: Mapping[str, Any], otherwise: range) -> range:
+    """Transfers that are set as an option are kept, and the number of machines with them."""
+    transfers = options.get("transfers")
+    return range(len(transfers) + 1, len(transfers) + 2) if isinstance(transfers, Sized) else otherwise
 
 
 def _machines_like(count: int) -> range:

@@ -32,6 +32,10 @@ class Likeness:
     machine_names: tuple[str, ...] = ("1", "2", "3", "4", "5")
     skips: bool = True  # whether a route may leave out a machine
     revisits: bool = True
+    zeros: frozenset[str] = frozenset()  # the keys whose numbers are all 0, so that they bring no feature
+    has_zero_diagonal: bool = False  # of the changeovers
+    has_zero_weights: bool = False
+    has_negative_dues: bool = False
 
     @property
     def is_hard(self) -> bool:
@@ -51,14 +55,28 @@ class Dice:
         self._capacity = likeness.options.get("capacity") or random.choice([2, 3, 4, 6, 10, 10])
         self._parts = random.choice([1, 4, 10])
         self._has_zero_sizes, self._is_irregular = random.random() < 0.1, random.random() < 0.5
+        self._own_styles: dict[str, Callable[[Random], int]] = {}
         self.key = ""  # the one being drawn
 
     def time(self) -> float:
         return self._written(self._style(self.random))
 
+    def fixed_time(self) -> float:
+        """A setup, changeover or transfer. Each kind may be far longer or shorter than the processing times."""
+        if self.key not in self._own_styles:
+            self._own_styles[self.key] = self.random.choice([self._style, self.random.choice(STYLES)])
+        return 0 if self.key in self.likeness.zeros else self._written(self._own_styles[self.key](self.random))
+
     def date(self) -> float:
-        """A moment within the schedule, such as a release or a due date."""
+        """A moment early in the schedule, such as a release."""
         return self._written(sum(self._style(self.random) for _ in range(self.random.randint(0, 3 * self.items))))
+
+    def due(self, latest: float) -> float:
+        most = math.ceil(latest * (self._parts if self.key in self.likeness.decimals else 1))
+        return self._written(self.random.randint(-most // 4 if self.likeness.has_negative_dues else 0, most))
+
+    def weight(self) -> float:
+        return 0 if self.likeness.has_zero_weights and self.random.random() < 0.2 else self.amount()
 
     def count(self) -> int:
         return self.random.randint(1, self._largest_count)

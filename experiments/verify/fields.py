@@ -32,14 +32,12 @@ class Axis(Enum):
 
 @dataclass(frozen=True)
 class Field:
-    """Changeovers would be `Field(Dice.time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0)`.
-
-    An instance's own field without axes is an option: the value that was given is kept.
-    """
+    """An instance's own field without axes is an option: the value that was given is kept."""
 
     draw: Callable[[Dice], Any] | None = None
     axes: tuple[Axis, ...] = ()
     simplest: float = 1  # not 0, so that a zero in a counterexample is one that matters
+    is_extra: bool = False  # a problem's bare name goes without it, although it brings no feature
 
     def drawn(self, dice: Dice, depth: int = 0) -> Any:
         assert self.draw is not None
@@ -63,14 +61,28 @@ class Field:
         return [self.cut(inner, axis, position, depth + 1) for inner in value]
 
 
-OPTION = Field()
+OPTION = Field(is_extra=True)
 TIMES = Field(Dice.time, (Axis.MACHINE,))
+SETUPS = Field(Dice.fixed_time, (Axis.MACHINE,), simplest=0)
 _STREAMING = {"sizing": OPTION, "divisible": OPTION}
 _STREAMED_LOT = {"size": Field(Dice.amount), "sublots": Field(Dice.sublots)}
 
 FIELDS: dict[type[Form], dict[str, Field]] = {
-    FlowShop: {**_STREAMING, "idling": OPTION, "intermingling": OPTION},
-    Lot: {**_STREAMED_LOT, "times": TIMES},
+    FlowShop: {
+        **_STREAMING,
+        **dict.fromkeys(["idling", "intermingling", "objective", "buffers", "attached"], OPTION),
+        "transfers": Field(Dice.fixed_time, (Axis.GAP,), simplest=0),
+        "changeovers": Field(Dice.fixed_time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0),
+    },
+    Lot: {
+        **_STREAMED_LOT,
+        "times": TIMES,
+        "setups": SETUPS,
+        "sublot_setups": SETUPS,
+        "release": Field(Dice.date, simplest=0),
+        "due": Field(Dice.date, simplest=0, is_extra=True),
+        "weight": Field(Dice.weight, is_extra=True),
+    },
     JobShop: {**_STREAMING},
     RoutedLot: {**_STREAMED_LOT, "route": Field(Dice.route)},
     BatchFlowShop: {"capacity": Field(Dice.capacity)},
@@ -91,6 +103,32 @@ class Shape:
     most_items: int
     machines: range = range(2, 3)  # for the problem's bare name
     finish: Callable[[Dice, Data], None] = lambda dice, data: None
+
+
+def _diagonals_and_dues(dice: Dice, data: Data) -> None:
+    """Due dates are spread over the schedule's length, so that as a rule some lots are late and some are not."""
+    for matrix in data.get("changeovers", ()) if dice.likeness.has_zero_diagonal else ():
+        for lot, row in enumerate(matrix):
+            row[lot] = 0
+    if "due" not in data["lots"][0]:
+        return
+    dice.key, latest = "due", _rough_makespan(data) * dice.random.choice([0.6, 1, 1, 1.5])
+    dues = [dice.due(latest) for _ in data["lots"]]
+    has_ties = dice.random.random() < 0.3
+    for lot, due in zip(data["lots"], dues, strict=True):
+        lot["due"] = dice.random.choice(dues) if has_ties else due
+
+
+def _rough_makespan(data: Data) -> float:
+    """Of the lots as listed, unsplit, with unlimited buffers and attached setups."""
+    free = [0.0] * len(data["lots"][0]["times"])
+    for place, lot in enumerate(data["lots"]):
+        end = lot.get("release", 0)
+        for machine, time in enumerate(lot["times"]):
+            setups = sum(lot[key][machine] for key in ("setups", "sublot_setups") if key in lot)
+            setups += data["changeovers"][machine][max(0, place - 1)][place] if "changeovers" in data else 0
+            end = free[machine] = max(end, free[machine]) + setups + lot["size"] * time
+    return free[-1] + float(sum(data.get("transfers", ())))
 
 
 def _one_form_a_batch(dice: Dice, data: Data) -> None:
@@ -136,7 +174,7 @@ def _scale_times(dice: Dice, products: list[Data], factor: float, rounded: Calla
 
 
 SHAPES: dict[type[Form], Shape] = {
-    FlowShop: Shape(6, range(1, 6)),
+    FlowShop: Shape(6, range(1, 6), _diagonals_and_dues),
     JobShop: Shape(4, range(1, 4)),
     BatchFlowShop: Shape(7),
     SerialBatchShop: Shape(6, finish=_one_form_a_batch),

@@ -97,8 +97,8 @@ class Search:
 
     def _rate(self, case: Case, objective: float) -> None:
         is_optimal = objective <= case.optimum + TOLERANCE * abs(case.optimum)
-        if case.optimum <= 0:
-            self.missed_without_ratio += not is_optimal
+        if case.optimum <= TOLERANCE:  # a tiny sublot or a solver's noise may lift an optimum just above 0
+            self.missed_without_ratio += not is_optimal and objective > case.optimum + TOLERANCE
             return
         ratio = 1 if is_optimal else objective / case.optimum
         if self.worst is None or ratio > self.worst[0]:
