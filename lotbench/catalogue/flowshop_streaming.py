@@ -78,6 +78,7 @@ PROBLEM = Problem(
     summary="lot streaming in a permutation flow shop",
     load_parts=_parts,
     evaluator="evaluators.flowshop_streaming:FlowShopEvaluator",
+    option_evaluator="evaluators.flowshop_options:OptionEvaluator",
     methods=(
         Method(
             "auto",
@@ -251,7 +252,7 @@ PROBLEM = Problem(
             "bnb",
             "exact",
             f"{_SEARCH}.options.bnb:solve",
-            "with options: branch and bound from the start of the sequence, on a mixture of critical paths",
+            "with options: branch and bound from one end of the sequence, on a mixture of critical paths",
             limit=_at_most_1000_lots,
             scope=_SEQUENCING_WITH_OPTIONS,
         ),

@@ -20,6 +20,7 @@ from lotbench.models.flowshop_streaming.search.options import bnb, mixture, outl
 from lotbench.models.flowshop_streaming.search.options.memo import empty_memo, is_dominated
 from lotbench.random_numbers import random_state
 from lotbench.run import Budget, Run
+from lotbench.shops.flowshop_streaming import mirror
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop, cost_of
 
 MANY = settings(max_examples=2 * settings().max_examples)
@@ -121,6 +122,28 @@ def test_the_relaxation_of_free_sizes_bounds_them(instance):
     bnb.relaxation_bound(instance, run := Run(instance, Budget(60)), 60)
     relaxed = OptionShop(instance, is_relaxed=True)
     assert relaxed.arrays.bound(min(all_costs(relaxed).values())) <= run.bound <= twin.optimum_range(instance)[1]
+
+
+@MANY
+@given(twin.any_shops(mirror.SCOPE.features, objectives=["makespan"]), st.booleans(), st.data())
+def test_a_mirrored_shop_has_the_same_makespans_in_reverse(instance, is_divisible, data):
+    form = instance.to_dict() | {"divisible": instance.divisible or is_divisible}
+    for matrix in form.get("changeovers", ()) if is_divisible else ():
+        for lot, row in enumerate(matrix):
+            row[lot] = 0
+    backwards = mirror.mirrored(instance := lotbench.from_dict(form))
+    order = data.draw(st.permutations(range(len(instance.lots))))
+    assert backwards is not None or not is_divisible
+    assert backwards is None or twin.value_of_order(backwards, order[::-1]) == twin.value_of_order(instance, order)
+
+
+@pytest.mark.parametrize("is_mirrored", [False, True])
+def test_either_direction_finds_the_optimum(is_mirrored):
+    instance = lotbench.from_dict(
+        lotbench.generate("flowshop-streaming", lots=8, machines=4).to_dict(), buffers="blocking"
+    )
+    instance = mirror.mirrored(instance) if is_mirrored else instance
+    assert_solves(instance, min(all_costs(OptionShop(instance)).values()), "bnb", iterations=10**6)
 
 
 def eight_lots(seed):

@@ -3,13 +3,15 @@
 import functools
 import math
 from collections.abc import Callable
+from contextlib import closing
 
 from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.options import ig, neh
 from lotbench.heuristics.flowshop_streaming.options.beam import BeamSearch
-from lotbench.heuristics.portfolio import Activity, share_out
+from lotbench.heuristics.portfolio import Activity, one_search_per_thread, share_out
 from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search.options import bnb
+from lotbench.models.flowshop_streaming.search.options.direction import EasierTree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
@@ -26,13 +28,15 @@ def solve(instance: FlowShop, run: Run) -> None:
     incumbent = Incumbent(shop, run)
     incumbent.offer(neh.construct(shop, run))
     run.details["start_objective"] = float(run.objective or 0)
-    if run.budget.iterations is None:
-        return share_out(run, _activities(shop, incumbent))
-    # Counted work, which is repeatable where shares of time are not.
-    ig.IteratedGreedy(shop, incumbent, stream=0).work(math.inf, run.budget.iterations)
-    if shop.lot_count <= bnb.MOST_LOTS:
-        bnb.tree_on(shop, incumbent).explore(math.inf, STEPS_PER_ITERATION * run.budget.iterations)
-    run.count_iterations(run.budget.iterations)
+    if shop.lot_count > bnb.MOST_LOTS:
+        return one_search_per_thread(run, functools.partial(ig.IteratedGreedy, shop, incumbent))
+    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_outlook)) as beam:
+        if run.budget.iterations is None:
+            return share_out(run, _activities(shop, incumbent, tree, beam))
+        # Counted work, which is repeatable where shares of time are not.
+        ig.IteratedGreedy(shop, incumbent, stream=0).work(math.inf, run.budget.iterations)
+        tree.explore(math.inf, STEPS_PER_ITERATION * run.budget.iterations)
+        run.count_iterations(run.budget.iterations)
 
 
 def preload(instance: FlowShop) -> None:
@@ -48,13 +52,12 @@ def _tour(instance: FlowShop) -> Callable[[FlowShop, Run], None] | None:
     return tour.solve if tour.SCOPE.covers(instance) and len(instance.lots) <= tour.MOST_LOTS else None
 
 
-def _activities(shop: OptionShop, incumbent: Incumbent[Permutation]) -> list[Activity]:
+def _activities(
+    shop: OptionShop, incumbent: Incumbent[Permutation], tree: EasierTree, beam: BeamSearch
+) -> list[Activity]:
     run, lots = incumbent.run, shop.lot_count
     search_of = functools.cache(functools.partial(ig.IteratedGreedy, shop, incumbent))
     searching = Activity(lambda thread, seconds: search_of(thread).work(seconds), share=4, parallel=True)
-    if lots > bnb.MOST_LOTS:
-        return [searching]
-    tree = bnb.tree_on(shop, incumbent)
 
     def explore(thread: int, seconds: float) -> None:
         if not tree.explore(seconds):
@@ -63,7 +66,8 @@ def _activities(shop: OptionShop, incumbent: Incumbent[Permutation]) -> list[Act
     proving = Activity(explore, share=30 if lots <= PROVABLE_LOTS else 0.1, parallel=True)
     if lots <= FEW_LOTS:
         return [proving]
-    beam = BeamSearch(shop, incumbent, lambda: tree.outlook)
-    preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=100 if lots <= PROVABLE_LOTS else 1)
+    preparing = Activity(
+        lambda _, seconds: tree.prepare(seconds), share=100 if lots <= PROVABLE_LOTS else 1, after=0.02
+    )
     beam_share = 20 if lots > PROVABLE_LOTS and shop.instance.objective == "flow-time" else 1  # the best search there
     return [searching, preparing, proving, Activity(lambda _, seconds: beam.work(seconds), beam_share, after=0.05)]

@@ -4,7 +4,7 @@ A partial sequence is judged by the mixture's estimate of its objective, and by 
 How best to weigh the two depends on the shop, so several guides compete while the beam is narrow.
 """
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -60,7 +60,11 @@ class BeamSearch:
     def work(self, seconds: float) -> bool:
         return self.incumbent.run.advance(self._steps, seconds)
 
-    def _widen(self) -> Iterator[None]:
+    def close(self) -> None:
+        """Frees a paused sweep's layers at once."""
+        self._steps.close()
+
+    def _widen(self) -> Generator[None]:
         width, merits = 1, dict.fromkeys(GUIDES_FOR_SUMS if self.shop.line.is_sum else GUIDES_FOR_MAXIMA, 0.0)
         while width <= self._most_width:
             for guide in merits:

@@ -1,12 +1,13 @@
 """Branch and bound on the orders of whole lots, under every option and objective."""
 
 import math
+from contextlib import closing
 
 from lotbench.basis import Basis
 from lotbench.incumbent import Incumbent
 from lotbench.kernel import HUGE
 from lotbench.models.flowshop_streaming.search.options import mixture
-from lotbench.models.flowshop_streaming.search.options.tree import Tree
+from lotbench.models.flowshop_streaming.search.options.direction import EasierTree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
@@ -20,17 +21,18 @@ def solve(instance: FlowShop, run: Run) -> None:
     shop = OptionShop(instance)
     incumbent = Incumbent(shop, run)
     incumbent.offer(shop.evaluate(shop.line.dues.argsort(kind="stable")))
-    tree = tree_on(shop, incumbent)
-    if run.budget.iterations is None:
-        run.on_each_thread(lambda thread: _search(tree, thread == 0, math.inf))
-    else:
-        tree.prepare(math.inf)
-        run.stop("iterations" if tree.explore(math.inf, run.budget.iterations) and not run.over() else "finished")
-    run.details["nodes"] = tree.nodes
+    with tree_on(shop, incumbent) as tree:
+        if run.budget.iterations is None:
+            run.on_each_thread(lambda thread: _search(tree, run, thread == 0, math.inf))
+        else:
+            tree.prepare(math.inf)
+            if tree.explore(math.inf, run.budget.iterations) and not run.over():
+                run.stop("iterations")
+        run.details["nodes"] = tree.nodes
 
 
-def tree_on(shop: OptionShop, incumbent: Incumbent[Permutation]) -> Tree:
-    return Tree(shop, incumbent.run, lambda: incumbent.best.ticks, incumbent.offer)
+def tree_on(shop: OptionShop, incumbent: Incumbent[Permutation]) -> closing[EasierTree]:
+    return closing(EasierTree(shop, incumbent.run, lambda: incumbent.best.ticks, incumbent.offer))
 
 
 def relaxation_bound(instance: FlowShop, run: Run, seconds: float) -> None:
@@ -46,7 +48,8 @@ def relaxation_bound(instance: FlowShop, run: Run, seconds: float) -> None:
 
     note(shop.evaluate(range(shop.lot_count)))
     if shop.lot_count <= MOST_LOTS:
-        _search(Tree(shop, run, ceiling, note), True, seconds)
+        with closing(EasierTree(shop, run, ceiling, note)) as tree:
+            _search(tree, run, True, seconds)
 
 
 def paths_bound(instance: FlowShop, run: Run) -> None:
@@ -60,10 +63,10 @@ def paths_bound(instance: FlowShop, run: Run) -> None:
         run.checkpoint()
 
 
-def _search(tree: Tree, prepares: bool, seconds: float) -> None:
+def _search(tree: EasierTree, run: Run, prepares: bool, seconds: float) -> None:
     """The bounds are strengthened by turns with the search, which may well end without them."""
-    for _ in tree.run.during(seconds):
-        turn = min(max(TURN_SECONDS, tree.run.elapsed() / 8), LONGEST_TURN_SECONDS, seconds)
+    for _ in run.during(seconds):
+        turn = min(max(TURN_SECONDS, run.elapsed() / 8), LONGEST_TURN_SECONDS, seconds)
         if not tree.explore(turn):
             return
         prepares = prepares and tree.prepare(3 * turn)

@@ -1,7 +1,7 @@
 """Shares the search tree among threads, and knows what it has proven so far."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import NamedTuple
 
 from lotbench.basis import Basis
@@ -15,6 +15,7 @@ from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 
 MEMO_NUMBERS = 2**25  # for all threads together
+UPGRADES_FOR_A_FORECAST = 2
 SMALL_LOTS, MOST_LOTS_FOR_PAIRS = 7, 60  # the tasks: the whole tree up to one, pairs of first lots up to the other
 
 
@@ -38,7 +39,7 @@ class Tree:
     ) -> None:
         self.shop, self.run, self._ceiling, self._offer = shop, run, ceiling, offer
         self.outlook = first_outlook(shop)
-        self._outlooks = self._upgrades()
+        self._outlooks, self._upgrade_count = self._upgrades(), 0
         rows = min(MEMO_NUMBERS // run.budget.threads // (FREE + shop.machine_count), 4 ** min(shop.lot_count, 12) // 8)
         memos = (empty_memo(rows, shop.machine_count) for _ in range(run.budget.threads))
         self._workers = [Worker(empty_stack(shop), memo) for memo in memos]
@@ -57,6 +58,16 @@ class Tree:
     def prepare(self, seconds: float) -> bool:
         """Work on stronger bounds. False once there are no more."""
         return self.run.advance(self._outlooks, seconds)
+
+    def difficulty(self) -> int:
+        """How far the first tasks lie below the ceiling, in all, by an early mixture."""
+        while self._upgrade_count < UPGRADES_FOR_A_FORECAST and self.prepare(0) and not self.run.over():
+            pass
+        return sum(max(0, self._ceiling() - task.bound) for task in self._tasks_below(()))
+
+    def close(self) -> None:
+        """A paused preparation refers to the tree, which would keep both until the next garbage collection."""
+        self._outlooks.close()
 
     def explore(self, seconds: float, steps: int | None = None) -> bool:
         """False once the tree is searched. A paused task is taken up by whichever thread comes next."""
@@ -112,11 +123,11 @@ class Tree:
             for below in self._tasks_below(task.first_lots)
         ]
 
-    def _upgrades(self) -> Iterator[None]:
+    def _upgrades(self) -> Generator[None]:
         """Each new outlook bounds the open tasks again."""
         for outlook in better_outlooks(self.shop, self.outlook, self._ceiling, lambda at: self._prove(at, "paths")):
             if outlook is not None:
-                self.outlook = outlook
+                self.outlook, self._upgrade_count = outlook, self._upgrade_count + 1
                 self._bound_tasks_again()
             yield
 
