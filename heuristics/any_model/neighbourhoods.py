@@ -1,7 +1,7 @@
 """The ways in which `lns` picks the decisions to free. Each frees about a given share of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +11,8 @@ from lotbench.heuristics.any_model.groups import Grouping, derived_groupings
 from lotbench.heuristics.any_model.restricted import Columns, Mask, Structure
 from lotbench.solvers.program import Vector
 
+Pick = Callable[[Vector, float, Generator], Mask]  # the decisions to free, from the incumbent's values and the share
+
 FIRST_DECISIONS = 30  # a neighbourhood starts with so many, or with one group
 FEWEST_GROUPS = 6  # in a derived grouping; with fewer, even one group is too much to free
 
@@ -18,7 +20,7 @@ FEWEST_GROUPS = 6  # in a derived grouping; with fewer, even one group is too mu
 @dataclass
 class Neighbourhood:
     name: str
-    pick: Callable[[Vector, float, Generator], Mask]  # from the incumbent's values and the share
+    pick: Pick
     share: float
     least_share: float
 
@@ -37,11 +39,20 @@ def neighbourhoods(structure: Structure, named: Grouping) -> list[Neighbourhood]
             pick = partial(_some_groups, groups, others, groups is named, is_in_a_row)
             found.append(Neighbourhood(f"{name} {order}", pick, 1 / len(groups), 1 / len(groups)))
     count, windows = max(1, int(structure.is_decision.sum())), _Windows(structure)
+    is_order = windows.is_timed & ~structure.is_count
+    if found and structure.is_count.any() and is_order.any():  # each is far easier to decide while the other is fixed
+        first = found[0]
+        for name, part in (("order", is_order), ("counts", ~is_order)):
+            found.append(replace(first, name=f"{first.name}, {name} only", pick=partial(_only, part, first.pick)))
     if windows.is_timed.any():
         found.append(Neighbourhood("time window", windows.pick, FIRST_DECISIONS / count, 2 / count))
     if not groupings or all(len(index) < 2 for _, index in structure.labels.values()):
         found.append(Neighbourhood("constraints", _Graph(structure).pick, FIRST_DECISIONS / count, 2 / count))
     return found
+
+
+def _only(part: Mask, pick: Pick, values: Vector, share: float, draw: Generator) -> Mask:
+    return pick(values, share, draw) & part
 
 
 def _some_groups(

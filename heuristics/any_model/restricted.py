@@ -51,6 +51,7 @@ class Structure:
     """Only decisions are ever fixed. The other variables, such as times, follow from them."""
 
     is_decision: Mask
+    is_count: Mask  # the decisions that split a total, such as sublot sizes
     is_time: Mask
     labels: dict[int, Label]  # of the decisions
     rows: Columns  # with `columns`: which constraint has which variable, by rising row

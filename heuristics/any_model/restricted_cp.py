@@ -96,7 +96,9 @@ class RestrictedCp:
             is_decision[[column for column, _ in self.costs]] = len(self.costs) > 1
         is_decision &= self.is_open
         labels = {column: _label(self.variables[column].name) for column in np.flatnonzero(is_decision).tolist()}
-        return Structure(is_decision, self.is_start | ~is_decision, labels, rows, columns, np.zeros((0, 2), int))
+        return Structure(
+            is_decision, counts, self.is_start | ~is_decision, labels, rows, columns, np.zeros((0, 2), int)
+        )
 
     def value_of(self, point: Point) -> ValueOf:
         return lambda term: _value(term, point.values)

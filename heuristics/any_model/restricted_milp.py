@@ -50,7 +50,15 @@ class RestrictedMilp:
         is_decision[named] = self.is_open_integer[named]
         if not is_decision.any():
             is_decision = self.is_open_integer
-        return Structure(is_decision, ~is_decision, self._labels(is_decision), self.rows, self.columns, self.twins)
+        return Structure(
+            is_decision,
+            is_decision & is_general,
+            ~is_decision,
+            self._labels(is_decision),
+            self.rows,
+            self.columns,
+            self.twins,
+        )
 
     def _labels(self, is_decision: Mask) -> dict[int, Label]:
         """A variable in an indexed block has the block's index before its own."""
