@@ -89,7 +89,9 @@ class RestrictedMilp:
     def any_solution(self, effort: Effort, program: Program | None = None) -> Step:
         program = program or self.program
         if (guessed := self.guess(program, effort)) is not None:
-            return Step(guessed, False)
+            if effort.on_point is not None:
+                effort.on_point(guessed)
+            return Step(self._with_better_counts(guessed, program, effort) or guessed, False)
         # Without an objective, every solver stops at its first solution. The times are then made the best for it.
         found = self.solve(replace(program, cost=np.zeros_like(program.cost)), effort)
         if found.point is None:
@@ -102,7 +104,29 @@ class RestrictedMilp:
         if early is None:
             return None
         twins = self.twins[is_binary[self.twins].all(axis=1)]
-        return self._with_binaries_at(least_contradicted(program, is_binary, twins, early.values), program, effort)
+        values = least_contradicted(program, is_binary, twins, early.values)
+        return self._with_binaries_at(values, program, effort)
+
+    def _with_better_counts(self, point: Point, program: Program, effort: Effort) -> Point | None:
+        """The earliest times know nothing of good sublot sizes. These are rounded from the best fractional ones."""
+        is_count = self.is_open_integer & ~self.is_binary & program.integer
+        if not is_count.any():
+            return None
+        is_timed = np.bincount(self.rows, ~self.program.integer[self.columns]) > 0
+        is_order = self.is_binary & (np.bincount(self.columns, is_timed[self.rows], len(is_count)) > 0)
+        ordered, silent = (
+            self.fixed_at(is_order & program.integer, point.values, program),
+            replace(effort, on_point=None),
+        )
+        if (fractional := self.solve(ordered.relaxed(), silent).point) is None:
+            return None
+        lower = np.where(is_count, np.floor(fractional.values + 1e-6), ordered.lower)
+        upper = np.where(is_count, np.ceil(fractional.values - 1e-6), ordered.upper)
+        near = replace(ordered, lower=lower, upper=upper, cost=np.zeros_like(ordered.cost))
+        if (rounded := self.solve(near, replace(silent, nodes=1)).point) is None:
+            return None
+        timed = self.solve(self.fixed_at(program.integer, rounded.values, program), silent).point
+        return timed if timed is not None and timed.beats(point) else None
 
     def _with_binaries_at(self, values: Vector, program: Program, effort: Effort) -> Point | None:
         return self.solve(
