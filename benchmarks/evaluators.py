@@ -40,6 +40,9 @@ def cases(seed: int) -> Iterator[tuple[str, Any]]:
             f"ta001, 60 items in 7 sublots {option}",
             lotbench.read("taillard:ta001", lot_size=60, sublots=7, **option),
         )
+    changeovers = drawn("flowshop-streaming", lots=20, design="pan-ruiz", objective="tardiness").to_dict()
+    for option in ({}, {"buffers": "blocking"}, {"intermingling": True}, {"sizing": "consistent", "sublots": 7}):
+        yield f"20 × 5, changeovers and tardiness {option}", lotbench.from_dict(changeovers, **option)
     yield "ta01, 3 sublots", lotbench.read("taillard:ta01", sublots=3)
     yield "ta01, 3 consistent sublots", lotbench.read("taillard:ta01", sublots=3, sizing="consistent")
     for jobs in (20, 1000):

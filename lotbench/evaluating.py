@@ -17,7 +17,7 @@ def evaluator(instance: Instance) -> "Evaluator":
     gives the JSON form. docs/evaluator.md has every problem's encoding.
     """
     problem = problem_of(instance)
-    if (make := problem.evaluator_class()) is None:
+    if (make := problem.evaluator_class(instance)) is None:
         raise InputError(f"{problem.name} is a problem of your own, and has no evaluator; use lotbench.check")
     made: Evaluator = make(instance)
     return made

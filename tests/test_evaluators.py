@@ -24,7 +24,7 @@ import lotbench
 from lotbench import InputError
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.scopes import possible_features
-from lotbench.features import Feature, Objective, handles
+from lotbench.features import COMPLETION_OBJECTIVES, Feature, Objective, handles
 
 
 def cases():
@@ -100,6 +100,11 @@ def awkward_instances(draw):
     batches = [{"jobs": [[time(), time()] for _ in range(3)]} for _ in range(5)]
     yield lotbench.SerialBatchShop(machines=[2, 3], batches=batches, release=draw.choice(["batch", "job"]))
     yield lotbench.JitSequencing(products=[{"batches": count, "batch_size": time() or 1} for count in (1, 7, 300)])
+    for sizing, divisible in itertools.product(["equal", "consistent"], [False, True]):
+        shared = {"sizing": sizing, "divisible": divisible}
+        for option in ({"idling": False}, {"buffers": "blocking"}, {"buffers": "no-wait", "intermingling": True}):
+            with_setups = [lot | {"setups": [time(), time()]} for lot in lots("times", lambda: [time(), time()])]
+            yield lotbench.FlowShop(lots=with_setups, transfers=[time()], objective="flow-time", **shared, **option)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -149,6 +154,55 @@ def test_insertions_and_partial_orders(mixture):
             assert ev.partial(order) == lotbench.check(fewer, {"sequence": [one.name for one in fewer.lots]}).objective
 
     check()
+
+
+def shop_with_options(draw, objective, buffers, fixed_times=(0, 0, 1, 2.5, 9, 30), **options):
+    lots, machines = draw.randint(1, 5), draw.randint(1, 4)
+
+    def row(length=machines):
+        return draw.choices(fixed_times, k=length)
+
+    def some(values):
+        return {key: value for key, value in values.items() if draw.random() < 0.6}
+
+    def lot():
+        extras = {"setups": row(), "sublot_setups": row(), "release": 3 * row()[0], "weight": draw.choice([0, 0.3, 2])}
+        times = draw.choices([0, 0.1, 1, 3, 7], k=machines)
+        basic = {"size": draw.randint(1, 9), "sublots": draw.randint(1, 4), "due": draw.randint(-9, 200)}
+        return {**basic, "times": times, **some(extras)}
+
+    changeovers = [[row(lots) for _ in range(lots)] for _ in range(machines)]
+    options |= some({"attached": True, "transfers": row(machines - 1), "changeovers": changeovers})
+    options |= {"idling": False} if buffers == "no idling" else {"buffers": buffers}
+    return lotbench.FlowShop(lots=[lot() for _ in range(lots)], objective=str(objective), **options)
+
+
+@pytest.mark.parametrize("buffers", ["unlimited", "blocking", "no-wait", "no idling"])
+@pytest.mark.parametrize("objective", COMPLETION_OBJECTIVES)
+def test_options_agree_with_the_checker(objective, buffers):
+    draw, mingling = random.Random(f"{objective} {buffers}"), [False, buffers != "no idling"]
+    for sizing, divisible, mingles in [*itertools.product(["equal", "consistent"], [False, True], mingling)] * 3:
+        is_fine = draw.random() < 0.2
+        options = {"sizing": sizing, "divisible": divisible, "intermingling": mingles}
+        options |= {"fixed_times": (0, 1e-30, 1 / 3, 7)} if is_fine else {}
+        instance = shop_with_options(draw, objective, buffers, **options)
+        ev, rounding = lotbench.evaluator(instance), 1e-10 if is_fine or (divisible and sizing != "equal") else 0
+        for _ in range(3):
+            arguments = drawn(instance, ev, draw)
+            value, solution = ev(*arguments), ev.solution(*arguments)
+            assert value == pytest.approx(lotbench.check(instance, solution).objective, rel=0, abs=rounding)
+            assert ev(*([each] * 2 for each in arguments)).tolist() == [value] * 2
+            back = ev.encode(solution)
+            assert (ev(*back) if isinstance(back, tuple) else ev(back)) == pytest.approx(value, rel=0, abs=rounding)
+        if instance.mingles():
+            continue
+        order = []
+        assert ev.partial(order) == (-math.inf if objective == "max-lateness" else 0)
+        for lot in arguments[0]:
+            orders = [[*order[:place], lot, *order[place:]] for place in range(len(order) + 1)]
+            assert ev.insertions(order, lot) == pytest.approx([*map(ev.partial, orders)], rel=0, abs=rounding)
+            order = draw.choice(orders)
+        assert ev.partial(order) == ev(order)
 
 
 def shop(**options):
@@ -266,6 +320,8 @@ def test_as_an_argument_in_numba():
     for problem in BUILT_IN:
         ev = lotbench.evaluator(lotbench.generate(problem))
         assert call(ev, ev.listed()) == (ev(ev.listed()), ev)
+    ev = lotbench.evaluator(shop_with_options(random.Random(0), "max-lateness", "blocking"))
+    assert call(ev, ev.listed()) == (lotbench.check(ev.instance, ev.solution(ev.listed())).objective, ev)
     assert len(call.signatures) == 1
     alive = weakref.ref(ev)
     del ev
@@ -298,7 +354,8 @@ def test_what_has_no_evaluator(monkeypatch):
         lotbench.evaluator(Numbers())
     with pytest.raises(InputError, match="expected an instance"):
         lotbench.evaluator("taillard:ta001")
-    monkeypatch.setattr(type(shop()), "SCOPE", handles(Objective.MAKESPAN))
+    for each in (shop(), shop(transfers=[1])):
+        monkeypatch.setattr(type(each), "SCOPE", handles(Objective.MAKESPAN))
     with pytest.raises(InputError, match="the evaluator does not handle no idling"):
         shop(idling=False)
 
@@ -306,5 +363,6 @@ def test_what_has_no_evaluator(monkeypatch):
 def test_the_manual(tmp_path):
     code = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "evaluator.md").read_text("utf-8"), re.DOTALL))
     lazy = "import sys, lotbench; lotbench.evaluator; assert 'numba' not in sys.modules\n"
+    code += "assert not [name for name in sys.modules if name.endswith(('flowshop_options', 'option_sublots'))]"
     done = subprocess.run([sys.executable, "-c", lazy + code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines() == re.findall(r"print\(.*  # (.*)", code)

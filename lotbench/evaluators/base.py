@@ -117,7 +117,7 @@ class Evaluator(ABC):
         return self._insert(as_array(order, "encoding", True, 1), 0, _NOTHING)
 
     def insertions(self, order: ArrayLike, lot: int) -> Floats:
-        """In a flow shop: for each i, `partial` of `order[:i] + [lot] + order[i:]`, all in O(nm)."""
+        """In a flow shop: for each i, `partial` of `order[:i] + [lot] + order[i:]`, far quicker than one by one."""
         lots = as_array(order, "encoding", True, 1)
         values = np.empty(len(lots) + 1)
         self._insert(lots, as_whole(lot, "lot"), values)

@@ -5,7 +5,8 @@ in floats, since that module's grid rounds huge and fine times down.
 """
 
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,6 +141,9 @@ class FlowShopEvaluator(Evaluator):
 
     def __init__(self, instance: FlowShop) -> None:
         super().__init__(instance)
+        self._link_kernels(instance)
+
+    def _link_kernels(self, instance: FlowShop) -> None:
         lots, mingles = instance.lots, instance.mingles()
         listed = [time for lot in lots for time in lot.times]
         per_time, per_size = scale_of(listed), size_scale(instance, lots)
@@ -154,14 +158,18 @@ class FlowShopEvaluator(Evaluator):
             time_scale=per_time,
             size_scale=per_size,
         )
+        self._link_orders(_makespan, _insertions, shop, instance.machine_count)
+
+    def _link_orders(self, objective: Any, insertions: Any, tables: Sequence[Any], float_room: int) -> None:
+        lots, mingles = self.instance.lots, self.instance.mingles()
         self._link(
-            _makespan,
-            shop,
+            objective,
+            tables,
             quotas=[lot.sublots if mingles else 1 for lot in lots],
-            free_lots=lots if instance.has_free_sizes() else (),
+            free_lots=lots if self.instance.has_free_sizes() else (),
             int_room=len(lots) if mingles else 0,
-            float_room=instance.machine_count,
-            insertions=None if mingles else _insertions,
+            float_room=float_room,
+            insertions=None if mingles else insertions,
         )
 
     def _solution(self, encoding: list[int], sizes: list[float], floats: Floats) -> Solution:
