@@ -19,6 +19,7 @@ from lotbench.heuristics.any_model.groups import derived_groupings, named_groups
 from lotbench.heuristics.any_model.restricted import Effort
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
+from lotbench.models.flowshop_streaming.formulations import milp_options
 from lotbench.run import Budget, Run
 from lotbench.solvers import highs, precedences
 from lotbench.solvers.reduction import reduced, with_row
@@ -373,3 +374,26 @@ def test_contraction_keeps_the_longest_paths(seed):
     rows = zip(np.split(short.columns, short.row_starts[1:-1]), short.row_lower, strict=True)
     kept = {(int(ends[1]), int(ends[0])): lag for ends, lag in rows if len(ends) == 2}
     assert set(short.columns) <= outer and longest(kept) == longest(arcs)
+
+
+@pytest.mark.parametrize(("objective", "sizing"), [("max-lateness", "equal"), ("tardiness", "consistent")])
+def test_a_shop_with_options_takes_a_model_that_applies(objective, sizing):
+    lots = 4 if sizing == "equal" else 2
+    data = lotbench.generate("flowshop-streaming", 1, lots=lots, machines=2, design="pan-ruiz", objective=objective)
+    later = [lot | {"due": lot["due"] + 400 * (sizing == "equal")} for lot in data.to_dict()["lots"]]
+    shop = lotbench.from_dict(data.to_dict() | {"lots": later}, sizing=sizing, buffers="blocking", sublots=2)
+    optimum = solve(shop, "auto").objective
+    assert (optimum < 0) == (objective == "max-lateness")
+    for method in METHODS:
+        result = solve(shop, method, iterations=20)
+        assert result.details["model"] == ("milp" if sizing == "equal" else "ip")
+        assert result.objective >= optimum if method == "relax-and-fix" else result.objective == optimum
+        assert_claims_nothing(result, shop)
+
+
+def test_the_milp_with_changeovers_groups_only_its_positions():
+    shop = lotbench.generate("flowshop-streaming", 1, lots=4, machines=2, design="pan-ruiz")
+    groups = milp_options.build(shop, Run(shop, Budget(60))).groups
+    assert [[each.name for each in group] for group in groups] == [
+        [f"at[{lot},{p}]" for lot in range(1, 5)] for p in range(1, 5)
+    ]

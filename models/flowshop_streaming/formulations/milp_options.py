@@ -56,7 +56,9 @@ def build(instance: FlowShop, run: Run, is_for_proof: bool = False) -> Formulati
     decode, encode = partial(_decode, model, data), partial(_encode, model, data)
     own_times = partial(_own_times, model, data)
     reach = max(1, 2 * data.horizon)  # a due date lies at most one horizon before time 0
-    return TimedFormulation(model, decode, encode, data.units.objective, horizon=reach, own_times=own_times)
+    # `follows` is in no group: fixed at the next position, it would hold a freed lot in its place.
+    unit, groups = data.units.objective, [[model.at[lot, p] for lot in data.lots] for p in data.positions]
+    return TimedFormulation(model, decode, encode, unit, groups=groups, horizon=reach, own_times=own_times)
 
 
 def _has_changeovers(instance: FlowShop) -> bool:
