@@ -67,6 +67,7 @@ class Run:
         self.history: list[Point] = []
         self.model: ModelAccount | None = None  # if the run is one model
         self.testimony = Testimony()
+        self.room: Exact = 0  # what a model adds to its horizon, for the changes that a user means to make
         self.stops_at_proof = True  # False lets a model go on to its own proof, and a user's function to its end
         self._solution: Solution | Callable[[], Solution] | None = None
         self._deadline = budget.time_limit

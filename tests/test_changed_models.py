@@ -71,7 +71,29 @@ def test_a_model_that_has_lost_a_rule_is_refused_not_mended():
 def test_a_change_beyond_the_horizon_is_explained():
     model = lotbench.build_model(FIVE_LOTS, "ip")
     result = lotbench.solve(FIVE_LOTS, with_rows(model, [model.b[1, 1, 1] >= 10**6]))
-    assert (result.status, result.model["status"]) == ("unknown", "infeasible") and "horizon" in result.message
+    assert (result.status, result.model["status"]) == ("unknown", "infeasible") and "`room`" in result.message
+
+
+@pytest.mark.parametrize("options", [{}, {"buffers": "blocking"}])
+@pytest.mark.parametrize("method", ["ip", "cp"])
+def test_room_makes_way_for_a_late_release(method, options):
+    shop = lotbench.FlowShop(lots=[{"size": 1, "times": [2, 3]}] * 2, **options)
+    model = lotbench.build_model(shop, method, room=500)
+    if method == "ip":
+        with_rows(model, [model.b[1, 1, 1] >= 500])
+    else:
+        model.add(variables(model)["start[1,1,1]"] >= 500)
+    assert lotbench.solve(shop, model).objective == 505
+
+
+def test_machine_1_of_liao_can_wait_once_its_equation_is_eased():
+    jobs = [{"size": 1, "times": [2, 3]}, {"size": 1, "times": [4, 1]}]
+    shop = lotbench.BatchFlowShop(capacity=1, jobs=jobs)
+    model = lotbench.build_model(shop, "liao")
+    model.first_machine.deactivate()
+    C, P = model.C, model.P
+    rows = [C[2, 1] >= C[1, 1] + P[2, 1], *(C[b, 1] - P[b, 1] >= model.X[1, b] for b in (1, 2))]
+    assert lotbench.solve(shop, with_rows(model, rows)).objective == 8
 
 
 def test_release_dates_on_batch_machines():

@@ -29,6 +29,20 @@ def register(**parts):
     lotbench.register(Numbers, **{"check": pick, "generate": lambda draw: Numbers(values=[draw.random()])} | parts)
 
 
+def test_a_function_cannot_change_the_instance_that_it_is_judged_on():
+    def sorts(instance):
+        instance.values.sort()
+        return {"index": 0}
+
+    def every(instance):
+        return ({"index": index} for index in range(len(instance.values)))
+
+    register(bounds=[lambda instance: instance.values.pop() * 0], solutions=every)
+    instance = Numbers(values=[3, 2, 1])
+    assert (lotbench.solve(instance, sorts).objective, lotbench.solve(instance, "enumerate").objective) == (3, 1)
+    assert instance.values == [3, 2, 1]
+
+
 def test_the_example_with_every_command(cli):
     assert cli("generate", "family-tardiness", *PLUGIN, "--set", "jobs=6", "--seed", 3, "-o", "jobs.json").code == 0
     exact = cli(

@@ -186,6 +186,36 @@ def test_a_function_that_is_asked_to_stop_can_still_answer():
     assert (result.objective, result.stopped_by, result.message) == (POOR_MAKESPAN, "request", None)
 
 
+def test_a_decode_that_hangs_is_named_and_holds_up_no_later_run(monkeypatch):
+    monkeypatch.setattr(supervision, "allowance", lambda limit: limit + 0.1)
+
+    def forever(value):
+        while True:
+            pass
+
+    result = lotbench.solve(BATCHES, lambda shop: lotbench.Formulation(one_batch_each(shop).model, forever), 0.5)
+    assert (result.stopped_by, lotbench.solve(BATCHES).status) == ("overrun", "optimal")
+
+
+def test_a_changed_model_does_not_shield_another_claim():
+    def mine(instance):
+        yield 9999
+        model = lotbench.build_model(instance, "milp")
+        model.at[1, 1].fix(1)
+        yield model
+
+    assert lotbench.solve(SHOP, mine).refuted
+
+
+def test_a_model_that_maximises_the_negative_claims_its_bound():
+    def mine(instance):
+        formulation = one_batch_each(instance, pyo.maximize)
+        formulation.model.cost.expr *= -1
+        return lotbench.Formulation(formulation.model, formulation.decode, unit=-1)
+
+    assert lotbench.solve(BATCHES, mine).claimed_bound == 1 + min(job.times[1] for job in BATCHES.jobs)
+
+
 def one_batch_each(instance, sense=pyo.minimize):
     """A model that only orders the jobs, by their second time."""
     jobs, model = range(len(instance.jobs)), pyo.ConcreteModel()

@@ -55,9 +55,9 @@ class Answers:
         if self.run.objective != before:
             self._changed()
 
-    def claim(self, bound: Exact, tolerance: float) -> None:
+    def claim(self, bound: Exact, tolerance: float, is_refutable: bool = True) -> None:
         if self.run.claim(bound):
-            self.testimony.tolerance = tolerance
+            self.testimony.tolerance, self.testimony.is_refutable = tolerance, is_refutable
             self._changed()
 
     def _take_parts(self, parts: Mapping[str, Any]) -> None:
@@ -103,7 +103,8 @@ class Claiming:
         """Without an account the model is a restricted one, and nothing is claimed."""
         self.answers, self.formulation, self.account = answers, formulation, account
         self.is_changed = isinstance(formulation, built_models.Rebuilt) and formulation.is_changed
-        answers.testimony.is_refutable &= not self.is_changed
+        if answers.testimony.claimed_bound is None:
+            answers.testimony.is_refutable &= not self.is_changed
 
     @property
     def wants_bound(self) -> bool:
@@ -111,22 +112,20 @@ class Claiming:
 
     def solution(self, value_of: ValueOf) -> None:
         testimony = self.answers.testimony
-        try:
-            decoded = self.formulation.decode(value_of)
-        except Exception:
-            testimony.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
-            raise
+        # The mark stays if `decode` raises or hangs, and so tells whose fault that is.
+        testimony.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
+        decoded = self.formulation.decode(value_of)
+        testimony.is_in_users_code = False
         if decoded is not None:
             # A changed model may have another objective, by which its latest solution is the best.
             self.answers.take_solution(decoded, replaces=self.is_changed)
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
         if self.account is not None and self.account.bound is not None and self.answers.run.believes_solver:
-            self.answers.claim(exact(self.account.bound), SOLVER_TOLERANCE)
+            self.answers.claim(exact(self.account.bound), SOLVER_TOLERANCE, not self.is_changed)
 
     def infeasible(self, solver: str) -> None:
         if self.account is not None:
-            hint = (
-                " A built model's times may be limited to the instance's horizon: see docs/models.md." * self.is_changed
-            )
-            self.answers.testimony.message = f"{solver} finds the model of {self.answers.name} infeasible.{hint}"
+            owner = f" of {self.answers.name}" * (self.answers.name != "model")
+            hint = " If your change needs a longer schedule, give build_model some `room`." * self.is_changed
+            self.answers.testimony.message = f"{solver} finds the model{owner} infeasible.{hint}"

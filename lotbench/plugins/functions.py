@@ -75,7 +75,7 @@ def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings
     if "start" in parameters:
         passed["start"] = None if run.start is None else instance.solution_class(**run.start)
     with _in_users_code(run):
-        return function(instance, **passed, **settings)
+        return function(instance.for_users_code(), **passed, **settings)
 
 
 @contextmanager

@@ -16,9 +16,9 @@ from lotbench.catalogue import problem_of
 from lotbench.exact import Exact, exact, plain
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.given_times import Key, Rules
-from lotbench.solvers.formulation import Formulation, TimedFormulation, ValueOf
+from lotbench.solvers.formulation import Formulation, TimedFormulation, ValueOf, is_cpsat
 
-NOISE, RELATIVE_NOISE = 2e-6, 1e-10  # in the model's unit, and of its latest time
+NOISE, RELATIVE_NOISE = 2e-6, 1e-14  # in a MILP's unit, and of its latest time
 MOST_SHIFT = 1e-4  # of the latest time; a big M times the tolerance on a binary adds up along a path
 
 Run = tuple[Key, ...]  # operations without a pause between them; most are alone
@@ -33,8 +33,8 @@ def with_own_times(instance: Instance, built: Formulation, value_of: ValueOf, is
     given = {key: unit * start for key, start in (times.not_before | times.starts).items() if key in rules.durations}
     latest = max((start + float(rules.durations[key]) for key, start in given.items()), default=0)
     # A model with weights or late releases counts time apart from its objective.
+    noise = NOISE * getattr(built.model, "time_unit", unit) * (not is_cpsat(built.model)) + RELATIVE_NOISE * latest
     latest -= getattr(built.model, "time_origin", 0)
-    noise = NOISE * getattr(built.model, "time_unit", unit) + RELATIVE_NOISE * abs(latest)
     step = instance.objective_step()
     wanted = {key: _without_noise(start, noise, step) for key, start in given.items()}
     starts = _repaired(rules, wanted, times.machine_order or wanted, noise)

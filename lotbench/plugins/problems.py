@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from lotbench.basis import Basis
 from lotbench.catalogue import BUILT_IN, PROBLEMS
@@ -62,6 +62,10 @@ class OwnInstance(Instance):
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True, exclude={"name"} if self.name is None else None)
+
+    def for_users_code(self) -> Self:
+        """A copy, since its lists could be changed."""
+        return self.model_copy(deep=True)
 
     def features(self) -> Feature:
         return Feature.BASIC
@@ -166,7 +170,7 @@ class _Chart:
     def draw(self, canvas: "Canvas", instance: Instance, solution: Solution, bound: float | None) -> None:
         assert self.users_chart is not None
         with loading.explained(f"the chart of {self.problem} failed"):
-            self.users_chart(canvas.axes, instance, solution)
+            self.users_chart(canvas.axes, instance.for_users_code(), solution)
 
 
 @dataclass(frozen=True)
@@ -178,7 +182,7 @@ class _OwnBound(Bound):
 
     def _value(self, instance: Instance) -> Exact:
         try:
-            answer = self.call(instance)
+            answer = self.call(instance.for_users_code())
         except Exception as error:
             raise SolverError(f"it raised {loading.in_one_line(error)}") from error
         if (value := finite(answer)) is None:
@@ -196,7 +200,7 @@ class _Enumeration(Method):
     def _solve(self, instance: Instance, run: Run) -> None:
         checker = PROBLEMS[instance.problem].parts.checker
         with loading.explained(f"the solutions of {instance.problem} could not be listed"):
-            for given in self.every(instance):
+            for given in self.every(instance.for_users_code()):
                 if run.over():
                     return
                 solution = OwnSolution.well_formed(given)

@@ -112,6 +112,10 @@ class Instance(Form):
         content = {key: value for key, value in self.to_dict().items() if key != "name"}
         return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
+    def for_users_code(self) -> Self:
+        """What a user's function is handed. It cannot change the instance that its answers are checked on."""
+        return self
+
     def features(self) -> Feature:
         """What sets it apart from the basic problem, as its fields declare."""
         return _features(self)

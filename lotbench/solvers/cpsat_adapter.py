@@ -59,7 +59,7 @@ def solve_for(
     if books.account is run.model:
         measure(model, books.account)
     # Its bound is a whole number, and exact, unless a user's objective has real coefficients.
-    is_whole, minimises = not model.proto.has_floating_point_objective(), _minimises(model)
+    is_whole, minimises = not model.proto.has_floating_point_objective(), _minimises(model) == (formulation.unit > 0)
 
     def prove(bound: float) -> None:
         books.proved(bound)
@@ -159,12 +159,12 @@ class _Listener(cp_model.CpSolverSolutionCallback):
     def __init__(self, on_solution: Callable[[ValueOf], None], books: Bookkeeper | None) -> None:
         super().__init__()
         self._on_solution, self._books = on_solution, books
-        self.failure: Exception | None = None
+        self.failure: BaseException | None = None
 
     def on_solution_callback(self) -> None:
         try:
             if self._books is not None:
                 self._books.found(self.objective_value)
             self._on_solution(self.value)
-        except Exception as error:  # must not unwind through the solver
+        except BaseException as error:  # must not unwind through the solver
             self.failure = error

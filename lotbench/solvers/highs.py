@@ -121,9 +121,9 @@ def _listen(
     is_mip: bool,
     on_solution: Callable[[Vector], None] | None,
     on_bound: Callable[[float], None] | None,
-) -> list[Exception]:
+) -> list[BaseException]:
     """Subscribe to the solver's events. Errors must not unwind through it, so they are collected."""
-    failures: list[Exception] = []
+    failures: list[BaseException] = []
 
     def poll(event: Any) -> None:
         if is_mip and on_bound is not None and math.isfinite(event.data_out.mip_dual_bound):
@@ -135,7 +135,7 @@ def _listen(
         try:
             if on_solution is not None:
                 on_solution(np.array(event.data_out.mip_solution))
-        except Exception as error:
+        except BaseException as error:  # also the KeyboardInterrupt that stops a user's `decode`
             failures.append(error)
 
     if is_mip:

@@ -68,8 +68,8 @@ def solve_for(
         audience.solution(translation.value_of(values))
 
     def prove(bound: float) -> None:
-        if math.isfinite(bound) and translation.sense > 0:
-            audience.bound(milp.trusted(bound) * Fraction(formulation.unit), Basis.SOLVER)
+        if math.isfinite(bound) and translation.sense * formulation.unit > 0:
+            audience.bound(milp.trusted(bound) * abs(Fraction(formulation.unit)), Basis.SOLVER)
 
     nodes = run.budget.iterations if nodes is None else nodes
     outcome = milp.optimise(

@@ -1,5 +1,6 @@
 """A CP-SAT model: an interval per lot and machine, and one order of the lots for all machines."""
 
+import math
 from itertools import combinations
 from typing import Any
 
@@ -30,7 +31,7 @@ def build(instance: FlowShop, run: Run) -> Formulation:
 class _Model:
     def __init__(self, instance: FlowShop, run: Run) -> None:
         blocks = blocks_of(instance)
-        horizon = horizon_of_blocks(blocks)
+        horizon = horizon_of_blocks(blocks) + math.ceil(run.room / blocks.grid.unit)
         coarseness = 1 + horizon // cpsat_adapter.MOST_TICKS
         self.instance, self.lots, self.machines = instance, range(len(instance.lots)), range(instance.machine_count)
         self.unit, self.horizon = blocks.grid.unit * coarseness, horizon // coarseness

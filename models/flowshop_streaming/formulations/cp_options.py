@@ -67,7 +67,7 @@ def _grids(instance: FlowShop, goal: Goal, blocks: list[list[Block]]) -> tuple[G
 class _Model:
     def __init__(self, instance: FlowShop, run: Run) -> None:
         self.instance, self.lots, self.machines = instance, range(len(instance.lots)), range(instance.machine_count)
-        self.goal, blocks = goal_of(instance), [blocks_of_lot(instance, lot) for lot in instance.lots]
+        self.goal, blocks = goal_of(instance, run.room), [blocks_of_lot(instance, lot) for lot in instance.lots]
         self.grid, self.weight_grid = _grids(instance, self.goal, blocks)
         self.unit = self.grid.unit * self.weight_grid.unit
         self.blocks = [[Block(*map(self._ticks, astuple(block))) for block in own] for own in blocks]

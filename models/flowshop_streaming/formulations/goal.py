@@ -34,11 +34,11 @@ class Goal:
     offset: Exact
 
 
-def goal_of(instance: FlowShop) -> Goal:
+def goal_of(instance: FlowShop, room: Exact = 0) -> Goal:
     latest, releases = horizon(instance), [exact(lot.release) for lot in instance.lots]
     quiet = min(releases) - (latest - max(releases))  # no setup need begin before
     origin = quiet if quiet > FAR * (latest - quiet) else 0
-    latest, releases = latest - origin, [release - origin for release in releases]
+    latest, releases = latest - origin + room, [release - origin for release in releases]
     dues = [exact(due) - origin for due in instance.due_dates()]
     if instance.minimises().is_sum:
         weights = [exact(lot.weight) for lot in instance.lots]

@@ -87,7 +87,7 @@ class _Data:
         )
         self.pairs = _of_different_lots(permutations(self.pieces, 2))
 
-        longest = max(heads, default=0) + horizon(instance) + max(tails, default=0)
+        longest = max(heads, default=0) + horizon(instance) + max(tails, default=0) + run.room
         self.unit = model_unit(longest, run.step)
         self.big_m = float(longest / self.unit) * (1 + BIG_M_MARGIN)
         self.heads = {m: float(head / self.unit) for m, head in enumerate(heads, 1)}

@@ -45,7 +45,7 @@ def improve(instance: FlowShop, run: Run, seconds: float) -> None:
 
 @SCOPE
 def build(instance: FlowShop, run: Run) -> Formulation:
-    return _formulation(instance, run, goal_of(instance), is_for_proof=False)
+    return _formulation(instance, run, goal_of(instance, run.room), is_for_proof=False)
 
 
 def _solve(instance: FlowShop, run: Run, start: Solution | None, seconds: float) -> None:

@@ -69,7 +69,7 @@ class _Data:
     """The model's sets and parameters. Times are in the unit of time."""
 
     def __init__(self, instance: FlowShop, run: Run, depth: int, is_for_proof: bool) -> None:
-        self.instance, self.goal = instance, goal_of(instance)
+        self.instance, self.goal = instance, goal_of(instance, run.room)
         self.lots = self.positions = range(1, len(instance.lots) + 1)
         self.blocks, self.machines = range(1, depth + 1), range(1, instance.machine_count + 1)
         self.operations = list(product(self.positions, self.blocks, self.machines))

@@ -1,5 +1,6 @@
 """A CP-SAT model: an interval per operation, whose length follows its sublot's size."""
 
+import math
 from itertools import pairwise
 from typing import Any
 
@@ -76,7 +77,7 @@ class IntervalModel:
         operations = evaluator.operations
         require_size(TERMS_PER_OPERATION * len(operations))
         self.evaluator, self.operations, self.run, self.parts = evaluator, operations, run, parts
-        ticks = horizon_ticks(operations, parts)
+        ticks = horizon_ticks(operations, parts) + math.ceil(run.room / operations.grid.unit)
         is_continuous = evaluator.instance.divisible and operations.is_free.any()
         self.ticks_per_unit = 1 + ticks // (MOST_CONTINUOUS_TICKS if is_continuous else cpsat_adapter.MOST_TICKS)
         self.unit = operations.grid.unit * self.ticks_per_unit  # of time; processing times are rounded down to it

@@ -104,7 +104,7 @@ class _Data:
         queues = [[self.operations[each] for each in queue.tolist()] for queue in arrays.queues()]
         self.pairs = [pair for queue in queues for pair in combinations(queue, 2) if _has_open_order(*pair)]
 
-        horizon = arrays.grid.value(horizon_ticks(arrays, arrays.equal_parts))
+        horizon = arrays.grid.value(horizon_ticks(arrays, arrays.equal_parts)) + run.room
         self.unit = model_unit(horizon, run.step)
         self.big_m = float(horizon / self.unit) * (1 + ROUNDING_ROOM)
         # Where items are not counted, a size is a share of its lot: never too small or large for the tolerances.

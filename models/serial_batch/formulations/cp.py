@@ -3,6 +3,7 @@
 An operation is a batch in stage 1 or a job in stage 2. The batches are numbered first, and then the jobs.
 """
 
+import math
 from collections.abc import Container, Mapping
 from functools import partial
 from itertools import pairwise
@@ -52,7 +53,7 @@ class CumulativeModel:
         self.run, self.evaluator = run, Evaluator(instance)
         self.shop = shop = self.evaluator.shop
         require_size(20 * shop.job_count)
-        horizon = horizon_ticks(instance)
+        horizon = horizon_ticks(instance) + math.ceil(run.room / shop.grid.unit)
         self.coarseness = 1 + horizon // cpsat_adapter.MOST_TICKS
         self.horizon = horizon // self.coarseness
         self.durations = (np.r_[shop.stage1_times, shop.stage2_times] // self.coarseness).tolist()  # [operation]

@@ -88,7 +88,7 @@ def _add_stage1_by_positions(model: Any, data: MilpData, run: Run) -> None:
 
 def _add_stage1_by_disjunctions(model: Any, data: MilpData, run: Run) -> None:
     """Where jobs are released one by one, the batches on one machine are kept apart by big-M rows."""
-    batches, machines, time, big = data.batches, data.stage1_machines, data.batch_time, data.stage1_load
+    batches, machines, time, big = data.batches, data.stage1_machines, data.batch_time, data.stage1_horizon
     pairs = list(combinations(batches, 2))
 
     model.on = pyo.Var(batches, machines, domain=pyo.Binary, doc="batch b is on machine k")

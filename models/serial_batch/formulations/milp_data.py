@@ -24,7 +24,7 @@ class MilpData:
     stage1_machines: range
     stage2_machines: range
     batch_time: dict[int, float]
-    stage1_load: float
+    stage1_horizon: float
     kind_time: dict[int, float]
     batch_of: dict[int, int]  # [group]
     lead: dict[int, float]  # [group]: by how much it is released before its batch ends
@@ -54,7 +54,7 @@ def milp_data(instance: SerialBatchShop, run: Run) -> MilpData:
         stage1_machines=range(1, shop.stage1_machines + 1),
         stage2_machines=range(1, shop.stage2_machines + 1),
         batch_time=dict(enumerate((shop.stage1_times * tick).tolist(), 1)),
-        stage1_load=float(shop.stage1_times.sum() * tick),
+        stage1_horizon=float(shop.stage1_times.sum() * tick) + float(run.room / unit),
         kind_time=dict(enumerate((kind_ticks * tick).tolist(), 1)),
         batch_of=dict(enumerate((shop.group_batches + 1).tolist(), 1)),
         lead=dict(enumerate((shop.group_leads * tick).tolist(), 1)),
