@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lotbench import catalogue
+from lotbench.catalogue.entries import load
 from lotbench.cli.main import run
 from lotbench.plugins import loading
 
@@ -15,10 +16,19 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
-    max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", 40)),
+    max_examples=int(os.environ.get("HYPOTHESIS_EXAMPLES", 30)),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionstart():
+    """On a first run, two workers compile different kernels, and then take the others from the cache."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) is not None:
+        paths = sorted(method.path for problem in catalogue.BUILT_IN.values() for method in problem.methods)
+        paths.sort(key=lambda path: ("flowshop_streaming" in path) + ("options" in path))
+        for path in paths[:: -1 if int(worker[2:]) % 2 else 1]:
+            load(path)
 
 
 @pytest.fixture

@@ -193,6 +193,27 @@ def test_the_mixture_is_far_above_one_machine_and_iterations_repeat():
     assert once.solution == again.solution and 1374 <= once.objective <= 1390
 
 
+def test_large_weights_and_lopsided_times_do_not_overflow_a_bound():
+    times = [*range(27, 0, -1), 67_000_000]
+    lots = [{"size": 1, "times": [time], "weight": 142857 + (time == 1)} for time in times]
+    instance = lotbench.FlowShop(lots=lots, objective="flow-time")
+    shop = OptionShop(instance)
+    optimum = shop.cost(np.argsort(times))  # by Smith's rule
+    for ahead in filter(None, outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: HUGE, lambda _: None)):
+        for placed in range(1, len(times)):
+            first, left = np.split(np.argsort(times), [placed])
+            cost, prices = cost_of(shop.line, first, free := ints(1)), int(ahead.mixture.prices[left].sum())
+            assert outlook.table_bound(shop.line, ahead, cost, placed, 0, prices, first[-1], free, HUGE) <= optimum
+    assert_solves(instance, optimum, "bnb", iterations=10**7)
+
+
+@pytest.mark.parametrize(("objective", "optimum"), [("tardiness", 4000), ("max-lateness", 3)])
+def test_a_far_due_date_costs_no_precision(objective, optimum):
+    lots = [(3, 0, 1000), (1, 1, 1001), (1, 10**12, 1)]
+    lots = [{"size": 1, "times": [time], "due": due, "weight": weight} for time, due, weight in lots]
+    assert_solves(lotbench.FlowShop(lots=lots, objective=objective), optimum, "auto")
+
+
 def test_times_that_the_grid_rounds_are_still_proven():
     form = eight_lots(1).to_dict()
     instance = lotbench.from_dict(

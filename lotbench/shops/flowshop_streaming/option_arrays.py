@@ -91,7 +91,8 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
     time_unit, per_item = in_common_unit(time for lot in lots for time in lot.times)
     unit = common_unit([size_unit * time_unit, *map(exact, instance.fixed_times())])
     weight_unit, weights = _weights(instance)
-    latest = horizon(instance) + exact(max(map(abs, instance.due_dates())))
+    dues = _dues_that_matter(instance)
+    latest = horizon(instance) + max(max(dues), -min(dues))
     grid = Grid.fitting(unit, latest, MOST_TICKS // (max(1, int(weights.sum())) if instance.minimises().is_sum else 1))
     ratio, fixed = Fraction(unit, grid.unit), {time: int(exact(time) / unit) for time in instance.fixed_times() | {0}}
     kind = np.int64 if grid.lossless else object
@@ -126,7 +127,7 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
         steps=on_grid(steps),
         setups=on_grid(setups.reshape(-1, *gaps.shape)),
         releases=on_grid(units([[lot.release for lot in lots]])[0]),
-        dues=on_grid(units([instance.due_dates()])[0]),
+        dues=on_grid(np.array([int(due / unit) for due in dues], kind)),
         weights=weights,
         is_sum=instance.minimises().is_sum,
         grid=Grid(grid.unit * weight_unit, grid.lossless and weighs_exactly),
@@ -139,6 +140,13 @@ def _split(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
     if not instance.sizes_are_free(lot):
         return instance.equal_blocks(lot)
     return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
+
+
+def _dues_that_matter(instance: FlowShop) -> list[Exact]:
+    """A far one, which often stands for none, would make the grid coarse. It is moved to where it is just as idle."""
+    dues = [exact(due) for due in instance.due_dates()]
+    idle_from = horizon(instance) + (0 if instance.minimises().is_sum else min(dues))
+    return [min(due, idle_from) for due in dues]
 
 
 def _weights(instance: FlowShop) -> tuple[Fraction, Array]:

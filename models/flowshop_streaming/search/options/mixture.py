@@ -134,13 +134,16 @@ class MixtureSearch:
 
     def mixture(self) -> Mixture:
         shop, line = self.shop, self.shop.line
-        lots, reach = shop.lot_count, shop.arrays.horizon + int(np.abs(line.dues).max()) + 1
-        units = min(MOST_UNITS, HUGE // (8 * reach * lots**2)) or 1
+        lots = shop.lot_count
+        # No path costs more at one position. A bound adds three such numbers for each lot, and the free times.
+        dearest = int(np.abs(self.spans).max() + self.changeovers.max() + np.abs(line.dues).max()) + 1
+        paths = lots if line.is_sum else 1
+        units = max(1, min(MOST_UNITS, HUGE // (2 * paths * (3 * lots * dearest + shop.arrays.horizon))))
         flows, sinks = _rounded(self.game.flows, units, line.is_sum)
         weights = np.vstack([flows.sum(axis=2)[:, :-1], ints(1, shop.machine_count)])
         own = flows.reshape(lots, -1) @ self.spans.reshape(lots, -1).T - sinks[:, None] * line.dues
         costs = as_ints(own[:, None] + np.tensordot(weights[:-1], self.changeovers, 1))
-        prices = as_ints((self.game.prices.clip(-reach * lots, reach * lots) * units).round())
+        prices = as_ints((self.game.prices.clip(-paths * dearest, paths * dearest) * units).round())
         walks = ints(lots + 1, lots)
         _cheapest_walks(costs, prices, walks, ints(lots + 1, lots), ints(lots + 1, lots))
         left = np.full(lots + 1, units) if line.is_sum else np.r_[sinks[::-1].cumsum()[::-1], 0]

@@ -86,7 +86,10 @@ def rest_by_walks(mixed: Mixture, placed: int, prices: int, last: int, free: Int
 def _with_rest(line: Line, outlook: Outlook, cost: int, rest: int, units: int) -> int:
     if units == 0:  # all of the mixture's paths have ended
         return cost
-    return cost - (-rest * outlook.least_weight // units) if line.is_sum else -(-rest // units)
+    if not line.is_sum:
+        return -(-rest // units)
+    whole, part = divmod(max(rest, 0), units)  # first, since the product with the weight could overflow
+    return cost + whole * outlook.least_weight - (-part * outlook.least_weight // units)
 
 
 @inline
