@@ -8,8 +8,12 @@ import tempfile
 from pathlib import Path
 
 import jedi
+import parso.cache
 
 import lotbench
+
+# Beyond 600 files, Jedi's parser forgets some that Jedi still uses, and it then raises a KeyError.
+parso.cache._CACHED_SIZE_TRIGGER = 10**6
 
 ROOT = Path(__file__).resolve().parent.parent
 FOLDERS = ["lotbench", "bounds", "models", "heuristics", "experiments", "cli"]
