@@ -148,17 +148,17 @@ def test_an_exception_is_named_and_costs_nothing(error):
 @pytest.mark.parametrize("is_busy", [True, False])
 def test_a_hang_is_named_costs_nothing_and_holds_up_no_later_run(is_busy, monkeypatch):
     monkeypatch.setattr(supervision, "allowance", lambda limit: limit + 0.1)
-    release = threading.Event()
+    (gate := threading.Lock()).acquire()  # not an Event, whose own lock an interrupt can leave held
 
     def mine(instance):
         yield POOR
-        while not release.wait(0 if is_busy else None):
+        while not gate.acquire(blocking=not is_busy):
             pass
 
     result = lotbench.solve(SHOP, mine, 0.05)
     assert lotbench.solve(SHOP).status == "optimal"
     assert supervision.work_was_left_behind() != is_busy
-    release.set()
+    gate.release()
     assert (result.objective, result.stopped_by) == (POOR_MAKESPAN, "overrun")
     assert result.message.startswith("mine did not end within")
 

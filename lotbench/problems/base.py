@@ -17,7 +17,8 @@ from lotbench.exact import Exact
 from lotbench.features import Feature, Objective
 from lotbench.notebook import MOST_ROWS, table_html
 from lotbench.problems.fields import Form, Item, Name, as_json, features_of, item_fields, validated
-from lotbench.problems.solutions import Solution, TypedSolution
+from lotbench.problems.solutions import Solution as Solution  # modules take it from here
+from lotbench.problems.solutions import TypedSolution
 
 MOST_ITEMS = 100_000
 MOST_MACHINES = 1000
