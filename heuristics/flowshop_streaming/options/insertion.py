@@ -146,14 +146,6 @@ def _timed_again(line: Line, sequence: PartialSequence, cost: int, previous: int
 
 
 @kernel
-def completed(line: Line, sequence: PartialSequence, cost: int, previous: int, position: int, most: int) -> int:
-    """The objective if the lots from this position on follow `previous` at `done`, or any value above `most`."""
-    if line.is_sum:
-        return _timed_again(line, sequence, cost, previous, position, most)
-    return _with_tails(line, sequence, cost, previous, position)
-
-
-@kernel
 def insert_greedily(line: Line, sequence: PartialSequence, lot: int, first: int, random: Ints) -> int:
     """Insert a lot at a best position, and return the objective. `first` is tried first, and had better be good.
 
