@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from lotbench.parameters import SEED, TIME_LIMIT, Parameter
 from lotbench.problems.base import Instance, Solution
 from lotbench.result import Result
 from lotbench.run import Budget, Run, Stopped
+from lotbench.second_compiler import helping_with
 from lotbench.solvers import choice, native_options
 from lotbench.solvers.families import family_of
 from lotbench.supervision import supervise, wait_for_free_cores
@@ -118,10 +119,12 @@ def checked_budget(
 def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
     """Import and compile all that a run needs, before its clock starts."""
     require_solver(instance, method, budget)
-    for bound in problem_of(instance).bounds_for(instance):
-        if bound.quick:
-            bound.function()
-    return method.function(instance)
+    is_shared = not method.is_users and min(budget.threads, available_cores()) > 1
+    with helping_with(f"lotbench.{method.path.partition(':')[0]}") if is_shared else nullcontext():
+        for bound in problem_of(instance).bounds_for(instance):
+            if bound.quick:
+                bound.function()
+        return method.function(instance)
 
 
 def require_solver(instance: Instance, method: Method, budget: Budget) -> None:

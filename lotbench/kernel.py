@@ -1,16 +1,19 @@
 """Compiles typed functions with numba when their module is imported, so before any clock starts."""
 
+import functools
+import gc
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
-import numba
 import numpy as np
 from numba.core import config, event, types
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from lotbench import notes
+from lotbench import kernel_compiler, notes, second_compiler
 from lotbench.kernel_cache import KernelCache
 
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
@@ -24,24 +27,45 @@ HUGE = 2**60  # above every time on a grid, and safe to add a few times
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_COMPILER = hashlib.sha256(Path(kernel_compiler.__file__).read_bytes()).hexdigest()
 
 
 class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         notes.compiling()
+        second_compiler.start()
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
+class _Subroutine(CPUDispatcher):
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._for_python(*arguments, **keywords)
+
+    @functools.cached_property
+    def _for_python(self) -> Any:
+        return kernel(self.py_func)
+
+
 def kernel(function: Function) -> Function:
     """Compile for the annotated types. The function allocates nothing and releases the GIL."""
-    return _compile(function, forceinline=False)
+    return _compile(function, is_for_python=True, is_inline=False)
+
+
+def subroutine(function: Function) -> Function:
+    """A kernel for other kernels. Its entry from Python, which is slow to compile, is made only if a test calls it."""
+    return _compile(function, is_for_python=False, is_inline=False)
 
 
 def inline(function: Function) -> Function:
-    """A kernel small enough to be copied into its callers. Only kernels can call one whose name starts with `_`."""
-    return _compile(function, forceinline=True)
+    """A subroutine small enough to be copied into its callers."""
+    return _compile(function, is_for_python=False, is_inline=True)
+
+
+def inline_kernel(function: Function) -> Function:
+    """As `inline`, for one that Python calls too."""
+    return _compile(function, is_for_python=True, is_inline=True)
 
 
 def ints(*shape: int) -> NDArray[np.int64]:
@@ -54,25 +78,35 @@ def as_ints(values: Any) -> NDArray[np.int64]:
     return np.array(values, dtype=np.int64, order="C")
 
 
-def _compile(function: Function, forceinline: bool) -> Function:
+def _compile(function: Function, is_for_python: bool, is_inline: bool) -> Function:
     hints = get_type_hints(function, include_extras=True)
     hints.pop("return")
-    # Without numba's runtime, taking a row of an array costs no reference count.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    # The entry from Python is much of a small kernel's compile time.
-    options["no_cpython_wrapper"] = is_private = forceinline and function.__name__.startswith("_")
-    compiled: Any = numba.njit(forceinline=forceinline, **options)(function)
     if config.DISABLE_JIT:
         return function
+    # Without numba's runtime, taking a row of an array costs no reference count.
+    options: dict[str, Any] = {"nopython": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": not is_for_python, "forceinline": is_inline}
     signature = tuple(_numba_type(hint) for hint in hints.values())
-    compiled.fingerprint = _fingerprint(function, repr((options, forceinline, [*map(_layout, signature)])))
-    compiled._cache = KernelCache(function.__name__, compiled.fingerprint)
-    with event.install_listener("numba:compile", _Announcer()):
+    fingerprint = _fingerprint(function, repr((_COMPILER, options, [*map(_layout, signature)])))
+    dispatcher = CPUDispatcher if is_for_python else _Subroutine
+    compiled: Any = dispatcher(function, {}, options, pipeline_class=kernel_compiler.compiler_for(fingerprint))
+    compiled.fingerprint, compiled._cache = fingerprint, KernelCache(function.__name__, fingerprint)
+    with event.install_listener("numba:compile", _Announcer()), _without_garbage_collection():
         compiled.compile(signature)
     compiled.disable_compile()
-    if is_private:
-        compiled._clear()  # a call from Python is now a TypeError, not a crash
     return cast(Function, compiled)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """numba makes millions of objects that live until the kernel is done. Python would search them many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _numba_type(hint: Any) -> Any:

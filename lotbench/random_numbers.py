@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotbench.kernel import Ints, inline
+from lotbench.kernel import Ints, inline_kernel
 
 
 def random_state(seed: int, stream: int = 0) -> Ints:
@@ -10,7 +10,7 @@ def random_state(seed: int, stream: int = 0) -> Ints:
     return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64).view(np.int64)
 
 
-@inline
+@inline_kernel
 def uniform(state: Ints) -> float:
     """A draw from [0, 1), by SplitMix64."""
     mixed = np.uint64(state[0]) + np.uint64(0x9E3779B97F4A7C15)
@@ -20,13 +20,13 @@ def uniform(state: Ints) -> float:
     return float(np.int64((mixed ^ (mixed >> np.uint64(31))) >> np.uint64(11))) * 2.0**-53
 
 
-@inline
+@inline_kernel
 def below(state: Ints, count: int) -> int:
     """A draw from 0 to count - 1."""
     return int(uniform(state) * count)
 
 
-@inline
+@inline_kernel
 def shuffle(state: Ints, values: Ints, count: int) -> None:
     """Permute the first `count` values."""
     for last in range(count - 1, 0, -1):

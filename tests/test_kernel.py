@@ -1,7 +1,12 @@
 import os
 import subprocess
 import sys
+import time
 
+import numba
+import pytest
+
+from lotbench import second_compiler
 from lotbench.kernel import as_ints
 from lotbench.random_numbers import random_state, shuffle, uniform
 
@@ -36,3 +41,45 @@ def test_the_cache_is_announced_used_and_never_stale(tmp_path):
         return int(done.stdout), b"Compiling" in done.stderr
 
     assert [run_with(1), run_with(1), run_with(2)] == [(2, True), (2, False), (3, True)]
+
+
+def test_a_cached_caller_finds_a_kernel_that_another_process_compiled_anew(tmp_path):
+    """A large kernel is not copied into its caller, which then knows it by its symbol alone."""
+    steps = "".join(f"    for _ in range(x):\n        total = (total * 3 + {n}) % 1009\n" for n in range(30))
+    (tmp_path / "two.py").write_text(
+        "from lotbench.kernel import kernel, subroutine\n"
+        f"@subroutine\ndef large(x: int) -> int:\n    total = 0\n{steps}    return total\n"
+        "@kernel\ndef caller(x: int) -> int:\n    return large(x) + 1\n"
+    )
+
+    def results(before):
+        script = before + "import two; print(two.caller(2), two.large(2) + 1, two.large.py_func(2) + 1)"
+        environment = os.environ | {"LOTBENCH_CACHE": str(tmp_path / "cache")}
+        done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True)
+        return done.stdout.split()
+
+    first = results("")
+    for entry in (tmp_path / "cache").rglob("large-*"):
+        entry.unlink()
+    assert results("import numba; numba.njit(lambda: 0)(); ") == first == [first[2]] * 3
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_a_second_process_compiles_the_last_import_first_and_is_ended(tmp_path, monkeypatch):
+    (package := tmp_path / "shared_work").mkdir()
+    (package / "__init__.py").write_text("")
+    (package / "endless.py").write_text("import time\ntime.sleep(600)\n")
+    (package / "last.py").write_text("from lotbench.kernel import kernel\n@kernel\ndef f() -> int:\n    return 1\n")
+    (package / "method.py").write_text("from shared_work import endless\nfrom shared_work import last\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("LOTBENCH_CACHE", str(tmp_path / "cache"))
+    second_compiler.start()
+    assert second_compiler._started == []
+    with second_compiler.helping_with("shared_work.method"):
+        second_compiler.start()
+        second_compiler.start()
+        (process,) = second_compiler._started
+        while not any(tmp_path.rglob("f-*.kernel")):
+            assert process.poll() is None
+            time.sleep(0.05)
+    assert process.poll() is not None

@@ -71,6 +71,36 @@ def test_only_the_catalogue_imports_by_string():
     ]
 
 
+def compiled_as(node):
+    decorators = {getattr(each, "id", None) for each in getattr(node, "decorator_list", ())}
+    return decorators & {"kernel", "inline_kernel", "entry", "subroutine", "inline"}
+
+
+def names_used_by_python(node):
+    if not compiled_as(node):
+        if isinstance(node, ast.Name | ast.Attribute):
+            yield ast.unparse(node)
+        for child in ast.iter_child_nodes(node):
+            yield from names_used_by_python(child)
+
+
+def test_only_kernels_call_subroutines():
+    """A call from Python would compile while the clock runs."""
+    subroutines = {
+        f"{name}.{node.name}"
+        for name, tree in TREES.items()
+        for node in ast.walk(tree)
+        if compiled_as(node) & {"subroutine", "inline"}
+    }
+    assert len(subroutines) > 100
+    for name, tree in TREES.items():
+        imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+        origin = {alias.asname or alias.name: f"{node.module}.{alias.name}" for node in imports for alias in node.names}
+        for used in set(names_used_by_python(tree)):
+            first, dot, rest = used.partition(".")
+            assert origin.get(first, f"{name}.{first}") + dot + rest not in subroutines, name
+
+
 def test_help_imports_no_library():
     script = "import sys; from lotbench.cli.main import run; run(['--help']); print(*sys.modules)"
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout

@@ -7,7 +7,7 @@ import numpy as np
 from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop import ffja
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.parameters import with_preset
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
@@ -143,7 +143,7 @@ def _batch_hash(state: Batching, codes: Ints, batch: int) -> int:
     return total % HASH_MODULUS
 
 
-@kernel
+@subroutine
 def _is_tabu(state: Batching, tabu: TabuList, current_hash: int, tried: Move) -> bool:
     """Whether a move leads to a solution in the list. It is made and undone. O(jobs in its batches + tenure)."""
     source, target = state.batch_of[tried.job], tried.target

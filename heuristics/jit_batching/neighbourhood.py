@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, inline, kernel
+from lotbench.kernel import Ints, inline, kernel, subroutine
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, lowest_choice
 from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 
@@ -29,7 +29,7 @@ def _within_reach(table: ChoiceTable, product: int, choice: int, rho: int) -> tu
     return max(table.starts[product], choice - rho), min(table.starts[product + 1], choice + rho + 1)
 
 
-@kernel
+@subroutine
 def best_move(table: ChoiceTable, picks: Ints, rho: int, feasible_only: bool) -> Move:
     """To the best neighbour, even if that is worse. Without any, a move that changes nothing. O(rho·products)."""
     sums, best, best_product, best_choice = sums_of(table, picks), math.inf, 0, picks[0]

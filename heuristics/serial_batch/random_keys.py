@@ -9,7 +9,7 @@ import numpy as np
 
 from lotbench.features import Feature, Objective, handles
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, append_batch, append_job, clear, first_free
@@ -36,7 +36,7 @@ class Decoder(NamedTuple):
     stage2_free: Ints
 
 
-@kernel
+@subroutine
 def _sort(order: Ints, keys: Floats) -> None:
     """By key, then by number. Shell's method, which is quick also on the nearly sorted order of the last call."""
     gap = len(order) // 3 + 1

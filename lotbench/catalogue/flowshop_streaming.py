@@ -285,6 +285,7 @@ PROBLEM = Problem(
             "exact",
             f"{_HEURISTICS}.options.auto_free:solve",
             "with options, and free sizes or intermingling: the best equal sizes, then `joint` beside `ip` and a bound",
+            preload=f"{_HEURISTICS}.options.auto:preload",
             scope=_SIZING_WITH_OPTIONS,
         ),
         Method(

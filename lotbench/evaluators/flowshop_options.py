@@ -14,7 +14,7 @@ from lotbench.evaluators.native import Packed, unpacker
 from lotbench.evaluators.trials import Trial
 from lotbench.exact import exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, handles
-from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
@@ -60,7 +60,7 @@ def _with_end(line: SublotLine, cost: float, lot: int, end: float) -> float:
     return cost + float(line.weights[lot]) * max(lateness, 0.0) if line.is_sum else max(cost, lateness)
 
 
-@kernel
+@subroutine
 def _advance_lots(address: int, previous: int, order: Ints, free: Floats, cost: float) -> float:
     """Move the free times on by whole lots in equal sizes. Returns the objective so far."""
     shop = _shop_at(address)

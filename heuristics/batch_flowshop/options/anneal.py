@@ -29,7 +29,7 @@ from lotbench.heuristics.batch_flowshop.options.batching import (
 from lotbench.heuristics.batch_flowshop.options.construction import offer_first_fit
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.random_numbers import below, random_state, uniform
 from lotbench.run import Run
@@ -164,7 +164,7 @@ def _draw_exchange(state: Batching, chain: Chain) -> tuple[int, int, int]:
         movers[taken], taken, shift = job, taken + 1, shift + sign * state.jobs[job, SIZE]
 
 
-@kernel
+@subroutine
 def _exchange(state: Batching, movers: Ints, taken: int, source: int, target: int) -> None:
     """Doing it again takes it back."""
     for index in range(taken):
@@ -173,7 +173,7 @@ def _exchange(state: Batching, movers: Ints, taken: int, source: int, target: in
     sum_up(state, target)
 
 
-@kernel
+@subroutine
 def _replace(state: Batching, batch: int, old: int, new: int, count: int) -> tuple[int, int]:
     """In the tried order, move a batch from a place, `count` if it has none. Returns the new count and place.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.features import Objective
-from lotbench.kernel import HUGE, Floats, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.shops.batch_flowshop.sequences import SequenceShop, pass_through
 
 NONE = -1
@@ -101,7 +101,7 @@ def _move(state: Batching, job: int, batch: int) -> None:
     _join(state, job, batch)
 
 
-@kernel
+@subroutine
 def sum_up(state: Batching, batch: int) -> None:
     """O(its jobs × machines)."""
     row, job, work = state.batches[batch], state.first_job[batch], 0

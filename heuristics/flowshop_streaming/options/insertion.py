@@ -6,7 +6,7 @@ timed again for each position, but that is given up as soon as the delay so far 
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.random_numbers import below
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, append, retreat
 
@@ -47,7 +47,7 @@ def empty_sequence(shop: OptionShop) -> PartialSequence:
     return sequence
 
 
-@inline
+@inline_kernel
 def assign(sequence: PartialSequence, order: Ints) -> None:
     for position in range(len(order)):
         sequence.order[position] = order[position]
@@ -83,7 +83,7 @@ def insert(sequence: PartialSequence, position: int, lot: int) -> None:
     _changed(sequence, position, others - position)
 
 
-@kernel
+@subroutine
 def refresh(line: Line, sequence: PartialSequence) -> int:
     """Make all heads and tails valid, in O(m) for each that was not. Returns the objective."""
     counts, order, heads, tails, costs = sequence.counts, sequence.order, sequence.heads, sequence.tails, sequence.costs

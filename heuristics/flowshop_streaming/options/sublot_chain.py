@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
     IS_LAST,
@@ -74,7 +74,7 @@ def copy_sublots(source: Ints2, target: Ints2) -> None:
             target[place, column] = source[place, column]
 
 
-@kernel
+@subroutine
 def make_room(sublots: Ints2, length: int, begin: int, end: int, count: int) -> int:
     """Shift what follows a stretch, so that the stretch has so many rows. Returns the new length."""
     shift = begin + count - end
@@ -101,7 +101,7 @@ def replace(line: SublotLine, chain: Chain, begin: int, end: int, stretch: Ints2
     copy_sublots(stretch, chain.sublots[begin:])
 
 
-@kernel
+@subroutine
 def refresh(line: SublotLine, chain: Chain, last_head: int, first_tail: int) -> None:
     """Make the heads right up to one place, and the tails from another on."""
     marks, heads, tails, machines = chain.marks, chain.heads, chain.tails, len(chain.free)
@@ -149,7 +149,7 @@ def _with_rest(line: SublotLine, chain: Chain, place: int, cost: float, limit: f
     return cost
 
 
-@kernel
+@subroutine
 def price(
     line: SublotLine, chain: Chain, begin: int, end: int, stretch: Ints2, slack_weight: float, limit: float
 ) -> tuple[float, float]:

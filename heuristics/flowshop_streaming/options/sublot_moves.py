@@ -4,7 +4,7 @@ empty. A move takes the stretch as the first rows of an array with room for more
 import math
 
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import make_room
-from lotbench.kernel import Ints, Ints2, inline, kernel
+from lotbench.kernel import Ints, Ints2, inline, subroutine
 from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.option_sublots import IS_LAST, LOT, PARTS, run_begin, run_end
 
@@ -71,7 +71,7 @@ def _split(sublots: Ints2, length: int, place: int, mingles: bool, random: Ints)
     return length
 
 
-@kernel
+@subroutine
 def _tilt(run: Ints2, total: int, steepness: float) -> None:
     """Share out so many parts in proportion to the run's sizes times a geometric series."""
     ratio, factor, weight = math.exp(steepness / max(1, len(run) - 1)), 1.0, 0.0
@@ -84,7 +84,7 @@ def _tilt(run: Ints2, total: int, steepness: float) -> None:
         run[place, PARTS], given = reached - given, reached
 
 
-@kernel
+@subroutine
 def reshape(sublots: Ints2, length: int, begin: int, end: int, count: int, steepness: float) -> int:
     """Split a run anew, into at most so many sublots whose sizes are a geometric series."""
     lot, is_last, total = sublots[begin, LOT], sublots[end - 1, IS_LAST], _parts_in(sublots[begin:end])
@@ -136,7 +136,7 @@ def _shift(sublots: Ints2, place: int, random: Ints) -> None:
     _reverse(sublots[first:last])
 
 
-@kernel
+@subroutine
 def mutate(
     sublots: Ints2, length: int, place: int, most: int, has_free_sizes: bool, mingles: bool, random: Ints
 ) -> int:

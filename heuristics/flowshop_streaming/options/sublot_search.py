@@ -16,7 +16,7 @@ from lotbench.heuristics.flowshop_streaming.options.sublot_chain import (
     replace,
 )
 from lotbench.heuristics.flowshop_streaming.options.sublot_moves import count_of, mutate, reshape
-from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
@@ -92,7 +92,7 @@ def _record(chain: Chain, bench: Bench, cost: float) -> None:
         copy_sublots(chain.sublots[: chain.marks[LENGTH]], bench.best)
 
 
-@kernel
+@subroutine
 def anneal(
     line: SublotLine, chain: Chain, bench: Bench, effort: Effort, begin: int, end: int, start: Ints2
 ) -> tuple[float, int]:
@@ -128,7 +128,7 @@ def anneal(
     return best_cost, best_length
 
 
-@kernel
+@subroutine
 def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near: int, but: int, random: Ints) -> int:
     """For a run that is out of the chain: about the best place but one, or that one if there is no other.
 

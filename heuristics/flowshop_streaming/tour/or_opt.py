@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.random_numbers import below, random_state
 
@@ -69,7 +69,7 @@ def _wake(walk: Walk, city: int) -> None:
         walk.waiting[-1] += 1
 
 
-@kernel
+@subroutine
 def _exchange(walk: Walk, one: int, two: int, three: int) -> int:
     """Cut the tour after three cities, given in its order, and join it the other way. Returns the gain."""
     costs, tour, places, size = walk.costs, walk.tour, walk.places, len(walk.tour)
@@ -117,7 +117,7 @@ def _improve_at(walk: Walk, one: int) -> int:
     return _exchange(walk, one, best_two, best_three) if best else 0
 
 
-@kernel
+@subroutine
 def _descend(walk: Walk) -> int:
     gain = 0
     while walk.waiting[-1]:

@@ -12,7 +12,7 @@ from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.features import ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, handles
 from lotbench.heuristics.jobshop_streaming.options.drafts import WORK_PER_PAUSE, Draft, Drafter, Steps
-from lotbench.kernel import Floats, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import Floats, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.random_numbers import below, uniform
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _assign, dispatch, new_plan
@@ -107,7 +107,7 @@ def _copy(source: Ints, target: Ints, first: int, beyond: int) -> None:
         target[uint(index)] = source[uint(index)]
 
 
-@kernel
+@subroutine
 def _make_like(source: Plan, target: Plan, first_place: int, first: int, beyond: int) -> None:
     """After a move that changed the order from a place on, and some operations. O(operations)."""
     _copy(source.order, target.order, first_place, len(source.order))
@@ -119,7 +119,7 @@ def _make_like(source: Plan, target: Plan, first_place: int, first: int, beyond:
         target.overlaps[each] = source.overlaps[each]
 
 
-@kernel
+@subroutine
 def _keep(plan: Plan, search: Annealer, objective: float, first: int, beyond: int) -> None:
     """Accept the plan, with its order sorted by starts, so that neighbours in the order are near in time."""
     order, ends, durations, kept = plan.order, plan.ends, plan.durations, search.kept
@@ -186,7 +186,7 @@ def _critical_operation(routing: Routing, search: Annealer) -> tuple[int, int]:
     return any_one, search.carried[below(search.random, waiting)] if waiting else routing.none
 
 
-@kernel
+@subroutine
 def _along_machine(
     routing: Routing, plan: Plan, search: Annealer, place: int, direction: int, others: int, whole_run: bool
 ) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.random_numbers import below
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _assign, _setup
@@ -64,7 +64,7 @@ def _between(routing: Routing, plan: Plan, direction: int, behind: int, ahead: i
     return 0 if later == routing.none else _setup(routing, earlier, later, plan.choices[uint(later)])
 
 
-@kernel
+@subroutine
 def _link(routing: Routing, plan: Plan, graph: Graph, earlier: int, later: int) -> None:
     """Make two nodes neighbours on a machine, and measure the arcs that end at the later one. O(1)."""
     before, after, setup = graph.before, graph.after, _between(routing, plan, FORWARDS, earlier, later)
@@ -75,7 +75,7 @@ def _link(routing: Routing, plan: Plan, graph: Graph, earlier: int, later: int) 
     after.lags[previous] = before.lags[later]
 
 
-@kernel
+@subroutine
 def _retime(plan: Plan, graph: Graph, first: int, last: int, count: int) -> None:
     """Mend the longest paths after a change among these places of the order. O(operations)."""
     order, durations, side = plan.order, plan.durations, graph.before
@@ -113,7 +113,7 @@ def load_plan(routing: Routing, plan: Plan, graph: Graph, count: int) -> None:
     _retime(plan, graph, 0, count - 1, count)
 
 
-@kernel
+@subroutine
 def critical_path(routing: Routing, plan: Plan, graph: Graph, path: Ints, random: Ints) -> tuple[int, int]:
     """Put one at the end of `path`, with ties broken at random. Returns where it begins, and its length in ticks."""
     ends, length, each, ties = plan.ends, -HUGE, routing.none, 0
@@ -165,7 +165,7 @@ def _carry_past(plan: Plan, graph: Graph, direction: int, mover: int, passed: in
     return is_acyclic
 
 
-@kernel
+@subroutine
 def reinsert(routing: Routing, plan: Plan, graph: Graph, mover: int, option: int, previous: int, count: int) -> bool:
     """Give an operation this option, behind that node of its machine. False if that would make a cycle.
 

@@ -24,7 +24,7 @@ from lotbench.heuristics.jobshop_streaming.options.graph import (
     new_graph,
     reinsert,
 )
-from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.random_numbers import below
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _duration, _setup
@@ -119,7 +119,7 @@ def _may_pass(plan: Plan, behind: Side, ahead: Side, neighbour: int, passed: int
     )
 
 
-@kernel
+@subroutine
 def _shifts(routing: Routing, plan: Plan, search: TabuSearch, index: int, edge: int, reach: int, length: int) -> None:
     """Consider the places of an operation of the path on its own machine, up to the block's `edge`. O(places).
 
@@ -165,7 +165,7 @@ def _shifts(routing: Routing, plan: Plan, search: TabuSearch, index: int, edge: 
             )
 
 
-@kernel
+@subroutine
 def _insertions(routing: Routing, plan: Plan, search: TabuSearch, mover: int, option: int) -> None:
     """Consider the places of an operation on the machine of another option. O(log operations + places)."""
     graph, counters, none, machine = search.graph, search.counters, routing.none, routing.machines[option]

@@ -10,7 +10,7 @@ In the costs below, k is the number of jobs in a batch and L the number of a mac
 from typing import NamedTuple
 
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.jobs import jobs_of
 
@@ -116,7 +116,7 @@ def least_idle_time(state: Batching, machine: int) -> int:
     return int(state.levels[1 - machine, 0])
 
 
-@inline
+@inline_kernel
 def makespan(state: Batching) -> int:
     """It reads only `work` and `gains`, so it also times a trial. O(L)."""
     return max(state.work[1] + idle_time(state, 1), state.work[0] + idle_time(state, 0))
@@ -190,7 +190,7 @@ def _retime(state: Batching, batch: int) -> None:
     _tally(state, ranks, 1)
 
 
-@kernel
+@subroutine
 def move(state: Batching, job: int, batch: int) -> None:
     """Capacity is the caller's concern. NONE for the job does nothing. O(k)."""
     if job == NONE:
@@ -258,7 +258,7 @@ def make_exchange(state: Batching, exchange: Exchange) -> None:
     move(state, exchange.other_mate, exchange.source)
 
 
-@kernel
+@subroutine
 def makespan_if_swapped(state: Batching, job: int, batch: int, other: int) -> int:
     """The makespan if a job went to this batch and `other`, or NONE, came back; HUGE if they do not fit.
 
@@ -281,7 +281,7 @@ def _johnson_key(state: Batching, batch: int) -> int:
     return int(a if a <= b else HUGE - b)
 
 
-@kernel
+@subroutine
 def sort_by_johnson(state: Batching, order: Ints) -> int:
     """Write the batches that have jobs in Johnson's order, ties by number. Returns how many. O(n + batches²)."""
     count = 0

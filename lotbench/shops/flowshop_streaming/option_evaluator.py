@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from lotbench.exact import Exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, Feature, handles
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, Ints4, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, Ints3, Ints4, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_arrays import BLOCKING, FIRST, LAG, LOAD, TAIL, UNLIMITED, option_arrays
@@ -67,7 +67,7 @@ class OptionShop:
         return self.grid.objective(encoded.ticks)
 
 
-@inline
+@inline_kernel
 def empty_cost(line: Line) -> int:
     return 0 if line.is_sum else NEVER
 
@@ -145,7 +145,7 @@ def _retreat_sublot(line: Line, setups: Ints, lot: int, block: int, after: Ints,
     return way
 
 
-@kernel
+@subroutine
 def repeat_sublot(line: Line, lot: int, block: int, count: int, values: Ints, is_forward: bool) -> None:
     """Pass like sublots that need no lot's setup. With blocking each takes O(m).
 

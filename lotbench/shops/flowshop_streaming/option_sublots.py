@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from lotbench.errors import TooLarge
 from lotbench.exact import Exact, Grid, common_unit, exact, in_common_unit, plain
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order
@@ -166,12 +166,12 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
     )
 
 
-@inline
+@inline_kernel
 def empty_cost(line: SublotLine) -> float:
     return 0.0 if line.is_sum else NEVER
 
 
-@inline
+@inline_kernel
 def setup_case(line: SublotLine, previous: int, lot: int) -> int:
     """The first index of the setups before a sublot."""
     if previous == lot:
@@ -254,7 +254,7 @@ def advance(line: SublotLine, previous: int, sublots: Ints2, free: Floats, cost:
     return cost
 
 
-@kernel
+@subroutine
 def retreat(line: SublotLine, previous: int, step: Ints2, tails: Floats) -> float:
     """Move the tails back over one step, whose own lateness counts too. Not for sums.
 

@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import Ints, as_ints, inline, inline_kernel, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.shops.serial_batch.arrays import arrays_of
@@ -62,7 +62,7 @@ def prepend_job(load: int, end: int, release: int, processing_time: int) -> tupl
     return load, max(end, release + load)
 
 
-@inline
+@inline_kernel
 def time_stage1(order: Ints, machines: Ints, processing_times: Ints, free: Ints, ends: Ints) -> None:
     """Fill in the batches' ends, where each machine takes its own in this order. O(batches)."""
     clear(free)

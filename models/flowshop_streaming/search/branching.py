@@ -7,7 +7,7 @@ side numbers the machines from that side. Lower bounds hold for the completions 
 from typing import NamedTuple
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, subroutine
 from lotbench.models.flowshop_streaming.search.pair_bounds import Children, Pairs, bound_by_pairs, new_pairs
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, LAG, SIDES
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, block_start
@@ -117,7 +117,7 @@ def _narrower_side(bounds: Ints2, lots: Ints, cutoff: int) -> int:
     return FRONT if fronts < backs or (fronts == backs and front_slack <= back_slack) else BACK
 
 
-@kernel
+@subroutine
 def expand(brancher: Brancher, lots: Ints, ends: Ints2, cutoff: int, use_pairs: bool) -> int:
     """Fill `brancher.children` for a node of at least two unplaced lots. O(nm).
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.jit_sequencing.search.auction import (
     BLOCK,
     COUNT,
@@ -106,7 +106,7 @@ def _try(auction: Auction, ledger: Ledger, batch: int, position: int) -> None:
         carry = (carry >> BITS) + weight * (factor >> BITS)
 
 
-@kernel
+@subroutine
 def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
     """The batch's cheapest position. Its value and the next are left in the ledger.
 

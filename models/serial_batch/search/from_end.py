@@ -11,7 +11,7 @@ import numpy as np
 
 from lotbench.bounds.serial_batch.spans import LOAD, spans_of
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.serial_batch.search import load_certificates, no_goods
 from lotbench.models.serial_batch.search.load_certificates import Loads, shortfall, try_certificates
 from lotbench.models.serial_batch.search.memo import Memo, forget, is_dominated, new_memo
@@ -133,7 +133,7 @@ def _room_behind_stage2(tree: Tree, lightest_first: Ints, earliest: int, target:
     return room
 
 
-@kernel
+@subroutine
 def _may_meet(tree: Tree, lightest_first: Ints, target: int) -> bool:
     """False only if no schedule below the node in hand meets the target. O(batches), and `load_may_fit`."""
     depth = tree.depth[0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from lotbench.bounds.serial_batch.spans import LOAD, spans_of
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.serial_batch.search.certificates import Knapsack, refutes
 from lotbench.models.serial_batch.search.shelf import keep, promote
 from lotbench.models.serial_batch.search.tree import (
@@ -105,7 +105,7 @@ def _span_left(tree: Tree) -> int:
     return span
 
 
-@kernel
+@subroutine
 def _may_meet(tree: Tree, started: int, idle_time: int, target: int) -> bool:
     """False only if no schedule below the node in hand meets the target. O(batches), and `load_may_fit`."""
     depth = tree.depth[0]

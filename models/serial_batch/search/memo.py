@@ -5,7 +5,7 @@ A depth-first search has refuted a node before it meets another with the same ba
 
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, Ints2, ints, kernel
+from lotbench.kernel import Ints, Ints2, ints, subroutine
 
 SET_WORDS, WORD_BITS = 4, 60  # a set of batches
 SLOTS, BUCKET_SLOTS = 2**16, 8
@@ -27,7 +27,7 @@ def forget(memo: Memo) -> None:
     memo.entries[:, :SET_WORDS] = 0
 
 
-@kernel
+@subroutine
 def is_dominated(memo: Memo, is_placed: Ints, free: Ints) -> bool:
     """Whether an entry dominates this node. If none does, it becomes one. O(batches + machines)."""
     if len(memo.entries) == 0:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import Spans
-from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Ints, Ints2, as_ints, inline, inline_kernel, ints, subroutine
 from lotbench.models.serial_batch.search.subset_sums import find_subset_sums, is_subset_sum, words_for
 from lotbench.shops.serial_batch.arrays import ShopArrays
 
@@ -121,7 +121,7 @@ def descend(tree: Tree, batch: int, machine: int, end: int, clock: int, quota_si
     tree.is_placed[batch], tree.depth[0] = 1, depth + 1
 
 
-@inline
+@inline_kernel
 def backtrack(tree: Tree) -> bool:
     """Go to the parent. False at the root, which has none."""
     depth = tree.depth[0] = tree.depth[0] - 1
@@ -130,7 +130,7 @@ def backtrack(tree: Tree) -> bool:
     return depth >= 0
 
 
-@kernel
+@subroutine
 def load_may_fit(tree: Tree, earliest: int, deadline: int) -> bool:
     """Whether the batches not placed may fit stage 1 between these times.
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.batch_flowshop.search.packing.knapsack import add_item
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import Prices
 from lotbench.shops.batch_flowshop.jobs import Array
@@ -227,7 +227,7 @@ def _time_left(jobs: Priced, loads: Ints, top: int, batches: int, worth: float) 
     return max(worth, plain)
 
 
-@kernel
+@subroutine
 def _record(
     jobs: Priced, scratch: Scratch, layer: Layer, parent: int, spent: int, top: int, batches: int, worth: float
 ) -> None:
@@ -248,7 +248,7 @@ def _record(
     layer.spent[state], layer.estimates[state], layer.parents[state] = spent, estimate, parent
 
 
-@kernel
+@subroutine
 def _branch(jobs: Priced, scratch: Scratch, layer: Layer, parent: int, spent: int, batches: int, choices: int) -> bool:
     """Record the states that follow the one in the scratch space. False if the layer filled up first."""
     items, path, gains, table = scratch.items, scratch.path, scratch.gains, scratch.table

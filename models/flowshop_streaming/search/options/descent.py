@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel
+from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.flowshop_streaming.search.options.memo import Memo, is_dominated
 from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, machine_bound, table_bound
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
@@ -50,7 +50,7 @@ def _place(line: Line, stack: Stack, depth: int, lot: int) -> int:
     return int(stack.costs[depth + 1])
 
 
-@kernel
+@subroutine
 def _branch(line: Line, outlook: Outlook, memo: Memo, stack: Stack, depth: int, bound: int, cutoff: int) -> None:
     """List the children of the node at this depth that could go below the cutoff."""
     lots, is_placed, prices = len(stack.order), stack.is_placed, outlook.mixture.prices

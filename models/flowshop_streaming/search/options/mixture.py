@@ -17,7 +17,7 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from lotbench.kernel import HUGE, Floats, Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
+from lotbench.kernel import HUGE, Floats, Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel, subroutine
 from lotbench.shops.flowshop_streaming.option_arrays import UNLIMITED
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, advance
 
@@ -202,7 +202,7 @@ def _cheapest_walks(costs: Ints3, prices: Ints, best: Ints2, second: Ints2, best
                         second[k, last] = value
 
 
-@kernel
+@subroutine
 def _answer_with_paths(game: _Game, share: float) -> None:
     """Take in the latest walk, and move the mixture towards the critical paths of the mean walk."""
     lots, machines, stride = len(game.walk), game.ends.shape[1], int(game.costs.shape[1] > 1)
@@ -247,7 +247,7 @@ def _answer_with_paths(game: _Game, share: float) -> None:
                         row[lot] += own[lot] + on_machine * changeovers[lot]
 
 
-@kernel
+@subroutine
 def _answer_with_a_walk(game: _Game) -> None:
     """As `_cheapest_walks`. Without changeovers it is enough to take each position's cheapest lot."""
     lots, best, second = len(game.walk), game.best, game.second

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.flowshop_streaming.quick_options import least_tails, smith_order
-from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, subroutine
 from lotbench.models.flowshop_streaming.search.options import mixture, set_tables
 from lotbench.models.flowshop_streaming.search.options.mixture import Mixture, mixtures, tilted_mixtures
 from lotbench.models.flowshop_streaming.search.options.set_tables import (
@@ -117,7 +117,7 @@ def table_bound(
     return bound
 
 
-@kernel
+@subroutine
 def machine_bound(line: Line, outlook: Outlook, cost: int, is_placed: Ints, free: Ints, cutoff: int) -> int:
     """The optimum of each machine on its own, until one reaches the cutoff. O(nm)."""
     machines, bound = outlook.machines, cost
