@@ -1,7 +1,8 @@
-"""numba's compiler, less the work that gains kernels nothing. It takes about a third of the time.
+"""numba's compiler, less the work that gains kernels nothing. It takes well under half the time.
 
 Left to itself, numba optimises each function three times, unrolls every loop, and then does all that again, down to
-the machine code, in each function that calls it.
+the machine code, in each function that calls it. Called kernels are still linked in, for LLVM to copy where it likes:
+a call with named tuples passes hundreds of words, which makes some searches four times as slow.
 """
 
 from typing import Any
@@ -10,7 +11,6 @@ import llvmlite.binding as llvm  # type: ignore[import-untyped]
 from numba.core import codegen, compiler, config
 
 PREFIX = "kernel_"  # of the ids in kernels' symbols
-MOST_BLOCKS_TO_COPY = 40
 
 
 def compiler_for(fingerprint: str) -> type:
@@ -31,10 +31,6 @@ def compiler_for(fingerprint: str) -> type:
 
 class _Library(codegen.JITCodeLibrary):
     """A kernel's code, and that of all it calls."""
-
-    def add_linking_library(self, library: Any) -> None:
-        if not any(map(_stays_a_call, _kernels_in(library._get_module_for_linking()))):
-            super().add_linking_library(library)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -72,8 +68,3 @@ def _kernels_in(module: Any) -> list[Any]:
 
 def _is_inline(function: Any) -> bool:
     return any(b"alwaysinline" in attributes for attributes in function.attributes)
-
-
-def _stays_a_call(function: Any) -> bool:
-    is_entry = function.name.startswith("_ZN7cpython")
-    return not (is_entry or _is_inline(function)) and sum(1 for _ in function.blocks) > MOST_BLOCKS_TO_COPY
