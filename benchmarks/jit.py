@@ -4,7 +4,7 @@ from argparse import Namespace
 from itertools import product
 from typing import Any
 
-from harness import main, report, seeds, solve, solve_alone
+from harness import main, mean_excess, report, seeds, solve, solve_alone
 
 import lotbench
 
@@ -22,6 +22,16 @@ def _design(options: Namespace, machines: int) -> list[Any]:
 def exact(options: Namespace) -> None:
     for machines in (2, 5, 10):
         report(f"{machines} machines", [solve(instance, "bdp") for instance in _design(options, machines)])
+
+
+def rounding(options: Namespace) -> None:
+    """The two heuristics that `papers.py` leaves out, since the paper has no hit rates for them."""
+    instances = [instance for machines in (2, 5, 10) for instance in _design(options, machines)]
+    optima = [solve(instance, "bdp").objective for instance in instances]
+    for method in ("start", "lp-round"):
+        results = [solve(instance, method) for instance in instances]
+        hits = sum(result.objective <= best * (1 + 1e-12) for result, best in zip(results, optima, strict=True))
+        report(method, results, f"optimal on {hits}, {mean_excess(results, optima)} above")
 
 
 def large(options: Namespace) -> None:
@@ -51,4 +61,4 @@ def sequencing(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(exact, large, sequencing)
+    main(exact, rounding, large, sequencing)

@@ -154,6 +154,28 @@ def test_a_tabu_step_does_not_return(instance):
     assert (len(visited) > 1) == (len(twin.all_batches(instance)) > count)
 
 
+@given(twin.shops(), st.data())
+def test_the_tabu_list_is_a_ring_of_the_papers_hashes(instance, data):
+    def hash_of(batches):
+        cycles = ([*sorted(batch), min(batch)] for batch in batches)
+        return sum(sum(CODES[one] * CODES[other] for one, other in pairwise(cycle)) % 65_536 for cycle in cycles)
+
+    shop, tabu, ring = JohnsonShop(instance), tsh.new_tabu_list(as_ints(CODES[: len(instance.jobs)]), 3), [-1] * 3
+    for turn in range(4):
+        batches = data.draw(st.sampled_from(list(twin.partitions(instance))))
+        tsh.remember(new_batching(instance, shop.partition_of(batches).batch_of), tabu)
+        ring[turn % 3] = hash_of(batches)
+        assert tabu.hashes.tolist() == ring
+
+
+def test_a_restart_that_lands_on_a_better_solution_keeps_it():
+    shop, incumbent = fresh(lotbench.generate("batch-flowshop", 0, jobs=20, sizes="small"))
+    search, before = tsh.TabuSearch(shop, incumbent, incumbent.best, 7, 10), incumbent.best.ticks
+    search.diversify()
+    search.intensify(swaps=0, inserts=0)
+    assert incumbent.best.ticks == search.best.ticks == makespan(search._state) < before
+
+
 def test_restarts_from_one_best_solution_land_on_different_ones():
     shop, incumbent = fresh(lotbench.generate("batch-flowshop", 0, jobs=20, sizes="small"))
     search, landed = tsh.TabuSearch(shop, incumbent, ffja.construct(shop, incumbent), 7, 10), []

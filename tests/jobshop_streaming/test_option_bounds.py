@@ -31,12 +31,16 @@ def slow(function, instance, *arguments, objective=None):
     return run.bound
 
 
+def target_bound(instance, run):
+    targets.climb(instance, run, math.inf, math.inf)
+
+
 def all_bounds(instance):
     if instance.minimises().is_sum:
         quick_ones, slow_ones = (quick.lot, quick.queue), (prices.price_bound,)
     else:
         quick_ones = quick.lot, quick.machine_set, quick.preemptive
-        slow_ones = spread.lp_bound, spread.milp_bound, targets.target_bound
+        slow_ones = spread.lp_bound, spread.milp_bound, target_bound
     bounds = {each.__name__: rounded_up(each(instance), instance.objective_step()) for each in quick_ones}
     return bounds | {each.__name__: slow(each, instance) for each in slow_ones}
 
@@ -56,7 +60,7 @@ def test_no_bound_exceeds_the_optimum(instance):
 @given(any_shops(objectives=(Objective.MAKESPAN, Objective.MAX_LATENESS)), st.sampled_from([1, 3]))
 def test_long_periods_refute_no_target_that_a_schedule_meets(instance, periods):
     with patch.multiple(targets, FIRST_PERIODS=periods, MOST_PERIODS=64):
-        assert slow(targets.target_bound, instance) <= optimum_range(instance)[1]
+        assert slow(target_bound, instance) <= optimum_range(instance)[1]
 
 
 def shop(*lots, **keys):
@@ -144,7 +148,7 @@ def test_prices_see_the_idle_time_of_a_hybrid_flow_shop():
     instance = shop(*(lot(*(either(**{f"a{k}": time, f"b{k}": time}) for k, time in enumerate(row))) for row in times))
     found = lotbench.solve(instance, "tabu", iterations=20, threads=1).objective
     others = max(slow(spread.lp_bound, instance), *(each.value for each in quick_bounds(instance)))
-    assert others < slow(targets.target_bound, instance) <= found
+    assert others < slow(target_bound, instance) <= found
 
 
 def cheapest_by_enumeration(pieces, rents):

@@ -30,16 +30,12 @@ TRIALS, LEAST_GAIN = 20, 0.1  # the step is halved when so many trials close les
 EASY = 4  # trials; after a refutation within so many, the targets lie twice as far apart
 
 
-@LATEST
-def target_bound(instance: JobShop, run: Run) -> None:
-    climb(instance, run, math.inf, math.inf)
-
-
 def has_only_like_choices(instance: JobShop) -> bool:
     groups = {machine: at for at, group in enumerate(like_machines(instance)) for machine in group}
     return all(len({groups[option.machine] for option in step}) == 1 for route in instance.routes() for step in route)
 
 
+@LATEST
 def climb(instance: JobShop, run: Run, deadline: float, patience: float) -> None:
     """From the run's bound, until the deadline, a stall, or so many seconds without a gain."""
     shop = relaxation(instance)
