@@ -20,7 +20,8 @@ from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator, Schedul
 
 MOST_EFFORT = 30  # it grows by one with each child, so that a short run has good schedules early
 CHECKING_SECONDS, FEW_OPERATIONS = 5e-5, 1000  # for each operation of the last schedule; for a few it goes unnoticed
-HOT, WARM, MILD = 6.0, 1.5, 0.1  # temperatures at which to begin: for a founder, a child, and sizes alone
+HOT, WARM, MILD = 6.0, 3.5, 0.1  # temperatures at which to begin: for a founder, a child, and sizes alone
+EFFORT_WITH_SUBLOTS = 2  # times as much annealing of a sum, since a lot then takes several moves to pass another
 
 
 class Searches(NamedTuple):
@@ -111,4 +112,5 @@ class MemeticSearch:
         if self.searches.tabu is not None:
             return self.searches.tabu(drafter, draft, effort)
         assert self.searches.anneal is not None
+        effort *= EFFORT_WITH_SUBLOTS if (drafter.merged > 1).any() else 1
         return self.searches.anneal(drafter, draft, effort, heat)
