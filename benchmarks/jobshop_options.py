@@ -2,10 +2,9 @@
 
 from argparse import Namespace
 from pathlib import Path
-from statistics import mean
 from typing import Any
 
-from harness import against, main, published, pyjobshop, report, seeds, solve, solve_alone, worse_count
+from harness import against, main, published, report, seeds, solve, solve_alone, worse_count
 
 import lotbench
 
@@ -57,22 +56,6 @@ def gaps(options: Namespace) -> None:
         report(label, map(solve, _generated(options, design, 10, **FLEXIBLE, **setups)))
 
 
-def rivals(options: Namespace) -> None:
-    """`auto` in 1 s against `cp`, and against PyJobShop if --pyjobshop is given, in 20 s."""
-    seconds = options.time_limit or 20
-    for design, (label, setups) in enumerate(list(SETUPS.items())[:2]):
-        instances = _generated(options, design, 5, **FLEXIBLE, **setups)
-        ours = [solve(instance, time_limit=1) for instance in instances]
-        rows = {"cp": [solve(instance, "cp", seconds).objective for instance in instances]}
-        if options.pyjobshop:
-            rows["PyJobShop"] = [pyjobshop(options, instance, seconds)["objective"] for instance in instances]
-        report(label, ours, str([each.objective for each in ours]))
-        for rival, values in rows.items():
-            pairs = [(each.objective, value) for each, value in zip(ours, values, strict=True) if value is not None]
-            worse, above = sum(a > b * (1 + 1e-9) for a, b in pairs), mean([b / a - 1 for a, b in pairs] or [0])
-            print(f"  worse than {rival}: {worse}; it is {above:.1%} above, {values}", flush=True)
-
-
 def sums(options: Namespace) -> None:
     for design, objective in enumerate(("flow-time", "tardiness"), len(SETUPS)):
         instances = _generated(options, design, 5, lots=10, machines=10, sublots=2, objective=objective)
@@ -87,4 +70,4 @@ def large(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(brandimarte, barnes, dauzere_peres, proofs, hybrid, zhao, gaps, rivals, sums, large)
+    main(brandimarte, barnes, dauzere_peres, proofs, hybrid, zhao, gaps, sums, large)
