@@ -18,6 +18,7 @@ import numba
 from numba.core import config, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from lotbench.notes import note
 
@@ -33,7 +34,7 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled kernel, or None to have it compiled and saved anew."""
-        context.refresh()
+        rtsys.initialize(context)  # numba's cache would import the whole compiler here, which only a miss needs
         with suppress(Exception):  # besides the disk's errors, a sound entry may name a class that has moved
             path = self._path(context.codegen())
             content = path.read_bytes()

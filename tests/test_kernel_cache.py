@@ -154,3 +154,12 @@ def test_processes_compile_into_one_cache_at_once(cache):
         print(file=process.stdin, flush=True)
     assert [process.communicate()[0] for process in processes] == ["16\n"] * 3
     assert (compiled_by_a_start(cache), len(files_in(cache))) == (0, 2)
+
+
+def test_a_start_from_the_cache_imports_no_compiler_and_can_still_compile_a_caller(cache):
+    compiled_by_a_start(cache)
+    script = (
+        "import sys, numba, tiny; print(tiny.answer(5), 'numba.np.arraymath' in sys.modules, "
+        "numba.njit(lambda x: tiny.answer(x) + 1)(5), 'numba.np.arraymath' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=cache.parent) == "16 False 17 True\n"
