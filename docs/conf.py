@@ -8,6 +8,7 @@ import lotbench
 project, author, release = "lotbench", "The lotbench authors", lotbench.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
+mathjax3_config = {"chtml": {"scale": 0.87}}  # so that the widest formulas fit the column
 html_theme, html_title, html_show_copyright = "furo", f"lotbench {release}", False
 default_role, highlight_language = "code", "text"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
