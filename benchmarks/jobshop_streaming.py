@@ -23,6 +23,11 @@ def _lawrence(options: Namespace, name: str, **instance_options: Any) -> Any:
     return lotbench.read(Path(options.data) / f"{name}.txt", **instance_options)
 
 
+def _keep_the_better(path: Path, instance: Any, result: lotbench.Result) -> None:
+    if not path.exists() or result.objective < lotbench.check(instance, json.loads(path.read_text())).objective:
+        path.write_text(json.dumps(result.solution) + "\n")
+
+
 def table3(options: Namespace) -> None:
     """buscher-shen-table3.csv has the columns name, sublots, load_bound and makespan."""
     SCHEDULES.mkdir(exist_ok=True)
@@ -36,7 +41,7 @@ def table3(options: Namespace) -> None:
             flush=True,
         )
         if result.objective < float(cell["makespan"]) - 0.1:
-            (SCHEDULES / f"{cell['name']}-{cell['sublots']}.json").write_text(json.dumps(result.solution) + "\n")
+            _keep_the_better(SCHEDULES / f"{cell['name']}-{cell['sublots']}.json", instance, result)
     leads = [float(cell["makespan"]) - result.objective for cell, result in zip(cells, results, strict=True)]
     report(
         "all", results, f"at or below the paper {sum(x >= -0.1 for x in leads)}, strictly {sum(x > 0.1 for x in leads)}"
