@@ -1,6 +1,8 @@
 """`arc-flow` and the packing searches, against the twin and against `subsets`."""
 
 import math
+import subprocess
+import sys
 from contextlib import suppress
 from itertools import islice
 
@@ -173,3 +175,13 @@ def test_a_flow_that_is_too_large_is_refused(monkeypatch):
     monkeypatch.setattr("lotbench.models.batch_flowshop.formulations.arc_flow_graph.MOST_TERMS", 1000)
     with pytest.raises(lotbench.InputError, match=r"capacity of 1,000 units of size.*'auto'"):
         lotbench.build_model(drawn(0, 40, 1000, (1, 500)), "arc-flow")
+
+
+def test_pyomo_is_imported_ahead_only_for_many_jobs():
+    script = (
+        "import sys, lotbench\n"
+        "for jobs in (50, 51):\n"
+        "    lotbench.solve(lotbench.generate('batch-flowshop', jobs=jobs, machines=1), iterations=1)\n"
+        "    print('pyomo' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["False", "True"]

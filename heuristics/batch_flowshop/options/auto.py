@@ -34,7 +34,9 @@ def _special(instance: BatchFlowShop) -> Callable[[BatchFlowShop, Run], None] | 
     """The method for a shop that has one of its own. Other shops are spared its compilation."""
     if kinds.SCOPE.covers(instance):
         from lotbench.heuristics.batch_flowshop.options import one_machine_makespan
+        from lotbench.models.batch_flowshop.search.packing import flow_milp
 
+        flow_milp.preload(len(instance.jobs))
         return one_machine_makespan.solve
     if ONE_LATENESS.covers(instance) and suits_leaders(instance) is None and suits_subsets(instance) is not None:
         from lotbench.heuristics.batch_flowshop.options import one_machine_lateness

@@ -2,20 +2,26 @@
 
 import math
 from collections.abc import Iterator
+from importlib import import_module
 
 import numpy as np
 
 from lotbench.basis import Basis
 from lotbench.incumbent import Incumbent
-from lotbench.models.batch_flowshop.formulations import arc_flow
 from lotbench.shops.batch_flowshop.kinds import Kinds
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
 from lotbench.solvers import milp
 from lotbench.solvers.program import Vector
-from lotbench.solvers.translation import translated
 
 MOST_ARCS = 20_000  # before the graph's reductions
 FIRST_NODES, GROWTH = 200, 4
+FEW_JOBS = 50  # as a rule, so few are proven before the first attempt
+
+
+def preload(job_count: int) -> None:
+    """Importing Pyomo takes a third of a small solve, so that few jobs wait for it only if they come to need it."""
+    if job_count > FEW_JOBS:
+        import_module("lotbench.models.batch_flowshop.formulations.arc_flow")
 
 
 def is_small(kinds: Kinds) -> bool:
@@ -24,6 +30,9 @@ def is_small(kinds: Kinds) -> bool:
 
 def attempts(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
     """A step is a solve from the incumbent, with more nodes than the one before."""
+    from lotbench.models.batch_flowshop.formulations import arc_flow
+    from lotbench.solvers.translation import translated
+
     run, nodes = incumbent.run, FIRST_NODES
     flow = arc_flow.build(shop.instance, run)
     translation = translated(flow.model, run)
