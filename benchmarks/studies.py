@@ -63,4 +63,4 @@ def large_store(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(overhead, scaling, large_store)
+    main(scaling, overhead, large_store)  # `scaling` first: right after `overhead`, its one worker is too slow
