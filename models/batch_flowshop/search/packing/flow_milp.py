@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from importlib import import_module
 
 import numpy as np
 
@@ -21,7 +20,7 @@ FEW_JOBS = 50  # as a rule, so few are proven before the first attempt
 def preload(job_count: int) -> None:
     """Importing Pyomo takes a third of a small solve, so that few jobs wait for it only if they come to need it."""
     if job_count > FEW_JOBS:
-        import_module("lotbench.models.batch_flowshop.formulations.arc_flow")
+        from lotbench.models.batch_flowshop.formulations import arc_flow  # noqa: F401
 
 
 def is_small(kinds: Kinds) -> bool:
