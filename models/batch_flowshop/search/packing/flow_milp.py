@@ -18,7 +18,7 @@ FEW_JOBS = 50  # as a rule, so few are proven before the first attempt
 
 
 def preload(job_count: int) -> None:
-    """Importing Pyomo takes a third of a small solve, so that few jobs wait for it only if they come to need it."""
+    """Importing Pyomo takes a third of a small solve, so a small instance does it only at its first attempt."""
     if job_count > FEW_JOBS:
         from lotbench.models.batch_flowshop.formulations import arc_flow  # noqa: F401
 
