@@ -13,7 +13,7 @@ from numba.core import config, event, types
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from lotbench import kernel_compiler, notes, second_compiler
+from lotbench import compile_clock, kernel_compiler, notes, second_compiler
 from lotbench.kernel_cache import KernelCache
 
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
@@ -78,6 +78,7 @@ def as_ints(values: Any) -> NDArray[np.int64]:
     return np.array(values, dtype=np.int64, order="C")
 
 
+@compile_clock.running()
 def _compile(function: Function, is_for_python: bool, is_inline: bool) -> Function:
     hints = get_type_hints(function, include_extras=True)
     hints.pop("return")

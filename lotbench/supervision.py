@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable
 
+from lotbench import compile_clock
 from lotbench.notes import note
 from lotbench.run import Run, Stopped
 
@@ -71,7 +72,9 @@ def supervise(
 def _is_out_of_time(run: Run, guest: str, thread: threading.Thread) -> bool:
     limit = run.budget.time_limit
     if run.stopped_by == "time-limit":
-        if run.elapsed() < allowance(limit):
+        elapsed = run.elapsed()
+        # A function that calls `solve` may be the first to need a method's kernels.
+        if elapsed - compile_clock.part_of_the_last(elapsed) < allowance(limit):
             return False
         if run.testimony.is_in_users_code:
             cause = f"did not end within {allowance(limit):.3g} s, and was stopped; its time limit is {limit:g} s"

@@ -3,9 +3,11 @@
 import json
 import pickle
 import threading
+import time
 from fractions import Fraction
 from pathlib import Path
 
+import numba
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -14,6 +16,8 @@ from ortools.sat.python import cp_model
 import lotbench
 from lotbench import supervision
 from lotbench.accounts import MODEL_KEYS
+from lotbench.kernel import kernel
+from lotbench.kernel_cache import KernelCache
 
 SHOP = lotbench.generate("flowshop-streaming", 0, lots=5, machines=3, sublots=3)
 BATCHES = lotbench.read("example:liao-2")
@@ -161,6 +165,29 @@ def test_a_hang_is_named_costs_nothing_and_holds_up_no_later_run(is_busy, monkey
     gate.release()
     assert (result.objective, result.stopped_by) == (POOR_MAKESPAN, "overrun")
     assert result.message.startswith("mine did not end within")
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+@pytest.mark.parametrize("hangs", [False, True])
+def test_compiling_our_kernels_is_not_taken_for_a_hang_and_hides_none(monkeypatch, hangs):
+    lotbench.solve(SHOP, lambda shop: POOR)  # the quick bounds' kernels come from the real cache
+    monkeypatch.setattr(supervision, "allowance", lambda limit: 0.5)
+    monkeypatch.setattr(KernelCache, "load_overload", lambda *_: time.sleep(0.7))
+    monkeypatch.setattr(KernelCache, "save_overload", lambda *_: None)
+    answers = []
+
+    def one() -> int:
+        return 1
+
+    def mine(instance):
+        answers.append(kernel(one)())
+        while hangs:
+            time.sleep(0.001)
+        return POOR
+
+    result = lotbench.solve(SHOP, mine, 0.05)
+    assert answers == [1] and (result.stopped_by == "overrun") == hangs
+    assert result.objective == (None if hangs else POOR_MAKESPAN)
 
 
 def test_an_endless_stream_ends_with_the_time_or_the_proof():
