@@ -68,9 +68,13 @@ def ours(options: Namespace) -> None:
 
 def rate(options: Namespace) -> None:
     for problem, keywords in VARIANTS:
-        lotbench.verify(problem, lambda instance: 0, count=20, **keywords)  # loads the solvers
-        run = lotbench.verify(problem, lambda instance: 0, time_limit=options.time_limit or 5, **keywords)
+        lotbench.verify(problem, _trivial_bound, count=20, **keywords)  # loads the solvers
+        run = lotbench.verify(problem, _trivial_bound, time_limit=options.time_limit or 5, **keywords)
         print(f"{problem} {keywords}: {run.instances} instances in {run.seconds:.1f} s, {run.skipped} skipped")
+
+
+def _trivial_bound(instance: lotbench.Instance) -> int:
+    return -(10**12)  # a lateness may be below 0
 
 
 def _everything(instance: lotbench.Instance, seed: int) -> object:
