@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     instance = shared.read_instance(options)
     verdict = judge(instance, shared.read_solution(options.solution, instance, options))
-    found, bound = Check.of(verdict), best_quick_bound(instance)
+    found, bound = Check.of(verdict), best_quick_bound(instance, verdict.objective)
     gap = relative_gap(verdict.objective, bound)
     if options.json:
         display.print_json({**found.to_dict(), "bound": plain_or_none(bound), "gap": gap})

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from lotbench.catalogue.entries import Method
-from lotbench.conclusion import refutation
-from lotbench.errors import InputError, SolverError, TooLarge, shown, unknown
+from lotbench.conclusion import held_against, refutation
+from lotbench.errors import InputError, TooLarge, shown, unknown
 from lotbench.exact import exact, plain
 from lotbench.execution import Progress, checked_budget, execute
 from lotbench.notes import caution, note
@@ -19,7 +19,7 @@ from lotbench.solvers.families import family_of
 from lotbench.solving import methods
 
 _KEYS = ("instance", "method", "status", "objective", "bound", "gap", "seconds", "seed", "stopped_by")
-_LATER_KEYS = ("claimed_bound", "refuted", "model", "message")
+_LATER_KEYS = ("claimed_bound", "refuted", "model", "message", "warnings")
 
 
 def compare(
@@ -115,15 +115,14 @@ def _shared_options(budget: Budget, families: Sequence[str]) -> dict[str, dict[s
 
 
 def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
-    best = max((result.bound for result in results if result.bound is not None), default=None)
     shortest = min((result.objective for result in results if result.objective is not None), default=None)
     longest = max((result.objective for result in results if result.objective is not None), default=None)
+    results = results if shortest is None else [held_against(result, shortest) for result in results]
+    best = max((result.bound for result in results if result.bound is not None), default=None)
     rows = []
     for result in results:
         row = {key: getattr(result, key) for key in _KEYS} | {"best_bound": best, "gap_to_best_bound": None}
         if result.objective is not None and best is not None:
-            if best > result.objective + 1e-9 * abs(result.objective):
-                raise SolverError(f"the bound {best} is above the checked solution of {result.method}")
             row["gap_to_best_bound"] = relative_gap(exact(result.objective), exact(best))
         row |= {key: getattr(result, key) for key in _LATER_KEYS}
         row |= {"absolute_gap": absolute_gap(result.objective, best), "rdi": None}

@@ -1,7 +1,7 @@
 """What a run keeps beside its solution and its bound: a solver's account of a model, and a user's function's claims."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lotbench.exact import Exact
@@ -40,6 +40,7 @@ class Testimony:
     failure: str | None = None  # "error", "invalid" or "overrun"
     message: str | None = None
     output: str = ""  # tracebacks, and what a program printed
+    contradictions: list[str] = field(default_factory=list)  # a warning for each bound that the checker disproved
     is_in_users_code: bool = False
     on_change: Callable[[], None] | None = None
 

@@ -12,7 +12,7 @@ from lotbench.exact import Exact
 from lotbench.notes import caution, note
 from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Instance
-from lotbench.run import Budget, Run, rounded_up
+from lotbench.run import Budget, Run, false_bound, rounded_up
 from lotbench.supervision import supervise, wait_for_free_cores
 
 
@@ -38,8 +38,15 @@ def quick_bounds(instance: Instance) -> Iterator[TimedBound]:
         yield TimedBound(bound.name, value, time.perf_counter() - began, bound.basis)
 
 
-def best_quick_bound(instance: Instance) -> Exact | None:
-    return max((bound.value for bound in quick_bounds(instance)), default=instance.least_objective())
+def best_quick_bound(instance: Instance, objective: Exact | None = None) -> Exact | None:
+    """The best of those that are not above `objective`, which is that of a checked solution."""
+    values = []
+    for bound in quick_bounds(instance):
+        if objective is not None and bound.value > objective:
+            caution(false_bound(bound.value, bound.name, bound.basis, objective))
+        else:
+            values.append(bound.value)
+    return max(values, default=instance.least_objective())
 
 
 def timed_bounds(instance: Instance, time_limit: float, without: Sequence[str] = ()) -> Iterator[TimedBound]:

@@ -4,20 +4,22 @@ import functools
 import math
 import platform
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from importlib import metadata
 from typing import Any
 
 from lotbench import __version__
-from lotbench.basis import Basis
+from lotbench.bounding import quick_bounds
 from lotbench.catalogue.entries import Method
 from lotbench.errors import SolverError
-from lotbench.exact import Exact, plain, plain_or_none
+from lotbench.exact import Exact, exact, plain, plain_or_none
 from lotbench.formats.json_form import plain_data
 from lotbench.formats.words import figure_text
+from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.result import Result, Status, relative_gap
-from lotbench.run import TOLERANCE, Run, meets
+from lotbench.run import TOLERANCE, Run, false_bound, false_infeasibility, meets
 from lotbench.solvers import choice
 
 MOST_HISTORY = 1000
@@ -33,7 +35,7 @@ def conclude(
     if objective is None:
         status = Status.INFEASIBLE if run.infeasibility else Status.UNKNOWN
     else:
-        status = Status.OPTIMAL if meets(run.bound, objective, run.step) else Status.FEASIBLE
+        status = Status.OPTIMAL if bound is not None and meets(bound, objective, run.step) else Status.FEASIBLE
     is_refuted = testimony.is_refuted_by(plain_or_none(objective))
     remarks = [run.infeasibility, testimony.message]
     if is_refuted:
@@ -76,6 +78,31 @@ def conclude(
     )
 
 
+def held_against(result: Result[Any], objective: float) -> Result[Any]:
+    """The result without the bound or proof that another run's checked solution disproves. A quick bound steps in."""
+    if result.status is Status.INFEASIBLE:
+        warning = false_infeasibility(result.message, objective)
+    elif result.bound is not None and result.bound > objective + 1e-9 * abs(objective):
+        warning = false_bound(result.bound, result.bound_source, result.bound_basis, objective)
+    else:
+        return result
+    caution(f"{result.method}: {warning}")
+    others = (each for each in quick_bounds(result._solved) if each.name != result.bound_source)
+    quick = max((each for each in others if plain(each.value) <= objective), key=lambda each: each.value, default=None)
+    bound = None if quick is None else quick.value
+    return replace(
+        result,
+        status=Status.UNKNOWN if result.objective is None else Status.FEASIBLE,
+        bound=plain_or_none(bound),
+        gap=relative_gap(None if result.objective is None else exact(result.objective), bound),
+        bound_source=quick and quick.name,
+        bound_basis=quick and quick.basis.value,
+        stopped_by="finished" if result.stopped_by == "proof" else result.stopped_by,
+        history=[point | {"bound": plain_or_none(bound)} for point in result.history],
+        warnings=[*result.warnings, warning],
+    )
+
+
 def refutation(name: str, claimed: float | Exact | None, objective: float | Exact | None) -> str:
     return f"The bound {figure_text(claimed)} of {name} is refuted by a checked solution of {figure_text(objective)}."
 
@@ -96,20 +123,13 @@ def _stopped_by(run: Run, status: Status) -> str:
 
 
 def _verified_objective(run: Run, solution: Solution) -> Exact:
-    """The checker's objective. Whatever contradicts it is an error, never something to clamp."""
+    """The checker's objective. A claim of another objective is an error, and a bound above it is dropped."""
     objective = run.checked(solution)
     if run.objective is None or abs(Fraction(objective - run.objective)) > TOLERANCE * abs(Fraction(objective)):
         raise SolverError(
             f"the method claimed {plain_or_none(run.objective)}, but the checker finds {plain(objective)}"
         )
-    if run.infeasibility:
-        raise SolverError("the instance was declared infeasible, but the checker accepts a solution")
-    if run.bound > objective:
-        owner = "the plug-in's " * (run.bound_basis is Basis.PLUGIN)
-        raise SolverError(
-            f"the bound {plain(run.bound)} from {owner}{run.bound_source!r} "
-            f"is above a checked solution of {plain(objective)}"
-        )
+    run.drop_contradicted(objective)
     return objective
 
 

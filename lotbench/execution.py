@@ -76,7 +76,7 @@ def execute(
             _keeping_what_was_found(run, lambda: function(instance, run, **settings))
 
     def report() -> None:
-        bound = -math.inf if run.known_bound() is None else plain(run.bound)
+        bound = -math.inf if (known := run.known_bound()) is None else plain(known)
         if progress is not None and progress(run.elapsed(), plain_or_none(run.objective), bound) is True:
             run.stop("request")
 

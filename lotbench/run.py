@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 from lotbench.accounts import ModelAccount, Testimony
 from lotbench.basis import Basis
+from lotbench.bound_log import BoundLog
 from lotbench.checking import judge
 from lotbench.errors import SolverError
 from lotbench.exact import Exact
-from lotbench.notes import note
+from lotbench.formats.words import figure_text
+from lotbench.notes import caution, note
 from lotbench.problems.base import Instance, Solution
 
 TOLERANCE = Fraction(1, 10**6)
@@ -56,8 +58,7 @@ class Run:
         self.budget = budget
         self.step = instance.objective_step()
         self.objective: Exact | None = None
-        self.bound: Exact = NO_BOUND if (least := instance.least_objective()) is None else least
-        self.bound_source, self.bound_basis = "zero", Basis.WHOLE_NUMBERS
+        self._bounds = BoundLog(NO_BOUND if (least := instance.least_objective()) is None else least)
         self.warnings: list[str] = []
         self.believes_solver = True
         self.start: Solution | None = None
@@ -76,6 +77,19 @@ class Run:
         self._parent: Run | None = None
         self._lock = threading.Lock()
         self._began = time.perf_counter()
+
+    @property
+    def bound(self) -> Exact:
+        """The best lower bound. Whatever is proven after it was read may rest on it, and falls with it."""
+        return self._bounds.read()
+
+    @property
+    def bound_source(self) -> str:
+        return self._bounds.best.source
+
+    @property
+    def bound_basis(self) -> Basis:
+        return self._bounds.best.basis
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._began
@@ -116,6 +130,7 @@ class Run:
             if not self._frozen and (replaces or self.objective is None or objective < self.objective):
                 self.objective, self._solution = objective, solution
                 self._record()
+        self._resolve_contradiction()
 
     def prove(self, bound: Exact, source: str, basis: Basis = Basis.SOLVER) -> None:
         """Keep a lower bound on the instance as given, if it is the best so far, or as good and more certain."""
@@ -123,13 +138,30 @@ class Run:
             return
         bound = rounded_up(bound, self.step)
         with self._lock:
-            if self._frozen or bound < self.bound:
+            if self._frozen:
                 return
-            if bound > self.bound:
-                self.bound, self.bound_source, self.bound_basis = bound, source, basis
+            before = self._bounds.best.value
+            self._bounds.add(bound, source, basis, self.elapsed())
+            if self._bounds.best.value > before:
                 self._record()
-            elif basis.is_firmer_than(self.bound_basis):
-                self.bound_source, self.bound_basis = source, basis
+        self._resolve_contradiction()
+
+    def drop_contradicted(self, objective: Exact) -> None:
+        """Take back whatever a checked solution of this objective disproves, and say so."""
+        with self._lock:
+            if self._bounds.best.value <= objective and not self.infeasibility:
+                return
+            wrong = self._bounds.drop_above(objective)
+            messages = [false_bound(each.value, each.source, each.basis, objective) for each in wrong]
+            messages += [false_infeasibility(self.infeasibility, objective)] if self.infeasibility else []
+            self.infeasibility, self.is_closed = None, False
+            self.history[:] = [
+                point._replace(bound=_known(self._bounds.best_at(point.seconds).value)) for point in self.history
+            ]
+            self._record()
+        self.testimony.contradictions += messages
+        for message in messages:
+            self.warn(message, caution)
 
     def claim(self, bound: Exact) -> bool:
         """Record a user's bound, which proves nothing. Returns whether it is the highest so far."""
@@ -142,15 +174,16 @@ class Run:
             return True
 
     def known_bound(self) -> Exact | None:
-        return None if self.bound == NO_BOUND else self.bound
+        """The best lower bound, if there is one, for reporting. A method builds on `bound`."""
+        return _known(self._bounds.best.value)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, log: Callable[[str], None] = note) -> None:
         """Tell the user, once and in the result too, what the run had to do without."""
         if self._parent is not None:
-            self._parent.warn(message)
+            self._parent.warn(message, log)
         elif message not in self.warnings:
             self.warnings.append(message)
-            note(message)
+            log(message)
 
     def doubt_solver(self, reason: str) -> None:
         """From now on, take no bound from the method's solver."""
@@ -158,8 +191,10 @@ class Run:
         self.warn(reason)
 
     def prove_infeasible(self, reason: str) -> None:
-        self.infeasibility = reason
-        self.is_closed = True
+        with self._lock:
+            if not self._frozen:
+                self.infeasibility, self.is_closed = reason, self.is_closed or self.objective is None
+        self._resolve_contradiction()
 
     def solution(self) -> Solution | None:
         solution = self._solution
@@ -240,7 +275,37 @@ class Run:
 
     def _record(self) -> None:
         self.history.append(Point(self.elapsed(), self.objective, self.known_bound(), self.testimony.claimed_bound))
-        self.is_closed = self.is_closed or (self.objective is not None and meets(self.bound, self.objective, self.step))
+        if self.objective is not None and not self._is_contradicted():
+            self.is_closed = self.is_closed or meets(self._bounds.best.value, self.objective, self.step)
+
+    def _is_contradicted(self) -> bool:
+        return self.objective is not None and (self._bounds.best.value > self.objective or bool(self.infeasibility))
+
+    def _resolve_contradiction(self) -> None:
+        """The checker decides at once, so that a wrong bound does not end the search."""
+        if self._is_contradicted() and not self._frozen and (solution := self.solution()) is not None:
+            self.drop_contradicted(self.checked(solution))
+            if self._is_contradicted():  # only by the rounding in the method's own objective
+                self.is_closed = True
+
+
+def false_bound(bound: Exact | float, source: str | None, basis: str | None, objective: Exact | float) -> str:
+    owner, advice = ("the plug-in's ", "Check the plug-in") if basis == Basis.PLUGIN else ("", "Please report this")
+    return (
+        f"WRONG BOUND: the bound {figure_text(bound)} from {owner}{source!r} is above a checked solution of "
+        f"{figure_text(objective)}. The solution is kept, and all bounds from that source are dropped. {advice}."
+    )
+
+
+def false_infeasibility(reason: str | None, objective: Exact | float) -> str:
+    return (
+        f"WRONG PROOF: the instance was declared infeasible ({reason}), but it has a checked solution of "
+        f"{figure_text(objective)}. The solution is kept, and that proof is dropped."
+    )
+
+
+def _known(bound: Exact) -> Exact | None:
+    return None if bound == NO_BOUND else bound
 
 
 def rounded_up(bound: Exact, step: Fraction | None) -> Exact:

@@ -91,15 +91,16 @@ def test_negative_objectives_and_infeasibility_by_enumeration():
     assert lotbench.solve(Numbers(values=[])).status == "infeasible"
 
 
-def test_a_bound_that_fails_is_left_out_and_a_wrong_one_is_an_error(caplog):
+def test_a_bound_that_fails_is_left_out_and_a_wrong_one_is_dropped(caplog):
     register(
         methods={"first": lambda instance: {"index": 0}},
         bounds={"odd": lambda i: 1 / 0, "last": lambda i: i.values[-1]},
     )
     assert lotbench.solve(Numbers(values=[2.5, 2.5])).status == "optimal"
     assert "'odd' is left out: it raised ZeroDivisionError" in caplog.text
-    with pytest.raises(lotbench.SolverError, match="from the plug-in's 'last' is above a checked solution"):
-        lotbench.solve(Numbers(values=[1, 2]))
+    result = lotbench.solve(Numbers(values=[1, 2]))
+    assert (result.status, result.objective, result.bound, result.history[-1]["bound"]) == ("feasible", 1, None, None)
+    assert "from the plug-in's 'last' is above a checked solution" in result.warnings[0] in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,6 @@ def test_ctrl_c_returns_the_best_so_far(method):
     [
         (lambda shop, run: run.offer(shop.equal_solution(range(20)), 1300), "claimed 1300"),
         (lambda shop, run: run.offer(shop.equal_solution(range(19)), 1300), "lot '20' is missing"),
-        (lambda shop, run: (run.offer(shop.equal_solution(range(20))), run.prove(9999, "x")), "above a checked"),
     ],
 )
 def test_a_method_that_contradicts_the_checker_is_an_error(monkeypatch, method, cause):

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method, Problem
-from lotbench.errors import InputError, SolverFailure, TooLarge
+from lotbench.errors import InputError, SolverError, SolverFailure, TooLarge
 from lotbench.exact import plain
 from lotbench.execution import execute
 from lotbench.problems.base import Instance, Solution
@@ -41,7 +41,7 @@ class Prover:
             raise InputError(f"no method proves the optimum of an instance such as this: {instance.outline()}")
         method = applying[names[0]]
         try:
-            result = uninterrupted(execute(instance, method, Budget(SECONDS), method.settle({})))
+            result = uncontradicted(uninterrupted(execute(instance, method, Budget(SECONDS), method.settle({}))))
         except (SolverFailure, TooLarge):
             return None
         self.compile_seconds += result.compile_seconds
@@ -54,6 +54,13 @@ def uninterrupted(result: Result[Any]) -> Result[Any]:
     """A run keeps Ctrl-C to itself, but it is meant for the whole series."""
     if result.stopped_by == "interrupt":
         raise KeyboardInterrupt
+    return result
+
+
+def uncontradicted(result: Result[Any]) -> Result[Any]:
+    """A run goes on without a wrong bound, but finding one is what `verify` is for."""
+    if result._testimony.contradictions:
+        raise SolverError(result._testimony.contradictions[0].removesuffix("."))
     return result
 
 

@@ -11,7 +11,7 @@ from lotbench.errors import SolverError
 from lotbench.execution import execute
 from lotbench.experiments.verify.findings import Case
 from lotbench.experiments.verify.judging import is_in_doubt, judged
-from lotbench.experiments.verify.optima import Prover, uninterrupted
+from lotbench.experiments.verify.optima import Prover, uncontradicted, uninterrupted
 from lotbench.experiments.verify.witness import Seen, Witnessed
 from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
@@ -106,7 +106,7 @@ class Trials:
         if instance.problem not in BUILT_IN:  # its lists can be changed, by a sort for one
             instance = instance.model_copy(deep=True)
         budget, settings = replace(self._budget, time_limit=limit), method.settle(self._parameters)
-        result = uninterrupted(execute(instance, method, budget, settings, is_quiet=True))
+        result = uncontradicted(uninterrupted(execute(instance, method, budget, settings, is_quiet=True)))
         self._runs += 1
         self._compile_seconds += result.compile_seconds
         self.has_model |= seen.has_model
