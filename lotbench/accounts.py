@@ -1,5 +1,6 @@
 """What a run keeps beside its solution and its bound: a solver's account of a model, and a user's function's claims."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -42,6 +43,9 @@ class Testimony:
     output: str = ""  # tracebacks, and what a program printed
     contradictions: list[str] = field(default_factory=list)  # a warning for each bound that the checker disproved
     is_in_users_code: bool = False
+    has_given_solution: bool = False
+    ends_at: float = math.inf  # when to end a stream that has answered and is searching on; that is no failure
+    counts_late: bool = False  # where only right and wrong matter, and not the speed
     on_change: Callable[[], None] | None = None
 
     def fail(self, failure: str, message: str) -> None:

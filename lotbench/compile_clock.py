@@ -1,23 +1,49 @@
-"""When lotbench's kernels were being compiled, so that a user's function is not blamed for that time."""
+"""How long lotbench has been importing and compiling its own code, so that a user's function is not charged for it."""
 
-import math
+import os
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_periods: list[list[float]] = []  # the start and the end, one pair a kernel
+listeners: list[Callable[[bool], None]] = []  # told True when the clock starts, and False when it stops
+_lock = threading.Lock()
+_depth = 0
+_state: tuple[float, float | None] = 0.0, None  # the seconds of past periods, and the start of the present one
 
 
 @contextmanager
 def running() -> Iterator[None]:
-    _periods.append(period := [time.perf_counter(), math.inf])
+    """Blocks may nest, and overlap on several threads."""
+    _count(1)
     try:
         yield
     finally:
-        period[1] = time.perf_counter()
+        _count(-1)
 
 
-def part_of_the_last(seconds: float) -> float:
-    """How many of these seconds went into compiling, on any thread."""
-    now = time.perf_counter()
-    return sum(max(0.0, min(end, now) - max(start, now - seconds)) for start, end in _periods)
+def seconds() -> float:
+    past, since = _state
+    return past if since is None else past + time.perf_counter() - since
+
+
+def other_time() -> float:
+    """As `time.perf_counter`, but it stands still while this clock runs."""
+    past, since = _state
+    return (time.perf_counter() if since is None else since) - past
+
+
+def _count(step: int) -> None:
+    global _depth, _state
+    with _lock:
+        _depth += step
+        past, since = _state
+        if (since is None) == (_depth > 0):
+            now = time.perf_counter()
+            _state = (past, now) if since is None else (past + now - since, None)
+            for listener in listeners:
+                listener(since is None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=listeners.clear)  # they speak for the parent

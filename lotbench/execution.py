@@ -8,6 +8,7 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
+from lotbench import compile_clock
 from lotbench.accounts import ModelAccount
 from lotbench.bounding import quick_bounds
 from lotbench.catalogue import problem_of
@@ -23,7 +24,7 @@ from lotbench.run import Budget, Run, Stopped
 from lotbench.second_compiler import helping_with
 from lotbench.solvers import choice, native_options
 from lotbench.solvers.families import family_of
-from lotbench.supervision import supervise, wait_for_free_cores
+from lotbench.supervision import ending_streams, supervise, wait_for_free_cores
 
 Progress = Callable[[float, float | None, float], bool | None]
 CHECKING_PER_HASHING, UNNOTICED_SECONDS = 4, 0.1
@@ -39,6 +40,7 @@ def execute(
     *,
     for_table: bool = False,
     is_quiet: bool = False,
+    counts_late: bool = False,
     on_change: Callable[[Result[Any]], None] | None = None,
     before_lp_bound: Callable[[Result[Any]], None] | None = None,
 ) -> Result[Any]:
@@ -46,14 +48,18 @@ def execute(
 
     `for_table` measures a model as a paper's table does. With a time limit its solver goes on to its own proof, and the
     result's `model` gains the solver's `seconds` and the LP bound, `lp`, which is found after the clock has stopped.
-    `is_quiet` keeps a user's failure out of the log. `on_change` gets the result so far whenever a user's function has
-    improved on it. It is for a process that is watched from outside: the function then runs on the calling thread.
+    `is_quiet` keeps a user's failure out of the log, and `counts_late` takes a user's answers after the limit too.
+    `on_change` gets the result so far whenever a user's function has improved on it. It is for a process that is
+    watched from outside: the function then runs on the calling thread.
     `before_lp_bound` gets the whole result but for `lp`.
     """
     began = time.perf_counter()
     function = prepare(instance, method, budget)
     compile_seconds = time.perf_counter() - began
-    run = _start_clock(instance, budget)
+    # A user's function that calls `solve` may be the first to need a method's kernels.
+    run = _start_clock(instance, budget, compile_clock.other_time if method.is_users else time.perf_counter)
+    compiled_before = compile_clock.seconds()
+    run.testimony.counts_late = counts_late
     instance_hash = instance.content_hash()
     # Building and checking the last solution walk the instance too, a few times over.
     run.keep_back(max(0, CHECKING_PER_HASHING * run.elapsed() - UNNOTICED_SECONDS))
@@ -61,7 +67,8 @@ def execute(
     run.stops_at_proof = not (method.is_users or (for_table and method.model and math.isfinite(budget.time_limit)))
 
     def so_far() -> Result[Any]:
-        return conclude(run, method, settings, compile_seconds, instance_hash)
+        paused = compile_clock.seconds() - compiled_before if method.is_users else 0
+        return conclude(run, method, settings, compile_seconds + paused, instance_hash)
 
     def work() -> None:
         for bound in quick_bounds(instance):
@@ -82,7 +89,7 @@ def execute(
 
     if on_change is not None and method.is_users:
         run.testimony.on_change = lambda: on_change(so_far())
-        with suppress(Stopped):
+        with suppress(Stopped), ending_streams(run):
             work()
     else:
         supervise(run, work, report, guest=method.name if method.is_users else None)
@@ -116,6 +123,7 @@ def checked_budget(
     )
 
 
+@compile_clock.running()
 def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
     """Import and compile all that a run needs, before its clock starts."""
     require_solver(instance, method, budget)
@@ -145,13 +153,13 @@ def require_solver(instance: Instance, method: Method, budget: Budget) -> None:
         )
 
 
-def _start_clock(instance: Instance, budget: Budget) -> Run:
+def _start_clock(instance: Instance, budget: Budget, clock: Callable[[], float]) -> Run:
     try:
         wait_for_free_cores()
     except KeyboardInterrupt:  # a result all the same, so that a series keeps its earlier ones
         (run := Run(instance, budget)).stop("interrupt")
         return run
-    return Run(instance, budget)
+    return Run(instance, budget, clock)
 
 
 def _keeping_what_was_found(run: Run, method: Callable[[], None]) -> None:

@@ -1,9 +1,9 @@
 """`lower_bounds`, with the LP relaxation of a chosen model among them."""
 
-import time
 from dataclasses import dataclass
 from fractions import Fraction
 
+from lotbench import compile_clock
 from lotbench.bounding import timed_bounds
 from lotbench.errors import InputError
 from lotbench.exact import Exact, exact, plain
@@ -47,7 +47,7 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
     method = method_for(instance, model)
     method.builder()
     wait_for_free_cores()
-    run, values, began = Run(instance, Budget(time_limit, threads=1)), list[Exact](), time.perf_counter()
+    run, values = Run(instance, Budget(time_limit, threads=1), compile_clock.other_time), list[Exact]()
 
     def work() -> None:
         formulation = formulation_for(method, run)
@@ -72,4 +72,4 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
         raise InputError(f"{run.testimony.output}{run.testimony.message}")
     if not values:
         note(f"The LP relaxation of {method.name} has no optimum, or had none when it was stopped.")
-    return Relaxation(values[0] if values else None, time.perf_counter() - began, method.is_users)
+    return Relaxation(values[0] if values else None, run.elapsed(), method.is_users)

@@ -20,6 +20,7 @@ from lotbench.exact import Exact
 from lotbench.formats.words import figure_text
 from lotbench.notes import caution, note
 from lotbench.problems.base import Instance, Solution
+from lotbench.stopping import Stopper
 
 TOLERANCE = Fraction(1, 10**6)
 SLICE_SECONDS = 0.02
@@ -53,7 +54,7 @@ class Point(NamedTuple):
 class Run:
     """Methods `offer` solutions and `prove` bounds here, and poll `over`. All of it is thread-safe."""
 
-    def __init__(self, instance: Instance, budget: Budget) -> None:
+    def __init__(self, instance: Instance, budget: Budget, clock: Callable[[], float] = time.perf_counter) -> None:
         self.instance = instance
         self.budget = budget
         self.step = instance.objective_step()
@@ -67,16 +68,17 @@ class Run:
         self.details: dict[str, Any] = {}
         self.history: list[Point] = []
         self.model: ModelAccount | None = None  # if the run is one model
-        self.testimony = Testimony()
+        self.testimony = testimony = Testimony()
+        self.stopper = Stopper(lambda: testimony.is_in_users_code)
         self.room: Exact = 0  # what a model adds to its horizon, for the changes that a user means to make
         self.stops_at_proof = True  # False lets a model go on to its own proof, and a user's function to its end
         self._solution: Solution | Callable[[], Solution] | None = None
         self._deadline = budget.time_limit
         self.is_closed = False
-        self._frozen = False
+        self._is_frozen, self._last_call = False, math.inf
         self._parent: Run | None = None
         self._lock = threading.Lock()
-        self._began = time.perf_counter()
+        self._clock, self._began = clock, clock()
 
     @property
     def bound(self) -> Exact:
@@ -92,7 +94,7 @@ class Run:
         return self._bounds.best.basis
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self._began
+        return self._clock() - self._began
 
     def remaining(self) -> float:
         return max(0.0, self._deadline - self.elapsed())
@@ -210,7 +212,15 @@ class Run:
     def freeze(self) -> None:
         """Ignore whatever a thread that overran its budget still reports."""
         with self._lock:
-            self._frozen = True
+            self._is_frozen = True
+
+    def ignore_after(self, seconds: float) -> None:
+        """Take no solution or bound that is reported later than this."""
+        self._last_call = seconds
+
+    @property
+    def _frozen(self) -> bool:
+        return self._is_frozen or self.elapsed() > self._last_call
 
     def in_parallel(self, *tasks: Callable[[], object]) -> None:
         """Run each task on its own thread. A failure of one stops the others."""

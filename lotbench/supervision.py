@@ -1,11 +1,11 @@
 """Runs a method on its own thread, so that the clock and Ctrl-C are watched whatever it is doing."""
 
-import ctypes
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from lotbench import compile_clock
+from lotbench import stopping
 from lotbench.notes import note
 from lotbench.run import Run, Stopped
 
@@ -27,8 +27,8 @@ def supervise(
 ) -> None:
     """Return when the work ends, or shortly after the run is over. Work that overruns is left to end alone.
 
-    `guest` names the user's function that the work calls. That keeps its own clock, so it has its `allowance`; then,
-    or on Ctrl-C, it is sent a KeyboardInterrupt.
+    `guest` names the user's function that the work calls. It is stopped on Ctrl-C, at the limit if it is a stream that
+    has answered, and else after its `allowance`.
     """
     failures: list[BaseException] = []
     ended = threading.Event()
@@ -52,8 +52,12 @@ def supervise(
             try:
                 if ended.wait(POLL_SECONDS):
                     break
-                if math.isinf(leave_at) and run.over() and (guest is None or _is_out_of_time(run, guest, thread)):
+                if stopping.is_requested():  # a user's function has started this run, and is itself being stopped
+                    run.stop("interrupt")
+                if math.isinf(leave_at) and run.over() and (guest is None or _is_out_of_time(run, guest)):
                     leave_at = run.elapsed() + GRACE_SECONDS
+                    if guest is not None:
+                        run.stopper.stop()
                 if on_poll is not None:
                     on_poll()
             except KeyboardInterrupt:
@@ -63,24 +67,41 @@ def supervise(
         raise
     finally:
         run.freeze()
-        if not ended.is_set() and not run.testimony.is_in_users_code:
-            _left_behind[thread] = ended
+        if not ended.is_set():
+            run.stopper.stop()  # again, for a function that has caught the first and gone on
+            if not run.testimony.is_in_users_code:
+                _left_behind[thread] = ended
+            elif run.stopped_by == "time-limit":
+                run.warn(f"{guest or 'Your code'} could not be stopped yet, and may slow down later runs.")
     if failures:
         raise failures[0]
 
 
-def _is_out_of_time(run: Run, guest: str, thread: threading.Thread) -> bool:
+@contextmanager
+def ending_streams(run: Run) -> Iterator[None]:
+    """For a user's function on the calling thread: end it at the limit if it is a stream that has answered."""
+    left = threading.Event()
+
+    def watch() -> None:
+        while not left.wait(POLL_SECONDS):
+            if run.elapsed() >= run.testimony.ends_at and run.over():
+                return run.stopper.stop()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        left.set()
+
+
+def _is_out_of_time(run: Run, guest: str) -> bool:
     limit = run.budget.time_limit
-    if run.stopped_by == "time-limit":
-        elapsed = run.elapsed()
-        # A function that calls `solve` may be the first to need a method's kernels.
-        if elapsed - compile_clock.part_of_the_last(elapsed) < allowance(limit):
+    if run.stopped_by == "time-limit" and run.elapsed() < run.testimony.ends_at:
+        if run.elapsed() < allowance(limit):
             return False
         if run.testimony.is_in_users_code:
             cause = f"did not end within {allowance(limit):.3g} s, and was stopped; its time limit is {limit:g} s"
             run.testimony.fail("overrun", f"{guest} {cause}.")
-    if run.testimony.is_in_users_code and thread.ident is not None:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident), ctypes.py_object(KeyboardInterrupt))
     return True
 
 

@@ -155,11 +155,10 @@ def test_a_hang_is_named_costs_nothing_and_holds_up_no_later_run(is_busy, monkey
     (gate := threading.Lock()).acquire()  # not an Event, whose own lock an interrupt can leave held
 
     def mine(instance):
-        yield POOR
         while not gate.acquire(blocking=not is_busy):
             pass
 
-    result = lotbench.solve(SHOP, mine, 0.05)
+    result = lotbench.solve(SHOP, mine, 0.05, start=POOR)
     assert lotbench.solve(SHOP).status == "optimal"
     assert supervision.work_was_left_behind() != is_busy
     gate.release()
@@ -187,7 +186,7 @@ def test_compiling_our_kernels_is_not_taken_for_a_hang_and_hides_none(monkeypatc
 
     result = lotbench.solve(SHOP, mine, 0.05)
     assert answers == [1] and (result.stopped_by == "overrun") == hangs
-    assert result.objective == (None if hangs else POOR_MAKESPAN)
+    assert result.objective == (None if hangs else POOR_MAKESPAN) and result.compile_seconds >= 0.7
 
 
 def test_an_endless_stream_ends_with_the_time_or_the_proof():

@@ -49,6 +49,7 @@ def then(instance, ending):
     while ending == "hangs":
         print("x" * 10_000)
         time.sleep(0.001)
+    print("x" * 30_000)
     yield "nonsense"
 
 def claims(instance, value):
@@ -129,13 +130,12 @@ def cells(grid, key):
 
 def test_a_function_keeps_what_it_found_however_it_ends(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(supervisor, "allowance", lambda limit: 0.7 if limit == 0.5 else 60)
-    endings = {"raises": "KeyError", "dies": "exit code 7", "hangs": "did not end", "babbles": "'nonsense'"}
+    endings = {"raises": "KeyError", "dies": "exit code 7", "babbles": "'nonsense'"}
     methods = block("mine.py:streams", "streams", iterations=9)
-    methods += "".join(
-        block("mine.py:then", ending, ending=ending) + "time_limit = 0.5\n" * (ending == "hangs") for ending in endings
-    )
+    methods += "".join(block("mine.py:then", ending, ending=ending) for ending in endings)
+    methods += block("mine.py:then", "hangs", ending="hangs") + "time_limit = 0.5\n"
     done = cli("study", "run", write(tmp_path, SHOP + methods), "--out", "out", "--jobs", 2, "--json")
-    assert done.json["failed"] == 4
+    assert done.json["failed"] == 3
     assert all(text in done.err for text in ("<i>chatter</i>", "last words", 'raise KeyError("oops")'))
 
     runs, results = lotbench.study_results("out").set_index("method"), stored_results(tmp_path / "out")
@@ -147,8 +147,8 @@ def test_a_function_keeps_what_it_found_however_it_ends(cli, tmp_path, monkeypat
         assert (row["objective"], row["claimed_bound"]) == (alone, 40)
         assert "mine.py:then" in row["message"] and cause in row["message"]
         assert results[ending]["history"][-1]["objective"] == alone and results[ending]["solution"]
-    assert results["dies"]["output"] == "last words" and 10_000 < len(results["hangs"]["output"]) <= 20_001
-    assert runs.loc["hangs", "stopped_by"] == "overrun"
+    assert results["dies"]["output"] == "last words" and 10_000 < len(results["babbles"]["output"]) <= 20_001
+    assert runs.loc["hangs", ["status", "stopped_by", "objective"]].tolist() == ["feasible", "time-limit", alone]
     streams = results["streams"]
     assert (streams["details"]["got"], runs.loc["streams", "iterations"], streams["claimed_bound"]) == (
         [1, None],
@@ -178,13 +178,14 @@ FIVE = {"problem": "batch-flowshop", "capacity": 2, "jobs": [{"size": 1, "times"
     ],
     ids=lambda value: ascii(value)[:20],
 )
-def test_what_a_program_prints(tmp_path, capsys, monkeypatch, printed, ending, expected, cause):
-    monkeypatch.setattr(programs, "last_call", lambda limit: 0 if "sleep" in ending else math.inf)
+def test_what_a_program_prints(tmp_path, capsys, printed, ending, expected, cause):
     (tmp_path / "text").write_text(printed, encoding="utf-8")
     script = f"import os, sys, time; os.write(1, open(sys.argv[1], 'rb').read()); {ending}"
     instance, answers = lotbench.from_dict(FIVE), []
     method = programs.program_method("prog", [sys.executable, "-S", "-c", script, "{text}"], instance, tmp_path)
-    row = run_method(instance, method, {"text": str(tmp_path / "text")}, Budget(), answers.append)
+    row = run_method(
+        instance, method, {"text": str(tmp_path / "text")}, Budget(1 if "sleep" in ending else 60), answers.append
+    )
     assert (row["status"], row["objective"], row["result"]["claimed_bound"]) == expected
     assert (row["message"] is None) if not cause else (cause in row["message"] and "prog" in row["message"])
     assert row["objective"] is None or answers[-1]["so_far"]["objective"] == row["objective"]

@@ -8,11 +8,12 @@ import re
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import psutil
 
@@ -22,20 +23,21 @@ from lotbench.experiments.study.printed import MOST_CHARACTERS, Piece, Splitter
 from lotbench.features import ANY_INSTANCE
 from lotbench.formats import json_form
 from lotbench.plugins.answers import Answers
+from lotbench.plugins.deadline import last_call, take_in_time
 from lotbench.plugins.functions import UsersMethod, blaming
 from lotbench.problems.base import Instance
 from lotbench.run import Run
 
 POLL_SECONDS = 0.05
 PARTING_SECONDS = 1  # to read what a stopped program had printed
-MOST_LATE_OBJECTS = 10  # of those not yet checked by then, the last
+MOST_CHECKED_LAST = 10  # of the objects not yet checked by then
+MOST_WAITING = 16  # lines
 _PARTS = {"solution", "bound", "details"}
-_NO_SOLUTION = _PARTS - {"solution"}
 
 
-def last_call(time_limit: float) -> float:
-    """When a program that has given a solution is stopped at the latest. One with its own clock has ended by then."""
-    return 1.1 * time_limit + 0.5
+class Line(NamedTuple):
+    arrived: float  # on the run's clock
+    text: str
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def program_method(name: str, command: Sequence[str], instance: Instance, scratc
         values = settings | {"instance": file, "seed": budget.seed, "time_limit": limit, "threads": budget.threads}
         words = [re.sub(r"\{(\w+)\}", lambda match: str(values.get(match[1], match[0])), word) for word in command]
         with blaming(name, run):
-            _Session(words, Answers(name, run)).follow()
+            _Session(words, Answers(name, run), any("{time_limit}" in word for word in command)).follow()
 
     return _Program(name, "heuristic", "", "", "the user", uses_solver=True, scope=ANY_INSTANCE, call=drive)
 
@@ -63,8 +65,9 @@ def program_method(name: str, command: Sequence[str], instance: Instance, scratc
 class _Session:
     command: list[str]
     answers: Answers
+    knows_limit: bool
+    arrived: float = 0  # its latest line
     was_stopped: bool = False
-    is_over: bool = False
     has_answered: bool = False
     stop_at: float = math.inf
     last_log: Piece | None = None  # if nothing has followed it
@@ -79,49 +82,54 @@ class _Session:
         copying = threading.Thread(target=self._copy_complaints, args=(process.stderr,), daemon=True)
         copying.start()
         try:
-            splitter, late = Splitter(), list[Piece]()
-            for line in self._lines(process):
+            splitter, backlog = Splitter(), list[tuple[float, Piece]]()
+            for arrived, line in self._lines(process):
                 for piece in splitter.feed(line):
-                    late.append(piece) if self.is_over else self._take(piece)
-            late += splitter.rest()
-            # There is no time to check a long backlog, and the best comes last.
-            skipped = set([n for n, piece in enumerate(late) if isinstance(piece.value, dict)][:-MOST_LATE_OBJECTS])
-            for piece in (piece for n, piece in enumerate(late) if n not in skipped):
-                self._take(piece)
+                    backlog.append((arrived, piece)) if self._is_over() else self._take(piece, arrived)
+                self.arrived = arrived
+            self._take_backlog(backlog + [(self.arrived, piece) for piece in splitter.rest()])
         finally:
             _kill(process)
         copying.join(PARTING_SECONDS)
         self._conclude(process.returncode)
 
-    def _lines(self, process: "subprocess.Popen[bytes]") -> Iterator[str]:
-        """Until the program has ended, or was stopped. One without a solution is left to the supervisor."""
-        # Short, so that a program that prints faster than we check has to wait.
-        lines: queue.Queue[str] = queue.Queue(16)
-        threading.Thread(target=_read, args=(process.stdout, lines), daemon=True).start()
-        run, leave_at, is_open = self.answers.run, math.inf, True
+    def _lines(self, process: "subprocess.Popen[bytes]") -> Iterator[Line]:
+        """Until the program has ended, or was stopped. One without an answer is left to the supervisor."""
+        run, lines, leave_at, is_open = self.answers.run, queue.SimpleQueue[Line](), math.inf, True
+        threading.Thread(target=_read, args=(process.stdout, lines, run), daemon=True).start()
         while (is_open or process.poll() is None) and run.elapsed() < leave_at:
-            if not self.is_over and run.elapsed() > self.stop_at:
-                self.is_over, self.was_stopped, leave_at = True, process.poll() is None, run.elapsed() + PARTING_SECONDS
+            if math.isinf(leave_at) and run.elapsed() > self.stop_at:
+                self.was_stopped, leave_at = process.poll() is None, run.elapsed() + PARTING_SECONDS
                 _kill(process)
             with suppress(queue.Empty, subprocess.TimeoutExpired):
                 if not is_open:
                     process.wait(POLL_SECONDS)
-                elif not (line := lines.get(timeout=POLL_SECONDS)):
+                elif not (line := lines.get(timeout=POLL_SECONDS)).text:
                     is_open = False
-                elif line.endswith("\n") or not self.was_stopped:  # else it was cut off
+                elif line.text.endswith("\n") or not self.was_stopped:  # else it was cut off
                     yield line
 
-    def _take(self, piece: Piece) -> None:
+    def _is_over(self) -> bool:
+        return self.answers.run.remaining() == 0 and math.isfinite(self.stop_at)
+
+    def _take_backlog(self, backlog: list[tuple[float, Piece]]) -> None:
+        """There is no time to check a long one. The best solutions come last, of those in time and of the others."""
+        limit = self.answers.run.budget.time_limit
+        for part in ([each for each in backlog if each[0] <= limit], [each for each in backlog if each[0] > limit]):
+            skipped = set(
+                [n for n, (_, piece) in enumerate(part) if isinstance(piece.value, dict)][:-MOST_CHECKED_LAST]
+            )
+            for arrived, piece in (each for n, each in enumerate(part) if n not in skipped):
+                self._take(piece, arrived)
+
+    def _take(self, piece: Piece, arrived: float) -> None:
         if piece.fault is None and self._is_answer(piece.value):
-            self.has_answered, self.last_log = True, None
-            self.answers.take(piece.value)
-            if (run := self.answers.run).objective is not None:
-                # As with a function, the first solution after the time limit is the last.
-                is_late = (
-                    run.remaining() == 0 and isinstance(piece.value, dict) and not piece.value.keys() <= _NO_SOLUTION
-                )
-                soonest = run.elapsed() + 2 * POLL_SECONDS if is_late else last_call(run.budget.time_limit)
-                self.stop_at = min(self.stop_at, soonest)
+            run, self.has_answered, self.last_log = self.answers.run, True, None
+            take_in_time(self.answers, piece.value, arrived)
+            if run.objective is not None and not self.knows_limit:
+                self.stop_at = run.budget.time_limit
+            elif piece.value is not None:  # it may end by itself, or have its one solution yet to give
+                self.stop_at = min(self.stop_at, last_call(run))
         elif piece.text.strip():
             self.last_log = piece
             print(piece.text.rstrip("\n"))
@@ -167,12 +175,14 @@ class _Session:
                 sys.stderr.buffer.flush()
 
 
-def _read(stream: IO[bytes], lines: "queue.Queue[str]") -> None:
-    with io.TextIOWrapper(stream, encoding="utf-8", errors="replace") as text, suppress(queue.Full):
-        while True:
-            lines.put(line := text.readline(MOST_CHARACTERS), timeout=600)  # nobody listens after so long
-            if not line:
-                return
+def _read(stream: IO[bytes], lines: "queue.SimpleQueue[Line]", run: Run) -> None:
+    with io.TextIOWrapper(stream, encoding="utf-8", errors="replace") as text:
+        while line := text.readline(MOST_CHARACTERS):
+            lines.put(Line(run.elapsed(), line))
+            # A program that prints faster than we check has to wait, but what it has printed must arrive in time.
+            while lines.qsize() > MOST_WAITING and run.remaining() > POLL_SECONDS:
+                time.sleep(0.001)
+    lines.put(Line(run.elapsed(), ""))
 
 
 def _kill(process: "subprocess.Popen[bytes]") -> None:

@@ -56,6 +56,7 @@ class Supervisor:
         limit, megabytes = request["budget"]["time_limit"], request.get("memory_limit") or self.default_megabytes
         began = looked = time.perf_counter()
         patience, cause, salvage = float(PREPARATION_SECONDS), None, _Salvage()
+        paused_at, is_out_of_time = None, False
         while cause is None:
             try:
                 line = self._answers.get(timeout=POLL_SECONDS)
@@ -68,6 +69,9 @@ class Supervisor:
             elif (row := json.loads(line)) is None or "standing" in row:
                 began, patience = time.perf_counter(), allowance(limit)
                 salvage.keep(row or {})
+            elif "compiling" in row:
+                began += 0 if paused_at is None else time.perf_counter() - paused_at
+                paused_at = time.perf_counter() if row["compiling"] else None
             elif "so_far" in row:
                 salvage.keep(row)
             else:
@@ -78,15 +82,19 @@ class Supervisor:
             if cause is None and time.perf_counter() > looked + POLL_SECONDS:
                 looked = time.perf_counter()
                 self._transcript.trim()
-                if looked - began > patience:
+                if paused_at is not None and looked - paused_at > PREPARATION_SECONDS:
+                    cause = f"was not ready within {PREPARATION_SECONDS} s, and was stopped"
+                elif is_out_of_time := (paused_at or looked) - began > patience:
                     cause = f"did not end within {patience:.3g} s, and was stopped; its time limit is {limit:g} s"
                 elif _megabytes(process.pid) > megabytes:
                     cause = f"used more than the memory limit of {megabytes} MB, and was stopped"
-        seconds = round(time.perf_counter() - began, 6)
+        seconds = round((paused_at or time.perf_counter()) - began, 6)
         self.stop()
+        if is_out_of_time and salvage.is_of_a_stream:
+            return salvage.at_limit(limit)
         message = f"{request['culprit']}: {cause}" if "culprit" in request else cause
         failure = {"status": "error", "message": message, "seconds": seconds}
-        return salvage.after(failure, "overrun" if seconds > patience else "error")
+        return salvage.after(failure, "overrun" if is_out_of_time else "error")
 
     def stop(self) -> None:
         """End the process with all that it started."""
@@ -146,6 +154,10 @@ class _Salvage:
         self.is_standing = False
         self.history: list[Any] = []
 
+    @property
+    def is_of_a_stream(self) -> bool:
+        return bool(self.row) and self.row["result"]["model"] is None
+
     def keep(self, answer: dict[str, Any]) -> None:
         if answer:
             self.is_standing = "standing" in answer
@@ -159,9 +171,19 @@ class _Salvage:
         if self.is_standing:
             result["warnings"].append(f"The LP bound is missing: {failure['message']}")
             return self.row
-        history = self.history[:: -(len(self.history) // MOST_HISTORY + 1)][::-1]
         ending = {key: failure[key] for key in ("status", "message", "seconds")}
-        return self.row | failure | {"result": result | ending | {"stopped_by": stopped_by, "history": history}}
+        return self._ended(failure, ending | {"stopped_by": stopped_by})
+
+    def at_limit(self, limit: float) -> dict[str, Any]:
+        """A search that could not be stopped has ended at its limit all the same: nothing later would have counted."""
+        seconds = {"seconds": max(limit, self.row["seconds"])}
+        return self._ended(
+            seconds, seconds | {"stopped_by": "invalid" if self.row["status"] == "invalid" else "time-limit"}
+        )
+
+    def _ended(self, in_row: dict[str, Any], in_result: dict[str, Any]) -> dict[str, Any]:
+        history = self.history[:: -(len(self.history) // MOST_HISTORY + 1)][::-1]
+        return self.row | in_row | {"result": self.row["result"] | in_result | {"history": history}}
 
 
 def _with_output(row: dict[str, Any], printed: str) -> dict[str, Any]:

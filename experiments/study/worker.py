@@ -1,7 +1,8 @@
 """The process that carries out runs, one JSON line each way.
 
 It answers `null` when a run's clock starts, `{"so_far": row}` when a user's code has improved, `{"standing": row}` when
-only a measurement is left to make, and last the row itself.
+only a measurement is left to make, `{"compiling": true}` and false around a pause of the clock, and last the row
+itself.
 """
 
 import ctypes
@@ -20,6 +21,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from lotbench import compile_clock
 from lotbench.errors import InputError, SolverError
 from lotbench.experiments.study import bound_runs, method_runs, workplace
 from lotbench.instances import from_dict
@@ -53,6 +55,7 @@ def main() -> None:
         with answering:
             print(json.dumps(value and value | {"machine": _machine()}), file=answers, flush=True)
 
+    compile_clock.listeners.append(lambda is_running: answer({"compiling": is_running}))
     threading.Thread(target=listen, daemon=True).start()
     while True:
         request = json.loads(waiting.get())

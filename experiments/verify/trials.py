@@ -106,7 +106,9 @@ class Trials:
         if instance.problem not in BUILT_IN:  # its lists can be changed, by a sort for one
             instance = instance.model_copy(deep=True)
         budget, settings = replace(self._budget, time_limit=limit), method.settle(self._parameters)
-        result = uncontradicted(uninterrupted(execute(instance, method, budget, settings, is_quiet=True)))
+        result = uncontradicted(
+            uninterrupted(execute(instance, method, budget, settings, is_quiet=True, counts_late=True))
+        )
         self._runs += 1
         self._compile_seconds += result.compile_seconds
         self.has_model |= seen.has_model

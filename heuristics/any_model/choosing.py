@@ -1,6 +1,5 @@
 """From the parameter `model` to a search on it. A user's code is doubted and watched, as wherever else it runs."""
 
-import ctypes
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -93,5 +92,5 @@ def _watched(work: Callable[[], None], name: str, run: Run) -> None:
         if overtime >= GRACE_SECONDS / 2 and run.testimony.is_in_users_code:
             if run.stopped_by == "time-limit":
                 run.testimony.fail("overrun", f"{name} had not returned at the time limit, and was stopped.")
-            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(Stopped))
+            run.stopper.stop()
             return

@@ -17,7 +17,7 @@ from lotbench.evaluators.in_numba import EVALUATOR
 from lotbench.evaluators.insertions import insert, insert_quickly
 from lotbench.evaluators.lists import LIST, OBJECTS, of_lists
 from lotbench.evaluators.native import Packed, address_of
-from lotbench.evaluators.trials import Fault, Form, evaluate, evaluate_rows, of_array, of_arrays, of_whole_arrays
+from lotbench.evaluators.trials import Form, PlainFault, evaluate, evaluate_rows, of_array, of_arrays, of_whole_arrays
 from lotbench.exact import exact
 from lotbench.features import Scope
 from lotbench.kernel import Floats, Ints, as_ints
@@ -194,9 +194,9 @@ class Evaluator(ABC):
 typeof_impl.register(Evaluator)(lambda value, context: EVALUATOR)
 
 
-def _require_none(fault: Fault, row: int = -1) -> None:
-    if fault.kind != NONE:
-        raise InputError(str(Malformed(tuple(fault), row)))
+def _require_none(fault: PlainFault, row: int = -1) -> None:
+    if fault[0] != NONE:
+        raise InputError(str(Malformed(fault, row)))
 
 
 def scale_of(values: Iterable[Any]) -> int:

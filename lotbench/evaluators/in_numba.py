@@ -161,8 +161,8 @@ def _call_for(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
         value, fault = _evaluate(
             (form_at(address).evaluate, address, _converted(encoding, np.int64), given, bool(has_sizes), nothing)
         )
-        if fault.kind != NONE:
-            raise Malformed(fault[:], -1)
+        if fault[0] != NONE:
+            raise Malformed(fault, -1)
         return value
 
     def rows(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
@@ -174,8 +174,8 @@ def _call_for(evaluator, encoding, sizes=None):  # type: ignore[no-untyped-def]
         row, fault = _evaluate_rows(
             (form_at(address).evaluate_rows, address, _converted(encoding, np.int64), given, bool(has_sizes), values)
         )
-        if fault.kind != NONE:
-            raise Malformed(fault[:], row)
+        if fault[0] != NONE:
+            raise Malformed(fault, row)
         return values
 
     return one if dimensions == 1 else rows
@@ -190,8 +190,8 @@ def _partial_for(evaluator, order):  # type: ignore[no-untyped-def]
         value, fault = _insert(
             (form_at(address).insert, address, _converted(order, np.int64), np.int64(0), floats_at((0, 0)))
         )
-        if fault.kind != NONE:
-            raise Malformed(fault[:], -1)
+        if fault[0] != NONE:
+            raise Malformed(fault, -1)
         return value
 
     return partial
@@ -208,8 +208,8 @@ def _insertions_for(evaluator, order, lot):  # type: ignore[no-untyped-def]
         values = np.empty(len(lots) + 1)
         address = _address(evaluator)
         fault = _insert((form_at(address).insert, address, lots, np.int64(lot), values))[1]
-        if fault.kind != NONE:
-            raise Malformed(fault[:], -1)
+        if fault[0] != NONE:
+            raise Malformed(fault, -1)
         return values
 
     return insertions

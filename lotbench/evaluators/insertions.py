@@ -7,6 +7,7 @@ from lotbench.evaluators.native import caller, entry
 from lotbench.evaluators.trials import (
     Fault,
     GivenInts,
+    PlainFault,
     Trial,
     allocate,
     floats_at,
@@ -21,18 +22,18 @@ _call_insertions = caller(float, int, Trial, int, Floats)
 
 
 @kernel
-def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[float, Fault]:
+def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[float, PlainFault]:
     """The partial order's own value. `values` is empty, or takes that with the lot at each of its places and last."""
     form = form_at(address)
     lots, count = form.length, min(len(order), form.length + 1)  # a longer one has a fault by then
     if not form.insertions:
-        return 0.0, Fault(WHOLE_LOTS, 0, 0.0, 0, 0)
+        return 0.0, Fault(WHOLE_LOTS, 0, 0.0, 0, 0)[:]
     if len(values) and not 0 <= lot < lots:
-        return 0.0, Fault(LOT, 0, float(lot), 0, lots - 1)
+        return 0.0, Fault(LOT, 0, float(lot), 0, lots - 1)[:]
     room = (count + 3) * form.float_room
     memory = allocate(lots + count + room)
     if not memory:
-        return 0.0, Fault(MEMORY, 0, 0.0, 0, 0)
+        return 0.0, Fault(MEMORY, 0, 0.0, 0, 0)[:]
     seen, copy = ints_at((memory, lots)), ints_at((memory + 8 * lots, count))
     for place in range(count):
         copy[place] = order[place]
@@ -44,11 +45,11 @@ def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[fl
         trial = Trial(copy, values[:0], seen[:0], floats_at((memory + 8 * (lots + count), room)))
         value = _call_insertions((form.insertions, form.tables, trial, lot, values))
     release(memory)
-    return value, fault
+    return value, fault[:]
 
 
 @entry
 def insert_quickly(address: int, order: GivenInts, lot: int, values: Floats) -> float:
-    """NaN for any fault: handing a `Fault` to Python takes longer than the insertions of a small shop."""
+    """NaN for any fault: handing one to Python takes longer than the insertions of a small shop."""
     value, fault = insert(address, order, lot, values)
-    return value if fault.kind == NONE else math.nan
+    return value if fault[0] == NONE else math.nan

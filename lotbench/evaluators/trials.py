@@ -71,6 +71,10 @@ class Fault(NamedTuple):
     limit: int
 
 
+# Kernels hand a fault to Python in this form. To make a named tuple numba runs Python code, and if a
+# KeyboardInterrupt is raised there, it goes on with a null pointer.
+PlainFault = tuple[int, int, float, int, int]
+
 form_at, ints_at, floats_at = unpacker(Form), viewer(Ints), viewer(Floats)
 _call_objective = caller(float, int, Trial)
 _malloc, release = c_function("malloc", types.intp, 1), c_function("free", types.void, 1)
@@ -172,17 +176,18 @@ def judge(form: Form, memory: int, trial: Trial) -> tuple[float, Fault]:
 @kernel
 def evaluate(
     address: int, encoding: GivenInts, sizes: GivenFloats, has_sizes: bool, kept: Floats
-) -> tuple[float, Fault]:
+) -> tuple[float, PlainFault]:
     """The objective, or NaN and the fault. `kept` takes as much as it holds of the trial's sizes and floats."""
     form = form_at(address)
     if not has_length(form, len(encoding)):
         kind = LENGTH if form.least_length == form.length else LENGTHS
-        return math.nan, Fault(kind, 0, float(len(encoding)), form.least_length, form.length)
+        return math.nan, Fault(kind, 0, float(len(encoding)), form.least_length, form.length)[:]
     if has_sizes and (len(sizes) != form.firsts[-1] or not len(sizes)):
-        return math.nan, Fault(SIZE_COUNT if form.firsts[-1] else FIXED_SIZES, 0, float(len(sizes)), 0, form.firsts[-1])
+        kind = SIZE_COUNT if form.firsts[-1] else FIXED_SIZES
+        return math.nan, Fault(kind, 0, float(len(sizes)), 0, form.firsts[-1])[:]
     memory = allocate(words_needed(form))
     if not memory:
-        return math.nan, Fault(MEMORY, 0, 0.0, 0, 0)
+        return math.nan, Fault(MEMORY, 0, 0.0, 0, 0)[:]
     trial = trial_at(form, memory, len(encoding), has_sizes)
     # Without gaps, the copy is made several numbers at a time.
     if encoding.strides[0] == 8:
@@ -194,23 +199,23 @@ def evaluate(
             trial.encoding[place] = encoding[place]
     for sublot in range(len(trial.sizes)):
         trial.sizes[sublot] = sizes[sublot]
-    outcome = judge(form, memory, trial)
+    value, fault = judge(form, memory, trial)
     for place in range(min(len(kept), len(trial.sizes) + len(trial.floats))):
         kept[place] = trial.sizes[place] if place < len(trial.sizes) else trial.floats[place - len(trial.sizes)]
     release(memory)
-    return outcome
+    return value, fault[:]
 
 
 @kernel
 def evaluate_rows(
     address: int, encodings: GivenInts2, sizes: GivenFloats2, has_sizes: bool, values: Floats
-) -> tuple[int, Fault]:
+) -> tuple[int, PlainFault]:
     """Fill in the values, up to the first row with a fault. `sizes` has one row for all, or one for each."""
     for row in range(len(encodings)):
         values[row], fault = evaluate(address, encodings[row], sizes[min(row, len(sizes) - 1)], has_sizes, values[:0])
-        if fault.kind != NONE:
+        if fault[0] != NONE:
             return row, fault
-    return -1, no_fault()
+    return -1, no_fault()[:]
 
 
 @entry

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -15,10 +16,12 @@ from lotbench.errors import InputError, SolverError, shown, unknown
 from lotbench.features import ANY_INSTANCE
 from lotbench.plugins import loading
 from lotbench.plugins.answers import Answers
+from lotbench.plugins.deadline import last_call, take_in_time
 from lotbench.problems.base import Instance
 from lotbench.run import Run, Stopped
 
 SECONDS_AFTER_PROOF = 0.1  # for a stream whose bound comes after its best solution
+SECONDS_TO_RETURN = 0.1  # for a stream that watches the clock itself, and returns its best at the limit
 _OF_THE_BUDGET = ("time_limit", "seed", "threads", "iterations", "start")
 _ALWAYS_PASSED = ("time_limit", "seed")  # also to a function that only has **keywords
 
@@ -86,7 +89,8 @@ def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings
 def blaming(name: str, run: Run) -> Iterator[None]:
     """Whatever the block raises becomes the run's message, with the name of the plug-in, and ends the run."""
     try:
-        yield
+        with run.stopper.accepting():
+            yield
     except Stopped:
         raise
     except KeyboardInterrupt:
@@ -105,22 +109,28 @@ def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any
     with blaming(method.name, run):
         returned = call_of(method.call, instance, run, settings)
         if isinstance(returned, Iterator):
-            follow(returned, answers, run)
+            follow(returned, answers, run, "time_limit" in _parameters(method.call))
         else:
-            answers.take(returned)
+            take_in_time(answers, returned, run.elapsed(), is_returned=True)
 
 
-def follow(stream: Iterator[Any], answers: Answers, run: Run) -> None:
-    """Until the stream or the run ends. A value that was being worked on at the time limit still counts."""
-    proven_at = None
+def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool = False) -> None:
+    """Until the stream or the run ends."""
+    proven_at, testimony = None, run.testimony
+    end = testimony.began_at + run.budget.time_limit + SECONDS_TO_RETURN if knows_limit else run.budget.time_limit
     while proven_at is None or run.elapsed() < proven_at + SECONDS_AFTER_PROOF:
+        if testimony.has_given_solution:
+            testimony.ends_at = end
+        elif testimony.claimed_bound is not None:  # its one solution may be yet to come
+            testimony.ends_at = last_call(run)
         try:
             with _in_users_code(run):
                 value = next(stream)
-        except StopIteration as end:
-            run.testimony.is_in_users_code = False
-            return answers.take(end.value)
-        answers.take(value)
+        except StopIteration as ending:
+            testimony.is_in_users_code, testimony.ends_at = False, math.inf
+            return take_in_time(answers, ending.value, run.elapsed(), is_returned=True)
+        testimony.ends_at = math.inf
+        take_in_time(answers, value, run.elapsed())
         if run.over():
             break
         if proven_at is None and run.is_closed:
