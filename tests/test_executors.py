@@ -1,6 +1,7 @@
 """Where a study's runs are placed, and how its main thread waits for them."""
 
 import json
+import logging
 import os
 import re
 import shlex
@@ -8,8 +9,8 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from contextlib import suppress
+from unittest.mock import Mock
 
 import psutil
 import pytest
@@ -21,12 +22,18 @@ STAMPING = """
 import json, os, time
 
 def solve(instance, time_limit, seed, log, width):
+    assert "MALLOC_TRIM_THRESHOLD_" not in os.environ  # as Dask's nanny sets it, it halves numpy's speed
     began = time.time()
     time.sleep(0.2)
     with open(log, "a") as file:
         print(json.dumps([os.getppid(), width, began, time.time()]), file=file)
     return {"batches": [[job["name"]] for job in instance.to_dict()["jobs"]]}
 """
+
+
+@pytest.fixture(autouse=True)
+def own_environment(monkeypatch):
+    monkeypatch.delenv("MALLOC_TRIM_THRESHOLD_", raising=False)
 
 
 def write_study(folder, widths, count):
@@ -41,10 +48,11 @@ def write_study(folder, widths, count):
 
 
 def documented(role):
-    """The manual's command, on ports that are free."""
+    """The manual's command."""
     line = re.search(rf"^dask {role} .*(?= &$)", (ROOT / "docs/clusters.md").read_text(encoding="utf-8"), re.M)[0]
-    assert "--host 127.0.0.1 " in line and "--dashboard-address 127.0.0.1:" in line
-    return line.replace("--port 8786", "--port 0").replace(":8787", ":0")
+    assert "--host 127.0.0.1 " in line and "--dashboard-address 127.0.0.1:0" in line
+    assert "--port 0 " in line or role == "worker"  # a fixed port may be another job's
+    return line.replace('"$file"', "scheduler.json")
 
 
 class Cluster:
@@ -56,15 +64,11 @@ class Cluster:
         self.processes.append(subprocess.Popen([sys.executable, "-m", *shlex.split(command)], **where))
 
     def start_scheduler(self):
-        self.start(documented("scheduler") + " --scheduler-file scheduler.json")
-        info, deadline = self.folder / "scheduler.json", time.time() + 120
-        while not (info.exists() and info.read_text().endswith("}")):
-            assert time.time() < deadline
-            time.sleep(0.05)
-        self.address = json.loads(info.read_text())["address"]
+        self.start(documented("scheduler"))
+        self.address = str(self.folder / "scheduler.json")
 
     def start_workers(self):
-        self.start(documented("worker").replace("tcp://127.0.0.1:8786", self.address))
+        self.start(documented("worker"))
 
     def listening_hosts(self):
         roots = [psutil.Process(process.pid) for process in self.processes]
@@ -136,6 +140,28 @@ def test_the_documented_cluster_is_on_loopback_and_never_overbooked(cluster, tmp
 
 def test_a_scheduler_that_is_lost_ends_the_study(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("lotbench.experiments.study.cluster.CONNECTING_SECONDS", 3)
-    monkeypatch.setattr("lotbench.experiments.study.cluster.note", lambda waiting: cluster.processes[0].kill())
+    monkeypatch.setattr("lotbench.experiments.study.cluster.caution", lambda waiting: cluster.processes[0].kill())
     with pytest.raises(lotbench.InputError, match="was lost"):
         lotbench.run_study(write_study(tmp_path, [2], 1), tmp_path / "out", scheduler=cluster.address)
+
+
+def test_a_scheduler_file_that_never_comes(tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("lotbench.experiments.study.cluster.STARTING_SECONDS", 0)
+    with pytest.raises(lotbench.InputError, match=r"none\.json: no Dask scheduler has written"):
+        lotbench.run_study(write_study(tmp_path, [1], 1), tmp_path / "out", scheduler=str(tmp_path / "none.json"))
+
+
+def test_each_loss_of_the_last_worker_is_told(monkeypatch, caplog):
+    pytest.importorskip("distributed")
+    from lotbench.experiments.study import cluster
+
+    monkeypatch.setattr(cluster, "SURVEY_SECONDS", 0)
+    workers, client = [{}, {}, {"a": 1}, {}, {}, {"b": 1}, {}], Mock()
+    client.nthreads.side_effect = workers
+    dispatcher = cluster._Dispatcher(client, "here", iter(()), names_workers=False)
+    for _ in workers:
+        dispatcher.survey()
+    told = [each.message.partition(";")[0] for each in caplog.records if each.levelno == logging.WARNING]
+    assert told == ["The scheduler at here has no workers", *["The scheduler at here has lost its last worker"] * 2]
+    assert client.submit.call_count == 3  # each time, a task for an adaptive cluster to see

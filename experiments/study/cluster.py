@@ -5,23 +5,27 @@ that has the threads free. Dask's resources would do this only on workers that w
 """
 
 import gc
+import json
 import math
+import os
 import threading
 import time
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from distributed import Client, get_worker
 
 from lotbench.errors import InputError
 from lotbench.experiments.study.supervisor import Keyed, Supervisor
-from lotbench.notes import note
+from lotbench.notes import caution
 
 SURVEY_SECONDS = 0.5  # between looks at who the workers are
 CONNECTING_SECONDS = 15
+STARTING_SECONDS = 60  # for a scheduler to write its file
 JOINING_SECONDS = 10  # for a larger worker to join, where those present are too small
 _on_dask_thread = threading.local()
 
@@ -42,6 +46,8 @@ def rows_from(
     address: str, requests: Iterator[Keyed], most_threads: int, ended: threading.Event
 ) -> Generator[Keyed, None, None]:
     """Each request's row, until `ended` is set. The runs of a worker that is lost go to the others."""
+    if address.endswith(".json"):
+        address = _address_in(Path(address), ended)
     try:
         client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -63,6 +69,20 @@ def rows_from(
         gc.collect()
 
 
+def _address_in(file: Path, ended: threading.Event) -> str:
+    """A scheduler writes its file once it listens. Dask's client would wait for that without end."""
+    deadline = time.monotonic() + STARTING_SECONDS
+    while True:
+        try:
+            return str(json.loads(file.read_bytes())["address"])
+        except (OSError, ValueError, LookupError, TypeError):
+            if ended.wait(0.1) or time.monotonic() > deadline:
+                raise InputError(
+                    f"{file}: no Dask scheduler has written its address there within {STARTING_SECONDS} s; "
+                    "start one with this --scheduler-file"
+                ) from None
+
+
 class _Dispatcher:
     def __init__(self, client: Any, address: str, requests: Iterator[Keyed], names_workers: bool) -> None:
         self.client, self.address, self.requests, self.names_workers = client, address, requests, names_workers
@@ -72,6 +92,7 @@ class _Dispatcher:
         self._news = threading.Event()
         self._surveyed, self._served = -math.inf, time.monotonic()
         self._demand: Any = None
+        self._had_workers: bool | None = None  # at the last survey
 
     def next_order(self) -> _Order | None:
         if not self.waiting and (keyed := next(self.requests, None)):
@@ -86,9 +107,14 @@ class _Dispatcher:
             self.threads, self._surveyed = self.client.nthreads(), time.monotonic()
         except Exception as error:  # of several types, by how far the client has got with closing
             raise self.lost() from error
-        if not self.threads and self._demand is None:
-            note("The scheduler has no workers; waiting for some to join.")
+        if not self.threads and self._had_workers is not False:
+            cause = "has lost its last worker" if self._had_workers else "has no workers"
+            caution(
+                f"The scheduler at {self.address} {cause}; waiting for some to join. "
+                "If you stop the study, the same command resumes it."
+            )
             self._demand = self.client.submit(int, pure=False)  # an adaptive cluster starts none without a task
+        self._had_workers = bool(self.threads)
         for future, order in list(self.running.items()):
             if order.worker is not None and order.worker not in self.threads:
                 future.cancel()
@@ -147,5 +173,7 @@ class _Dispatcher:
 def _run_on_dask(request: dict[str, Any]) -> dict[str, Any]:
     """A run has its own process here too, so it cannot take the Dask worker down."""
     if not hasattr(_on_dask_thread, "supervisor"):
+        # Dask's nanny sets this for the worker, which has read it by now. In a run it would halve numpy's speed.
+        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)
         _on_dask_thread.supervisor = Supervisor(get_worker().state.nthreads)
     return dict(_on_dask_thread.supervisor.run(request))
