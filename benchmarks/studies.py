@@ -18,6 +18,7 @@ STUDY = [sys.executable, "-m", "lotbench", "study"]
 
 
 def _study(folder: str, count: int, seeds: int, methods: list[str], top: str = "") -> Path:
+    top += "\nindependent_classes = false"  # the instances that the figures in the docs are from
     text = f'{top}\nseeds = {list(range(seeds))}\n[[instances]]\ngenerate = "flowshop-streaming"\ncount = {count}\n'
     path = Path(folder) / "study.toml"
     path.write_text(

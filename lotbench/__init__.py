@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     __path__ = extend_path(__path__, __name__)  # so that Jedi, in a checkout, looks at an editable install's links too
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Batch",
     "BatchFlowShop",

@@ -27,8 +27,12 @@ def test_nothing_released_is_lost(part):
         assert losses(json.loads(record.read_text())[part], now) == []
 
 
-def test_a_stored_study_of_every_kind_of_method_resumes_without_a_rerun(tmp_path):
+def test_a_stored_study_of_every_kind_of_method_resumes(tmp_path):
     folder = shutil.copytree(SAMPLES / "format-1" / "mixed-study", tmp_path / "study")
+    before = lotbench.study_results(folder)
     counts = lotbench.run_study(folder / "study.toml", folder)
-    assert counts == {"planned": 22, "reused": 22, "ran": 0, "failed": 0}
+    assert counts == {"planned": 22, "reused": 8, "ran": 14, "failed": 0}
     assert lotbench.study_results(folder, solutions=True)["objective"].notna().sum() == 22
+    assert lotbench.study_results(folder)["hash"].tolist() == before["hash"].tolist()
+    old = lotbench.study_results(folder, replaced=True)
+    assert old["seconds"].tolist() == before.loc[~before["method"].str.startswith("ig"), "seconds"].tolist()

@@ -27,7 +27,6 @@ def broken(instance):
 SHOPS = {"generate": "batch-flowshop", "count": 3, "settings": {"jobs": [4, 8], "sizes": ["small", "wide"]}}
 LINES = {"label": "line", "generate": "flowshop-streaming", "count": 3, "settings": {"lots": 4, "machines": 3}}
 STUDY = {
-    "independent_classes": True,
     "iterations": 3,
     "instances": [SHOPS, LINES],
     "methods": [
@@ -145,13 +144,13 @@ def cases(study):
     return {task.case.name: task for task in plan_of(*read_study(study), False, False, None).tasks}
 
 
-def test_classes_are_drawn_apart_only_if_the_study_says_so(caplog):
+def test_classes_are_drawn_apart_unless_the_study_says_otherwise(caplog):
     study = {"instances": [SHOPS], "methods": [{"name": "ffja"}]}
-    assert "batch-flowshop-4-small-s0" in cases(study) and "independent_classes" in caplog.text
-    apart = cases(study | {"independent_classes": True})
+    apart = cases(study)
     assert len({name.rpartition("-s")[2] for name in apart}) == 12
-    fewer = {"instances": [SHOPS | {"settings": {"sizes": "wide", "jobs": 8}}], "independent_classes": True}
-    assert cases(study | fewer).keys() < apart.keys()
+    assert apart.keys() == cases(study | {"independent_classes": True}).keys()
+    assert cases(study | {"instances": [SHOPS | {"settings": {"sizes": "wide", "jobs": 8}}]}).keys() < apart.keys()
+    assert "batch-flowshop-4-small-s0" in cases(study | {"independent_classes": False}) and not caplog.text
 
 
 def test_each_of_ghafaris_classes_has_its_own_preset():

@@ -247,7 +247,7 @@ def test_buscher_says_where_its_instances_are(cli):
 def test_stored_studies_still_open(tmp_path):
     shutil.copytree(ROOT / "tests" / "samples" / "format-1" / "study", tmp_path / "old")
     assert lotbench.study_results(tmp_path / "old")["objective"].tolist() == [32, 34, 45, 46]
-    assert lotbench.run_study(tmp_path / "old" / "study.toml", tmp_path / "old")["reused"] == 4
+    assert lotbench.run_study(tmp_path / "old" / "study.toml", tmp_path / "old")["reused"] == 2  # not `auto`
     with sqlite3.connect(tmp_path / "old" / "study.sqlite") as connection:
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(lotbench.InputError, match="format 1, found 99"):

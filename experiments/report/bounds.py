@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lotbench.experiments.report.exhibits import Grid, grid
-from lotbench.experiments.report.frame import FAILED, is_above
-from lotbench.experiments.report.groups import are_common
+from lotbench.experiments.report.exhibits import Grid, grid, short_of
+from lotbench.experiments.report.frame import FAILED, SOLVERS_NOISE, is_above
 from lotbench.experiments.report.scales import INDEX, Scale
 
 MOST_REFUTATIONS_LISTED = 200
-SOLVERS_NOISE = 1e-6  # relative: bounds that differ by less are equally strong
 _REMARK = (
-    "Means of values and gaps are over the instances on which every bound gave a value. A claimed bound is taken as "
-    "given, is never rounded up, and counts towards no other table. Strongest is the share of runs in which no bound "
-    "of this table is higher, and alone in which all others are lower; tight, in which it meets the best known."
+    "A bound's mean value and gap are over its own runs with a value, so two means compare only where they are over "
+    "the same instances. A claimed bound is taken as given, is never rounded up, and counts towards no other table. "
+    "Strongest is the share of runs in which no bound of this table is higher, and alone in which all others are "
+    "lower; tight, in which it meets the best known."
 )
 
 
@@ -31,6 +30,8 @@ def exhibits(runs: pd.DataFrame, scale: Scale, ours: list[str]) -> Iterator[Grid
     remark = _REMARK + " Gaps are absolute, since some bound or best value is not positive." * (not scale.is_relative)
     if measured["refuted"].any():
         remark += " A refuted value is left out of the means, and its bound is out of the ranking."
+    if (measured["kind"] == "doubtful").any():
+        remark += " A doubtful bound is from an earlier release, may be false, and is out of the ranking."
     if measured["changed_model"].any():
         remark += " That of a changed model is no bound on the instance, and counts as no value."
     yield _table("bounds", "Lower bounds", remark, measured, ["method"], scale)
@@ -47,12 +48,15 @@ def exhibits(runs: pd.DataFrame, scale: Scale, ours: list[str]) -> Iterator[Grid
 def _measured(runs: pd.DataFrame, given: pd.Series, is_ours: pd.Series, scale: Scale) -> pd.DataFrame:
     best = runs["best_known"]
     refuted = runs["refuted"] | (is_ours & is_above(given, best))
-    value, is_discredited = given.mask(refuted), refuted.groupby(runs["method"]).transform("any")
+    was_refuted, is_doubtful = (
+        flags.groupby(runs["method"]).transform("any") for flags in (refuted, is_ours & runs["doubtful_bound"])
+    )
+    value, is_discredited = given.mask(refuted), was_refuted | is_doubtful
     strongest = value.mask(is_discredited).groupby(runs["hash"]).transform("max")
     is_strongest = ~is_discredited & (value >= strongest - SOLVERS_NOISE * strongest.abs())
     winners = runs["method"].where(is_strongest).groupby(runs["hash"]).transform("nunique")
     return runs.assign(
-        kind=is_ours.map({True: "valid", False: "claimed"}).mask(is_discredited, "refuted"),
+        kind=is_ours.map({True: "valid", False: "claimed"}).mask(is_doubtful, "doubtful").mask(was_refuted, "refuted"),
         given=given,
         value=value,
         refuted=refuted,
@@ -67,11 +71,11 @@ def _measured(runs: pd.DataFrame, given: pd.Series, is_ours: pd.Series, scale: S
 
 
 def _table(name: str, title: str, remark: str, measured: pd.DataFrame, keys: list[str], scale: Scale) -> Grid:
-    is_common = are_common(measured.assign(objective=measured["value"]), keys[:-1], needs_solution=True)
-    measured = measured.assign(**{key: measured[key].where(is_common) for key in ("value", "gap")})
-    table = measured.groupby(keys, sort=False).agg(
+    groups = measured.groupby(keys, sort=False)
+    table = groups.agg(
         kind=("kind", "first"),
         runs=("key", "size"),
+        with_value=("value", "count"),
         longest=("seconds", "max"),
         **{key: (key, "sum") for key in ("failed", "lacking", "refuted")},
         **{key: (key, "mean") for key in ("value", "gap", "tight", "strongest", "alone", "seconds")},
@@ -84,6 +88,7 @@ def _table(name: str, title: str, remark: str, measured: pd.DataFrame, keys: lis
         "failed": ("failed", "d"),
         "lacking": ("no value", "d"),
         "refuted": ("refuted", "d"),
+        "with_value": ("with value", "d"),
         "value": ("value", ".7g"),
         "gap": ("below best %", "%") if scale.is_relative else ("below best", ".6g"),
         "tight": ("tight %", "%"),
@@ -92,4 +97,6 @@ def _table(name: str, title: str, remark: str, measured: pd.DataFrame, keys: lis
         "seconds": ("seconds", ".5f"),
         "longest": ("longest", ".5f"),
     }
-    return grid(name, title, remark, table.reset_index(), columns)
+    fewer = short_of(groups[["gap"]].count(), table["with_value"])
+    fewer = fewer.join(short_of(groups[["tight"]].count(), table["runs"]))
+    return grid(name, title, remark, table.reset_index(), columns, fewer)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from lotbench.experiments.report import statistics
-from lotbench.experiments.report.exhibits import Grid, grid
+from lotbench.experiments.report.exhibits import Grid, grid, short_of
 from lotbench.experiments.report.frame import FAILED
 from lotbench.experiments.report.groups import Group, are_common
 from lotbench.experiments.report.scales import Scale
@@ -30,6 +30,7 @@ _ABSOLUTE_QUALITY = {
     "interval": ("± 95%", ".3f"),
     "gap_to_bound": ("above bound", ".6g"),
 }
+_PARTIAL = ("above_bound", "gap_to_bound", "improvement")  # an instance may lack a bound, and a run a start
 _OUTCOMES = {
     "runs": ("runs", "d"),
     "failed": ("failed", "d"),
@@ -63,7 +64,9 @@ def tables(group: Group, scale: Scale) -> Iterator[Grid]:
         count = " in its class" if keys else f", {common['instance'].nunique():,} of {runs['instance'].nunique():,}"
         counts, remark = _outcomes(runs, [*keys, "method"]), _MEANS.format(count=count) + further
         quality = counts[[*keys, "method"]].merge(_quality(common, [*keys, "method"], scale), how="left")
-        yield grid(names[0] + group.suffix, f"Quality of the solutions{way}{group.words}", remark, quality, columns)
+        known = pd.DataFrame({key: quality[f"count of {key}"] for key in _PARTIAL if key in columns})
+        title, fewer = f"Quality of the solutions{way}{group.words}", short_of(known, quality["instances"])
+        yield grid(names[0] + group.suffix, title, remark, quality, columns, fewer)
         title = f"Outcomes and times of the runs{way}{group.words}"
         yield grid(names[1] + group.suffix, title, _COUNTS + proofs, counts, _KEYS | _OUTCOMES)
 
@@ -74,6 +77,7 @@ def _quality(runs: pd.DataFrame, keys: list[str], scale: Scale) -> pd.DataFrame:
     runs = runs.assign(gap_to_optimum=runs["gap_to_best"].where(runs["optimum"].notna()))
     each = runs.groupby([*keys, "instance"], sort=False)[measures].mean().groupby(keys, sort=False)
     counts = {"instances": each.size(), "with_optimum": each["gap_to_optimum"].count()}
+    counts |= {f"count of {key}": each[key].count() for key in _PARTIAL}
     return each.mean().assign(**counts, interval=each[scale.column].agg(statistics.half_width)).reset_index()
 
 

@@ -8,7 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from lotbench.experiments.report import bounds, comparing, literature, mishaps, models, ranking, requested, tuning
+from lotbench.experiments.report import (
+    bounds,
+    comparing,
+    literature,
+    mishaps,
+    models,
+    own_objectives,
+    ranking,
+    requested,
+    tuning,
+)
 from lotbench.experiments.report.cross_table import cross_table
 from lotbench.experiments.report.exhibits import Drawing, Grid, labelled
 from lotbench.experiments.report.frame import FAILED, finished, planned_runs
@@ -20,19 +30,27 @@ from lotbench.experiments.study.classes import matching
 from lotbench.experiments.study.selections import require_valid
 from lotbench.experiments.study.specification import Table, as_list
 from lotbench.experiments.study.store import Store, reading
+from lotbench.notes import caution
 from lotbench.problems.fields import validated
 
 PathLike = str | os.PathLike[str]
 
 
-def study_results(folder: PathLike, solutions: bool = False) -> pd.DataFrame:
-    """A row per finished run, as in runs.csv. `solutions` adds each one's solution."""
+def study_results(folder: PathLike, solutions: bool = False, replaced: bool = False) -> pd.DataFrame:
+    """A row per finished run, as in runs.csv. `solutions` adds each one's solution.
+
+    With `replaced`, the rows are instead the runs of other releases that have been made again.
+    """
     with reading(Path(folder)) as store:
-        runs = Contents(store).runs
+        if not replaced:
+            runs = Contents(store).runs
+        else:
+            old = planned_runs(store, "replaced") if store.has_table("replaced") else planned_runs(store).iloc[:0]
+            runs = literature.with_published(finished(old), literature.values_in(store, {})[0])
         if solutions:
-            results = store.contents("runs", "result", "key", list(runs["key"]))
+            results = store.contents("replaced" if replaced else "runs", "result", "rowid", list(map(int, runs["row"])))
             runs["solution"] = [result and result["solution"] for result in results]
-        return runs
+        return runs.drop(columns="row")
 
 
 def study_tables(folder: PathLike, **choices: Any) -> dict[str, pd.DataFrame]:
@@ -55,9 +73,12 @@ class Contents:
             Subject(name, name.partition(" (")[0], key)
             for name, key in zip(cases["instance"], cases["hash"], strict=True)
         )
-        given = known_values([Path(each) for each in as_list(best_known)], subjects)
+        self.inputs = [Path(each) for each in as_list(best_known)]
+        given = known_values(self.inputs, subjects)
         self.known, self._cites_taillard = literature.values_in(store, given)
         self.runs = literature.with_published(finished(self.planned), self.known)
+        if warning := mishaps.outdated_words(self.runs):
+            caution(warning)
 
     def exhibits(self) -> list[Grid | Drawing]:
         """One that the study file names takes the place of ours of that name, but not of what the caller chooses."""
@@ -70,10 +91,12 @@ class Contents:
         return list(found.values())
 
     def _all(self) -> Iterator[Grid | Drawing]:
-        runs, store, scale = self.runs, self.store, scale_of(self.runs)
+        is_own = self.runs["own_objective"]
+        runs, store = self.runs[~is_own].astype({"hit": bool}), self.store
+        scale = scale_of(runs)
         methods = runs[runs["role"] == "method"]
         compared = self._compared(methods) if not self.about["tunings"] else methods.iloc[:0]
-        planned = self.planned[self.planned["method"].isin(compared["method"])]
+        planned = self.planned[self.planned["method"].isin(compared["method"]) & ~self.planned["own_objective"]]
         groups = [group._replace(runs=labelled(group.runs)) for group in groups_of(compared, planned)]
         for group in groups:
             table = self.choice.model_copy(update={"methods": (), "classes": ()})
@@ -87,10 +110,13 @@ class Contents:
         yield from literature.exhibits(runs, self.known, SOURCE * self._cites_taillard)
         for group in groups:
             yield from comparing.tables(group, scale)
-        if runs["status"].isin(FAILED).any():
-            yield mishaps.failures(runs)
+        yield from own_objectives.exhibits(self.runs[is_own])
+        if self.runs["status"].isin(FAILED).any():
+            yield mishaps.failures(self.runs)
+        if self.runs["outdated"].any():
+            yield mishaps.outdated(self.runs)
         for number, experiment in enumerate(self.about["tunings"], 1):
-            yield from tuning.exhibits(runs, experiment, number)
+            yield from tuning.exhibits(self.runs, experiment, number)
         yield from models.exhibits(runs, scale)
         yield from bounds.exhibits(runs, scale, self.about.get("our_bounds", []))
         if len(methods):

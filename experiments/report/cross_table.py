@@ -1,12 +1,12 @@
 """The usual table: classes down, methods across, the best in bold and a mean at the foot. And its variations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from lotbench.experiments.report.exhibits import BLANK, Grid, column_text
+from lotbench.experiments.report.exhibits import BLANK, FEWER, Grid, column_text, with_counts
 from lotbench.experiments.report.groups import are_common
 from lotbench.experiments.report.measuring import selected, summed_up
 from lotbench.experiments.study.classes import LABEL, factors_of
@@ -41,6 +41,7 @@ class _Row:
     instances: str = ""
     is_quoted: bool = False
     has_rule: bool = False
+    fewer: dict[int, int] = field(default_factory=dict)  # by column, the instances that have a measure, if not all do
 
 
 def cross_table(name: str, runs: pd.DataFrame, table: Table, store: Store, default: str) -> Grid | None:
@@ -54,9 +55,7 @@ def cross_table(name: str, runs: pd.DataFrame, table: Table, store: Store, defau
     if len({row.key[: len(layout.down)] for row in rows}) > 1:
         foot = "mean" if all(each.statistic == "mean" for each in summaries) else "all"
         labels = (foot, *[""] * (len(layout.down) - 1))
-        rows += [
-            _Row(labels + row.key, row.values, row.instances, has_rule=row.has_rule) for row in _rows(runs, layout, [])
-        ]
+        rows += [replace(row, key=labels + row.key) for row in _rows(runs, layout, [])]
     bold = _best_cells(rows, layout)
     lines: list[_Row] = []
     marked = set()
@@ -67,6 +66,7 @@ def cross_table(name: str, runs: pd.DataFrame, table: Table, store: Store, defau
     headers = [_header(key) for key in layout.keys] + [_column_header(*each, layout, table) for each in layout.columns]
     values = [[line.values[at] for line in lines] for at in range(len(layout.columns))]
     cells = [column_text(own, summary.measure.code) for own, (summary, _) in zip(values, layout.columns, strict=True)]
+    cells = [with_counts(own, (line.fewer.get(at) for line in lines)) for at, own in enumerate(cells)]
     texts = [
         [printable(word, 400) for word in line.key] + [own[at] for own in cells] + [line.instances] * has_counts
         for at, line in enumerate(lines)
@@ -118,6 +118,7 @@ def _rows(runs: pd.DataFrame, layout: _Layout, down: list[str]) -> list[_Row]:
         summary: summed_up(common[summary.measure.needs_solution], [*keys, _ACROSS], summary).to_dict()
         for summary in dict(layout.columns)
     }
+    fewer = {s: _fewer(common[s.measure.needs_solution], [*keys, _ACROSS], s) for s in dict(layout.columns)}
     counted, totals = (_instances(some, keys) for some in (common[max(kinds)], runs))
     order = dict.fromkeys(zip(*(runs.sort_index()[key] for key in ["everything", *down]), strict=True))
     methods: list[Key] = [(method,) for method in runs["method"].unique()] if layout.has_method_rows else [()]
@@ -127,13 +128,23 @@ def _rows(runs: pd.DataFrame, layout: _Layout, down: list[str]) -> list[_Row]:
         for at, key in enumerate(own if down or counted else ()):
             values = [found[summary].get((*key, level)) for summary, level in layout.columns]
             count = f"{counted.get(key, 0)}" + f" of {totals[key]}" * (counted.get(key) != totals[key])
-            rows.append(_Row(key[1:], values, count, has_rule=at == 0 and (len(own) > 1 or not down)))
+            counts = (fewer[summary].get((*key, level)) for summary, level in layout.columns)
+            short = {column: number for column, number in enumerate(counts) if number}
+            rows.append(_Row(key[1:], values, count, has_rule=at == 0 and (len(own) > 1 or not down), fewer=short))
     return rows
 
 
 def _instances(runs: pd.DataFrame, keys: list[str]) -> dict[Key, int]:
     counts = runs.groupby(keys, sort=False)["instance"].nunique()
     return {key if isinstance(key, tuple) else (key,): int(count) for key, count in counts.items()}
+
+
+def _fewer(runs: pd.DataFrame, keys: list[str], summary: Summary) -> dict[Key, int]:
+    """The number of instances that have the measure, such as an optimum, for the cells in which some lack it."""
+    if runs[summary.name].notna().all():
+        return {}
+    totals = _instances(runs, keys)
+    return {key: n for key, n in _instances(runs[runs[summary.name].notna()], keys).items() if n < totals[key]}
 
 
 def _best_cells(rows: Sequence[_Row], layout: _Layout) -> set[tuple[int, int]]:
@@ -179,6 +190,7 @@ def _remark(
     parts += [f"The bound is '{table.bound}'."] * (table.bound is not None)
     if any(" of " in row.instances for row in rows):
         parts.append("A row compares only the instances that all its methods ran on and, for objectives, solved.")
+    parts += [FEWER.strip()] * any(row.fewer for row in rows)
     parts += ["The best of the methods is in bold."] * has_bold
     if any(_quoted(row, table) for row in rows):
         parts.append("The paper's figures, in italics, are from its own instances and machine.")

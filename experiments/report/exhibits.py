@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from lotbench.formats.words import printable
 
 BLANK, P_VALUE = "–", "p"
+FEWER = " Where a measure exists for fewer than its row counts, their number follows it in brackets."
 MOST_DECIMALS, LARGEST_IN_FULL = 9, 1e13
 
 
@@ -36,15 +37,25 @@ class Drawing:
     draw: Callable[[Figure], None]
 
 
-def grid(name: str, title: str, remark: str, frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> Grid:
+def grid(
+    name: str,
+    title: str,
+    remark: str,
+    frame: pd.DataFrame,
+    columns: Mapping[str, tuple[str, str]],
+    fewer: pd.DataFrame | None = None,
+) -> Grid:
     """`columns` gives each one's header and format: "" for text, "%" for a fraction as percent, "p" for a p-value, or
-    a format code. Empty columns are left out.
+    a format code. Empty columns are left out. `fewer` has the count of each mean that is over less than its row says.
     """
     used = {
         key: column for key, column in columns.items() if key in frame and (frame.empty or frame[key].notna().any())
     }
     values = [100 * frame[key] if code == "%" else frame[key] for key, (_, code) in used.items()]
     cells = [column_text(own, code) for own, (_, code) in zip(values, used.values(), strict=True)]
+    if fewer is not None and fewer.notna().any(axis=None):
+        cells = [with_counts(own, fewer[key]) if key in fewer else own for key, own in zip(used, cells, strict=True)]
+        remark += FEWER
     headers, is_text = [printable(header) for header, _ in used.values()], [not code for _, code in used.values()]
     shown = pd.concat(values, axis=1).set_axis(headers, axis=1).reset_index(drop=True)
     return Grid(name, title, remark, headers, [list(row) for row in zip(*cells, strict=True)], is_text, shown)
@@ -60,10 +71,20 @@ def column_text(values: Iterable[Any], code: str) -> list[str]:
     return [BLANK if value is None else _number(value, code) for value in known]
 
 
+def with_counts(texts: Iterable[str], counts: Iterable[float | None]) -> list[str]:
+    return [text if pd.isna(count) else f"{text} ({count:.0f})" for text, count in zip(texts, counts, strict=True)]
+
+
+def short_of(counts: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
+    """The counts that are above 0 and below their row's total, for `grid`."""
+    return counts.where((counts > 0) & counts.lt(totals, axis=0))
+
+
 def labelled(runs: pd.DataFrame) -> pd.DataFrame:
     """With the labels as a table shows them: a changed model is never taken for a method of the instance as given."""
     is_changed = runs["method"].isin(runs.loc[runs["changed_model"], "method"])
-    return runs.assign(method=runs["method"].mask(is_changed, runs["method"] + " (changed model)"))
+    labels = runs["method"].mask(is_changed, runs["method"] + " (changed model)")
+    return runs.assign(method=labels.mask(runs["own_objective"], runs["method"] + " (own objective)"))
 
 
 def _fixed(values: list[float], digits: int) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from lotbench.experiments.report.scales import Scale
 from lotbench.formats.words import printable
@@ -102,6 +102,21 @@ def convergence(histories: Mapping[str, Sequence[np.ndarray]], scale: Scale, fig
         axes.plot(times, scale.factor * np.mean(curves, axis=0) if curves else np.nan * times, **style)
     _logarithmic(axes)
     _legend(figure, axes.get_lines(), list(histories))
+
+
+def own_objectives(runs: pd.DataFrame, figure: Figure) -> None:
+    """A panel for each model, since their objectives share no scale."""
+    models = list(runs.groupby("method", sort=False))[:MOST_PANELS]
+    figure.set_figheight(min(8.3, 0.6 + 1.6 * len(models)))
+    panels = figure.subplots(len(models), squeeze=False)[:, 0]
+    for axes, (method, own) in zip(panels, models, strict=True):
+        places = pd.factorize(own["instance"])[0] + 1
+        axes.plot(places, own["model_objective"], "o", markersize=3)
+        axes.plot(places, own["model_bound"], "_")
+        axes.set_title(printable(str(method), 70))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panels[-1].set_xlabel("instance, in the study's order")
+    _legend(figure, panels[0].get_lines(), ["own objective", "own bound"])
 
 
 def main_effects(effects: pd.DataFrame, response: str, scale: Scale, figure: Figure) -> None:

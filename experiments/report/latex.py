@@ -68,10 +68,8 @@ def table(grid: Grid, study: str) -> str:
     return "\n".join([*lines, "}", ""])
 
 
-def figure(drawing: Drawing, study: str) -> str:
-    picture = (
-        rf"\includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]{{figures/{drawing.name}.pdf}}"
-    )
+def figure(drawing: Drawing, study: str, file: str) -> str:
+    picture = rf"\includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]{{{file}}}"
     caption = _caption(drawing.title, drawing.remark) + _label("fig", study, drawing.name)
     return "\n".join([r"\begin{figure}[!htbp]\centering", picture, caption, r"\end{figure}", ""])
 

@@ -34,6 +34,7 @@ def values_in(store: Store, given: Mapping[str, Known]) -> tuple[dict[str, Known
 
 def with_published(runs: pd.DataFrame, known: Mapping[str, Known]) -> pd.DataFrame:
     lower, upper = (runs["hash"].map({key: each[at] for key, each in known.items()}).astype(float) for at in (0, 1))
+    lower, upper = lower.mask(runs["own_objective"]), upper.mask(runs["own_objective"])
     above = (runs["objective"] / upper.where(upper > 0) - 1).mask(runs["objective"] == upper, 0.0)
     return runs.assign(published_lower=lower, published_upper=upper, above_published=above)
 

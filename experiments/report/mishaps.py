@@ -1,10 +1,10 @@
-"""The runs that failed, and what users' code printed."""
+"""The runs that failed or are outdated, and what users' code printed."""
 
 from typing import NamedTuple
 
 import pandas as pd
 
-from lotbench.experiments.report.exhibits import Grid, grid
+from lotbench.experiments.report.exhibits import Grid, grid, labelled
 from lotbench.experiments.report.frame import FAILED
 from lotbench.experiments.study.store import Store
 
@@ -20,6 +20,7 @@ class Output(NamedTuple):
 
 def failures(runs: pd.DataFrame) -> Grid:
     failed = runs[runs["status"].isin(FAILED)]
+    failed = pd.concat([failed[~failed["own_objective"]], labelled(failed[failed["own_objective"]])]).sort_index()
     remark = f"Runs that ended in an error or gave an invalid solution: {len(failed):,} in all" + (
         f"; the first {MOST_FAILURES_LISTED} are here, and all are in runs.csv."
         if len(failed) > MOST_FAILURES_LISTED
@@ -29,6 +30,30 @@ def failures(runs: pd.DataFrame) -> Grid:
     columns |= {"objective": ("kept solution", ".10g"), "claimed_bound": ("kept claim", ".10g")}
     columns |= {"message": ("reason", "")}
     return grid("failures", "Failed runs", remark, failed.head(MOST_FAILURES_LISTED), columns)
+
+
+def outdated_words(runs: pd.DataFrame) -> str:
+    """Empty if no run is outdated."""
+    if (old := runs[runs["outdated"]]).empty:
+        return ""
+    doubt = (
+        f" Of their bounds, {old['doubtful_bound'].sum():,} may be false, and count towards no best bound, optimum or "
+        "proof."
+    )
+    return (
+        f"Outdated runs: {len(old):,} of {len(runs):,}. They are from lotbench "
+        f"{' or '.join(sorted(old['version'].unique()))}, and their methods or their scoring have changed."
+        f"{doubt * bool(old['doubtful_bound'].any())} Repeat `lotbench study run` to make them again."
+    )
+
+
+def outdated(runs: pd.DataFrame) -> Grid:
+    old = runs[runs["outdated"]].groupby(["method", "version"], sort=False)
+    table = old.agg(runs=("key", "size"), doubtful=("doubtful_bound", "sum")).reset_index()
+    columns = {"method": ("method", ""), "version": ("version", ""), "runs": ("runs", "d")}
+    return grid(
+        "outdated", "Outdated runs", outdated_words(runs), table, columns | {"doubtful": ("doubtful bounds", "d")}
+    )
 
 
 def outputs(runs: pd.DataFrame, store: Store) -> list[Output]:

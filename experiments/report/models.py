@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lotbench.experiments.report.exhibits import Grid, grid, labelled
+from lotbench.experiments.report.exhibits import Grid, grid, labelled, short_of
 from lotbench.experiments.report.frame import SIZES
 from lotbench.experiments.report.scales import INDEX, Scale
 
@@ -29,21 +29,30 @@ def exhibits(runs: pd.DataFrame, scale: Scale) -> Iterator[Grid]:
         remark += " A changed model is another problem: its gaps are from its own objective."
     if models["refuted"].any():
         remark += " A model whose bound is refuted cuts off solutions, so that run has no proof and no gaps."
-    yield _table("models", "Models", remark, models, ["method"], scale)
+    yield table("models", "Models", remark, models, ["method"], scale)
     if models["class"].nunique() > 1:
-        yield _table("models-classes", "Models by class", remark, models, ["class", "method"], scale)
+        yield table("models-classes", "Models by class", remark, models, ["class", "method"], scale)
 
 
-def _table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[str], scale: Scale) -> Grid:
-    reference = models["best_known"].mask(models["changed_model"], models["model_objective"]).mask(models["refuted"])
+def table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[str], scale: Scale) -> Grid:
+    is_own = models["own_objective"]
+    reference = models["best_known"].mask(models["changed_model"] | is_own, models["model_objective"])
+    reference = reference.mask(models["refuted"])
     unit = reference.where(reference > 0) if scale.is_relative else 1
+
+    def gap(bounds: pd.Series) -> pd.Series:
+        """An objective of the model's own may be maximised."""
+        return (reference - bounds).clip(lower=0).mask(is_own, (reference - bounds).abs()) / unit
+
     measured = models.assign(
-        lp_gap=(reference - models["lp_bound"]).clip(lower=0) / unit,
-        own_gap=(reference - models["model_bound"]).clip(lower=0) / unit,
+        lp_gap=gap(models["lp_bound"]),
+        own_gap=gap(models["model_bound"]),
+        own_value=models["model_objective"].where(is_own),
         proofs=(models["model_status"] == "optimal") & ~models["refuted"],
     )
-    averaged = (*SIZES, "lp_bound", "lp_gap", "model_bound", "own_gap", "nodes", "model_seconds")
-    table = measured.groupby(keys, sort=False).agg(
+    averaged = (*SIZES, "own_value", "lp_bound", "lp_gap", "model_bound", "own_gap", "nodes", "model_seconds")
+    groups = measured.groupby(keys, sort=False)
+    means = groups.agg(
         runs=("key", "size"),
         proofs=("proofs", "sum"),
         refuted=("refuted", "sum"),
@@ -52,14 +61,15 @@ def _table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[
         **{key: (key, "mean") for key in averaged},
     )
     for key in ("with_lp", "with_bound"):  # shown only where a mean leaves runs out
-        table[key] = table[key].where((table[key] > 0) & (table[key] < table["runs"]))
-    table["refuted"] = table["refuted"] if table["refuted"].any() else None
+        means[key] = means[key].where((means[key] > 0) & (means[key] < means["runs"]))
+    means["refuted"] = means["refuted"] if means["refuted"].any() else None
     suffix, code = (" %", "%") if scale.is_relative else ("", ".6g")
     columns = {
         "class": ("class", ""),
         "method": ("model", ""),
         "runs": ("runs", "d"),
         **{key: (key, ".0f") for key in SIZES},
+        "own_value": ("own objective", ".7g"),
         "lp_bound": ("LP bound", ".7g"),
         "with_lp": ("runs with LP bound", "d"),
         "lp_gap": (f"LP gap{suffix}", code),
@@ -71,4 +81,5 @@ def _table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[
         "nodes": ("nodes", ".0f"),
         "model_seconds": ("seconds", ".3f"),
     }
-    return grid(name, title, remark, table.reset_index(), columns)
+    counts = groups[[key for key in averaged if key not in ("lp_bound", "model_bound")]].count()
+    return grid(name, title, remark, means.reset_index(), columns, short_of(counts, means["runs"]))

@@ -16,6 +16,7 @@ from lotbench.problems.base import counted
 MOST_COMPARED = 16  # methods in figures and in all pairs; beyond that, the best
 MOST_HISTORIES = 300
 SHARED_SEEDS = " Classes of this study share their seeds, so their instances are not independent, and p is too small."
+VARIANTS = " Instances that differ in their options alone are averaged, and count as one."
 
 
 def exhibits(group: Group, store: Store, scale: Scale) -> Iterator[Grid | Drawing]:
@@ -29,7 +30,10 @@ def exhibits(group: Group, store: Store, scale: Scale) -> Iterator[Grid | Drawin
     limit = f" Only the {MOST_COMPARED} best methods are shown." * (len(table.columns) < len(everyone.columns))
     if len(table.columns) > 1:
         doubt = SHARED_SEEDS * (bool(store.about().get("shares_seeds")) and group.runs["class"].nunique() > 1)
-        yield from _tests(everyone, table, group, limit, doubt)
+        originals = store.about().get("variants", {})
+        units = everyone.groupby(lambda key: originals.get(key, key), sort=False).mean()
+        doubt += VARIANTS * (len(units) < len(everyone))
+        yield from _tests(units, units[table.columns], group, limit, doubt)
     yield from _drawings(table, group, store, scale, limit)
 
 
@@ -43,7 +47,7 @@ def _tests(
         "solution ranks last. Tied methods share their mean rank, and the statistic is corrected for ties. "
         f"{verdict + doubt if count > 1 else 'That is too few for a test.'}"
     )
-    ranking = ranks.sort_values().rename("rank").rename_axis("method").reset_index()
+    ranking = ranks.sort_values(kind="stable").rename("rank").rename_axis("method").reset_index()
     columns = {"method": ("method", ""), "rank": ("mean rank", ".2f")}
     yield grid(f"friedman{group.suffix}", f"Friedman test{group.words}", remark, ranking, columns)
     if count < 2:
@@ -54,8 +58,9 @@ def _tests(
     columns |= {"p": ("p", P_VALUE), "p_holm": ("p with Holm's correction", P_VALUE)}
     remark = (
         f"Two-sided signed-rank tests, paired over the {counted(count, 'instance')} that every method ran on. The "
-        "counts are instances. Ties are left out of a test, and a run without a solution is the largest loss. Holm's "
-        "correction is over the pairs of this table."
+        "counts are instances. Ties are left out of a test, and a run without a solution is the largest loss. Each p "
+        "is from the exact permutation distribution of the signed mid-ranks, or from its normal limit beyond "
+        f"{statistics.MOST_EXACT} unequal pairs. Holm's correction is over the pairs of this table."
     )
     title = f"Wilcoxon tests{group.words}"
     yield grid(f"wilcoxon{group.suffix}", title, remark + limit + doubt, statistics.wilcoxon(table), columns)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lotbench.experiments.report import figures, statistics
@@ -66,19 +67,30 @@ def _beside_paper(number: int, entry: Mapping[str, Any], runs: pd.DataFrame, sto
         own = shown[shown["class"].isin(chosen := matching(classes, [pattern]))]
         if own.empty:
             continue
-        common = own[are_common(own, [], MEASURES[measure].needs_solution)]
-        means = summed_up(common, ["method"], Summary("mean", measure))
-        if has_no_percentage[own.index].any():
-            means, is_blank = means.iloc[:0], True
         ours = own[own["method"] == entry["method"]]
-        counts = len(ours), int(ours["objective"].isna().sum())
-        rows.append((in_words(chosen, classes), value, means.get(entry["method"]), *counts, means.get("auto")))
-    frame = pd.DataFrame(rows, columns=["class", "paper", "ours", "runs", "lacking", "auto"])
+        # Our method's mean is over its own instances, whichever of them `auto` has.
+        counted_runs = _with_measure(ours, measure)
+        beside = own[own["method"] == "auto"]
+        beside = _with_measure(beside[beside["instance"].isin(counted_runs["instance"]) | counted_runs.empty], measure)
+        means = [summed_up(some, ["method"], Summary("mean", measure)).mean() for some in (counted_runs, beside)]
+        if has_no_percentage[own.index].any():
+            means, is_blank = [np.nan] * 2, True
+        counts = len(ours), int(ours["objective"].isna().sum()), counted_runs["instance"].nunique()
+        rows.append((in_words(chosen, classes), value, means[0], *counts, means[1], beside["instance"].nunique()))
+    frame = pd.DataFrame(rows, columns=["class", "paper", "ours", "runs", "lacking", "instances", "auto", "of auto"])
+    fewer = frame["of auto"].where(frame["auto"].notna() & (frame["of auto"] != frame["instances"])).to_frame("auto")
     columns = {"class": ("class", ""), "paper": ("the paper", ".6g"), "ours": (f"our {entry['method']}", ".2f")}
-    columns |= {"runs": ("runs", "d"), "lacking": ("without solution", "d"), "auto": ("auto", ".2f")}
+    columns |= {"runs": ("runs", "d"), "lacking": ("without solution", "d"), "instances": ("instances", "d")}
+    columns |= {"auto": ("auto", ".2f")}
     remark = (
-        "The paper's machine differs from this one, and so do its random instances."
+        "The paper's machine differs from this one, and so do its random instances. The means are over the "
+        "instances that the table counts."
         + " No class of this run matches." * (not rows)
         + " Where a reference is not positive there is no percentage to compare." * is_blank
     )
-    return grid(f"paper-{number}", entry["caption"], remark, frame, columns)
+    return grid(f"paper-{number}", entry["caption"], remark, frame, columns, fewer)
+
+
+def _with_measure(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """One method's runs that count in its mean."""
+    return runs[are_common(runs, [], MEASURES[measure].needs_solution) & runs[measure].notna()]

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+MOST_EXACT = 300  # differences in a signed-rank test
+
 
 def by_instance(runs: pd.DataFrame, measure: str = "above_best") -> pd.DataFrame:
     """Instances down, methods across.
@@ -51,13 +53,29 @@ def wilcoxon(table: pd.DataFrame, pairs: Sequence[tuple[str, str]] | None = None
         if both.empty:  # nothing is tested, so nothing is corrected for
             continue
         differences = (both[one] - both[other]).round(12)
-        unequal = differences[differences != 0]
-        p = float(stats.wilcoxon(unequal).pvalue) if len(unequal) > 1 else 1.0
+        p = signed_rank_p(differences[differences != 0])
         rows.append(
             (one, other, int((differences < 0).sum()), int((differences == 0).sum()), int((differences > 0).sum()), p)
         )
     tests = pd.DataFrame(rows, columns=["method", "against", "better", "equal", "worse", "p"])
     return tests.assign(p_holm=holm(tests["p"].to_numpy(float)))
+
+
+def signed_rank_p(differences: pd.Series) -> float:
+    """The two-sided p of the exact permutation distribution of the signed mid-ranks, or for many of its normal limit.
+
+    SciPy's exact method does not allow for tied ranks, and its default differs between its versions.
+    """
+    ranks = (2 * differences.abs().rank()).to_numpy(np.int64)  # doubled, so that mid-ranks are whole
+    positive = int(ranks[differences > 0].sum())
+    smaller = min(positive, int(ranks.sum()) - positive)
+    if len(ranks) > MOST_EXACT:
+        return float(2 * stats.norm.cdf((2 * smaller - ranks.sum()) / np.linalg.norm(ranks)))
+    ways = np.zeros(smaller + 1)  # for each sum, the number of sets of ranks that have it
+    ways[0] = 1
+    for rank in ranks:
+        ways[rank:] += ways[:-rank]
+    return min(1.0, 2 * float(ways.sum()) / 2.0 ** len(ranks))
 
 
 def critical_difference(methods: int, instances: int, level: float = 0.05) -> float:

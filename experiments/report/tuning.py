@@ -17,6 +17,10 @@ MOST_CLASSES = 200
 def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iterator[Grid | Drawing]:
     trials, label, name = tuning["trials"], tuning["label"], f"tuning-{number}"
     own = runs[runs["method"].isin(list(trials))]
+    if own["own_objective"].any():
+        remark = "Some trials are models with an objective of their own, so the trials are not compared."
+        yield Grid(name, f"Tuning of {label}", remark, [], [], [])
+        return
     # A block, that is an instance with a seed, counts only if every trial gave a solution on it.
     blocks = own.groupby(["instance", "seed"])["objective"]
     data = own[blocks.transform("count") == len(trials)]

@@ -4,11 +4,11 @@ import glob
 import hashlib
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
 from lotbench.experiments.study.specification import InstanceSet, as_list
@@ -19,12 +19,28 @@ from lotbench.problems.base import Instance
 MOST_COMBINATIONS = 1_000_000
 
 
+class Origin(NamedTuple):
+    """Where an instance comes from. Those that differ in their options alone have the same."""
+
+    source: str  # a file, or the problem of a generator
+    choice: str  # its name in the file, or the generator's settings
+    seed: int | None = None
+
+
 @dataclass(frozen=True)
 class Case:
     name: str
     group: str
     instance: Instance
     hash: str
+    origin: Origin
+
+
+class Drawn(NamedTuple):
+    """The names of a folder's instances: those of the plan in force, and all that it has ever had."""
+
+    now: Set[str] = frozenset()
+    ever: Set[str] = frozenset()
 
 
 def crossed(values: Mapping[str, Any]) -> list[tuple[dict[str, Any], str]]:
@@ -36,22 +52,25 @@ def crossed(values: Mapping[str, Any]) -> list[tuple[dict[str, Any], str]]:
     return [(one, ", ".join(f"{key}={one[key]}" for key in levels if len(levels[key]) > 1)) for one in combinations]
 
 
-def shares_seeds(sets: Sequence[InstanceSet]) -> bool:
-    """Whether two generated classes draw from the same seeds, unless they are told apart."""
-    draws = {
-        (entry.generate, _key(settings), entry.seed, entry.seed + entry.count)
-        for entry in sets
-        if entry.generate is not None
-        for settings, _ in crossed(entry.settings)
-    }
-    spans = sorted((problem, first, end) for problem, _, first, end in draws)
-    return any(one[0] == other[0] and other[1] < one[2] for one, other in pairwise(spans))
+def shares_seeds(cases: Sequence[Case]) -> bool:
+    """Whether one seed has served a problem's generator with different settings."""
+    draws = {case.origin for case in cases if case.origin.seed is not None}
+    return len({(draw.source, draw.seed) for draw in draws}) < len(draws)
+
+
+def variants(cases: Iterable[Case]) -> dict[str, str]:
+    """For the hash of an instance that is an earlier one with other options, the hash of that."""
+    first: dict[Origin, str] = {}
+    return {case.hash: first[case.origin] for case in cases if first.setdefault(case.origin, case.hash) != case.hash}
 
 
 def cases_of(
-    sets: Sequence[InstanceSet], folder: Path, data: Path | None, most_count: int | None, apart: bool = False
+    sets: Sequence[InstanceSet], folder: Path, data: Path | None, most_count: int | None, apart: bool | Drawn
 ) -> list[Case]:
-    """With `apart`, each generated class has seeds of its own."""
+    """With `apart`, each generated class has seeds of its own.
+
+    Where it is a folder's instances, that holds for all classes but those which the folder has from the plain seeds.
+    """
     cases: dict[str, Case] = {}
     for position, entry in enumerate(sets):
         try:
@@ -67,37 +86,51 @@ def cases_of(
     return list(cases.values())
 
 
-def _expand(entry: InstanceSet, folder: Path, data: Path | None, count: int, apart: bool) -> Iterator[Case]:
+def _expand(entry: InstanceSet, folder: Path, data: Path | None, count: int, apart: bool | Drawn) -> Iterator[Case]:
     options = dict(entry.options)
     for key in ("machines", "transfers"):
         if isinstance(listed := options.get(key), list) and not any(isinstance(each, list) for each in listed):
             options[key] = [listed]  # one value, not levels to cross
     for chosen, words in crossed(options):
-        for instance, group in _instances(entry, folder, data, count, chosen, apart):
+        for instance, group, origin in _instances(entry, folder, data, count, chosen, apart):
             label = ", ".join(filter(None, [entry.label, group, words])) or instance.problem
             name = f"{instance.name} ({words})" if words else str(instance.name)
-            yield Case(name, label.replace("{name}", str(instance.name)), instance, instance.content_hash())
+            yield Case(name, label.replace("{name}", str(instance.name)), instance, instance.content_hash(), origin)
 
 
 def _instances(
-    entry: InstanceSet, folder: Path, data: Path | None, count: int, options: dict[str, Any], apart: bool
-) -> Iterator[tuple[Instance, str]]:
+    entry: InstanceSet, folder: Path, data: Path | None, count: int, options: dict[str, Any], apart: bool | Drawn
+) -> Iterator[tuple[Instance, str, Origin]]:
     if entry.generate is not None:
         if count > MOST_COMBINATIONS:
             raise InputError(f"count: expected at most {MOST_COMBINATIONS:,}, found {count:,}")
-        for (settings, words), seed in product(crossed(entry.settings), range(entry.seed, entry.seed + count)):
+        seeds = range(entry.seed, entry.seed + count)
+        for settings, words in crossed(entry.settings):
             if "seed" in settings or "problem" in settings:
                 raise InputError("settings: the problem and the first seed are given beside `settings`, not in it")
-            instance = generate(entry.generate, seed + _offset(settings) * apart, **settings)
-            yield from_dict(instance.to_dict(), **options) if options else instance, words
+            offset = _offset(settings) * _is_apart(entry.generate, settings, seeds, apart)
+            for seed in seeds:
+                instance = generate(entry.generate, seed + offset, **settings)
+                origin = Origin(entry.generate, _key(settings), seed + offset)
+                yield from_dict(instance.to_dict(), **options) if options else instance, words, origin
         return
     sources = [
         source for pattern in (*entry.names, *entry.files) for source in _sources(pattern, folder, data, entry.only)
     ]
-    instances = [instance for source in sources for instance in read_all(source, **options)]
-    if missing := set(entry.only) - {instance.name for instance in instances}:
+    instances = [(source, instance) for source in sources for instance in read_all(source, **options)]
+    if missing := set(entry.only) - {instance.name for _, instance in instances}:
         raise InputError(f"the files hold no instance named {', '.join(sorted(missing))}")
-    yield from ((instance, "") for instance in instances if not entry.only or instance.name in entry.only)
+    for source, instance in instances:
+        if not entry.only or instance.name in entry.only:
+            yield instance, "", Origin(source, str(instance.name))
+
+
+def _is_apart(problem: str, settings: Mapping[str, Any], seeds: range, apart: bool | Drawn) -> bool:
+    if isinstance(apart, bool):
+        return apart
+    if not apart.ever or generate(problem, seeds[0] + _offset(settings), **settings).name in apart.now:
+        return True
+    return not any(generate(problem, seed, **settings).name in apart.ever for seed in seeds)
 
 
 def _key(settings: Mapping[str, Any]) -> str:

@@ -1,42 +1,46 @@
 """Keeps a study, its quick form and its tuning apart, where they are given the same folder."""
 
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from lotbench.errors import InputError
 from lotbench.experiments.study import store
+from lotbench.experiments.study.cases import Drawn
 from lotbench.experiments.study.plan import Plan
+from lotbench.experiments.study.report_files import ReportFiles, unused
 from lotbench.notes import caution
 
-REPORT = ("report.html", "runs.csv", "tables.tex", "figures.tex", "tables", "figures", ".report-files")
 
-
-def folder_for(plan: Plan, out: Path) -> Path:
+def folder_for(out: Path, quick: bool, tune: bool) -> Path:
     """The full study always has the folder itself. The others have it only while they are alone there."""
-    wanted, present = _form(plan.about), _form_in(out)
+    wanted, present = _form({"quick": quick, "tunings": tune}), _form_in(out)
     if wanted and present not in (None, wanted):
         caution(f"{out} holds {_words(present)}, so {_words(wanted)} goes into {out / wanted}.")
-        return out / wanted
+        return folder_for(out / wanted, quick, tune)
     return out
+
+
+def drawn_before(out: Path, folder: Path, quick: bool, tune: bool) -> Drawn:
+    """The stored instances that a run in `folder` goes on with: its own, or else those of the full study in `out`."""
+    for place, form in ((folder, _form({"quick": quick, "tunings": tune})), (out, "")):
+        if _form_in(place) == form:
+            with store.reading(place) as stored:
+                return stored.drawn()
+    return Drawn()
 
 
 def make_room(plan: Plan, stored: store.Store, folder: Path) -> None:
     """Before a full study takes the folder of a quick form or a tuning, those move into one of their own."""
     if _form(plan.about) or not (present := _form(stored.about())):
         return
-    target = next(
-        path for count in range(1, 10**6) if not (path := folder / f"{present}{f'-{count}' * (count > 1)}").exists()
-    )
+    target = unused(folder / present)
     try:
         target.mkdir()
-        stored.copy_to(target)
-        for name in REPORT:
-            if (folder / name).exists():
-                shutil.move(folder / name, target / name)
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+    stored.copy_to(target)
+    ReportFiles(folder, [*plan.inputs, *(folder / name for name in stored.about().get("inputs", ()))]).move_to(target)
     caution(f"{folder} held {_words(present)}, which is now in {target}.")
 
 

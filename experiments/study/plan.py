@@ -13,7 +13,7 @@ from lotbench.errors import InputError, shown
 from lotbench.execution import require_solver
 from lotbench.experiments.study.best_known import Subject, known_values
 from lotbench.experiments.study.bound_runs import bound_named
-from lotbench.experiments.study.cases import Case, cases_of, crossed, shares_seeds
+from lotbench.experiments.study.cases import Case, Drawn, cases_of, crossed, shares_seeds, variants
 from lotbench.experiments.study.classes import matching
 from lotbench.experiments.study.entrants import Entrant, entrants_of
 from lotbench.experiments.study.own_problems import OwnProblem, load_plugins, own_problem
@@ -43,9 +43,12 @@ class Plan:
     about: dict[str, Any]  # what the report needs beside the runs
     memory_limit: int | None
     own_problems: dict[str, OwnProblem] = field(default_factory=dict)
+    inputs: set[Path] = field(default_factory=set)  # the files that the methods and the report read
 
 
-def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None) -> Plan:
+def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None, drawn: Drawn | None = None) -> Plan:
+    """`drawn` are the instances that the study's folder already has."""
+    apart = (drawn or Drawn()) if study.independent_classes is None else study.independent_classes
     folder, brief = path.resolve().parent, (study.quick or Quick.model_validate({})) if quick else None
     tunings = study.tune or tuple(
         Tuning.model_validate(as_json(method)) for method in study.methods if len(crossed(method.settings)) > 1
@@ -78,10 +81,8 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
         if data is None and any("{data}" in entry.files for entry in sets):
             raise InputError(f"this study needs --data: {study.data or 'a folder or file of instances'}")
         if id(sets) not in cases:
-            cases[id(sets)] = cases_of(
-                sets, folder, data, brief.count if brief else None, bool(study.independent_classes)
-            )
-            about["shares_seeds"] |= not study.independent_classes and shares_seeds(sets)
+            cases[id(sets)] = cases_of(sets, folder, data, brief.count if brief else None, apart)
+            about["shares_seeds"] |= shares_seeds(cases[id(sets)])
             for problem in (problem_of(case.instance) for case in cases[id(sets)]):
                 if problem.name not in BUILT_IN and problem.name not in own:
                     own[problem.name] = own_problem(problem, plugins, folder)
@@ -117,11 +118,13 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
     about |= {} if tune else _for_the_report(study, tasks, folder, is_strict=not quick)
     if about["shares_seeds"] and study.independent_classes is None:
         caution(
-            "The generated classes share their seeds, so a small instance may be the start of a large one, and tests "
-            "over several classes are too confident. `independent_classes = true` draws each class apart."
+            "This study keeps its stored instances, whose classes share their seeds, so tests over several classes are "
+            "too confident. A new folder, or `independent_classes = true`, draws each class apart."
         )
     order = {name: place for place, name in enumerate(dict.fromkeys(task.case.name for task in tasks))}
-    return Plan(folder, sorted(tasks, key=lambda task: order[task.case.name]), about, study.memory_limit, own)
+    inputs = {folder / name for name in study.best_known} | {file for task in tasks for file in task.entrant.files}
+    tasks.sort(key=lambda task: order[task.case.name])
+    return Plan(folder, tasks, about, study.memory_limit, own, {file.resolve() for file in inputs})
 
 
 def _by_class(
@@ -156,7 +159,7 @@ def _for_the_report(study: Study, tasks: Sequence[Task], folder: Path, is_strict
                 raise InputError(f"{key}[{position}]: {error}") from None
     tables = [folder / name for name in study.best_known if name != "taillard"]
     subjects = [Subject(case.name, str(case.instance.name), case.hash) for case in cases.values()]
-    return found | {"best_known": known_values(tables, subjects)}
+    return found | {"best_known": known_values(tables, subjects), "variants": variants(cases.values())}
 
 
 def _tasks(entrant: Entrant, cases: Sequence[Case], own: dict[str, OwnProblem]) -> Iterator[Task]:

@@ -10,11 +10,12 @@ from typing import Any
 from lotbench.errors import InputError
 from lotbench.execution import available_cores
 from lotbench.experiments.study import executors, store
-from lotbench.experiments.study.folders import folder_for, make_room
+from lotbench.experiments.study.folders import drawn_before, folder_for, make_room
 from lotbench.experiments.study.plan import Plan, Task, plan_of
+from lotbench.experiments.study.releases import other_releases_runs
 from lotbench.experiments.study.requests import requests_of
 from lotbench.experiments.study.specification import read_study
-from lotbench.notes import note
+from lotbench.notes import caution, note
 from lotbench.parameters import Parameter
 
 PathLike = str | os.PathLike[str]
@@ -39,19 +40,23 @@ def run_study(
     quick form had to go into a folder below `out`.
     """
     study, path = read_study(spec if isinstance(spec, Mapping) else os.fspath(spec))
+    folder = folder_for(Path(out), quick, tune)
+    drawn = drawn_before(Path(out), folder, quick, tune)
     try:
-        plan = plan_of(study, path, tune, quick, None if data is None else Path(data).resolve())
+        plan = plan_of(study, path, tune, quick, None if data is None else Path(data).resolve(), drawn)
     except InputError as error:
         raise InputError(f"{'the study' if isinstance(spec, Mapping) else os.fspath(spec)}: {error}") from None
     threads = max(task.entrant.content["budget"]["threads"] for task in plan.tasks)
     workers = Parameter("jobs", int, None, "", least=1, most=4096).accept(jobs) or max(1, available_cores() // threads)
-    with store.writing(folder := folder_for(plan, Path(out))) as stored:
+    home = folder.resolve()
+    plan.about["inputs"] = sorted(str(file.relative_to(home)) for file in plan.inputs if file.is_relative_to(home))
+    with store.writing(folder) as stored:
         make_room(plan, stored, folder)
         stored.adopt(plan)
         if folder != Path(out):
             with store.reading(Path(out)) as above:
                 stored.borrow(above)
-        finished = stored.finished()
+        finished = stored.finished() - _outdated(stored)
         by_key = {task.key: task for task in plan.tasks if task.key not in finished}
         waiting, told = list(by_key.values()), set[tuple[str, bool]]()
         reused, counts = sum(task.key in finished for task in plan.tasks), Counter[str]()
@@ -77,6 +82,20 @@ def run_study(
         "ran": counts.total(),
         "failed": counts["error"] + counts["invalid"],
     } | ({} if folder == Path(out) else {"folder": str(folder)})
+
+
+def _outdated(stored: store.Store) -> set[str]:
+    """The keys of the runs that this release would make differently."""
+    others = other_releases_runs(stored)
+    if outdated := [run for run in others if run.is_outdated]:
+        caution(
+            f"Runs to be made again, since lotbench {' or '.join(sorted({run.release for run in outdated}))} made them "
+            f"and their methods or their scoring have changed: {len(outdated):,}. "
+            "`study_results(folder, replaced=True)` gives the old rows."
+        )
+    if len(others) > len(outdated):
+        note(f"Runs of an earlier release that stand, their methods being unchanged: {len(others) - len(outdated):,}.")
+    return {run.key for run in outdated}
 
 
 def _forecast(plan: Plan, waiting: list[Task], reused: int, workers: int | None) -> str:

@@ -2,12 +2,15 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import stat
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from lotbench import __version__
 from lotbench.errors import InputError
+from lotbench.experiments.study.cases import Drawn
 from lotbench.experiments.study.plan import Plan
 
 FORMAT = 1
@@ -33,6 +36,9 @@ CREATE TABLE runs (key TEXT PRIMARY KEY, {", ".join(RUN_COLUMNS)});
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+# Other releases' runs that were made again. Stores from before version 0.3.0 lack this table.
+_REPLACED = f"CREATE TABLE IF NOT EXISTS replaced (key TEXT, {', '.join(RUN_COLUMNS)})"
+RELEASE = "CASE WHEN json_valid(result) THEN json_extract(result, '$.versions.lotbench') END"  # of a run, in SQL
 
 
 class Store:
@@ -58,6 +64,14 @@ class Store:
 
     def has_plan(self) -> bool:
         return self.connection.execute("SELECT 1 FROM plan").fetchone() is not None
+
+    def has_table(self, name: str) -> bool:
+        return self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", [name]).fetchone() is not None
+
+    def drawn(self) -> Drawn:
+        query = "SELECT content, hash IN (SELECT hash FROM plan) FROM instances"
+        rows = [(json.loads(text).get("name"), is_planned) for text, is_planned in self.connection.execute(query)]
+        return Drawn({name for name, is_planned in rows if is_planned}, {name for name, _ in rows})
 
     def has_only_failures(self) -> bool:
         query = "SELECT 1 FROM plan LEFT JOIN runs USING (key) WHERE ifnull(status, '') NOT IN ('error', 'invalid')"
@@ -86,8 +100,10 @@ class Store:
         """An error may have been the machine's, so it does not count as finished."""
         return {row[0] for row in self.connection.execute("SELECT key FROM runs WHERE status != 'error'")}
 
-    def record(self, runs: Iterable[tuple[str, Mapping[str, Any]]]) -> None:
+    def record(self, runs: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
         with self.connection as write:
+            keep = f"INSERT INTO replaced SELECT * FROM runs WHERE key = ? AND (status != 'error' OR {RELEASE} != ?)"
+            write.executemany(keep, ((key, __version__) for key, _ in runs))
             rows = ((key, *(_storable(run.get(column)) for column in RUN_COLUMNS)) for key, run in runs)
             write.executemany(f"INSERT OR REPLACE INTO runs VALUES (?{', ?' * len(RUN_COLUMNS)})", rows)
 
@@ -95,7 +111,7 @@ class Store:
         row = self.connection.execute("SELECT content FROM about").fetchone()
         return {"title": "study", "published": [], "tunings": []} if row is None else json.loads(row[0])
 
-    def contents(self, table: str, column: str, key_column: str, keys: Sequence[str]) -> Iterator[Any]:
+    def contents(self, table: str, column: str, key_column: str, keys: Sequence[str | int]) -> Iterator[Any]:
         """The JSON in one column, for each of these keys."""
         for key in keys:
             row = self.connection.execute(f"SELECT {column} FROM {table} WHERE {key_column} = ?", [key]).fetchone()
@@ -118,6 +134,8 @@ def writing(folder: Path) -> Iterator[Store]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    if (folder / FILE).exists() and not (folder / FILE).stat().st_mode & stat.S_IWUSR:
+        raise InputError(f"{folder / FILE}: is write-protected; allow writing, or run the study in another folder")
     with _connected(folder, "study.lock", patience=0.2) as lock:
         try:
             lock.execute("BEGIN EXCLUSIVE")
@@ -130,6 +148,7 @@ def writing(folder: Path) -> Iterator[Store]:
                 connection.executescript(_SCHEMA)
             _require_format(connection, folder)
             connection.execute("PRAGMA journal_mode = TRUNCATE")  # WAL would not work on a cluster's network disks
+            connection.execute(_REPLACED)
             yield Store(connection)
 
 
