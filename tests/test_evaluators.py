@@ -293,6 +293,7 @@ def test_other_malformed_arguments():
             call(*arguments)
 
 
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="only compiled code reads a list in place")
 def test_a_list_that_empties_while_it_is_read():
     class Clearing:
         def __index__(self):

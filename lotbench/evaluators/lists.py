@@ -5,7 +5,7 @@ import sysconfig
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
+from numba.core import config, types
 
 from lotbench.evaluators.native import Packed, c_function, entry, unpacker
 from lotbench.evaluators.trials import (
@@ -21,8 +21,9 @@ from lotbench.evaluators.trials import (
 )
 from lotbench.kernel import Ints, as_ints, inline
 
-# Without the GIL, another thread could resize a list while it is read. No list is then taken for one.
-LIST: Any = None if sysconfig.get_config_var("Py_GIL_DISABLED") else list
+# Without the GIL, another thread could resize a list while it is read. No list is then taken for one, nor is
+# it where kernels are plain Python.
+LIST: Any = None if sysconfig.get_config_var("Py_GIL_DISABLED") or config.DISABLE_JIT else list
 HEADER_BYTES = object.__basicsize__  # it ends in the object's type; a list's length and entries follow
 INT_BYTES = 32
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core import cgutils, types
+from numba.core import cgutils, config, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
+from lotbench import compile_clock
+from lotbench.evaluators import uncompiled
 from lotbench.kernel import Function, _fingerprint, _layout, _numba_type
 from lotbench.kernel_cache import KernelCache
 
@@ -29,12 +31,16 @@ class Packed:
                 words += [value.ctypes.data, *value.shape]
             else:
                 words.append(int(np.float64(value).view(np.int64) if kind == types.float64 else value))
-        self._tables, self._words = tables, np.array(words, dtype=np.int64)  # the address holds while these live
+        self.tables, self._words = tables, np.array(words, dtype=np.int64)  # the address holds while these live
         self.address: int = self._words.ctypes.data
+        if config.DISABLE_JIT:
+            uncompiled.objects[self.address] = self
 
 
 def unpacker(form: type) -> Any:
     """For kernels: a function from the address of a `Packed` of this class to the named tuple."""
+    if config.DISABLE_JIT:
+        return uncompiled.unpack
     tuple_type = _numba_type(form)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -52,6 +58,8 @@ def unpacker(form: type) -> Any:
 def viewer(array: Any) -> Any:
     """For kernels: a function from the pair of an address and a length to an array of this type."""
     kind = _numba_type(array)
+    if config.DISABLE_JIT:
+        return uncompiled.viewer(str(kind.dtype))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _field(context, builder, kind, cgutils.unpack_tuple(builder, arguments[0]))
@@ -61,11 +69,15 @@ def viewer(array: Any) -> Any:
 
 def caller(result: Any, *parameters: Any) -> Any:
     """For kernels: a function that takes the tuple of a kernel's address and its arguments, and calls it."""
+    if config.DISABLE_JIT:
+        return uncompiled.call
     return _caller(_numba_type(result), [_numba_type(each) for each in parameters])
 
 
 def caller_of(compiled: Any) -> Any:
     """As `caller`, for one kernel. A plain call would have numba optimise the kernel anew in each user's function."""
+    if config.DISABLE_JIT:
+        return uncompiled.call
     (signature,) = compiled.nopython_signatures
     return _caller(signature.return_type, signature.args)
 
@@ -81,20 +93,28 @@ def _caller(returned: Any, taken: Sequence[Any]) -> Any:
 
 def address_of(compiled: Any) -> int:
     """Of a kernel, for `caller`."""
+    if config.DISABLE_JIT:
+        uncompiled.objects[id(compiled)] = compiled
+        return id(compiled)
     (result,) = compiled.overloads.values()
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
 def c_function(name: str, result: Any, arguments: int) -> Any:
     """For kernels: a function of the C library or of Python, whose arguments are all addresses or sizes."""
+    if config.DISABLE_JIT:
+        return uncompiled.C_FUNCTIONS.get(name)  # the others read lists in place, which only compiled code does
     return types.ExternalFunction(name, result(*[types.intp] * arguments))
 
 
+@compile_clock.running()
 def entry(function: Function) -> Function:
     """As `kernel`, but it keeps the GIL, and Python calls it without numba's look at the arguments' types.
 
     So it may read Python's objects, and its caller must pass arrays of exactly the annotated type.
     """
+    if config.DISABLE_JIT:
+        return function
     signature = tuple(_numba_type(hint) for name, hint in function.__annotations__.items() if name != "return")
     compiled: Any = numba.njit(_nrt=False, no_cfunc_wrapper=True)(function)
     compiled._cache = KernelCache(function.__name__, _fingerprint(function, repr(signature)))
