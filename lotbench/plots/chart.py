@@ -18,6 +18,7 @@ from lotbench.errors import InputError
 from lotbench.formats.output import CHART_SUFFIXES, replacing, require_writable
 from lotbench.formats.words import figure_text, printable
 from lotbench.plots.canvas import Canvas
+from lotbench.plots.fonts import add_fallbacks
 from lotbench.problems.base import Instance, Solution
 
 TEXT_INCHES = 6.3  # of A4 with margins of 25 mm
@@ -34,6 +35,10 @@ _STYLE: Any = {
 
 class Chart(Figure):
     """A figure that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **settings: Any) -> None:
+        add_fallbacks(self)
+        super().savefig(*arguments, **settings)
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -77,6 +82,7 @@ def drawing(
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = given or Chart(figsize=inches, dpi=130, layout="constrained")
         yield figure
+        add_fallbacks(figure)  # also for a figure that is shown, or is the user's
         if path is not None:
             with replacing(path) as draft:
                 figure.savefig(draft, format=Path(path).suffix[1:].lower())
