@@ -1,7 +1,6 @@
 """The one path of every run: prepare, start the clock, bound, search under supervision, conclude."""
 
 import math
-import os
 import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -19,6 +18,7 @@ from lotbench.exact import plain, plain_or_none
 from lotbench.notes import caution
 from lotbench.parameters import SEED, TIME_LIMIT, Parameter
 from lotbench.problems.base import Instance, Solution
+from lotbench.resources import available_cores
 from lotbench.result import Result
 from lotbench.run import Budget, Run, Stopped
 from lotbench.second_compiler import helping_with
@@ -93,14 +93,14 @@ def execute(
             work()
     else:
         supervise(run, work, report, guest=method.name if method.is_users else None)
-    result = so_far()
+    try:
+        result = so_far()
+    except KeyboardInterrupt:  # checking a large solution takes a while
+        run.stopped_by = "interrupt"
+        result = so_far()
     if (run.testimony.failure or result.refuted) and not is_quiet:
         caution("\n".join(filter(None, [result.output and result.output.rstrip(), result.message])))
     return _with_lp_bound(result, run, before_lp_bound) if for_table else result
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def checked_budget(
@@ -127,7 +127,7 @@ def checked_budget(
 def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
     """Import and compile all that a run needs, before its clock starts."""
     require_solver(instance, method, budget)
-    is_shared = not method.is_users and min(budget.threads, available_cores()) > 1
+    is_shared = not method.is_users and budget.threads > 1 and available_cores() > 1
     with helping_with(f"lotbench.{method.path.partition(':')[0]}") if is_shared else nullcontext():
         for bound in problem_of(instance).bounds_for(instance):
             if bound.quick:

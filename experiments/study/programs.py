@@ -5,6 +5,7 @@ import math
 import os
 import queue
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -152,6 +153,7 @@ class _Session:
             run.stop("time-limit")
             run.testimony.message = run.testimony.message or f"{name} was stopped at its time limit."
         elif code:
+            wait_if_terminated(code)
             words = self.complaints.decode(errors="replace").strip()
             run.testimony.fail("error", f"{name}: the program ended with code {code}: {words}".removesuffix(": "))
         elif last is None:
@@ -173,6 +175,12 @@ class _Session:
                 self.complaints = (self.complaints + chunk)[-400:]
                 sys.stderr.buffer.write(chunk)
                 sys.stderr.buffer.flush()
+
+
+def wait_if_terminated(exit_code: int) -> None:
+    """A cluster sends SIGTERM to all of a job's processes. The study must get its own before it blames a run."""
+    if exit_code == -signal.SIGTERM:
+        time.sleep(PARTING_SECONDS)
 
 
 def _read(stream: IO[bytes], lines: "queue.SimpleQueue[Line]", run: Run) -> None:

@@ -17,7 +17,9 @@ import psutil
 
 import lotbench
 from lotbench.conclusion import MOST_HISTORY
+from lotbench.experiments.study.programs import wait_if_terminated
 from lotbench.experiments.study.transcript import MOST_KEPT, Transcript
+from lotbench.resources import available_bytes
 from lotbench.supervision import allowance
 
 Keyed = tuple[str, dict[str, Any]]  # a run's key, with its request or its row
@@ -30,7 +32,7 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 class Supervisor:
     def __init__(self, sharers: int = 1) -> None:
         """By default a run may use its share of four fifths of the memory."""
-        self.default_megabytes = int(0.8 * psutil.virtual_memory().total / sharers) >> 20
+        self.default_megabytes = int(0.8 * available_bytes() / sharers) >> 20
         self.process: subprocess.Popen[str] | None = None
         self.is_closed = False
         self._scratch = tempfile.TemporaryDirectory(prefix="lotbench-", ignore_cleanup_errors=True)
@@ -142,6 +144,7 @@ class Supervisor:
     def _death(self, process: "subprocess.Popen[str]", request: dict[str, Any]) -> str:
         self.stop()
         code, words = process.wait(), "" if "culprit" in request else self._transcript.text()[-300:].strip()
+        wait_if_terminated(code)
         how = f"signal {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
         return f"its process died with {how}" + (f"; last output: {words}" if words else "")
 
