@@ -1,9 +1,10 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.experiments.auditing import verdicts
+from lotbench.experiments.series import until_interrupted
 from lotbench.problems.base import Table
 
 
@@ -13,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     shared.add_time_limit(parser)
     parser.add_argument("--seed", default=0, help="default: 0")
-    parser.add_argument("--threads", metavar="N", help="default: all cores")
+    parser.add_argument("--threads", metavar="N", help="default: all available cores")
     parser.add_argument("-o", "--out", metavar="DIR", help="for the better solutions; default: TABLE-beaten, here")
     parser.add_argument("--data", metavar="PATH", help="a folder or file with the instances; default: beside the table")
     parser.add_argument("--tolerance", default=0, help="allowed beyond the rounding of the printed value")
@@ -24,7 +25,10 @@ def run(options: Namespace) -> int:
     settings = {key: getattr(options, key) for key in ("time_limit", "data", "tolerance", "seed", "threads")}
     out = options.out or f"{Path(options.table).stem}-beaten"
     with display.live_progress() as progress:
-        rows = list(verdicts(options.table, out=out, progress=progress, **settings, **shared.instance_options(options)))
+        rows = until_interrupted(
+            verdicts(options.table, out=out, progress=progress, **settings, **shared.instance_options(options))
+        )
+    signals.finishing()
     if options.json:
         display.print_json(rows)
     else:
@@ -35,4 +39,4 @@ def run(options: Namespace) -> int:
         keys = ["instance", *given, *claims, "objective", "bound", "file"]
         cells = [[str(row[key]) if key in given and key in row else row.get(key) for key in keys] for row in rows]
         display.print_table(Table(keys, cells))
-    return 130 if rows[-1]["stopped_by"] == "interrupt" else 0
+    return signals.INTERRUPTED if rows[-1]["stopped_by"] == "interrupt" else 0

@@ -2,7 +2,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from lotbench.bounding import timed_bounds
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.exact import Exact, plain, plain_or_none
 from lotbench.parameters import TIME_LIMIT
@@ -29,7 +29,8 @@ def run(options: Namespace) -> int:
         for bound in timed_bounds(instance, left, without=() if options.method is None else ["lp"]):
             found[bound.name] = bound.value, bound.seconds
     except KeyboardInterrupt:
-        code = 130
+        code = signals.INTERRUPTED
+    signals.finishing()
     best = max((value for name, (value, _) in found.items() if name not in claimed), default=instance.least_objective())
     if options.json:
         document: dict[str, Any] = {

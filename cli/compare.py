@@ -1,7 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.experiments.comparison import compare
 from lotbench.formats.words import figure_text, percent
@@ -25,6 +25,7 @@ def run(options: Namespace) -> int:
     instances = _instances(options)
     with display.live_progress() as progress:
         rows = compare(instances, options.method, shared.settings(options), progress=progress, **shared.budget(options))
+    signals.finishing()
     if options.json:
         display.print_json(rows)
     else:
@@ -33,7 +34,7 @@ def run(options: Namespace) -> int:
             print()
             display.print_table(_models_table(models))
     if rows[-1]["stopped_by"] == "interrupt":
-        return 130
+        return signals.INTERRUPTED
     return int(all(row["objective"] is None and row["claimed_bound"] is None for row in rows))
 
 

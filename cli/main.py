@@ -7,17 +7,18 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NoReturn, TextIO, cast
 
 from lotbench import __version__
-from lotbench.cli import standard_output
+from lotbench.cli import signals, standard_output
 from lotbench.cli.commands import COMMANDS, add_plugin_option, module_of
 from lotbench.errors import InputError, SolverError, unknown
+from lotbench.formats.output import protecting_inputs
 from lotbench.formats.words import printable
 from lotbench.notes import logger
 from lotbench.plugins.loading import load_plugin
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
 
 
 class _Printable(logging.Formatter):
@@ -28,14 +29,21 @@ class _Printable(logging.Formatter):
 
 
 def main() -> NoReturn:
+    signals.install()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if "--json" in sys.argv[1:]:
         standard_output.move_aside()
+    # A stream that was closed before the start is None.
+    output, errors = (standard_output.Tolerant(stream or io.StringIO()) for stream in (sys.stdout, sys.stderr))
+    sys.stdout, sys.stderr = cast(TextIO, output), cast(TextIO, errors)
     code = run(sys.argv[1:])
-    with contextlib.suppress(OSError):
-        sys.stdout.flush()
+    signals.finishing()
+    output.flush()
+    if output.failure is not None and not isinstance(output.failure, BrokenPipeError):  # as after `| head`
+        code = _fail(f"standard output: cannot be written: {output.failure.strerror}", BAD_INPUT)
+    code = signals.exit_code(code)
     supervision = sys.modules.get("lotbench.supervision")
     if supervision is not None and supervision.work_was_left_behind():
         os._exit(code)  # a solver that overran must not hold up the exit
@@ -51,7 +59,7 @@ def run(arguments: Sequence[str]) -> int:
     logger.setLevel(logging.INFO)
     try:
         options = _parser(arguments[0] if arguments else "").parse_args(arguments or ["--help"])
-        with standard_output.reserved() if options.json else contextlib.nullcontext():
+        with protecting_inputs(), standard_output.reserved() if options.json else contextlib.nullcontext():
             for source in getattr(options, "plugin", ()):
                 load_plugin(source)
             return int(options.run(options))
@@ -64,10 +72,9 @@ def run(arguments: Sequence[str]) -> int:
     except MemoryError:
         return _fail("out of memory; try fewer threads, or a method without a model", 1)
     except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return signals.INTERRUPTED
+    except OSError as error:  # such as a full disk under a temporary file, or a working folder that is gone
+        return _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), BAD_INPUT)
     finally:
         logging.root.removeHandler(handler)
         logger.setLevel(level)

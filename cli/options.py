@@ -1,8 +1,8 @@
 """Options that several commands share."""
 
+import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from lotbench.checking import bare_solution
@@ -11,6 +11,7 @@ from lotbench.formats.output import CHART_SUFFIXES, require_writable
 from lotbench.formats.solution_files import solution_in_file
 from lotbench.instances import read
 from lotbench.notes import note
+from lotbench.plugins.loading import load_function, names_a_function
 from lotbench.problems.base import Instance, Solution
 
 FAILURES = ("error", "invalid", "overrun")  # what stops a user's function that goes wrong
@@ -87,7 +88,7 @@ def add_budget(parser: ArgumentParser) -> None:
     add_time_limit(parser)
     parser.add_argument("--iterations", metavar="N", help="stop after this many iterations, or nodes")
     parser.add_argument("--seed", default=0, help="default: 0")
-    parser.add_argument("--threads", metavar="N", help="default: all cores")
+    parser.add_argument("--threads", metavar="N", help="default: all available cores")
     parser.add_argument(
         "--solver",
         default="highs",
@@ -149,14 +150,19 @@ def read_solution(path: str, instance: Instance, options: Namespace) -> Solution
         raise InputError(f"{path}: {error}") from None
 
 
+def load_users_code(method: str, parameters: Mapping[str, Any]) -> None:
+    """The method's file and that of its `model`, so that they are known as inputs before the work."""
+    for name in (method,) if names_a_function(method) else (parameters.get("model"),):
+        if isinstance(name, str) and names_a_function(name):
+            load_function(name)
+
+
 def require_outputs(options: Namespace) -> None:
-    """Before any work: -o and --plot can be written, and neither takes the place of an input."""
-    inputs = {
-        Path(path).resolve() for key in ("source", "solution") if isinstance(path := getattr(options, key, None), str)
-    }
+    """Once the inputs are read and before any work: -o and --plot can be written, and are two files."""
+    targets = set()
     for key, suffixes in (("output", ()), ("plot", CHART_SUFFIXES)):
         if (path := getattr(options, key, None)) is not None:
             require_writable(path, suffixes)
-            if Path(path).resolve() in inputs:
-                raise InputError(f"{path}: is read by this command, or written twice; choose another name")
-            inputs.add(Path(path).resolve())
+            if (target := os.path.realpath(path)) in targets:
+                raise InputError(f"{path}: would be written twice; choose another name")
+            targets.add(target)

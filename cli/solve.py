@@ -2,7 +2,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lotbench.catalogue import problem_of
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.errors import InputError
 from lotbench.formats import json_form, tables
@@ -35,6 +35,7 @@ def run(options: Namespace) -> int:
     method = method_for(instance, options.method)
     parameters = method.spelled(shared.settings(options))
     start = None if options.start is None else shared.read_solution(options.start, instance, options)
+    shared.load_users_code(options.method, parameters)
     shared.require_outputs(options)
     if options.plot is not None:
         problem_of(instance).parts.chart()
@@ -52,6 +53,7 @@ def run(options: Namespace) -> int:
             **shared.budget(options),
             **parameters,
         )
+    signals.finishing()
     try:
         if options.output is not None:
             _save(result, options.output)
@@ -63,7 +65,7 @@ def run(options: Namespace) -> int:
         else:
             print_summary(result)
     if (result.sequencing or result).stopped_by == "interrupt":
-        return 130
+        return signals.INTERRUPTED
     return int(result.solution is None or result.refuted or result.stopped_by in shared.FAILURES)
 
 

@@ -1,12 +1,41 @@
-"""Keeps standard output for the one document of `--json`, whatever a library or a solver prints."""
+"""Keeps standard output for the one document of `--json`, and a stream that fails from ending the work."""
 
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from typing import TextIO
+from typing import Any, TextIO
 
 _reserved: list[TextIO] = []
+
+
+class Tolerant:
+    """A text stream that notes its first failure, such as a full disk or a lost terminal, and drops what follows."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> int:
+        with self._tolerating():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._tolerating():
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    @contextmanager
+    def _tolerating(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.failure = self.failure or error
+            with open(os.devnull, "w") as nowhere:  # also for what Python flushes at its exit
+                os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
 def move_aside() -> None:

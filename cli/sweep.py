@@ -4,9 +4,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.errors import InputError, shown
+from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.sweep import sweep, with_best_marked
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
@@ -32,9 +33,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     instance, counts = shared.read_instance(options), _counts(options.counts)
     sizings = ["equal", "consistent"] if options.sizing is None else [options.sizing]
+    shared.load_users_code(options.method, shared.settings(options))
     shared.require_outputs(options)
     with display.live_progress() as progress:
-        rows = list(
+        rows = until_interrupted(
             sweep(
                 instance,
                 counts,
@@ -45,7 +47,21 @@ def run(options: Namespace) -> int:
                 **shared.budget(options),
             )
         )
+    signals.finishing()
     rows, objective = with_best_marked(rows), str(instance.minimises())
+    try:
+        _save(rows, instance.name or "", objective, options)
+    finally:  # a full disk must not cost the rows
+        if options.json:
+            display.print_json(rows)
+        else:
+            _print(rows, sizings, instance.name or "", objective)
+    if rows[-1]["stopped_by"] == "interrupt":
+        return signals.INTERRUPTED
+    return int(all(row["objective"] is None for row in rows))
+
+
+def _save(rows: list[dict[str, Any]], name: str, objective: str, options: Namespace) -> None:
     if options.output is not None and Path(options.output).suffix.lower() in SUFFIXES:
         write_sheet(options.output, list(rows[0]), (list(row.values()) for row in rows))
     elif options.output is not None:
@@ -53,12 +69,7 @@ def run(options: Namespace) -> int:
     if options.plot is not None:
         from lotbench.plots.sweep import draw_sweep
 
-        draw_sweep(instance.name or "", objective, rows, options.plot)
-    if options.json:
-        display.print_json(rows)
-    else:
-        _print(rows, sizings, instance.name or "", objective)
-    return 130 if rows[-1]["stopped_by"] == "interrupt" else int(all(row["objective"] is None for row in rows))
+        draw_sweep(name, objective, rows, options.plot)
 
 
 def _print(rows: list[dict[str, Any]], sizings: list[str], name: str, objective: str) -> None:

@@ -1,22 +1,20 @@
 import json
-import os
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from lotbench.catalogue import problem_of
 from lotbench.checking import judge
-from lotbench.cli import display
+from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.errors import InputError
 from lotbench.experiments.verify.findings import Case, Verification
 from lotbench.experiments.verify.setting import Setting
 from lotbench.experiments.verify.verifying import verify_in
-from lotbench.formats.output import require_writable
+from lotbench.formats.output import require_writable, unused_name
 from lotbench.formats.words import figure_text, printable
 from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution, counted
@@ -52,19 +50,19 @@ def run(options: Namespace) -> int:
     limits = {key: getattr(options, key) for key in ("time_limit", "seed", "count", "run_limit", "iterations")}
     with _live_line() as progress:
         outcome = verify_in(setting, parameters, options.exact, solver=options.solver, progress=progress, **limits)
+    signals.finishing()
     saved = None if outcome.counterexample is None else _save(outcome.counterexample.instance, options.output)
     if options.json:
         display.print_json(outcome.to_dict() | {"saved": saved})
     else:
         _print(outcome, saved)
-    return 130 if outcome.stopped_by == "interrupt" else int(outcome.counterexample is not None)
+    return signals.INTERRUPTED if outcome.stopped_by == "interrupt" else int(outcome.counterexample is not None)
 
 
 def _save(instance: Instance, path: str | None) -> str | None:
     """A folder that cannot be written must not cost the counterexample, which is printed too."""
     if path is None:
-        names = (f"counterexample{'' if number == 1 else f'-{number}'}.json" for number in count(1))
-        path = next(name for name in names if not os.path.lexists(name))
+        path = str(unused_name(Path("counterexample.json")))
     existed = Path(path).is_file()
     try:
         display.print_or_write(instance, path, also_print=False)

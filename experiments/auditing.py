@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.execution import Progress
+from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.study.best_known import LOWER, UPPER
 from lotbench.formats import json_form
 from lotbench.formats.headers import read_records
 from lotbench.formats.numerals import is_number
 from lotbench.formats.options import OBJECTIVES, Stated, differs, values_of
-from lotbench.formats.output import require_writable, write_text
+from lotbench.formats.output import require_writable, unused_name, write_text
 from lotbench.formats.records import Record, Records, note_left_out
 from lotbench.instances import read
 from lotbench.notes import caution
@@ -73,7 +74,7 @@ def audit(table: PathLike, time_limit: float = 10, **settings: Any) -> list[dict
     allowance beyond the printed rounding; `seed`; `threads`; and instance options for all rows. The table's own options
     go before these: a row's cells first, then lines such as `sizing: consistent`.
     """
-    return list(verdicts(table, time_limit, **settings))
+    return until_interrupted(verdicts(table, time_limit, **settings))
 
 
 def verdicts(
@@ -100,7 +101,9 @@ def verdicts(
     unused = [name for name in (*OBJECTIVES, "upper") if name in records.fields and name not in records.used]
     note_left_out(records.sheet, [records.header[records.fields[name]] for name in unused])
     if out is not None:
-        require_writable(Path(out) / "row.json" if Path(out).is_dir() else out)
+        if os.path.lexists(out) and not os.path.isdir(out):
+            raise InputError(f"{out}: is not a folder; the better solutions need one")
+        require_writable(unused_name(Path(out) / "row.json") if os.path.isdir(out) else out)
     for number, claim in enumerate(claims, 1):
 
         def is_settled(seconds: float, objective: float | None, bound: float, claim: _Claim = claim) -> bool:
@@ -125,14 +128,22 @@ def verdicts(
         if verdict == "beaten" or row.get("lower_verdict") == "refuted":
             row["solution"] = result.solution
             if out is not None:
-                Path(out).mkdir(exist_ok=True)
-                row["file"] = str(
-                    Path(out) / f"{number}-{re.sub(r'[^A-Za-z0-9_-]+', '-', Path(claim.name).stem)[:60]}.json"
-                )
-                write_text(row["file"], json_form.dumps(result.to_dict()) + "\n")
+                name = f"{number}-{re.sub(r'[^A-Za-z0-9_-]+', '-', Path(claim.name).stem)[:60]}.json"
+                row |= _saved(result, Path(out) / name)
         yield row
         if result.stopped_by == "interrupt":
             return
+
+
+def _saved(result: Result[Any], path: Path) -> dict[str, str]:
+    """Never over another file, which may be the user's or an earlier audit's better one. A failure costs no row."""
+    try:
+        path.parent.mkdir(exist_ok=True)
+        write_text(path := unused_name(path), json_form.dumps(result.to_dict()) + "\n")
+    except (InputError, OSError) as error:
+        caution(f"A better solution is not saved: {error}")
+        return {}
+    return {"file": str(path)}
 
 
 def _value_verdict(value: _Figure, result: Result[Any]) -> str:

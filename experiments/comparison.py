@@ -46,6 +46,10 @@ def compare(
                     raise
                 note(f"{method.name} is left out on {instance.name!r}: {error}")
                 continue
+            except KeyboardInterrupt:  # between two runs
+                if not (rows := rows + _rows(results)):
+                    raise
+                return [*rows[:-1], rows[-1] | {"stopped_by": "interrupt"}]
             results.append(result)
             if result.stopped_by == "interrupt":
                 return rows + _rows(results)

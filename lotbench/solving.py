@@ -82,4 +82,9 @@ def solve(
         note(cause := f"The batches are not sequenced: {error}")
         return replace(result, message=cause)
     left = max(budget.time_limit - result.seconds, budget.time_limit / 20)
-    return replace(result, sequencing=solve(following, "auto", left, budget.seed, budget.threads, progress=progress))
+    try:
+        return replace(
+            result, sequencing=solve(following, "auto", left, budget.seed, budget.threads, progress=progress)
+        )
+    except KeyboardInterrupt:  # while the second phase was being compiled
+        return replace(result, stopped_by="interrupt")

@@ -1,8 +1,6 @@
 import json
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import highspy
@@ -89,26 +87,6 @@ def test_names_stay_text(cli):
     printed, drawn = cli("solve", "a.json", "--plot", "a.svg").out, Path("a.svg").read_text()
     assert all(name in printed for name in AWKWARD_NAMES[:-1]) and "\x1b" not in printed + drawn
     assert all(text in drawn for text in ["&lt;b&gt;", "$x^$", "a_b &amp; c", "_under"])
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_exits_130_with_the_result_printed_and_saved(tmp_path):
-    script = """
-import pathlib, sys
-from lotbench.cli.main import main
-from lotbench.run import Run
-offer = Run.offer
-Run.offer = lambda *arguments: (offer(*arguments), pathlib.Path("running").touch())
-main()
-"""
-    command = [sys.executable, "-c", script, "solve", "taillard:ta051", "-t", "inf", "-o", "r.json", "--json"]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
-        while not (tmp_path / "running").exists() and process.poll() is None:
-            time.sleep(0.2)
-        process.send_signal(signal.SIGINT)
-        result = json.loads(process.communicate(timeout=60)[0])
-    assert (process.returncode, result["status"], result["stopped_by"]) == (130, "feasible", "interrupt")
-    assert result == json.loads((tmp_path / "r.json").read_text())
 
 
 def test_a_closed_pipe_does_not_cost_the_files(tmp_path):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lotbench.errors import InputError, shown, unknown
+from lotbench.formats.output import note_input
 from lotbench.plugins.loading import is_file_name
 
 MOST_BYTES = 200 * 2**20
@@ -157,6 +158,7 @@ def _parsed(path: Path) -> ast.Module:
 
 
 def _content(path: Path) -> bytes:
+    note_input(path)
     try:
         if path.stat().st_size > MOST_BYTES:
             raise InputError(f"{path}: is larger than the limit of {MOST_BYTES >> 20} MB for a method's files")

@@ -1,8 +1,11 @@
 """Writes a table as CSV, TSV or xlsx, so that text stays text and everything reads back equal."""
 
 import csv
+import gc
 import os
 import re
+import sys
+import traceback
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import chain
@@ -68,4 +71,12 @@ def _write_workbook(draft: Path, rows: list[list[Any]], path: str | os.PathLike[
             cell = book.worksheets[0].cell(number, column, value)
             if isinstance(value, str):
                 cell.data_type = "s"  # never a formula
-    book.save(draft)
+    try:
+        book.save(draft)
+    except OSError as error:
+        # openpyxl leaves its files open, and each would fail again, with a traceback, when it is collected.
+        hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+        sys.unraisablehook = hook
+        raise

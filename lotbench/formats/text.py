@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.output import note_input
 from lotbench.formats.packed import File, unpacked
 from lotbench.notes import caution
 
@@ -37,6 +38,7 @@ def read_file(path: str) -> File:
 
 def read_files(path: str) -> list[File]:
     """One, unless it is a zip file."""
+    note_input(path)
     try:
         with Path(path).open("rb") as file:
             content = b"" if (is_large := Path(path).stat().st_size > MOST_BYTES) else file.read(MOST_BYTES + 1)

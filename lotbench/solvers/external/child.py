@@ -29,7 +29,9 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     cast(io.TextIOWrapper, sys.stdout).reconfigure(line_buffering=True, errors="replace")
-    signal.signal(signal.SIGINT, lambda *_: None)  # if it were ignored, as in the background, programs would be too
+    # A cluster sends SIGTERM to all of a job's processes, and lotbench then wants this solver's incumbent.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)  # if it were ignored, as in the background, programs would be too
     waiting: queue.SimpleQueue[tuple[str, Any, Any]] = queue.SimpleQueue()
 
     def send(kind: str, content: Any) -> None:
