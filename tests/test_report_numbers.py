@@ -1,6 +1,7 @@
 """Proofs, means and p-values of a report, on rows that are made up."""
 
 import csv
+import re
 from itertools import product
 
 import numpy as np
@@ -74,7 +75,7 @@ def test_no_entry_cuts_down_the_mean_of_another(tmp_path):
 
 
 def test_an_old_bound_in_the_table_of_bounds(tmp_path):
-    bounds = {"machine": 10, "assignment": 20}
+    bounds = {"machine": 10, "lp": 20}
     stored(tmp_path, lambda label, _: row(bound=bounds[label], version="0.2.0"), bounds=named(*bounds))
     table = lotbench.study_tables(tmp_path)["bounds"]
     assert table["kind"].tolist() == ["valid", "doubtful"] and table["strongest %"][0] == 100
@@ -93,17 +94,20 @@ def test_an_objective_of_its_own_is_shown_and_never_compared(tmp_path, others):
     stored(tmp_path, row_of, methods=named("ip", *others))
     runs, tables = lotbench.study_results(tmp_path), lotbench.study_tables(tmp_path)
     own = runs[runs["own_objective"]]
-    assert own["method"].tolist() == ["ip"] * 4 and own["objective"].tolist()[:3] == own["bound"].tolist()[:3] == [
-        0,
-        1,
-        2,
-    ]
+    assert own["method"].tolist() == ["ip"] * 4
+    assert (
+        own["objective"].tolist()[:3]
+        == own["bound"].tolist()[:3]
+        == [
+            0,
+            1,
+            2,
+        ]
+    )
     assert own[["best_known", "above_best", "above_bound", "gap_to_best", "rdi", "hit"]].isna().all(axis=None)
     shown = tables["own-objectives"].iloc[0]
     assert shown[["model", "own objective", "own proofs"]].tolist() == ["ip (own objective)", 1, 3]
-    naming = {
-        name for name, table in tables.items() if "ip" in table.to_csv().replace("(", ",").replace(" ", ",").split(",")
-    }
+    naming = {name for name, table in tables.items() if re.search(r"\bip\b", table.to_csv())}
     assert naming == {"own-objectives", "own-objectives-classes", "failures"}
     if others:
         assert set(runs.loc[~runs["own_objective"], "best_known"]) == {100} and "results-2" not in tables

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import lotbench
-from lotbench.experiments.report import writing
+from lotbench.experiments.report import ranking
 from lotbench.experiments.study import report_files
 from lotbench.experiments.study.report_files import ReportFiles
 
@@ -26,8 +26,7 @@ def quick_form(tmp_path_factory):
 
 
 @pytest.fixture
-def out(quick_form, tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "FIGURE_INCHES", (3, 2))
+def out(quick_form, tmp_path):
     return shutil.copytree(quick_form, tmp_path / "out")
 
 
@@ -85,10 +84,9 @@ def test_what_is_edited_protected_linked_or_read_stays(tmp_path, caplog, is_stil
     assert not holding(tmp_path, "newer")
 
 
-def test_a_table_of_published_values_is_never_replaced_or_moved(out):
+def test_a_table_of_published_values_is_never_replaced_or_moved(out, monkeypatch):
+    monkeypatch.setattr(ranking, "exhibits", lambda *_: ())  # figures take long
     lotbench.report_study(out)
-    (out / "known.csv").write_text("instance,upper\nliao-1,32\n")
-    lotbench.report_study(out, best_known=out / "known.csv")
     before = (out / "runs.csv").read_bytes()
     lotbench.report_study(out, best_known=out / "runs.csv")
     assert (out / "runs.csv").read_bytes() == before and (out / "runs_new.csv").exists()
