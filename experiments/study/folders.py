@@ -8,7 +8,8 @@ from lotbench.errors import InputError
 from lotbench.experiments.study import store
 from lotbench.experiments.study.cases import Drawn
 from lotbench.experiments.study.plan import Plan
-from lotbench.experiments.study.report_files import ReportFiles, unused
+from lotbench.experiments.study.report_files import ReportFiles
+from lotbench.formats.output import unused_name
 from lotbench.notes import caution
 
 
@@ -34,7 +35,7 @@ def make_room(plan: Plan, stored: store.Store, folder: Path) -> None:
     """Before a full study takes the folder of a quick form or a tuning, those move into one of their own."""
     if _form(plan.about) or not (present := _form(stored.about())):
         return
-    target = unused(folder / present)
+    target = unused_name(folder / present)
     try:
         target.mkdir()
     except OSError as error:

@@ -4,6 +4,7 @@ A list in the folder has the SHA-256 of each file as it was written. Any other c
 """
 
 import hashlib
+import os
 import re
 import shutil
 import stat
@@ -13,7 +14,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 
 from lotbench.errors import InputError
-from lotbench.formats.output import replacing, write_text
+from lotbench.formats.output import replacing, unused_name, write_text
 from lotbench.notes import caution
 
 LIST = ".report-files"
@@ -88,7 +89,7 @@ class ReportFiles:
             return "is an input of the study"
         if not path.is_file() or all(name != listed for listed, _ in self._written):
             return "is not known to be lotbench's"
-        if not path.stat().st_mode & stat.S_IWUSR:
+        if not path.stat().st_mode & stat.S_IWUSR or not os.access(path, os.W_OK):
             return "is write-protected"
         return None if (name, _digest(path.read_bytes())) in self._written else "has been edited"
 
@@ -112,7 +113,7 @@ class ReportFiles:
         edited |= {name for name in tables if contents.get(name, b"") not in contents.get("tables.tex", b"")}
         names.remove(LIST)
         if names:
-            copy = unused(self.folder / "earlier-report")
+            copy = unused_name(self.folder / "earlier-report")
             for name in names:
                 (copy / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copy2(self.folder / name, copy / name)
@@ -124,12 +125,6 @@ class ReportFiles:
         if lines:
             more = [f"and {len(lines) - MOST_NAMED:,} more"] * (len(lines) > MOST_NAMED)
             caution("\n    ".join([f"{self.folder}: {heading}:", *lines[:MOST_NAMED], *more]))
-
-
-def unused(path: Path) -> Path:
-    """The path itself, or else the first free one with a number after it."""
-    paths = (path.with_name(path.name + f"-{number}" * (number > 1)) for number in count(1))
-    return next(each for each in paths if not each.exists())
 
 
 def _digest(content: bytes) -> str:
