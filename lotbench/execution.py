@@ -15,6 +15,7 @@ from lotbench.catalogue.entries import Method
 from lotbench.conclusion import conclude
 from lotbench.errors import InputError, SolverFailure, TooLarge
 from lotbench.exact import plain, plain_or_none
+from lotbench.garbage import without_garbage_collection
 from lotbench.notes import caution
 from lotbench.parameters import SEED, TIME_LIMIT, Parameter
 from lotbench.problems.base import Instance, Solution
@@ -56,13 +57,14 @@ def execute(
     began = time.perf_counter()
     function = prepare(instance, method, budget)
     compile_seconds = time.perf_counter() - began
+    instance_hash = instance.content_hash()
+    hashing_seconds = time.perf_counter() - began - compile_seconds
     # A user's function that calls `solve` may be the first to need a method's kernels.
     run = _start_clock(instance, budget, compile_clock.other_time if method.is_users else time.perf_counter)
     compiled_before = compile_clock.seconds()
     run.testimony.counts_late = counts_late
-    instance_hash = instance.content_hash()
     # Building and checking the last solution walk the instance too, a few times over.
-    run.keep_back(max(0, CHECKING_PER_HASHING * run.elapsed() - UNNOTICED_SECONDS))
+    run.keep_back(max(0, CHECKING_PER_HASHING * hashing_seconds - UNNOTICED_SECONDS))
     run.model = None if method.model is None else ModelAccount()
     run.stops_at_proof = not (method.is_users or (for_table and method.model and math.isfinite(budget.time_limit)))
 
@@ -71,11 +73,14 @@ def execute(
         return conclude(run, method, settings, compile_seconds + paused, instance_hash)
 
     def work() -> None:
-        for bound in quick_bounds(instance):
-            run.prove(bound.value, bound.name, bound.basis)
-        if start is not None:
-            run.start = start
-            run.offer(start)
+        with without_garbage_collection():
+            if start is not None:
+                run.start = start
+                run.offer(start)
+            elif (dispatch := method.dispatcher()) is not None:
+                dispatch(instance, run)
+            for bound in quick_bounds(instance):
+                run.prove(bound.value, bound.name, bound.basis)
         if (family := choice.solver_of(method, budget.solver)) is not None:
             choice.weigh_options(family, run)
         run.testimony.began_at = run.elapsed()
@@ -132,6 +137,7 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
         for bound in problem_of(instance).bounds_for(instance):
             if bound.quick:
                 bound.function()
+        method.dispatcher()
         return method.function(instance)
 
 

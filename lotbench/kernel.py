@@ -1,10 +1,8 @@
 """Compiles typed functions with numba when their module is imported, so before any clock starts."""
 
 import functools
-import gc
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
@@ -14,6 +12,7 @@ from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
 from lotbench import compile_clock, kernel_compiler, notes, second_compiler
+from lotbench.garbage import without_garbage_collection
 from lotbench.kernel_cache import KernelCache
 
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
@@ -92,22 +91,10 @@ def _compile(function: Function, is_for_python: bool, is_inline: bool) -> Functi
     dispatcher = CPUDispatcher if is_for_python else _Subroutine
     compiled: Any = dispatcher(function, {}, options, pipeline_class=kernel_compiler.compiler_for(fingerprint))
     compiled.fingerprint, compiled._cache = fingerprint, KernelCache(function.__name__, fingerprint)
-    with event.install_listener("numba:compile", _Announcer()), _without_garbage_collection():
+    with event.install_listener("numba:compile", _Announcer()), without_garbage_collection():
         compiled.compile(signature)
     compiled.disable_compile()
     return cast(Function, compiled)
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """numba makes millions of objects that live until the kernel is done. Python would search them many times."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _numba_type(hint: Any) -> Any:

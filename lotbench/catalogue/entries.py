@@ -45,6 +45,8 @@ class Method(Declared):
     model: str | None = field(default=None, repr=False)
     # Function(instance) that imports, before the clock starts, what only some instances need.
     preload: str | None = field(default=None, repr=False)
+    # Function(instance, run) that offers a first solution before the quick bounds, which take a while in a large shop.
+    dispatch: str | None = field(default=None, repr=False)
     uses_solver: bool = field(default=False, repr=False)  # whether `solver` chooses its MILP solver
 
     # Whether its model is a parameter, so that its solver is known only once it runs.
@@ -75,6 +77,9 @@ class Method(Declared):
             load(self.preload)(instance)
         function: Callable[..., None] = load(self.path)
         return function
+
+    def dispatcher(self) -> Callable[..., None] | None:
+        return None if self.dispatch is None else load(self.dispatch)
 
     def builder(self) -> Callable[..., Any] | None:
         return None if self.model is None else load(self.model)

@@ -246,6 +246,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.options.auto:solve",
             "with options: iterated greedy, beam search and branch and bound on one incumbent",
             preload=f"{_HEURISTICS}.options.auto:preload",
+            dispatch=f"{_HEURISTICS}.options.dispatching:offer",
             scope=_SEQUENCING_WITH_OPTIONS,
         ),
         Method(
@@ -270,6 +271,7 @@ PROBLEM = Problem(
                     "in tenths of a lot's mean time on a machine; default: 1, or 10 for a sum",
                 ),
             ),
+            dispatch=f"{_HEURISTICS}.options.dispatching:offer",
             scope=_SEQUENCING_WITH_OPTIONS,
         ),
         Method(
@@ -286,6 +288,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.options.auto_free:solve",
             "with options, and free sizes or intermingling: the best equal sizes, then `joint` beside `ip` and a bound",
             preload=f"{_HEURISTICS}.options.auto:preload",
+            dispatch=f"{_HEURISTICS}.options.dispatching:offer",
             scope=_SIZING_WITH_OPTIONS,
         ),
         Method(
@@ -293,6 +296,7 @@ PROBLEM = Problem(
             "heuristic",
             f"{_HEURISTICS}.options.joint:solve",
             "with options: moves lots or sublots, and chooses their sizes and their number",
+            dispatch=f"{_HEURISTICS}.options.dispatching:offer",
             scope=_SIZING_WITH_OPTIONS,
         ),
         *on_any_model(handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES)),

@@ -98,6 +98,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.options.auto:solve",
             "`tabu`, with the bounds and `cp` or `milp` beside it",
             preload=f"{_HEURISTICS}.options.auto:preload",
+            dispatch=f"{_HEURISTICS}.options.tabu:dispatch",
             scope=_OPTIONS,
         ),
         Method(
@@ -106,6 +107,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.options.tabu:solve",
             "tabu search that moves critical operations among their machines; annealing for sums and sizes",
             preload=f"{_HEURISTICS}.options.tabu:preload",
+            dispatch=f"{_HEURISTICS}.options.tabu:dispatch",
             scope=_OPTIONS,
         ),
         Method(

@@ -15,6 +15,7 @@ from lotbench.caching import per_instance
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
 from lotbench.features import Feature, Objective
+from lotbench.garbage import without_garbage_collection
 from lotbench.notebook import MOST_ROWS, table_html
 from lotbench.problems.fields import Form, Item, Name, as_json, features_of, item_fields, validated
 from lotbench.problems.solutions import Solution as Solution  # modules take it from here
@@ -108,6 +109,7 @@ class Instance(Form):
         data: dict[str, Any] = as_json(self)
         return data
 
+    @without_garbage_collection()
     def content_hash(self) -> str:
         """SHA-256 of the JSON form without the instance's name."""
         content = {key: value for key, value in self.to_dict().items() if key != "name"}

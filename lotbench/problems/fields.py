@@ -205,6 +205,8 @@ def validated(form: type[AnyForm], data: Any) -> AnyForm:
 def as_json(value: Any) -> Any:
     """Forms as dictionaries and tuples as lists, without the keys that were left out."""
     if isinstance(value, (tuple, list)):
+        if len(value) > 20 and set(map(type, value)) <= _PLAIN:  # a row of changeovers
+            return list(value)
         return [entry if type(entry) in _PLAIN else as_json(entry) for entry in value]
     if isinstance(value, Frozen):
         return {key: as_json(entry) for key, entry in value.items()}

@@ -171,9 +171,10 @@ def _least_changeovers(instance: JobShop) -> dict[tuple[str, int], tuple[float, 
                 visits[machine][lot] += 1
     least = {}
     for machine, rows in instance.changeovers.items():
-        for lot, count in visits[machine].items():
-            first = rows[lot][lot]
-            later = min((rows[other][lot] for other in visits[machine] if other != lot or count > 1), default=first)
+        columns = list(zip(*(rows[other] for other in visits[machine]), strict=True))
+        for place, (lot, count) in enumerate(visits[machine].items()):
+            first, column = rows[lot][lot], columns[lot]
+            later = min(column if count > 1 else column[:place] + column[place + 1 :], default=first)
             least[machine, lot] = later, min(first, later) if machine in bridged else first
     return least
 

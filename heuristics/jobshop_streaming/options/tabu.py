@@ -41,6 +41,12 @@ def solve(instance: JobShop, run: Run) -> None:
     run.count_iterations(search.iterations)
 
 
+def dispatch(instance: JobShop, run: Run) -> None:
+    """In a large shop, offer the search's first schedule ahead of all else."""
+    if sum(lot.sublots * len(lot.route) for lot in instance.lots) > FEW_OPERATIONS:
+        MemeticSearch(instance, run)
+
+
 def preload(instance: JobShop) -> Searches:
     arrays, searches = option_arrays(instance), Searches(stages.founder, None, None, None)
     if not arrays.routing.is_sum:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from lotbench.caching import per_instance
 from lotbench.exact import common_unit, exact
 from lotbench.features import (
     ANY_SETUP,
@@ -109,6 +110,7 @@ class FlowShop(StreamingInstance):
             Feature.RELEASE_DATES: [[lot.release for lot in self.lots]],
         }
 
+    @per_instance
     def fixed_times(self) -> set[float]:
         """Every setup, changeover, transfer and release date, and the due dates if they count."""
         return set(self.due_dates()).union(*(row for rows in self._fixed_times().values() for row in rows))

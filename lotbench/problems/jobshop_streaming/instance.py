@@ -118,6 +118,7 @@ class JobShop(StreamingInstance):
             Feature.RELEASE_DATES: {lot.release for lot in self.lots},
         }
 
+    @per_instance
     def fixed_times(self) -> set[float]:
         """Every setup, changeover and release date, and the due dates if they count."""
         return set(self.due_dates()).union(*self._fixed_times().values())

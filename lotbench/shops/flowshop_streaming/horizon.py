@@ -1,5 +1,6 @@
 """Values that no optimum exceeds: for an instance, and in ticks for each of its two forms as arrays."""
 
+from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
 from lotbench.features import (
     COMPLETION_OBJECTIVES,
@@ -20,6 +21,7 @@ SCOPE = handles(
 
 
 @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+@per_instance
 def horizon(instance: FlowShop) -> Exact:
     """No earliest schedule ends later: after the last release, one operation, setup or transfer at a time."""
     total = sum(exact(lot.size) * sum(map(exact, lot.times)) for lot in instance.lots)

@@ -13,6 +13,7 @@ where `first` is the lag of the first sublot alone.
 
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -99,7 +100,8 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
     kind = np.int64 if grid.lossless else object
 
     def units(rows: Any) -> NDArray[Any]:
-        return np.array([[fixed[time] for time in row or [0] * instance.machine_count] for row in rows], kind)
+        rows = [row or [0] * instance.machine_count for row in rows]
+        return np.fromiter(map(fixed.__getitem__, chain.from_iterable(rows)), kind).reshape(len(rows), -1)
 
     def on_grid(values: NDArray[Any]) -> Array:
         return np.ascontiguousarray(values * ratio.numerator // ratio.denominator, np.int64)

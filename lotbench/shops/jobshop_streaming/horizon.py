@@ -1,5 +1,6 @@
 """Times that no optimum exceeds: those of one operation after another."""
 
+from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
 from lotbench.features import ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -19,6 +20,7 @@ def horizon(instance: JobShop) -> Exact:
 
 
 @handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS)
+@per_instance
 def latest_end(instance: JobShop) -> Exact:
     """No earliest schedule ends later: after the last release, each operation and setup in turn, at its longest."""
     longest = {

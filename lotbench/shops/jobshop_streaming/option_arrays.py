@@ -141,6 +141,8 @@ def option_arrays(instance: JobShop) -> OptionArrays:
     reach = latest_end(instance) + max(max(dues), -min(dues))
     grid = Grid.fitting(common_unit([*rates, *fixed.values()]), reach, MOST_TICKS)
     ticks = {time: grid.ticks(value) for time, value in fixed.items()}
+    capped = {time: min(value, MOST_TICKS) for time, value in ticks.items()}
+    changeovers = itertools.chain.from_iterable(row for rows in matrices.values() for row in rows)
     machine_of = {name: index for index, name in enumerate(instance.machines())}
     machines = [machine for _, step in steps for machine in _machines(step, machine_of)]
     shave = 1 if grid.lossless else 1 - 2**-50
@@ -169,9 +171,7 @@ def option_arrays(instance: JobShop) -> OptionArrays:
         setups=as_ints([ticks[option.setup] for option in options]),
         sublot_setups=as_ints([ticks[option.sublot_setup] for option in options]),
         changeovers_at=as_ints(changeovers_at),
-        changeovers=as_ints(
-            [min(ticks[time], MOST_TICKS) for rows in matrices.values() for row in rows for time in row]
-        ),
+        changeovers=np.fromiter(map(capped.__getitem__, changeovers), np.int64),
         releases=as_ints([ticks[lot.release] for lot in instance.lots]),
         dues=as_ints([grid.ticks(due) for due in dues]),
         weights=np.array(weights, dtype=float),
