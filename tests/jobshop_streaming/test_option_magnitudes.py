@@ -1,5 +1,7 @@
 """Bounds on shops whose times lie many powers of ten apart."""
 
+import pytest
+
 import lotbench
 
 
@@ -17,3 +19,10 @@ def test_short_setups_beside_a_long_operation():
     )
     best = lotbench.solve(shop, "tabu", threads=1, iterations=20).objective
     assert lotbench.lower_bounds(shop)["spread"] <= best == 1e9 + 10
+
+
+def test_cp_on_times_of_1e_9_and_1e12_together():
+    lot = {"size": 2, "sublots": 2, "release": 1e-9, "route": [["M1", 1e12], ["M0", 0]]}
+    shop = lotbench.JobShop(objective="flow-time", divisible=True, lots=[lot])
+    result = lotbench.solve(shop, "cp", threads=1)
+    assert result.objective == pytest.approx(2e12) == result.bound and result.bound <= result.objective

@@ -194,7 +194,7 @@ class _Model(OptionModel):
     def _objective(self) -> Any:
         goal, new, offset = self.goal, self.model.new_int_var, math.floor(self.goal.offset / self.units.objective)
         least = [self.time(release) + self.time(-due) for release, due in zip(goal.releases, goal.dues, strict=True)]
-        most = [self.horizon + self.time(-due) for due in goal.dues]
+        most = [self.time(goal.horizon - due) for due in goal.dues]  # rounded once, as the rows of the loads are
         if goal.is_sum:
             lots = self.layout.lots
             self.cost = {lot: new(max(0, least[lot - 1]), max(0, most[lot - 1]), f"late[{lot}]") for lot in lots}
