@@ -7,7 +7,6 @@ that has the threads free. Dask's resources would do this only on workers that w
 import gc
 import json
 import math
-import os
 import threading
 import time
 from collections import deque
@@ -173,7 +172,5 @@ class _Dispatcher:
 def _run_on_dask(request: dict[str, Any]) -> dict[str, Any]:
     """A run has its own process here too, so it cannot take the Dask worker down."""
     if not hasattr(_on_dask_thread, "supervisor"):
-        # Dask's nanny sets this for the worker, which has read it by now. In a run it would halve numpy's speed.
-        os.environ.pop("MALLOC_TRIM_THRESHOLD_", None)
         _on_dask_thread.supervisor = Supervisor(get_worker().state.nthreads)
     return dict(_on_dask_thread.supervisor.run(request))

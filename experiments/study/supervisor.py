@@ -127,6 +127,7 @@ class Supervisor:
             "from lotbench.experiments.study.worker import main; main()"
         )
         environment = os.environ | dict.fromkeys(_THREAD_LIMITS, str(threads))
+        environment.pop("MALLOC_TRIM_THRESHOLD_", None)  # Dask's nanny sets it, and it halves numpy's speed
         with self._transcript.path.open("a") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-c", script],
