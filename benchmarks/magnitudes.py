@@ -116,6 +116,8 @@ def verdicts(instance: Any, names: list[str], seconds: float, solver: str) -> di
             bounds[method.name] = result.bound or 0
             is_proven = result.status in ("optimal", "infeasible")
             found[method.name] = "proven" if is_proven else "withheld" if result.warnings else "open"
+            if any(warning.startswith("WRONG") for warning in result.warnings):  # the run has dropped that bound
+                found[method.name] = "wrong"
     bounds["bounds"], found["bounds"] = max(lotbench.lower_bounds(instance, seconds).values()), "open"
     best = min((result.objective for result in results.values() if result.objective is not None), default=float("inf"))
     return found | {name: "wrong" for name, bound in bounds.items() if bound > best}

@@ -35,7 +35,7 @@ def run(options: Namespace) -> int:
             display.print_table(_models_table(models))
     if rows[-1]["stopped_by"] == "interrupt":
         return signals.INTERRUPTED
-    return int(all(row["objective"] is None and row["claimed_bound"] is None for row in rows))
+    return int(all(row.get(key) is None for row in rows for key in ("objective", "own_objective", "claimed_bound")))
 
 
 def _instances(options: Namespace) -> list[Instance]:
@@ -58,13 +58,17 @@ def _methods_table(rows: list[Row]) -> Table:
         return [percent(row["gap_to_best_bound"])]
 
     cells = [
-        [row["instance"], row["method"], _status(row), row["objective"], row["best_bound"]]
+        [row["instance"], row["method"], _status(row), _objective(row), row["best_bound"]]
         + [*gaps(row), round(row["seconds"], 2)]
         + [figure_text(row["claimed_bound"]) + ", refuted" * row["refuted"]] * has_claims
         for row in rows
     ]
     headers = ["instance", "method", "status", "objective", "best bound", "gap", *["RDI"] * is_absolute, "seconds"]
     return Table(headers + ["claimed bound"] * has_claims, cells, _ABSOLUTE * is_absolute)
+
+
+def _objective(row: Row) -> Any:
+    return f"{figure_text(row['own_objective'])} (own objective)" if "own_objective" in row else row["objective"]
 
 
 def _status(row: Row) -> str:

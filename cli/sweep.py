@@ -15,6 +15,7 @@ from lotbench.formats.sheet_writing import write_sheet
 from lotbench.formats.sheets import SUFFIXES
 from lotbench.formats.words import figure_text, gap_text
 from lotbench.problems.base import Table, counted
+from lotbench.result import OWN_OBJECTIVE
 
 MOST_COUNTS = 1000
 
@@ -48,7 +49,8 @@ def run(options: Namespace) -> int:
             )
         )
     signals.finishing()
-    rows, objective = with_best_marked(rows), str(instance.minimises())
+    rows = with_best_marked(rows)
+    objective = OWN_OBJECTIVE if any("own_objective" in row for row in rows) else str(instance.minimises())
     try:
         _save(rows, instance.name or "", objective, options)
     finally:  # a full disk must not cost the rows

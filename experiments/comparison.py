@@ -120,7 +120,7 @@ def _shared_options(budget: Budget, families: Sequence[str]) -> dict[str, dict[s
 
 def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
     shortest = min((result.objective for result in results if result.objective is not None), default=None)
-    longest = max((result.objective for result in results if result.objective is not None), default=None)
+    ranked = [each.objective for each in results if each.objective is not None and not each.has_own_objective]
     results = results if shortest is None else [held_against(result, shortest) for result in results]
     best = max((result.bound for result in results if result.bound is not None), default=None)
     rows = []
@@ -130,8 +130,11 @@ def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
             row["gap_to_best_bound"] = relative_gap(exact(result.objective), exact(best))
         row |= {key: getattr(result, key) for key in _LATER_KEYS}
         row |= {"absolute_gap": absolute_gap(result.objective, best), "rdi": None}
-        if result.objective is not None and shortest is not None and longest is not None:
-            row["rdi"] = (result.objective - shortest) / (longest - shortest) if longest > shortest else 0.0
+        if result.model is not None and result.has_own_objective:
+            row |= dict.fromkeys(("objective", "bound", "best_bound", "gap_to_best_bound", "absolute_gap"))
+            row["own_objective"] = result.model["objective"]
+        elif result.objective is not None:
+            row["rdi"] = (result.objective - min(ranked)) / ((max(ranked) - min(ranked)) or 1)
         if not result.refuted and result._testimony.is_refuted_by(shortest):
             caution(cause := refutation(result.method, result.claimed_bound, shortest))
             row |= {"refuted": True, "message": " ".join(filter(None, [result.message, cause]))}

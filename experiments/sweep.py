@@ -43,8 +43,10 @@ def sweep(
         if result.objective is not None and (best is None or result.objective < (best.objective or 0)):
             best = result
         keys = (*_KEYS, "claimed_bound", "message") if method.is_users else _KEYS
-        row = {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
-        yield row | {"absolute_gap": absolute_gap(result.objective, result.bound)}
+        row: dict[str, Any] = {"sublots": count, "sizing": sizing} | {key: getattr(result, key) for key in keys}
+        if result.model is not None and result.has_own_objective:
+            row |= {"objective": result.model["objective"], "bound": None, "own_objective": True}
+        yield row | {"absolute_gap": absolute_gap(row["objective"], row["bound"])}
         if result.stopped_by == "interrupt":
             return
 

@@ -22,11 +22,12 @@ class ModelAccount:
     status: str = "unknown"
     objective: float | None = None
     bound: float | None = None
+    own_objective: bool = False  # whether a user has replaced the objective of a built model
     seconds: float | None = None  # in the solver, without building the model
     relaxation: Callable[[float], float | None] | None = None  # the LP bound, given seconds to find it
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in MODEL_KEYS}
+        return {key: getattr(self, key) for key in MODEL_KEYS} | ({"own_objective": True} if self.own_objective else {})
 
 
 @dataclass
@@ -42,6 +43,8 @@ class Testimony:
     message: str | None = None
     output: str = ""  # tracebacks, and what a program printed
     contradictions: list[str] = field(default_factory=list)  # a warning for each bound that the checker disproved
+    refused: dict[str, Any] | None = None  # the first solution that the checker refused
+    has_given_model: bool = False
     is_in_users_code: bool = False
     has_given_solution: bool = False
     ends_at: float = math.inf  # when to end a stream that has answered and is searching on; that is no failure

@@ -9,9 +9,9 @@ class Basis(StrEnum):
     WHOLE_NUMBERS = "whole-numbers"
     """Integers and fractions, with no rounding error. CP-SAT's bounds are of this kind."""
     FLOATING_POINT = "floating-point"
-    """lotbench's own floating-point sums, less a margin that covers their rounding."""
+    """lotbench's own floating-point sums, less the most that their rounding can add up to."""
     SOLVER = "floating-point-solver"
-    """A MILP solver's word, less its tolerances."""
+    """A MILP solver's word, less its tolerances. Only a MILP that the user asks for reports such a bound."""
     PLUGIN = "plugin"
     """The word of a user's own problem, given with its checker."""
 

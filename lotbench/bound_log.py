@@ -1,6 +1,7 @@
 """The lower bounds of one run by source, so that a source that turns out to be wrong can be taken back."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from lotbench.basis import Basis
@@ -49,10 +50,12 @@ class BoundLog:
         """Stop believing each source that has claimed more than this objective. Returns the highest claim of each."""
         wrong = [bound for bound in self._best_of.values() if bound.value > objective]
         self._dropped.update(bound.source for bound in wrong)
-        self._bounds = list(filter(self._holds, self._bounds))
-        self._best_of = {bound.source: bound for bound in self._bounds}
-        self.best = self.best_at(math.inf)
+        self._keep(filter(self._holds, self._bounds))
         return wrong
+
+    def withdraw(self, source: str) -> None:
+        """Forget a source's bounds so far, and those that may rest on them."""
+        self._keep(bound for bound in self._bounds if source not in {bound.source, *bound.may_rest_on})
 
     def best_at(self, seconds: float) -> ProvenBound:
         best = self._trivial
@@ -60,6 +63,11 @@ class BoundLog:
             if bound.seconds <= seconds and bound.beats(best):
                 best = bound
         return best
+
+    def _keep(self, bounds: Iterable[ProvenBound]) -> None:
+        self._bounds = list(bounds)
+        self._best_of = {bound.source: bound for bound in self._bounds}
+        self.best = self.best_at(math.inf)
 
     def _holds(self, bound: ProvenBound) -> bool:
         return bound.source not in self._dropped and self._dropped.isdisjoint(bound.may_rest_on)

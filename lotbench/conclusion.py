@@ -10,12 +10,14 @@ from importlib import metadata
 from typing import Any
 
 from lotbench import __version__
+from lotbench.basis import Basis
 from lotbench.bounding import quick_bounds
 from lotbench.catalogue.entries import Method
 from lotbench.errors import SolverError
 from lotbench.exact import Exact, exact, plain, plain_or_none
 from lotbench.formats.json_form import plain_data
 from lotbench.formats.words import figure_text
+from lotbench.garbage import without_garbage_collection
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.result import Result, Status, relative_gap
@@ -26,16 +28,20 @@ MOST_HISTORY = 1000
 MOST_OUTPUT = 20_000  # characters, from the end
 
 
+@without_garbage_collection()
 def conclude(
     run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float, instance_hash: str
 ) -> Result[Any]:
     solution, budget, testimony = run.solution(), run.budget, run.testimony
     objective = None if solution is None else _verified_objective(run, solution)
     bound = None if run.infeasibility else run.known_bound()
+    is_own = run.model is not None and run.model.own_objective  # then the instance's objective was not the aim
     if objective is None:
         status = Status.INFEASIBLE if run.infeasibility else Status.UNKNOWN
     else:
-        status = Status.OPTIMAL if bound is not None and meets(bound, objective, run.step) else Status.FEASIBLE
+        is_met = bound is not None and meets(bound, objective, run.step)
+        status = Status.OPTIMAL if is_met and not is_own else Status.FEASIBLE
+    _note_untried_proof(run, status)
     is_refuted = testimony.is_refuted_by(plain_or_none(objective))
     remarks = [run.infeasibility, testimony.message]
     if is_refuted:
@@ -47,7 +53,7 @@ def conclude(
         status=status,
         objective=plain_or_none(objective),
         bound=plain_or_none(bound),
-        gap=0.0 if status is Status.OPTIMAL else relative_gap(objective, bound),
+        gap=0.0 if status is Status.OPTIMAL else None if is_own else relative_gap(objective, bound),
         seconds=round(run.elapsed(), 6),
         seed=budget.seed,
         solution=None if solution is None else run.instance.solution_class.unchecked(solution),
@@ -110,6 +116,12 @@ def refutation(name: str, claimed: float | Exact | None, objective: float | Exac
 def versions() -> dict[str, str]:
     libraries = [name for name in ("numpy", "numba", "scipy", "pyomo", "highspy", "ortools") if name in sys.modules]
     return {"lotbench": __version__, "python": platform.python_version()} | {name: _version(name) for name in libraries}
+
+
+def _note_untried_proof(run: Run, status: Status) -> None:
+    is_solvers = status is Status.OPTIMAL and run.bound_basis is Basis.SOLVER
+    if run.details.get("second_try", "unfinished" if is_solvers else None) == "unfinished":
+        run.warn("The solver's proof is not confirmed: a second try without presolve could not be made or finished.")
 
 
 def _stopped_by(run: Run, status: Status) -> str:

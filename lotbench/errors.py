@@ -20,6 +20,10 @@ class SolverFailure(SolverError):
     """A solver gave up without an answer. What was found without it still holds."""
 
 
+class Unbounded(SolverFailure):
+    """A model has solutions of ever better objectives."""
+
+
 def shown(value: object) -> str:
     """A user's value as it appears in a message: quoted, escaped and short."""
     text = repr(value)

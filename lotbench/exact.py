@@ -10,6 +10,7 @@ from typing import TypeVar
 
 Exact = int | Fraction
 LARGEST = 10**200
+EPSILON = 2.0**-52  # twice the relative error of one operation on floats
 Number = TypeVar("Number", bound=float | Fraction)
 
 
@@ -37,6 +38,16 @@ def plain(value: Exact) -> int | float:
 
 def plain_or_none(value: Exact | None) -> int | float | None:
     return None if value is None else plain(value)
+
+
+def rounding_error(roundings: int, magnitude: float) -> float:
+    """The most by which a floating-point sum of products can differ from its exact value.
+
+    No term passes through more than `roundings` operations, and the terms without their signs add up to at most
+    `magnitude`. The textbook bound is n·u / (1 − n·u) of the magnitude, with u = 2⁻⁵³. This is 2·n·u, which also
+    covers the rounding of the magnitude itself and of taking the error off.
+    """
+    return roundings * EPSILON * magnitude
 
 
 def common_unit(values: Iterable[Exact]) -> Fraction:

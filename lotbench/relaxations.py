@@ -58,8 +58,8 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
             value = pyomo_adapter.relaxation_value(matrices, float(formulation.unit), run)
             values.extend([] if value is None else [exact(value)])
         elif (safe := pyomo_adapter.relaxation_bound(formulation, run)) is not None:
-            whole = rounded_up(safe.value, run.step)  # where that only undoes the safety margin
-            values.append(whole if whole - safe.value <= NOISE * max(whole, -whole, 2) else safe.value)
+            whole = rounded_up(safe, run.step)  # where that only undoes the safety margin
+            values.append(whole if whole - safe <= NOISE * max(whole, -whole, 2) else safe)
 
     def blamed_work() -> None:
         with blaming(method.name, run):

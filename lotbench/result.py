@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+OWN_OBJECTIVE = "model's objective"
 SolutionType = TypeVar("SolutionType", bound=Solution, default=Solution, covariant=True)
 
 
@@ -80,6 +81,11 @@ class Result(Generic[SolutionType]):
     def format(self) -> int:
         return RESULT_FORMAT
 
+    @property
+    def has_own_objective(self) -> bool:
+        """Whether it is of a built model whose objective was replaced. Its value is then `model["objective"]`."""
+        return bool(self.model and self.model.get("own_objective"))
+
     def to_dict(self) -> dict[str, Any]:
         """The JSON form, in plain strings and dictionaries."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self) if not entry.name.startswith("_")}
@@ -97,12 +103,18 @@ class Result(Generic[SolutionType]):
             return self.sequencing.plot(path, ax)
         if self.solution is None:
             raise InputError(f"there is no solution to plot: the status is {self.status}")
+        if self.has_own_objective:
+            from lotbench.plots.chart import chart
+
+            return chart(self._solved, self.solution, None, path, ax, _own_objective(self))
         return plot(self._solved, self.solution, path, ax=ax, bound=self.bound)
 
     def __repr__(self) -> str:
         subject = self.problem if self.instance is None else shown(self.instance)
         figures = f"{self._solved.minimises()} {figure_text(self.objective)}, bound {figure_text(self.bound)}"
         gap = f", gap {_gap_text(self)}" if self.gap != 0 and None not in (self.objective, self.bound) else ""
+        if self.has_own_objective:
+            figures, gap = _own_objective(self), ""
         return f"<Result of {self.method} on {subject}: {self.status}, {figures}{gap}, {self.seconds:.2f} s>"
 
     def _repr_html_(self) -> str:
@@ -119,13 +131,11 @@ def summary(result: Result) -> dict[str, str]:
         "method": f"{result.method}, {result.seconds:.2f} s, stopped by: {result.stopped_by}",
         "status": result.status + (f": {result.message}" if result.message else ""),
     }
-    if result.objective is not None:
-        facts[instance.minimises()] = figure_text(result.objective)
-    if result.bound is not None:
-        basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
-        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
-    if result.objective is not None and result.bound is not None:
-        facts["gap"] = _gap_text(result)
+    if result.model is not None and result.has_own_objective:
+        facts[OWN_OBJECTIVE] = f"{figure_text(result.model['objective'])} ({result.model['status']})"
+        facts[instance.minimises()] = f"{figure_text(result.objective)} (not the model's objective)"
+    else:
+        facts |= _objective_and_bound(result)
     if result.claimed_bound is not None:
         facts["claimed bound"] = (
             f"{figure_text(result.claimed_bound)} ({'refuted' if result.refuted else 'unverified'})"
@@ -141,6 +151,22 @@ def summary(result: Result) -> dict[str, str]:
             result.model | figures
         )
     return facts
+
+
+def _objective_and_bound(result: Result) -> dict[str, str]:
+    facts: dict[str, str] = {}
+    if result.objective is not None:
+        facts[result._solved.minimises()] = figure_text(result.objective)
+    if result.bound is not None:
+        basis = ", by a floating-point solver" if result.bound_basis == Basis.SOLVER else ""
+        facts["bound"] = f"{figure_text(result.bound)} ({result.bound_source}{basis})"
+    if result.objective is not None and result.bound is not None:
+        facts["gap"] = _gap_text(result)
+    return facts
+
+
+def _own_objective(result: Result) -> str:
+    return f"{OWN_OBJECTIVE} {figure_text((result.model or {}).get('objective'))}"
 
 
 def _gap_text(result: Result) -> str:

@@ -74,7 +74,7 @@ class Run:
         self.stops_at_proof = True  # False lets a model go on to its own proof, and a user's function to its end
         self._solution: Solution | Callable[[], Solution] | None = None
         self._deadline = budget.time_limit
-        self.is_closed = False
+        self.is_closed = self._doubts_proofs = False
         self._is_frozen, self._last_call = False, math.inf
         self._parent: Run | None = None
         self._lock = threading.Lock()
@@ -108,7 +108,8 @@ class Run:
 
     def over(self) -> bool:
         """Whether to stop now: the gap is closed, the time is up, or the user interrupted."""
-        if self.is_closed and (self.stops_at_proof or self.infeasibility):
+        is_in_doubt = self._doubts_proofs and self.bound_basis is Basis.SOLVER
+        if self.is_closed and ((self.stops_at_proof and not is_in_doubt) or self.infeasibility):
             self.stop("proof")
         elif self.elapsed() >= self._deadline or (self._parent is not None and self._parent.over()):
             self.stop("time-limit")
@@ -134,7 +135,7 @@ class Run:
                 self._record()
         self._resolve_contradiction()
 
-    def prove(self, bound: Exact, source: str, basis: Basis = Basis.SOLVER) -> None:
+    def prove(self, bound: Exact, source: str, basis: Basis) -> None:
         """Keep a lower bound on the instance as given, if it is the best so far, or as good and more certain."""
         if basis is Basis.SOLVER and not self.believes_solver:
             return
@@ -156,14 +157,35 @@ class Run:
             wrong = self._bounds.drop_above(objective)
             messages = [false_bound(each.value, each.source, each.basis, objective) for each in wrong]
             messages += [false_infeasibility(self.infeasibility, objective)] if self.infeasibility else []
-            self.infeasibility, self.is_closed = None, False
-            self.history[:] = [
-                point._replace(bound=_known(self._bounds.best_at(point.seconds).value)) for point in self.history
-            ]
-            self._record()
+            self.infeasibility = None
+            self._reopen()
         self.testimony.contradictions += messages
         for message in messages:
             self.warn(message, caution)
+
+    @contextmanager
+    def doubting_proofs(self) -> Iterator[None]:
+        """Within the block, a proof on a solver's word does not end the run, since it is yet to be tried again."""
+        self._doubts_proofs = True
+        try:
+            yield
+        finally:
+            self._doubts_proofs = False
+
+    def withdraw(self, source: str) -> None:
+        """Take back the bounds of a source that has found its own error. It may prove others."""
+        with self._lock:
+            if not self._frozen:
+                self._bounds.withdraw(source)
+                self._reopen()
+
+    def withdraw_claims(self, standing: Exact | None) -> None:
+        """Take back the claimed bounds above an earlier one."""
+        with self._lock:
+            self.testimony.claimed_bound = standing
+            for at, point in enumerate(self.history):
+                if point.claimed_bound is not None and (standing is None or point.claimed_bound > standing):
+                    self.history[at] = point._replace(claimed_bound=standing)
 
     def claim(self, bound: Exact) -> bool:
         """Record a user's bound, which proves nothing. Returns whether it is the highest so far."""
@@ -287,6 +309,14 @@ class Run:
         self.history.append(Point(self.elapsed(), self.objective, self.known_bound(), self.testimony.claimed_bound))
         if self.objective is not None and not self._is_contradicted():
             self.is_closed = self.is_closed or meets(self._bounds.best.value, self.objective, self.step)
+
+    def _reopen(self) -> None:
+        """After bounds were taken back, the history shows only those that stand."""
+        self.is_closed = False
+        self.history[:] = [
+            point._replace(bound=_known(self._bounds.best_at(point.seconds).value)) for point in self.history
+        ]
+        self._record()
 
     def _is_contradicted(self) -> bool:
         return self.objective is not None and (self._bounds.best.value > self.objective or bool(self.infeasibility))

@@ -1,8 +1,8 @@
 """The four objectives in one form, and the units in which a model counts them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -10,12 +10,14 @@ from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.problems.base import Instance
 from lotbench.problems.due_dates import Dated, dates_taken_off
 from lotbench.problems.given_times import Key
+from lotbench.run import Run
 from lotbench.solvers.formulation import MOST_CP_TICKS, model_unit
 
 LIGHTEST, HEAVIEST = Fraction(1, 100), 1000  # the largest weight is scaled unless it lies between these
 MOST_OBJECTIVE = 2**50  # CP-SAT reports its bound as a float
 MOST_WEIGHT = 2**24  # of all lots, where the times need the rest
 FAR = 10  # horizons
+HAIR = Fraction(1, 10**7)  # of the horizon
 FINE_STEP = Fraction(1, 1000)
 HORIZON_MARGIN = 1e-9  # for its rounding to a float
 
@@ -93,6 +95,18 @@ def own_starts(starts: dict[Key, float], goal: Goal, units: Units) -> dict[Key, 
     """A model's starts as `OwnTimes` holds them: from time 0, in the unit of the objective."""
     origin, weight = float(goal.origin / units.time), float(units.weight)
     return {key: (origin + start) / weight for key, start in starts.items()}
+
+
+def solve_and_meet_dues(run: Run, goal: Goal, attempt: Callable[[Goal, bool], bool]) -> None:
+    """`attempt(goal, is_exact)` solves a MILP, and returns whether it finished. Only an exact one may prove bounds.
+
+    Real sizes that end a lot right on its due date leave it late by their rounding, and only 0 meets a bound of 0. So a
+    tardiness of next to nothing gets a second attempt, with the due dates a hair earlier.
+    """
+    if not attempt(goal, True) or run.over() or run.instance.minimises() != "tardiness" or run.step is not None:
+        return
+    if run.objective is not None and 0 < run.objective <= HAIR * goal.horizon * sum(goal.weights):
+        attempt(replace(goal, dues=[due - HAIR * goal.horizon for due in goal.dues]), False)
 
 
 def _power_below(value: Exact) -> Fraction:

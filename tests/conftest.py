@@ -51,6 +51,14 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def no_wrong_bound_in_silence(request, caplog):
+    """A run drops a bound that the checker disproves, and goes on. Only a test that plants one may see that."""
+    yield
+    if not request.node.get_closest_marker("plants_wrong_bounds"):
+        assert [record.message for record in caplog.get_records("call") if "WRONG" in record.message] == []
+
+
+@pytest.fixture(autouse=True)
 def no_plugins_left_over():
     yield
     for name in catalogue.PROBLEMS.keys() - catalogue.BUILT_IN.keys():

@@ -22,7 +22,7 @@ from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
 from lotbench.models.flowshop_streaming.formulations import milp_options
 from lotbench.run import Budget, Run
 from lotbench.solvers import highs, precedences
-from lotbench.solvers.reduction import reduced, with_row
+from lotbench.solvers.reduction import reduced
 
 METHODS = ["relax-and-fix", "local-branching", "lns"]
 SHOP = lotbench.generate("flowshop-streaming", 3, lots=4, machines=8, sublots=2)  # no quick bound is its optimum
@@ -344,7 +344,7 @@ def test_a_reduced_program_has_the_same_optimum(seed):
     first, draw = model.any_solution(Effort()).point, np.random.default_rng(seed)
     freed = draw.random(len(first.values)) < 0.15
     freed[model.twins[freed[model.twins].any(axis=1)]] = True
-    program = with_row(model.fixed_at(model.is_binary & ~freed, first.values), model.program.cost, first.objective + 1)
+    program = model.fixed_at(model.is_binary & ~freed, first.values).with_row(model.program.cost, first.objective + 1)
     part = reduced(program)
     assert 0 < len(part.program.cost) < (program.lower < program.upper).sum()
     values = part.whole(highs.optimise(part.program, run).values)

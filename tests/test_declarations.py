@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from support import ROOT
 
 import lotbench
+from lotbench.basis import Basis
+from lotbench.bounding import timed_bounds
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.scopes import possible_features, scope_tables
 from lotbench.features import Feature, Objective, OutOfScope, handles
@@ -75,14 +77,16 @@ def test_whatever_applies_agrees_with_enumeration(problem, mixture, objective):
         highest_bound, slack = most + abs(most) * 1e-12, max(abs(least), 1e-3) * SLACK
         if (step := instance.objective_step()) is not None and optimum[0] == optimum[1]:
             assert optimum[0] % step == 0
-        for name, value in lotbench.lower_bounds(instance, 60).items():
-            assert value <= highest_bound, name
+        for bound in timed_bounds(instance, 60):
+            assert bound.value <= highest_bound and bound.basis is not Basis.SOLVER, bound
         for method in lotbench.methods(instance):
             if method.takes_any_model and method in tried and seed < 9:  # their models are tried on every instance
                 continue
             budget = {"iterations": 3} if method.kind == "heuristic" else {}
             result = lotbench.solve(instance, method.name, 60, seed, threads=1, **budget)
             assert result.bound <= highest_bound and result.objective >= least - slack, result
+            assert result.bound_basis != Basis.SOLVER or (method.model and method.uses_solver), result
+            assert not any(warning.startswith("WRONG") for warning in result.warnings), result.warnings
             assert result.status == "optimal" or method.kind == "heuristic", result
             assert result.status != "optimal" or result.objective <= most + 2 * slack, result
         if instance.features() == mixture:

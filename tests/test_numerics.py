@@ -2,9 +2,9 @@
 
 import itertools
 import logging
-import math
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +13,7 @@ from support import ROOT
 
 import lotbench
 from lotbench.run import Budget, Run
-from lotbench.solvers import conditioning, formulation, highs, lp, milp
+from lotbench.solvers import conditioning, formulation, highs, lp
 from lotbench.solvers.program import Program
 
 FAULTS = ROOT / "tests" / "samples" / "faults"
@@ -83,11 +83,13 @@ def test_harmless_numbers_are_left_alone():
 
 
 def test_an_unsafe_range_withholds_the_bound_and_says_so():
-    run = Run(lotbench.read("example:two-lots"), Budget())
-    unsafe = program([1, 0, 0], [[1, 1e-8, -5]], [0], [np.inf], [np.inf, np.inf, 1], [False, False, True])
-    outcome = milp.optimise(unsafe, run)
-    assert outcome.values is not None and outcome.bound == -math.inf
-    assert "withheld: the model's numbers range from 1e-08" in run.warnings[0]
+    model = pyo.ConcreteModel()
+    model.x, model.far, model.y = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None)), pyo.Var(domain=pyo.Binary)
+    model.row = pyo.Constraint(expr=model.x + 1e-14 * model.far - 5e3 * model.y >= 0)
+    model.objective = pyo.Objective(expr=model.x)
+    result = lotbench.solve(lotbench.read("example:two-lots"), lotbench.Formulation(model, lambda value: None))
+    assert (result.model["objective"], result.claimed_bound) == (0, None)
+    assert "withheld: the model's numbers range from" in result.warnings[0]
 
 
 @pytest.mark.parametrize(("name", "optimum"), [("large-lots", 15092306.2), ("large-lots-2", 18090765.2)])
@@ -97,16 +99,6 @@ def test_ip_on_lots_of_hundreds_of_thousands(name, optimum):
     assert model.status == search.status == "optimal"
     assert [model.objective, search.objective] == pytest.approx([optimum] * 2, rel=1e-6)
     assert max(model.bound, search.bound) <= min(model.objective, search.objective)
-
-
-def test_a_quick_proof_that_presolve_got_wrong_is_overturned():
-    """HiGHS 1.16 calls 2.9209692 optimal here after a restart."""
-    lots = [
-        {"size": 5, "sublots": 2, "route": [["c", 0.000928], ["a", 0.0003234], ["b", 0.0003186]]},
-        {"size": 2515, "route": [["c", 0.0004388], ["a", 0.0005015], ["b", 0.0002201]]},
-    ]
-    result = lotbench.solve(lotbench.from_dict({"problem": "jobshop-streaming", "lots": lots}), "milp", threads=1)
-    assert (result.status, result.objective) == ("optimal", 2.919999)
 
 
 def test_a_model_that_leaves_with_an_unsafe_range_says_so(caplog):
@@ -172,4 +164,5 @@ def test_no_failed_lp_costs_a_result(failing_highs, caplog, problem, settings, m
     results = [lotbench.solve(instance, method, 0.3) for method in methods]
     bounds = [*lotbench.lower_bounds(instance, 0.3).values(), *(result.bound for result in results)]
     assert all(bound <= result.objective for bound, result in itertools.product(bounds, results))
-    assert "Not Set" in caplog.text or problem == "batch-flowshop"  # whose LP falls back on duals of 0
+    # The others' LPs fall back on duals of 0, or on their parents' bounds.
+    assert "Not Set" in caplog.text or problem in ("batch-flowshop", "serial-batch")

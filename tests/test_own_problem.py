@@ -91,6 +91,7 @@ def test_negative_objectives_and_infeasibility_by_enumeration():
     assert lotbench.solve(Numbers(values=[])).status == "infeasible"
 
 
+@pytest.mark.plants_wrong_bounds
 def test_a_bound_that_fails_is_left_out_and_a_wrong_one_is_dropped(caplog):
     register(
         methods={"first": lambda instance: {"index": 0}},

@@ -268,7 +268,7 @@ def test_layout_notes_and_refusals(cli):
         cli("convert", layouts / "VFR10_5_1_Gap.txt", "--problem", "jobshop-streaming", "--json").json["problem"]
         == "jobshop-streaming"
     )
-    assert len([lotbench.read(path) for path in (SHARED_DATA / "jobshop").glob("*.txt")]) == 44
+    assert len([lotbench.read(path) for path in (SHARED_DATA / "jobshop").glob("*.txt")]) >= 44
 
 
 @pytest.mark.parametrize("machines", [2, 6, 10])

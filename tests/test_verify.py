@@ -109,7 +109,9 @@ def test_rounding_noise_is_forgiven_and_a_small_error_is_not():
         }
 
     outcome = verify("jobshop-streaming", shifted, 8, by=1e-13)
-    assert outcome.verdict == "passed" and "rounded" in outcome.warnings[0]
+    assert outcome.verdict == "passed"
+    solved = lotbench.solve(lotbench.read("example:two-lots", sizing="equal"), shifted, by=1e-8)
+    assert solved.solution is not None and solved.details == {"rounded": True}
     assert verify("jobshop-streaming", shifted, by=1e-2).counterexample.kind == "invalid"
 
     def optimum_times(line, factor):
@@ -459,6 +461,7 @@ def register_lists(**more):
     lotbench.register(Lists, check=check, generate=generate, **more)
 
 
+@pytest.mark.plants_wrong_bounds
 def test_an_own_problem_is_sampled_and_shrunk():
     def smith(jobs):
         return {"order": sorted(range(len(jobs.times)), key=lambda j: jobs.times[j] / jobs.weights[j])}

@@ -6,6 +6,8 @@ import lotbench
 from lotbench import execution
 from lotbench.basis import Basis
 
+pytestmark = pytest.mark.plants_wrong_bounds
+
 SHOP = lotbench.read("taillard:ta001")
 LISTED, LISTED_MAKESPAN = SHOP.equal_solution(range(20)), 1448
 GOOD, GOOD_MAKESPAN = {"sequence": "3 17 15 6 9 4 11 13 19 14 5 7 8 16 18 1 2 10 20 12".split()}, 1290  # noqa: SIM905
@@ -64,7 +66,9 @@ def test_a_search_that_built_on_a_wrong_bound_proves_nothing(solved):
 
 
 def test_a_search_that_did_not_build_on_it_still_proves(solved):
-    result = solved(prove(1400, "x"), offer(GOOD), lambda run: run.prove(run.bound + GOOD_MAKESPAN, "search"))
+    result = solved(
+        prove(1400, "x"), offer(GOOD), lambda run: run.prove(run.bound + GOOD_MAKESPAN, "search", Basis.WHOLE_NUMBERS)
+    )
     assert (result.status, result.bound_source, len(result.warnings)) == ("optimal", "search", 1)
 
 
@@ -77,7 +81,7 @@ def test_a_false_proof_of_infeasibility_is_dropped(solved, is_proof_first):
 
 
 def test_compare_drops_a_bound_that_another_method_disproves(cli, monkeypatch):
-    methods = {"bnb": lambda shop, run: (run.offer(LISTED), run.prove(LISTED_MAKESPAN, "x"))}
+    methods = {"bnb": lambda shop, run: (run.offer(LISTED), run.prove(LISTED_MAKESPAN, "x", Basis.WHOLE_NUMBERS))}
     monkeypatch.setattr(
         execution, "prepare", lambda _, method, budget: methods.get(method.name, lambda shop, run: run.offer(GOOD))
     )

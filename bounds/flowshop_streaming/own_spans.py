@@ -14,10 +14,10 @@ from lotbench.features import Feature, Objective, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.sublots import Sublots, sublots_of
-from lotbench.solvers import highs, lp, milp
+from lotbench.solvers import highs, lp
 
 MOST_LPS = 700
-MOST_NODES = 200  # for a lot's own makespan in whole items
+MOST_NODES = 500  # for a lot's own makespan in whole items
 
 
 def lot_bound(instance: FlowShop, run: Run) -> None:
@@ -27,10 +27,8 @@ def lot_bound(instance: FlowShop, run: Run) -> None:
     delays = delays_by_others(loads)
     for lot in np.argsort(-loads.sum(axis=1)).tolist():
         model = SizingModel(sublots, sublots.spread([lot]))
-        own = model.ticks(model.relaxation(run).bound)
+        own = model.whole_bound(run, nodes=MOST_NODES)
         run.prove(sublots.grid.value(own + delays[lot]), "lot-optimum", Basis.FLOATING_POINT)
-        if not instance.divisible and math.isfinite(bound := milp.optimise(model.program, run, nodes=MOST_NODES).bound):
-            run.prove(sublots.grid.value(model.ticks(bound) + delays[lot]), "lot-optimum", Basis.SOLVER)
         run.checkpoint()
 
 

@@ -1,6 +1,7 @@
 """The least makespan of an order over all sizes: an LP, or a MILP for whole items. Part of the order may be open."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -12,14 +13,14 @@ from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_sublots
 from lotbench.shops.flowshop_streaming.sublots import Sublots
 from lotbench.shops.parts import Array
-from lotbench.solvers import lp, milp
+from lotbench.solvers import lp
+from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.builder import ProgramBuilder, Term
 from lotbench.solvers.formulation import MOST_COUNTED
 from lotbench.solvers.program import Outcome, Vector
 
 MOST_HORIZON = 10**6  # in the model's unit; more ticks than this are scaled down
 PERCENT = 100  # a lot whose items are not counted is split in hundredths
-NO_SOLUTION = 2**62  # the bound, in ticks, of an infeasible program
 
 
 class Gap(NamedTuple):
@@ -47,6 +48,9 @@ class SizingModel:
         horizon, lot_parts = horizon_of_sublots(sublots), sublots.lot_parts()
         self.unit = max(1.0, horizon / MOST_HORIZON)
         self.reach = 2 * horizon / self.unit  # no start need be later
+        self._has_whole_ticks = sublots.grid.lossless and not (
+            sublots.instance.divisible and sublots.rates[sublots.is_free].any()
+        )
         self._is_counted = (lot_parts <= MOST_COUNTED) & (not sublots.instance.divisible)
         self._scales = np.where(self._is_counted, 1, lot_parts / PERCENT)  # [lot]: parts in one unit of size
         self._lot_sizes = lot_parts / self._scales
@@ -55,7 +59,7 @@ class SizingModel:
 
         self._builder = ProgramBuilder()
         self.size = self._size_variables()
-        self.start = self._start_variables()
+        self.start = self._builder.variables(self._processing_times.shape)
         self.makespan = self.start[-1, -1]
         self._route()
         self._sublot_order()
@@ -73,12 +77,6 @@ class SizingModel:
             upper=_with_markers(np.where(is_free, self._lot_sizes[order], equal)),
             integer=_with_markers(self._is_counted[order]),
         )
-
-    def _start_variables(self) -> Array:
-        """The last of them is the makespan, which is whole if items and ticks are."""
-        integer = np.zeros(self._processing_times.shape, dtype=bool)
-        integer[-1, -1] = not self._sublots.instance.divisible and self.unit == 1
-        return self._builder.variables(integer.shape, integer=integer)
 
     def _minus_end(self, places: int | slice, machines: slice | Array) -> tuple[Term, Term]:
         """The terms of −(start + processing time · size)."""
@@ -118,8 +116,23 @@ class SizingModel:
         return self._sublots.whole_parts(shares)
 
     def ticks(self, bound: float) -> int:
-        """A solver's lower bound, less its tolerances."""
-        return NO_SOLUTION if bound == math.inf else math.ceil(milp.trusted(bound) * Fraction(self.unit))
+        """A bound on the program, as one on the makespan."""
+        ticks = Fraction(max(bound, 0)) * Fraction(self.unit)
+        return math.ceil(ticks) if self._has_whole_ticks else math.floor(ticks)
+
+    def whole_bound(
+        self,
+        run: Run,
+        best: Callable[[], int | None] = lambda: None,
+        on_solution: Callable[[Vector], None] | None = None,
+        seconds: float = math.inf,
+        nodes: float = math.inf,
+    ) -> int:
+        """Branch on the whole sizes. Returns a bound, in ticks, on the solutions below the best makespan known."""
+        valuation = Valuation(Fraction(self.unit), Fraction(1) if self._has_whole_ticks else None, best)
+        tree = BranchAndBound(self.program, self.reach, valuation, run, on_solution)
+        tree.search(seconds, nodes)
+        return math.floor(tree.bound() or 0)
 
 
 def _sublot_numbers(sublots: Sublots, order: Array) -> Array:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.exact import EPSILON
 from lotbench.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, cost_at, lowest_choice
 
-MARGIN = 1e-11  # relative; covers the floating-point error of a bound
 CONVERGED = 1e-9  # relative; no price could raise the bound by more
 MOST_PRICES = 60  # that are tried for one range
 
@@ -39,6 +39,15 @@ def new_relaxation(products: int) -> Relaxation:
         priced_costs=np.zeros(products),
         best_price=np.zeros(1),
     )
+
+
+@inline
+def relative_error(relaxation: Relaxation) -> float:
+    """Of a sum over the products, whose terms are not negative and take a few operations each.
+
+    It counts twice, since rounding may also decide which choice seems the cheapest.
+    """
+    return 2 * (len(relaxation.picks) + 16) * EPSILON
 
 
 @inline
@@ -97,7 +106,7 @@ def lagrangian(table: ChoiceTable, relaxation: Relaxation, least: int, most: int
             other_value, batches = respond(table, relaxation, least, price)
             if other_value + price * (batches - least) < value + price * slope:
                 value, slope = other_value, batches - least
-        bound = value + price * slope - MARGIN * (abs(value) + price * most)
+        bound = value + price * slope - relative_error(relaxation) * (abs(value) + price * most)
         if bound > best:
             best, relaxation.best_price[0] = bound, price
         if slope > 0:

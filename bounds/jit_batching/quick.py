@@ -1,14 +1,16 @@
+import math
 from fractions import Fraction
 
+from lotbench.exact import rounding_error
 from lotbench.problems.jit_batching.instance import JitBatching
 from lotbench.shops.jit_batching.choices import choices_of
-
-MARGIN = 1e-10  # relative; covers the floating-point error of the powers
 
 
 def continuous(instance: JitBatching) -> Fraction:
     """With batch sizes d/q and real counts, F is least at q proportional to d^(2/3) and at the largest total."""
     demands = [product.demand for product in instance.products]
     _, most = choices_of(instance).feasible_totals() or (0, sum(demands))
-    cubed = Fraction(sum(demand ** (2 / 3) for demand in demands) ** 3 * (1 - MARGIN))
+    rounded = sum(demand ** (2 / 3) for demand in demands) ** 3
+    # The rounding of 2/3 costs a power ln(demand) roundings more, and cubing triples the error of the sum.
+    cubed = Fraction(rounded - rounding_error(3 * (len(demands) + math.ceil(math.log(max(demands))) + 4), rounded))
     return max(Fraction(0), (cubed - sum(demand**2 for demand in demands)) / most)

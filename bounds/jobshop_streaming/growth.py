@@ -13,14 +13,14 @@ from itertools import accumulate, product
 from typing import NamedTuple
 
 from lotbench.basis import Basis
-from lotbench.exact import Exact, exact
+from lotbench.exact import Exact, exact, rounding_error
 from lotbench.features import Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 LONGEST_HEAD = 10**100  # in loads; a float must hold it, and a shorter head only relaxes
-ROUNDING = 1e-9  # relative; it covers the floating-point error
+LARGEST_LOG = 746  # beyond that, exp(-log) is 0 in floats
 
 
 class Visit(NamedTuple):
@@ -54,15 +54,21 @@ def growth(instance: JobShop, run: Run) -> None:
         load = Fraction(sum(time for _, time, _, _ in own))
         first = [_visit(head / load, time / load, sublots) for head, time, _, sublots in own]
         last = [_visit(tail / load, time / load, sublots) for _, time, tail, sublots in own]
+        error = _relative_error(len(own))
         pairs = product(_idle_times(first), _idle_times(last))
         # The two idle times add up if they lie apart.
-        idle = max(a + b if until + since <= 1 - ROUNDING else max(a, b) for (until, a), (since, b) in pairs)
+        idle = max(a + b if until + since <= 1 - error else max(a, b) for (until, a), (since, b) in pairs)
         run.prove(load * (1 + Fraction(idle)), "growth", Basis.FLOATING_POINT)
         run.checkpoint()
 
 
 def _visit(head: Fraction, time: Fraction, sublots: int) -> Visit:
     return Visit(float(head if head < LONGEST_HEAD else LONGEST_HEAD), float(time), sublots)
+
+
+def _relative_error(visits: int) -> float:
+    """Of a term of an idle time. Each visit adds a logarithm to a sum, whose error `exp` multiplies by the sum."""
+    return rounding_error(visits + 16, LARGEST_LOG)
 
 
 def _idle_times(visits: list[Visit]) -> list[tuple[float, float]]:
@@ -74,9 +80,9 @@ def _idle_times(visits: list[Visit]) -> list[tuple[float, float]]:
     visits = sorted(visits, key=Visit.last_start)
     logs = [(visit.sublots - 1) * visit.log_growth() if visit.sublots > 1 else 0 for visit in visits]
     from_here = list(accumulate(reversed(logs)))[::-1]
-    pairs, work = [(0.0, 0.0)], 0.0
+    pairs, work, error = [(0.0, 0.0)], 0.0, _relative_error(len(visits))
     for visit, log in zip(visits, from_here, strict=True):
-        idle = visit.last_start() * math.exp(-log) * (1 - ROUNDING) - work * (1 + ROUNDING)
+        idle = visit.last_start() * math.exp(-log) * (1 - error) - work * (1 + error)
         if idle > pairs[-1][1]:
             pairs.append((visit.last_start(), idle))
         work += visit.time

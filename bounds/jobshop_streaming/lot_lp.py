@@ -10,7 +10,7 @@ from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
 from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.operations import operations_of
 from lotbench.shops.jobshop_streaming.sizing import HORIZON, sizing_lp
-from lotbench.solvers import lp, milp
+from lotbench.solvers import lp
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 
@@ -23,7 +23,7 @@ def lot_bound(instance: JobShop, run: Run) -> None:
             route = tuple((str(step), time) for step, (_, time) in enumerate(lot.plain_route()))
             alone = operations_of(instance.model_copy(update={"lots": (lot.model_copy(update={"route": route}),)}))
             sizing = sizing_lp(alone, np.arange(len(alone)))
-            makespan = milp.trusted(lp.solve(sizing.program, run, reach=2 * HORIZON).bound)
+            makespan = Fraction(max(0, lp.solve(sizing.program, run, reach=2 * HORIZON).bound))
             run.prove(makespan * Fraction(sizing.unit) * alone.grid.unit, "lot-lp", Basis.FLOATING_POINT)
             run.checkpoint()
 

@@ -1,4 +1,4 @@
-"""A lower bound by MILP: stage 1 as a bin packing, in which each machine's last batch brings its tail."""
+"""A lower bound by branch and bound: stage 1 as a bin packing, in which each machine's last batch brings its tail."""
 
 from fractions import Fraction
 from itertools import product
@@ -6,12 +6,15 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from lotbench.basis import Basis
 from lotbench.bounds.serial_batch.spans import spans_of
+from lotbench.exact import Exact
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.shops.serial_batch.arrays import arrays_of
 from lotbench.shops.serial_batch.horizon import horizon
-from lotbench.solvers import milp, pyomo_adapter
+from lotbench.solvers import pyomo_adapter
+from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.formulation import model_unit, require_size
 from lotbench.solvers.translation import translated
 
@@ -21,11 +24,11 @@ MOST_NODES = 2000  # like machines make the last part of the gap slow to close
 def bound(instance: SerialBatchShop, run: Run) -> None:
     unit = model_unit(horizon(instance), run.step)
 
-    def prove(value: float) -> None:
-        run.prove(milp.trusted(value) * unit, "milp-relaxation")
+    def prove(value: Exact) -> None:
+        run.prove(value, "milp-relaxation", Basis.FLOATING_POINT)
 
-    program = translated(_model(instance, run, unit), run).program
-    prove(milp.optimise(program, run, nodes=MOST_NODES, on_bound=prove).bound)
+    program, reach = translated(_model(instance, run, unit), run).program, float(2 * horizon(instance) / unit)
+    BranchAndBound(program, reach, Valuation(unit, run.step), run).search(nodes=MOST_NODES, on_bound=prove)
 
 
 def _model(instance: SerialBatchShop, run: Run, unit: Fraction) -> Any:

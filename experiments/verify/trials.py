@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from lotbench.catalogue import BUILT_IN, problem_of
@@ -12,7 +12,6 @@ from lotbench.execution import execute
 from lotbench.experiments.verify.findings import Case
 from lotbench.experiments.verify.judging import is_in_doubt, judged
 from lotbench.experiments.verify.optima import Prover, uncontradicted, uninterrupted
-from lotbench.experiments.verify.witness import Seen, Witnessed
 from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
 from lotbench.result import Result
@@ -45,7 +44,6 @@ class Trials:
         self._exact, self._run_limit = exact, run_limit
         self._runs, self._is_slow, self._compile_seconds = 0, False, 0.0
         self.has_model = method.model is not None
-        self.has_noise = False
 
     @property
     def compile_seconds(self) -> float:
@@ -70,17 +68,17 @@ class Trials:
 
     def _tried(self, case: Case) -> Case | str:
         limit = self._limit()
-        result, seen = self._run(case.instance, limit)
+        result = self._run(case.instance, limit)
         is_new_model = limit < self._limit()
         if is_new_model or (result.stopped_by == "overrun" and not self._is_slow and limit < PROOF_SECONDS):
             limit = self._run_limit or PROOF_SECONDS  # a first call may have had to import or to compile
-            result, seen = self._run(case.instance, limit)
+            result = self._run(case.instance, limit)
         # A function that keeps its own clock may leave a margin.
         is_out_of_time = result.stopped_by in ("time-limit", "iterations") or result.seconds > limit / 2
         is_out_of_time |= self._budget.iterations is not None
         case = judged(case, result, self._exact, is_out_of_time)
         if case.kind == "invalid":
-            return replace(case, solution=seen.refused)
+            return replace(case, solution=result._testimony.refused)
         if case.kind == "overrun" and self._is_slow:
             return OUT_OF_TIME
         if case.kind is not None:
@@ -99,10 +97,8 @@ class Trials:
         needs_proof = self._exact or self.has_model
         return self._run_limit or (PROOF_SECONDS if needs_proof else SEARCH_SECONDS)
 
-    def _run(self, instance: Instance, limit: float) -> tuple[Result[Any], Seen]:
-        method, seen = method_for(instance, self._method), Seen()
-        if method.is_users:
-            method = Witnessed(**{each.name: getattr(method, each.name) for each in fields(method)}, seen=seen)
+    def _run(self, instance: Instance, limit: float) -> Result[Any]:
+        method = method_for(instance, self._method)
         if instance.problem not in BUILT_IN:  # its lists can be changed, by a sort for one
             instance = instance.model_copy(deep=True)
         budget, settings = replace(self._budget, time_limit=limit), method.settle(self._parameters)
@@ -111,6 +107,5 @@ class Trials:
         )
         self._runs += 1
         self._compile_seconds += result.compile_seconds
-        self.has_model |= seen.has_model
-        self.has_noise |= seen.has_noise
-        return (result if method.is_users else replace(result, claimed_bound=result.bound)), seen
+        self.has_model |= result._testimony.has_given_model
+        return result if method.is_users else replace(result, claimed_bound=result.bound)

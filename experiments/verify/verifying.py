@@ -97,11 +97,11 @@ def verify_in(
         seconds=round(search.elapsed(), 3),
         seed=budget.seed,
         stopped_by=stopped_by,
-        warnings=_warnings(search, trials, given),
+        warnings=_warnings(search, given),
     )
 
 
-def _warnings(search: Search, trials: Trials, given: Instance | None) -> list[str]:
+def _warnings(search: Search, given: Instance | None) -> list[str]:
     found = [
         f"Not counted: {counted(number, 'instance')} {cause}."
         for cause, number in search.skipped.items()
@@ -109,8 +109,6 @@ def _warnings(search: Search, trials: Trials, given: Instance | None) -> list[st
     ]
     if missed := search.missed_without_ratio:
         found.append(f"It missed an optimum of 0 or less on {counted(missed, 'instance')}, where there is no ratio.")
-    if trials.has_noise:
-        found.append("Some solutions passed the checker only once their numbers were rounded; `solve` refuses those.")
     untried = Feature.BASIC if given is None else given.features() & ~search.features
     if untried and search.counterexample is None:
         found.append(f"No instance had {' or '.join(untried.names())}.")

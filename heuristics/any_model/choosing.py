@@ -6,12 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from lotbench.accounts import ModelAccount
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
 from lotbench.heuristics.any_model.search import Search
 from lotbench.plugins.answers import Answers, Claiming
-from lotbench.plugins.built_models import Rebuilt
+from lotbench.plugins.built_models import Rebuilt, has_own_objective
 from lotbench.plugins.functions import blaming
 from lotbench.plugins.resolving import formulation_for, method_for
 from lotbench.problems.base import Instance
@@ -59,6 +60,8 @@ def _on_users_model(method: Method, heuristic: Heuristic, run: Run) -> None:
         formulation = formulation_for(method, run)
         if not isinstance(formulation, Rebuilt):
             formulation = _marked(formulation, run)
+        if has_own_objective(formulation):  # the result has no other place for it
+            run.model = ModelAccount(own_objective=True)
         audience = Claiming(Answers(method.name, run), formulation, None)
         run.stops_at_proof = not audience.is_changed
         choice.ready_for(formulation, run)

@@ -74,6 +74,12 @@ class Restrictable(Protocol):
 
     def value_of(self, point: Point) -> ValueOf: ...
 
+    def cleaned(self, point: Point) -> Point | None:
+        """The point without a solver's noise; None if it then breaks a constraint."""
+
+    def stated_objective(self, point: Point) -> float:
+        """The objective with the model's own sense and constant."""
+
     def completed(self, assignments: Iterable[tuple[Any, float]], effort: Effort) -> Step:
         """A solution with the values that `encode` gave."""
 

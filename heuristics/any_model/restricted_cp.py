@@ -49,6 +49,8 @@ class RestrictedCp:
         objective = proto.floating_point_objective if self.is_real else proto.objective
         sense = -1 if self.is_real and objective.maximize else 1  # a whole objective is stored as one to minimise
         self.costs = [(column, sense * cost) for column, cost in zip(objective.vars, objective.coeffs, strict=True)]
+        self._factor = sense if self.is_real else objective.scaling_factor or 1
+        self._constant = objective.offset * (1 if self.is_real else self._factor)
         self.resources = [
             [self._interval(proto.constraints[index]) for index in shared.intervals]
             for constraint in proto.constraints
@@ -102,6 +104,12 @@ class RestrictedCp:
 
     def value_of(self, point: Point) -> ValueOf:
         return lambda term: _value(term, point.values)
+
+    def cleaned(self, point: Point) -> Point:
+        return point
+
+    def stated_objective(self, point: Point) -> float:
+        return self._factor * point.objective + self._constant
 
     def completed(self, assignments: Iterable[tuple[Any, float]], effort: Effort) -> Step:
         model = self._copy()

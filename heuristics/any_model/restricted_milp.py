@@ -11,10 +11,11 @@ from lotbench.heuristics.any_model.restricted import Columns, Effort, Label, Mas
 from lotbench.heuristics.any_model.rounding import least_contradicted, without_binaries
 from lotbench.run import Run
 from lotbench.solvers import milp
+from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.families import family_of
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Program, Vector
-from lotbench.solvers.reduction import reduced, with_row
+from lotbench.solvers.reduction import reduced
 from lotbench.solvers.translation import translated
 
 
@@ -75,6 +76,13 @@ class RestrictedMilp:
 
     def value_of(self, point: Point) -> ValueOf:
         return self.translation.value_of(point.values)
+
+    def cleaned(self, point: Point) -> Point | None:
+        values = cleaned(self.program, point.values, self.run)
+        return None if values is None else Point(values, self.program.cost_of(values))
+
+    def stated_objective(self, point: Point) -> float:
+        return self.translation.sense * point.objective
 
     def completed(self, assignments: Iterable[tuple[Any, float]], effort: Effort) -> Step:
         """`encode` may leave out integers that only follow, such as a makespan; they are freed if 0 does not do."""
@@ -144,7 +152,7 @@ class RestrictedMilp:
     def solve_near(self, radius: int, reference: Point, effort: Effort) -> Step:
         is_set = self.is_binary & (reference.values > 0.5)
         distance = np.where(is_set, -1.0, self.is_binary)
-        return self._no_worse(with_row(self.program, distance, radius - int(is_set.sum())), reference, effort)
+        return self._no_worse(self.program.with_row(distance, radius - int(is_set.sum())), reference, effort)
 
     def fixed_at(self, fixed: Mask, values: Vector, program: Program | None = None) -> Program:
         """A value outside a variable's bounds leaves it none."""
@@ -155,7 +163,7 @@ class RestrictedMilp:
     def _no_worse(self, program: Program, reference: Point, effort: Effort) -> Step:
         """As a row, the limit on the objective lets a solver's presolve shrink the big Ms."""
         limit = reference.objective + reference.noise() - program.offset
-        return self.solve(with_row(program, program.cost, limit), effort, reference.values if effort.is_warm else None)
+        return self.solve(program.with_row(program.cost, limit), effort, reference.values if effort.is_warm else None)
 
     def solve(self, program: Program, effort: Effort, start: Vector | None = None) -> Step:
         """The program has the model's columns, with any bounds, rows and integrality."""
@@ -165,7 +173,7 @@ class RestrictedMilp:
         def point(open_values: Vector) -> Point:
             values = part.whole(open_values)
             values[program.integer] = values[program.integer].round()
-            return Point(values, float((self.program.cost * values).sum()) + self.program.offset)
+            return Point(values, self.program.cost_of(values))
 
         if not part.is_open.any():
             return Step(point(np.zeros(0)), True)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotbench.accounts import tidy
 from lotbench.heuristics.any_model.groups import among_decisions, named_groups
 from lotbench.heuristics.any_model.restricted import Effort, Point, Restrictable, Step
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
@@ -39,10 +40,17 @@ class Search:
         """One that is only as good becomes the incumbent too, so that the search can cross a plateau."""
         if point is None or (self._told is not None and point.objective > self._told.objective + 2 * point.noise()):
             return
+        if self.audience.is_users and (point := self.model.cleaned(point)) is None:
+            return self.run.warn(
+                f"{self.name}: a solution was dropped, since it broke a constraint once it was rounded."
+            )
         self.best = point
         if self._told is None or point.beats(self._told):
             self._told = point
             self.audience.solution(self.model.value_of(point))
+            if (account := self.run.model) is not None:
+                objective = self.model.stated_objective(point) * float(self.formulation.unit)
+                account.status, account.objective = "feasible", tidy(objective)
 
     def take_start(self) -> None:
         run, encode = self.run, self.formulation.encode

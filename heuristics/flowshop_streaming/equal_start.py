@@ -35,7 +35,7 @@ def start_from(
         equal = equal.model_copy(update={"lots": tuple(lots)})
     with run.aside(equal, seconds, iterations) as side:
         for bound in quick_bounds(equal):
-            side.prove(bound.value, bound.name)
+            side.prove(bound.value, bound.name, bound.basis)
         method(equal, side)
     if (solution := side.solution()) is not None:
         repeats = {lot.name: lot.sublots if instance.intermingling else 1 for lot in equal.lots}

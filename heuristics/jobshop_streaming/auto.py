@@ -54,7 +54,7 @@ def _prove(instance: JobShop, incumbent: Incumbent[Schedule], size: int) -> None
         from lotbench.models.jobshop_streaming.formulations import milp
 
         if milp.SCOPE.covers(instance):
-            milp.improve(instance, incumbent, seconds)
+            milp.improve(instance, run, seconds)
         return
 
     from lotbench.models.jobshop_streaming.formulations import cp

@@ -149,7 +149,7 @@ PROBLEM = Problem(
         Bound(
             "milp-relaxation",
             f"{_BOUNDS}.bin_packing:bound",
-            "stage 1 packed by MILP, with tails",
+            "stage 1 as a bin packing with tails, by branch and bound",
             quick=False,
             scope=_EITHER_RELEASE,
         ),

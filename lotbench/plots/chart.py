@@ -52,7 +52,9 @@ def chart(
     bound: float | None,
     path: str | os.PathLike[str] | None,
     axes: Axes | None = None,
+    value: str | None = None,
 ) -> Figure:
+    """`value` takes the place of the instance's objective in the title."""
     if axes is not None and not isinstance(axes, Axes):
         raise InputError(f"ax: expected one matplotlib Axes, found a {type(axes).__name__}")
     problem, objective = problem_of(instance), judge(instance, solution).objective
@@ -63,7 +65,7 @@ def chart(
         canvas = Canvas(figure.add_subplot(), figure) if axes is None else Canvas(axes)
         problem.parts.chart().draw(canvas, instance, solution, bound)
         name = printable(instance.name or problem.name, 36 if is_for_print else 70)
-        title = f"{name}: {instance.minimises()} {figure_text(objective)}"
+        title = f"{name}: " + (value or f"{instance.minimises()} {figure_text(objective)}")
         canvas.title(title + ("" if bound is None else f", lower bound {figure_text(bound)}"))
         if axes is not None:  # these texts were made before our style was in force
             for text in (axes.title, *axes.get_yticklabels()):

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 from lotbench.accounts import ModelAccount
 from lotbench.basis import Basis
@@ -13,6 +13,7 @@ from lotbench.errors import InputError, shown
 from lotbench.exact import Exact, exact, finite
 from lotbench.formats.json_form import plain_data
 from lotbench.plugins import built_models
+from lotbench.plugins.noise import without_noise
 from lotbench.run import Run
 from lotbench.solvers import choice
 from lotbench.solvers.formulation import Formulation, ValueOf, is_model
@@ -49,7 +50,11 @@ class Answers:
         except InputError as error:
             return self._refuse(f"gave a solution of the wrong form: {error}")
         verdict, before = judge(self.run.instance, solution), self.run.objective
+        if verdict.objective is None and (clean := without_noise(self.run.instance, solution)) is not None:
+            solution, verdict, self.run.details["rounded"] = clean, judge(self.run.instance, clean), True
         if verdict.objective is None:
+            if self.testimony.failure is None:
+                self.testimony.refused = dict(solution)
             return self._refuse(f"gave a solution that the checker refuses: {'; '.join(verdict.violations[:5])}")
         self.run.offer(solution, verdict.objective, replaces)
         if self.run.objective != before:
@@ -81,11 +86,11 @@ class Answers:
             self._refuse(f"gave the bound {shown(bound)}, which is no finite number")
 
     def _solve(self, formulation: Formulation) -> None:
-        self.models += 1
-        self.run.model = account = ModelAccount()
+        self.models, self.testimony.has_given_model = self.models + 1, True
+        self.run.model = account = ModelAccount(own_objective=built_models.has_own_objective(formulation))
         audience = Claiming(self, formulation, account)
         choice.solve_for(audience, formulation, self.run)
-        if self.models > 1:  # the run is no longer one model
+        if self.models > 1 and not account.own_objective:  # the run is no longer one model
             self.run.model = None
 
     def _refuse(self, cause: str) -> None:
@@ -99,11 +104,14 @@ class Answers:
 class Claiming:
     """The audience of a user's model. Its solutions are checked, and its solver's bound is only a claim."""
 
+    is_users: ClassVar[bool] = True
+
     def __init__(self, answers: Answers, formulation: Formulation, account: ModelAccount | None) -> None:
         """Without an account the model is a restricted one, and nothing is claimed."""
         self.answers, self.formulation, self.account = answers, formulation, account
         self.is_changed = isinstance(formulation, built_models.Rebuilt) and formulation.is_changed
-        if answers.testimony.claimed_bound is None:
+        self._earlier_claim = answers.testimony.claimed_bound
+        if self._earlier_claim is None:
             answers.testimony.is_refutable &= not self.is_changed
 
     @property
@@ -123,6 +131,9 @@ class Claiming:
     def bound(self, safe: Fraction, basis: Basis) -> None:
         if self.account is not None and self.account.bound is not None and self.answers.run.believes_solver:
             self.answers.claim(exact(self.account.bound), SOLVER_TOLERANCE, not self.is_changed)
+
+    def withdraw(self) -> None:
+        self.answers.run.withdraw_claims(self._earlier_claim)
 
     def infeasible(self, solver: str) -> None:
         if self.account is not None:

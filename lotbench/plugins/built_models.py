@@ -18,6 +18,11 @@ _MARK = "_lotbench_origin"
 @dataclass(frozen=True)
 class Rebuilt(Formulation):
     is_changed: bool = field(kw_only=True)
+    has_own_objective: bool = field(kw_only=True)  # whether the user has replaced the instance's
+
+
+def has_own_objective(formulation: Formulation) -> bool:
+    return isinstance(formulation, Rebuilt) and formulation.has_own_objective
 
 
 class _Origin:
@@ -25,6 +30,7 @@ class _Origin:
 
     def __init__(self, instance: Instance, formulation: Formulation, digest: str) -> None:
         self.instance, self.formulation, self.digest = instance, formulation, digest
+        self.objective = _objective_of(formulation.model)
 
     def __deepcopy__(self, copied: dict[int, Any]) -> "_Origin":
         return self
@@ -85,4 +91,17 @@ def _rebuilt(model: Any, origin: _Origin, run: Run) -> Rebuilt:
         digest = digest_of(translated(model, run).program)
     is_changed = digest != origin.digest
     groups = built.groups and [[counterpart(variable) for variable in group] for group in built.groups]
-    return Rebuilt(model, decode, encode, built.unit, groups=groups, is_changed=is_changed)
+    is_own = _objective_of(model) != origin.objective
+    return Rebuilt(model, decode, encode, built.unit, groups=groups, is_changed=is_changed, has_own_objective=is_own)
+
+
+def _objective_of(model: Any) -> object:
+    """The objective in a form that is equal wherever it is the same function, however it is written."""
+    if is_cpsat(model):
+        if not model.proto.has_objective():  # ours are in whole numbers
+            return None
+        stated = model.proto.objective
+        return (dict(zip(stated.vars, stated.coeffs, strict=True)), stated.offset, stated.scaling_factor)
+    from lotbench.solvers.translation import objective_terms
+
+    return objective_terms(model)

@@ -3,16 +3,19 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from lotbench.accounts import ModelAccount, tidy
 from lotbench.basis import Basis
 from lotbench.errors import SolverError
+from lotbench.notes import caution
 from lotbench.run import Run
 from lotbench.solvers.formulation import Formulation, ValueOf
 
 
 class Audience(Protocol):
+    is_users: ClassVar[bool]
+
     @property
     def wants_bound(self) -> bool: ...
 
@@ -21,6 +24,9 @@ class Audience(Protocol):
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
         """A bound on the model, less the solver's tolerances, in the instance's units."""
+
+    def withdraw(self) -> None:
+        """The solver's bounds so far were wrong."""
 
     def infeasible(self, solver: str) -> None: ...
 
@@ -32,6 +38,7 @@ class Believing:
     formulation: Formulation
     run: Run
     source: str | None
+    is_users: ClassVar[bool] = False
 
     @property
     def wants_bound(self) -> bool:
@@ -44,9 +51,18 @@ class Believing:
         if self.source is not None and self.run.believes_solver:
             self.run.prove(safe, self.source, basis)
 
+    def withdraw(self) -> None:
+        if self.source is not None:
+            self.run.withdraw(self.source)
+
     def infeasible(self, solver: str) -> None:
-        if self.source is not None and self.run.believes_solver:
-            raise SolverError(f"{solver} calls the model infeasible, though the instance has solutions")
+        if self.source is None or not self.run.believes_solver:
+            return
+        cause = f"{solver} calls the model infeasible, though the instance has solutions"
+        if self.run.objective is None:
+            raise SolverError(cause)
+        self.withdraw()
+        self.run.warn(f"WRONG PROOF: {cause}. The solution is kept, and the solver's bounds are dropped.", caution)
 
 
 class Bookkeeper:
@@ -66,9 +82,18 @@ class Bookkeeper:
             self.account.bound = tidy(bound * self._unit)
         self.account.seconds = round(self._run.elapsed() - self._began, 6)
 
-    def ended(self, is_finished: bool, nodes: int | None, seconds_confirming: float = 0) -> None:
-        self.account.nodes = nodes
-        self._began += seconds_confirming
-        if is_finished:
-            self.account.status = "infeasible" if self.account.objective is None else "optimal"
+    def ended(self, is_finished: bool, is_infeasible: bool, nodes: int | None, seconds_confirming: float = 0) -> None:
+        """A solver that has finished at a gap has proven no optimum."""
+        account = self.account
+        account.nodes, self._began = nodes, self._began + seconds_confirming
+        if is_infeasible:
+            account.status = "infeasible"
+        elif is_finished and account.objective is not None and account.bound is not None:
+            is_met = is_close(account.objective / self._unit, account.bound / self._unit)
+            account.status = "optimal" if is_met else "feasible"
         self.proved(math.nan)
+
+
+def is_close(one: float, other: float) -> bool:
+    """Whether two values of a model's objective differ by no more than a solver's tolerances."""
+    return math.isclose(one, other, rel_tol=1e-6, abs_tol=1e-5)

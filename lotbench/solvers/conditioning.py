@@ -40,13 +40,14 @@ class Conditioned:
 def conditioned(program: Program) -> Conditioned:
     """A program whose numbers are harmless as they stand is left as it is."""
     lower, upper = _implied_bounds(program)
+    program = _with_rows_lifted(program, lower, upper, ~program.integer, 1)
     # A reduced cost within the tolerance passes for zero, so each step of an integer variable may hide that much.
     ranges = (upper - lower)[program.integer & (program.cost == 0)]
     steps = float(ranges[(ranges > 1) & np.isfinite(ranges)].sum())
     scale = _time_scale(program, lower, upper, steps)
     stretch = np.where(program.integer, 1, scale)
     lower, upper = lower * stretch, upper * stretch
-    scaled = _with_rows_lifted(_stretched(program, scale), lower, upper)
+    scaled = _with_rows_lifted(_stretched(program, scale), lower, upper, lower < upper, COMFORTABLE)
     relaxed = _without_tiny_terms(scaled, lower, upper)
     return Conditioned(relaxed, scale, DUAL_TOLERANCE * steps, unsafe_range(relaxed, lower, upper))
 
@@ -140,15 +141,18 @@ def _stretched(program: Program, scale: float) -> Program:
     )
 
 
-def _with_rows_lifted(program: Program, lower: Vector, upper: Vector) -> Program:
-    """A row of integer variables alone, such as a capacity, has a unit of its own."""
-    smallest = np.ones(len(program.row_lower))
-    np.minimum.at(smallest, program.rows(), np.where(program.values == 0, 1, np.abs(program.values)))
+def _with_rows_lifted(program: Program, lower: Vector, upper: Vector, counts: np.ndarray, aim: float) -> Program:
+    """Each row has a unit of its own, such as days or a share of the capacity. A power of two changes nothing else.
+
+    Where a coefficient of a variable that `counts` is uncomfortably small, its row is scaled to bring it to the aim.
+    """
+    smallest, sizes = np.ones(len(program.row_lower)), np.abs(program.values)
+    np.minimum.at(smallest, program.rows(), np.where((sizes > 0) & counts[program.columns], sizes, 1))
     if smallest.min(initial=1) >= COMFORTABLE:
         return program
     room = LARGEST / np.maximum(_row_magnitudes(program, lower, upper), smallest)
-    factors = 2.0 ** np.floor(np.log2(np.maximum(1, np.minimum(COMFORTABLE / smallest, room))))
-    return _rows_times(program, np.where(_mixed_rows(program), 1, factors))
+    wanted = np.where(smallest < COMFORTABLE, aim / smallest, 1)
+    return _rows_times(program, 2.0 ** np.floor(np.log2(np.maximum(1, np.minimum(wanted, room)))))
 
 
 def _rows_times(program: Program, factors: Vector) -> Program:

@@ -138,10 +138,10 @@ def search(
         raise listener.failure
     if status == "MODEL_INVALID":
         raise SolverError(f"CP-SAT refused the model: {model.validate()}")
-    if books is not None:
-        books.ended(status in ("OPTIMAL", "INFEASIBLE"), solver.num_branches)
     if on_bound is not None and status in ("OPTIMAL", "FEASIBLE"):
         on_bound(solver.best_objective_bound)
+    if books is not None:
+        books.ended(status == "OPTIMAL", status == "INFEASIBLE", solver.num_branches)
     return status
 
 

@@ -33,7 +33,7 @@ class Formulation:
     groups: Sequence[Sequence[Any]] | None = None
     """Integer variables in groups, in the order in which to decide them. They guide `relax-and-fix` and `lns`."""
     horizon: float | None = None
-    """In the model's unit, a value that no variable need exceed. With it, an LP bound is worked out from the duals."""
+    """In the model's unit, a value that no variable without bounds exceeds in some optimum. Dual bounds need it."""
 
     def offer(self, run: Run, value_of: ValueOf) -> None:
         if (solution := self.decode(value_of)) is not None:

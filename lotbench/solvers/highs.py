@@ -14,6 +14,7 @@ from lotbench.run import Run
 from lotbench.solvers.program import Outcome, Program, Vector
 
 PRIMAL_SIMPLEX, DEVEX = 4, 1  # HiGHS's numbers for a strategy, and for edge weights
+ANY_POOL = 0  # as the number of threads: the pool stays as it is, since a MILP may be waiting for its callback
 SimplexBasis, BasisStatus = highspy.HighsBasis, highspy.HighsBasisStatus
 Status = highspy.HighsModelStatus
 _STOPS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kIterationLimit, Status.kObjectiveBound)
@@ -81,10 +82,10 @@ def optimise(
     return optimise_loaded(highs, run, bool(program.integer.any()), deadline, on_solution, on_bound)
 
 
-def completed(program: Program, start: Vector, run: Run, seconds: float) -> Vector | None:
+def completed(program: Program, start: Vector, run: Run, seconds: float = math.inf) -> Vector | None:
     """The best solution with the integer variables of a start, if one is found."""
     with suppress(SolverFailure):
-        return optimise(program.with_integers_at(start), run, seconds=seconds).values
+        return optimise(program.with_integers_at(start), run, seconds=seconds, threads=ANY_POOL).values
     return None
 
 

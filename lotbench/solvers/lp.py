@@ -8,9 +8,8 @@ import numpy as np
 from lotbench.errors import SolverFailure
 from lotbench.run import Run
 from lotbench.solvers import highs
+from lotbench.solvers.dual_bounds import DualBounds
 from lotbench.solvers.program import Outcome, Program, Vector
-
-ROUNDING = 1e-14  # of the magnitudes that a bound is summed from
 
 
 def solve(program: Program, run: Run, reach: float | None = None, **options: Any) -> Outcome:
@@ -33,14 +32,6 @@ def solve(program: Program, run: Run, reach: float | None = None, **options: Any
 
 
 def dual_bound(program: Program, duals: Vector, reach: float) -> float:
-    """The Lagrangian bound of any multipliers for the rows, less its rounding error (Neumaier and Shcherbina)."""
-    limits = np.where(duals > 0, program.row_lower, program.row_upper)
-    is_usable = np.isfinite(limits) & np.isfinite(duals)
-    duals, limits = np.where(is_usable, duals, 0), np.where(is_usable, limits, 0)
-    entries, width = program.values * duals[program.rows()], len(program.cost)
-    reduced = program.cost - np.bincount(program.columns, entries, width)
-    lower, upper = np.maximum(program.lower, -reach), np.where(np.isfinite(program.upper), program.upper, reach)
-    bound = program.offset + math.fsum(duals * limits) + math.fsum(np.minimum(reduced * lower, reduced * upper))
-    sizes = np.abs(program.cost) + np.bincount(program.columns, np.abs(entries), width)
-    error = ROUNDING * (np.abs(duals * limits).sum() + sizes @ np.maximum(np.abs(lower), np.abs(upper)))
-    return float(bound - error)
+    """The bound that any multipliers for the rows give, less its rounding error."""
+    program = program.relaxed().within(reach)
+    return DualBounds(program).bound(duals, program.lower, program.upper)[0]

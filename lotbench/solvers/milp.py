@@ -1,17 +1,20 @@
-"""Solves a MILP with its numbers conditioned, and passes on a bound only where that left them safe."""
+"""Solves a MILP with its numbers conditioned. Only a model that the user has asked for gets the solver's bound."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from typing import Any, Protocol
 
-from lotbench.errors import SolverFailure
+import numpy as np
+
+from lotbench.errors import SolverFailure, Unbounded
 from lotbench.run import Run
-from lotbench.solvers import highs, other_solvers, second_opinion
-from lotbench.solvers.conditioning import conditioned, lopsided_terms
+from lotbench.solvers import highs, other_solvers
+from lotbench.solvers.conditioning import Conditioned, conditioned, lopsided_terms
 from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
+from lotbench.solvers.second_try import SecondTry, try_again
 
 # On a small part of a model, these cost HiGHS more time than they save.
 _LEAN_HIGHS = {
@@ -25,65 +28,120 @@ _LEAN_HIGHS = {
 }
 
 
-def optimise(
+class Callbacks(Protocol):
+    """They hear what a solver finds, in the terms of the program as it was given."""
+
+    def solution(self, values: Vector) -> None: ...
+
+    def bound(self, bound: float, raw: float) -> None:
+        """`raw` is the bound as the solver has it, with no margin taken off."""
+
+    def is_proof(self, bound: float) -> bool:
+        """Whether this bound would end the run."""
+
+    def withdraw(self) -> None:
+        """The bounds so far were wrong."""
+
+
+def find(
     program: Program,
     run: Run,
     *,
-    is_own_model: bool = False,
-    needs_bound: bool = True,
     seconds: float = math.inf,
     start: Vector | None = None,
     nodes: int | None = None,
     on_solution: Callable[[Vector], None] | None = None,
-    on_bound: Callable[[float], None] | None = None,
-    on_raw_bound: Callable[[float], None] | None = None,
 ) -> Outcome:
-    """Solve until done, `seconds` have passed, or the run is over. `start` gives every integer variable.
+    """Solutions for one step of a search, by HiGHS on one thread. If that fails, the run goes on without it.
 
-    A method's own model gets the budget's solver, options and threads. Any other is one step of a search: it gets
-    HiGHS on one thread, and if that fails, the run goes on without it. `on_raw_bound` gets the bound as the solver
-    has it, with no margin taken off.
+    The outcome has no bound. `start` gives every integer variable.
     """
-    safe = conditioned(program)
-    if safe.doubt and needs_bound:
-        run.warn(f"A solver's bound is withheld: {safe.doubt}.")
-    if is_own_model and family_of(run.budget.solver) != "highs" and (doubtful := lopsided_terms(safe.program)):
-        safe = replace(safe, margin=safe.margin + doubtful)
-        if needs_bound:
-            run.warn(f"The bound of {run.budget.solver} is lowered by the model's smallest terms, which it may lose.")
-    if is_own_model:
-        solve = partial(other_solvers.optimise, threads=run.budget.threads, nodes=nodes)
-        is_plain_highs = family_of(run.budget.solver) == "highs" and not run.budget.solver_options
-        if needs_bound and is_plain_highs and program.integer.any():
-            solve = partial(second_opinion.optimise, solve)
-    else:
-        solve = partial(highs.optimise, options={} if nodes is None else {"mip_max_nodes": nodes})
-
-    def pass_on(bound: float) -> None:
-        if on_raw_bound is not None:
-            on_raw_bound(bound / safe.scale)
-        if on_bound is not None:
-            on_bound(safe.original_bound(bound))
-
+    safe, options = conditioned(program), {} if nodes is None else {"mip_max_nodes": nodes}
     try:
-        outcome = solve(
-            safe.program,
-            run,
-            seconds=seconds,
-            start=start,
-            on_solution=None if on_solution is None else lambda values: on_solution(safe.original_values(values)),
-            on_bound=None if on_bound is None else pass_on,
+        outcome = highs.optimise(
+            safe.program, run, seconds=seconds, start=start, on_solution=_unscaled(safe, on_solution), options=options
         )
     except SolverFailure as failure:
-        if is_own_model and run.objective is None:
-            raise
         run.warn(f"A MILP failed, and the run went on without it: {failure}.")
         return Outcome(False, None, -math.inf)
-    if on_raw_bound is not None:
-        on_raw_bound(outcome.bound / safe.scale)
-    values = None if outcome.values is None else safe.original_values(outcome.values)
-    is_finished = outcome.finished and (values is not None or not safe.doubt)
-    return replace(outcome, finished=is_finished, values=values, bound=safe.original_bound(outcome.bound))
+    return _without_bound(safe, outcome)
+
+
+def optimise(
+    program: Program,
+    run: Run,
+    callbacks: Callbacks,
+    *,
+    needs_bound: bool,
+    seconds: float = math.inf,
+    start: Vector | None = None,
+    nodes: int | None = None,
+) -> Outcome:
+    """Solve a method's own model with the budget's solver, options and threads. A proof is tried a second time."""
+    safe, deadline = _conditioned_for_solver(program, run, needs_bound), run.elapsed() + seconds
+    may_prove = needs_bound and run.believes_solver and not safe.doubt
+    outcome, best, highest = Outcome(False, None, -math.inf), None, -math.inf
+
+    def offer(values: Vector) -> None:
+        nonlocal best
+        callbacks.solution(safe.original_values(best := values))
+
+    def prove(bound: float) -> None:
+        nonlocal highest
+        highest = max(highest, bound)
+        callbacks.bound(safe.original_bound(bound), bound / safe.scale)
+
+    def is_proof(bound: float) -> bool:
+        return may_prove and callbacks.is_proof(safe.original_bound(bound))
+
+    with run.doubting_proofs(), run.aside(run.instance, min(seconds, run.remaining())) as turn:
+
+        def until_proof(callback: Callable[[Any], None]) -> Callable[[Any], None]:
+            def call(news: Any) -> None:
+                callback(news)
+                if is_proof(highest):
+                    turn.stop("proof")
+
+            return call
+
+        try:
+            outcome = other_solvers.optimise(
+                safe.program,
+                turn,
+                threads=run.budget.threads,
+                start=start,
+                nodes=nodes,
+                on_solution=until_proof(offer),
+                on_bound=until_proof(prove),
+            )
+        except SolverFailure as failure:
+            _require_bounded(safe.program, run)
+            if run.objective is None:
+                raise
+            run.warn(f"A MILP failed, and the run went on without it: {failure}.")
+        if outcome.values is not None:
+            offer(outcome.values)
+        elif outcome.finished:
+            _require_bounded(safe.program, run)
+        if turn.stopped_by == "time-limit" and deadline >= run.budget.time_limit:
+            run.stop("time-limit")
+        prove(outcome.bound)
+        # A proof by one of our own bounds has ended the run, and needs no second try.
+        if may_prove and (outcome.finished or is_proof(highest)) and not (run.over() and run.stopped_by == "proof"):
+            began, run.details["second_try"] = run.elapsed(), str(SecondTry.UNFINISHED)
+            first = replace(outcome, values=best, bound=highest)
+            verdict, outcome = try_again(safe.program, first, run, deadline - began, is_proof)
+            run.details["second_try"], outcome = (
+                str(verdict),
+                replace(outcome, seconds_confirming=run.elapsed() - began),
+            )
+            if verdict is SecondTry.OVERTURNED and outcome.values is not None:
+                run.warn("The solver's first proof was wrong: a second try without presolve found a better solution.")
+                callbacks.withdraw()
+                offer(outcome.values)
+                prove(outcome.bound)
+    is_finished = outcome.finished and (outcome.values is not None or not safe.doubt)
+    return replace(_without_bound(safe, outcome), finished=is_finished)
 
 
 def optimise_part(
@@ -108,23 +166,43 @@ def optimise_part(
         seconds=seconds,
         threads=threads,
         start=start,
-        on_solution=None if on_solution is None else lambda values: on_solution(safe.original_values(values)),
+        on_solution=_unscaled(safe, on_solution),
         nodes=nodes,
         highs_defaults=_LEAN_HIGHS if is_small else None,
     )
-    return Outcome(
-        outcome.finished, None if outcome.values is None else safe.original_values(outcome.values), -math.inf
-    )
+    return _without_bound(safe, outcome)
 
 
 def trusted(bound: float) -> Fraction:
-    """A solver's bound less its tolerances, so that rounding it up cannot overshoot.
-
-    One that is not finite becomes 0: where objectives may be negative, the caller must rule that out first.
-    """
-    return Fraction(bound - 1e-6 - 1e-7 * abs(bound)) if math.isfinite(bound) else Fraction(0)
+    """A solver's finite bound less its tolerances, so that rounding it up cannot overshoot."""
+    return Fraction(bound - 1e-6 - 1e-7 * abs(bound))
 
 
-def just_below(ticks: int) -> int:
-    """A limit for solutions below a value. One tick may be less than a tolerance, and "infeasible" then no proof."""
-    return ticks - 1 + ticks // 10**5
+def _conditioned_for_solver(program: Program, run: Run, needs_bound: bool) -> Conditioned:
+    safe = conditioned(program)
+    if safe.doubt and needs_bound:
+        run.warn(f"A solver's bound is withheld: {safe.doubt}.")
+    if family_of(run.budget.solver) != "highs" and (doubtful := lopsided_terms(safe.program)):
+        safe = replace(safe, margin=safe.margin + doubtful)
+        if needs_bound:
+            run.warn(f"The bound of {run.budget.solver} is lowered by the model's smallest terms, which it may lose.")
+    return safe
+
+
+def _require_bounded(program: Program, run: Run) -> None:
+    """Solvers say "infeasible or unbounded". A MILP is unbounded if it has a solution, and its LP has no optimum."""
+    if not np.isinf(np.where(program.cost > 0, program.lower, program.upper)[program.cost != 0]).any():
+        return
+    if highs.execute(highs.loaded(program.relaxed(), presolve="off"), run.remaining()) != highs.Status.kUnbounded:
+        return
+    if highs.optimise(replace(program, cost=0 * program.cost), run).values is not None:
+        raise Unbounded("the model is unbounded: a variable of its objective lacks a bound or a constraint")
+
+
+def _unscaled(safe: Conditioned, on_solution: Callable[[Vector], None] | None) -> Callable[[Vector], None] | None:
+    return None if on_solution is None else lambda values: on_solution(safe.original_values(values))
+
+
+def _without_bound(safe: Conditioned, outcome: Outcome) -> Outcome:
+    values = None if outcome.values is None else safe.original_values(outcome.values)
+    return replace(outcome, values=values, bound=-math.inf)

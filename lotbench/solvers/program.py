@@ -31,6 +31,32 @@ class Program:
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def cost_of(self, values: Vector) -> float:
+        return float(self.cost @ values + self.offset)
+
+    def is_whole(self) -> bool:
+        """Whether all variables are integers, and all coefficients and limits too."""
+        numbers = np.r_[self.cost, self.offset, self.values, self.row_lower, self.row_upper]
+        return bool(self.integer.all() and (numbers == numbers.round()).all())
+
+    def within(self, reach: float) -> "Program":
+        """The program with ±`reach` in place of each bound that a variable lacks, and whole bounds for integers."""
+        lower = np.where(np.isfinite(self.lower), self.lower, -reach)
+        upper = np.where(np.isfinite(self.upper), self.upper, reach)
+        lower, upper = np.where(self.integer, np.ceil(lower), lower), np.where(self.integer, np.floor(upper), upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def with_row(self, coefficients: Vector, upper: float) -> "Program":
+        columns = np.flatnonzero(coefficients)
+        return replace(
+            self,
+            row_starts=np.r_[self.row_starts, len(self.columns) + len(columns)],
+            columns=np.r_[self.columns, columns],
+            values=np.r_[self.values, coefficients[columns]],
+            row_lower=np.r_[self.row_lower, -np.inf],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
     def with_integers_at(self, values: Vector) -> "Program":
         lower, upper = (np.where(self.integer, values, bounds) for bounds in (self.lower, self.upper))
         return replace(self.relaxed(), lower=lower, upper=upper)

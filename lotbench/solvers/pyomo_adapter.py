@@ -3,18 +3,21 @@
 import math
 from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from lotbench.accounts import tidy
 from lotbench.basis import Basis
+from lotbench.errors import Unbounded
+from lotbench.exact import Exact
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
-from lotbench.run import Budget, Run
+from lotbench.run import Budget, Run, meets, rounded_up
 from lotbench.solvers import lp, milp
-from lotbench.solvers.audience import Audience, Believing, Bookkeeper
+from lotbench.solvers.audience import Audience, Believing, Bookkeeper, is_close
+from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.conditioning import lopsided_terms, unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
@@ -60,68 +63,73 @@ def solve_for(
     nodes: int | None = None,
 ) -> bool:
     translation = translated(formulation.model, run)
-    program, books = translation.program, _bookkeeper(translation, formulation, run, audience)
+    callbacks = _Callbacks(audience, translation, formulation, run)
     given = [] if hint is None or formulation.encode is None else list(formulation.encode(hint))
-
-    def offer(values: Vector) -> None:
-        books.found(float(program.cost @ values + program.offset))
-        audience.solution(translation.value_of(values))
-
-    def prove(bound: float) -> None:
-        if math.isfinite(bound) and translation.sense * formulation.unit > 0:
-            audience.bound(milp.trusted(bound) * abs(Fraction(formulation.unit)), Basis.SOLVER)
-
     nodes = run.budget.iterations if nodes is None else nodes
-    outcome = milp.optimise(
-        program,
-        run,
-        is_own_model=True,
-        needs_bound=audience.wants_bound,
-        seconds=seconds,
-        start=translation.vector(given) if given else None,
-        nodes=nodes,
-        on_solution=offer,
-        on_bound=prove,
-        on_raw_bound=books.proved,
-    )
-    if outcome.values is not None:
-        offer(outcome.values)
-    books.ended(outcome.finished, outcome.nodes, outcome.seconds_confirming)
-    if outcome.values is None and outcome.finished:
+    try:
+        outcome = milp.optimise(
+            translation.program,
+            run,
+            callbacks,
+            needs_bound=audience.wants_bound,
+            seconds=seconds,
+            start=translation.vector(given) if given else None,
+            nodes=nodes,
+        )
+    except Unbounded:
+        callbacks.withdraw()
+        callbacks.books.account.status = "unbounded"
+        raise
+    is_infeasible = outcome.finished and outcome.values is None
+    callbacks.books.ended(outcome.finished, is_infeasible, outcome.nodes, outcome.seconds_confirming)
+    if is_infeasible:
         audience.infeasible(run.budget.solver)
-    prove(outcome.bound)
+    elif callbacks.is_spoilt:
+        run.warn("The solver's best solution does not obey the model's constraints once its integers are rounded.")
     if nodes is not None and not outcome.finished and not run.over() and audience.wants_bound:
         run.stop("iterations")
     return outcome.finished
 
 
-class SafeBound(NamedTuple):
-    value: Fraction
-    basis: Basis
+def branch_and_bound(formulation: Formulation, run: Run, source: str | None, seconds: float) -> bool:
+    """As `solve`, but by our own search, whose bound rests on no solver. It looks only for better solutions."""
+    from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
+
+    deadline, translation = run.elapsed() + seconds, translated(formulation.model, run)
+
+    def offer(values: Vector) -> None:
+        formulation.offer(run, translation.value_of(values))
+
+    def prove(bound: Exact) -> None:
+        if source is not None:
+            run.prove(bound, source, Basis.FLOATING_POINT)
+
+    assert formulation.horizon is not None
+    valuation = Valuation(formulation.unit, run.step, lambda: run.objective)
+    tree = BranchAndBound(translation.program, formulation.horizon, valuation, run, offer)
+    return tree.search(deadline - run.elapsed(), on_bound=prove)
 
 
-def relaxation_bound(formulation: Formulation, run: Run) -> SafeBound | None:
-    """The LP relaxation of one of our models, less what the solver may have erred by; None if it was not solved."""
+def relaxation_bound(formulation: Formulation, run: Run) -> Fraction | None:
+    """The LP relaxation of one of our models, worked out from the duals; None if it was not solved."""
     program = translated(formulation.model, run).program
-    if formulation.horizon is None:
-        bound, basis = milp.optimise(program.relaxed(), run).bound, Basis.SOLVER
-    else:
-        bound, basis = lp.solve(program, run, formulation.horizon).bound, Basis.FLOATING_POINT
-    return SafeBound(milp.trusted(bound) * formulation.unit, basis) if math.isfinite(bound) else None
+    assert formulation.horizon is not None
+    bound = lp.solve(program, run, formulation.horizon).bound
+    return Fraction(bound) * formulation.unit if math.isfinite(bound) else None
 
 
 def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
     if (bound := relaxation_bound(formulation, run)) is not None:
-        run.prove(bound.value, source, bound.basis)
+        run.prove(bound, source, Basis.FLOATING_POINT)
 
 
 def relaxation_value(translation: Translation, unit: float, run: Run) -> float | None:
     """The optimum of the LP relaxation as HiGHS finds it; None if there is none, or no time."""
     program = translation.program
-    outcome = milp.optimise(program.relaxed(), run, needs_bound=False)
+    outcome = milp.find(program.relaxed(), run)
     if not outcome.finished or outcome.values is None:
         return None
-    return tidy(translation.sense * unit * float(program.cost @ outcome.values + program.offset))
+    return tidy(translation.sense * unit * program.cost_of(outcome.values))
 
 
 def note_unsafe_range(program: Program) -> None:
@@ -130,12 +138,46 @@ def note_unsafe_range(program: Program) -> None:
         caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 
-def _bookkeeper(translation: Translation, formulation: Formulation, run: Run, audience: Audience) -> Bookkeeper:
-    unit, program = float(formulation.unit), translation.program
-    books = Bookkeeper(run, audience, translation.sense * unit)
-    account, is_free = books.account, program.lower < program.upper
-    account.variables, account.integers = int(is_free.sum()), int((program.integer & is_free).sum())
-    account.constraints, account.nonzeros = len(program.row_lower), int(np.count_nonzero(program.values))
-    instance = run.instance
-    account.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
-    return books
+class _Callbacks:
+    """Passes a solver's news on to the audience and to the run's account of the model."""
+
+    def __init__(self, audience: Audience, translation: Translation, formulation: Formulation, run: Run) -> None:
+        self._audience, self._translation, self._run = audience, translation, run
+        self._unit = translation.sense * Fraction(formulation.unit)  # negative if the instance's objective is maximised
+        self._least = math.inf  # of the solutions passed on
+        self.is_spoilt = False  # whether the solver's latest solution was worth less than it said
+        self.books = Bookkeeper(run, audience, float(self._unit))
+        account, program, instance = self.books.account, translation.program, run.instance
+        is_free = program.lower < program.upper
+        account.variables, account.integers = int(is_free.sum()), int((program.integer & is_free).sum())
+        account.constraints, account.nonzeros = len(program.row_lower), int(np.count_nonzero(program.values))
+        unit = float(formulation.unit)
+        account.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
+
+    def solution(self, values: Vector) -> None:
+        """Our own models are decoded from their decisions alone, so only a user's needs clean numbers."""
+        program = self._translation.program
+        clean = cleaned(program, values, self._run) if self._audience.is_users else values
+        cost = math.inf if clean is None else program.cost_of(clean)
+        self.is_spoilt = not is_close(min(cost, self._least), program.cost_of(values)) and cost > program.cost_of(
+            values
+        )
+        if clean is not None and (cost <= self._least or is_close(cost, self._least)):
+            self._least = min(cost, self._least)
+            self.books.found(cost)
+            self._audience.solution(self._translation.value_of(clean))
+
+    def bound(self, bound: float, raw: float) -> None:
+        self.books.proved(raw)
+        if math.isfinite(bound) and self._unit > 0:
+            self._audience.bound(milp.trusted(bound) * self._unit, Basis.SOLVER)
+
+    def is_proof(self, bound: float) -> bool:
+        run = self._run
+        if not (run.stops_at_proof and math.isfinite(bound) and run.objective is not None):
+            return False
+        return meets(rounded_up(milp.trusted(bound) * self._unit, run.step), run.objective, run.step)
+
+    def withdraw(self) -> None:
+        self.books.account.bound = None
+        self._audience.withdraw()

@@ -19,18 +19,6 @@ class Reduced:
     whole: Callable[[Vector], Vector]  # a solution of the whole program, from one of this
 
 
-def with_row(program: Program, coefficients: Vector, upper: float) -> Program:
-    columns = np.flatnonzero(coefficients)
-    return replace(
-        program,
-        row_starts=np.r_[program.row_starts, len(program.columns) + len(columns)],
-        columns=np.r_[program.columns, columns],
-        values=np.r_[program.values, coefficients[columns]],
-        row_lower=np.r_[program.row_lower, -np.inf],
-        row_upper=np.r_[program.row_upper, upper],
-    )
-
-
 def reduced(program: Program) -> Reduced | None:
     """None if the reduction shows it to be infeasible."""
     if (outer := _without_fixed(program)) is None:

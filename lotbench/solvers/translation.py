@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from lotbench.errors import InputError, shown
@@ -56,6 +57,8 @@ def translated(model: Any, run: Run) -> Translation:
     """Raises InputError for whatever a MILP cannot hold."""
     objective = _only_objective(model)
     variables = list(model.component_data_objects(pyo.Var))
+    for variable in variables:
+        _require_plain(variable)
     column = {id(variable): index for index, variable in enumerate(variables)}
     starts, limits = [0], []
     columns: list[int] = []
@@ -86,6 +89,29 @@ def translated(model: Any, run: Run) -> Translation:
     return Translation(
         Program(sense * cost, lower, upper, integer, *matrix, row_lower, row_upper, offset), column, sense
     )
+
+
+def objective_terms(model: Any) -> tuple[dict[str, float], float, int]:
+    """The coefficient of each variable by name, the constant and the sense. A fixed variable counts as a variable."""
+    objective = _only_objective(model)
+    fixed = [variable for variable in identify_variables(objective.expr) if variable.fixed]
+    for variable in fixed:
+        variable.unfix()
+    terms = generate_standard_repn(objective.expr, quadratic=False)
+    for variable in fixed:
+        variable.fix()
+    names = (variable.name for variable in terms.linear_vars)
+    return dict(zip(names, terms.linear_coefs, strict=True)), terms.constant, int(objective.sense)
+
+
+def _require_plain(variable: Any) -> None:
+    if variable.fixed and variable.value is None:
+        raise InputError(f"{variable.name} is fixed, but has no value")
+    if not (variable.fixed or variable.is_integer() or variable.is_continuous()):
+        raise InputError(
+            f"the domain of {variable.name} is no range of integers or of reals; "
+            "choose among its values with binary variables, or write it as a multiple of an integer one"
+        )
 
 
 def _only_objective(model: Any) -> Any:

@@ -16,7 +16,7 @@ from lotbench.kernel import HUGE, as_ints
 from lotbench.models.batch_flowshop.search import master, staircases
 from lotbench.models.batch_flowshop.search.column_generation import ColumnGeneration
 from lotbench.models.batch_flowshop.search.master import columns_of
-from lotbench.models.batch_flowshop.search.partition_milp import best_partition
+from lotbench.models.batch_flowshop.search.partition_milp import partition_bound
 from lotbench.run import Budget, Run
 from lotbench.shops.batch_flowshop.construction import offer_one_job_per_batch
 from lotbench.shops.batch_flowshop.evaluator import makespan, new_batching
@@ -35,7 +35,9 @@ def fresh(instance):
 @given(twin.shops())
 def test_the_milp_over_all_batches_is_exact(instance):
     shop, incumbent = fresh(instance)
-    bound = best_partition(shop, incumbent, columns_of(shop.jobs, twin.all_batches(instance)), 60)
+    bound = partition_bound(
+        shop, incumbent, columns_of(shop.jobs, twin.all_batches(instance)), 60, master.root_limits(shop.jobs)
+    )
     assert shop.grid.value(bound) == incumbent.run.objective == twin.optimum(instance)
 
 
@@ -65,7 +67,9 @@ def test_the_milp_is_exact_with_only_its_first_rows_clipped(instance, clipped):
     shop, incumbent = fresh(instance)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(master, "CLIPPED_KEYS", clipped)
-        bound = best_partition(shop, incumbent, columns_of(shop.jobs, twin.all_batches(instance)), 60)
+        bound = partition_bound(
+            shop, incumbent, columns_of(shop.jobs, twin.all_batches(instance)), 60, master.root_limits(shop.jobs)
+        )
     assert shop.grid.value(bound) == twin.optimum(instance)
 
 

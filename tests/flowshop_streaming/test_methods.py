@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import assert_brackets, assert_solves
 
 import lotbench
+from lotbench.basis import Basis
 from lotbench.heuristics.flowshop_streaming import ig
 from lotbench.heuristics.flowshop_streaming.beam import BeamSearch
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
@@ -67,7 +68,7 @@ def test_threads_that_share_a_tree_lose_no_branch(seed):
 
 def test_a_wide_beam_finds_the_optimum():
     shop, incumbent, run = fresh(lotbench.read("taillard:ta001"))
-    run.prove(1278, "known")
+    run.prove(1278, "known", Basis.WHOLE_NUMBERS)
     BeamSearch(shop, incumbent).work(60)
     assert run.objective == 1278
 
@@ -75,7 +76,7 @@ def test_a_wide_beam_finds_the_optimum():
 @given(twin.shops(fewest_lots=2))
 def test_the_beam_grows_until_it_holds_an_optimal_sequence(instance):
     shop, incumbent, run = fresh(instance)
-    run.prove(best := twin.optimum(instance), "known")
+    run.prove(best := twin.optimum(instance), "known", Basis.WHOLE_NUMBERS)
     BeamSearch(shop, incumbent).work(60)
     assert twin.makespan(instance, incumbent.best.order) == best
 

@@ -95,7 +95,7 @@ def test_an_audit_goes_by_the_header_of_its_values(cli):
 def test_a_study_takes_the_options(tmp_path):
     (tmp_path / "t.json").write_text(json.dumps(DATED))
     options = {"objective": ["flow-time", "tardiness"], "buffers": "no-wait", "attached": True, "transfers": [1]}
-    cases = cases_of([InstanceSet(files="t.json", options=options)], tmp_path, None, None)
+    cases = cases_of([InstanceSet(files="t.json", options=options)], tmp_path, None, None, True)
     assert [case.instance for case in cases] == [
         lotbench.from_dict(DATED, **options | {"objective": objective}) for objective in options["objective"]
     ]

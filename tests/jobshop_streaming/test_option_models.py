@@ -11,6 +11,7 @@ from jobshop_streaming import option_twin as twin
 from support import assert_solves, written
 
 import lotbench
+from lotbench.basis import Basis
 from lotbench.errors import TooLarge
 from lotbench.features import ANY_SIZES, ROUTE_OPTIONS, Feature
 from lotbench.models.jobshop_streaming.formulations import cp_options, milp_options
@@ -213,7 +214,7 @@ def test_the_time_indexed_model_rises_to_the_optimum_and_no_further(instance, ti
     optimum, unit = twin.optimum_range(instance)[0], cp_options._time_unit(instance)
     run = Run(instance, Budget(60))
     layout = Layout(instance, run, cp_options.TERMS, breaks_symmetry=True, pools=True)
-    run.prove(optimum - ticks_below * unit, "test")
+    run.prove(optimum - ticks_below * unit, "test", Basis.WHOLE_NUMBERS)
     time_indexed.ascend(layout, unit, run, 60)
     assert run.bound <= optimum
     assert run.objective == optimum or not time_indexed.is_in_reach(layout, unit, run)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.bounds.batch_flowshop.options.one_machine import ways_of
+from lotbench.exact import rounding_error
 from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.jobs import Array, Batches
@@ -20,7 +21,6 @@ SHARES = 32  # that the machines divide among them
 MOST_MOMENTS, MOST_CAPACITY = 2500, 50
 HORIZON = 1.3  # in mean ends of a known solution
 STEPS_PER_MOMENT, STEPS_PER_PAUSE = 100_000, 500_000
-ROUNDING = 1e-9  # of the prices' sum; it covers the floating-point error of a bound
 FIRST_PACE, LEAST_PACE, FASTER, SLOWER, PATIENCE, MEMORY = 0.3, 0.002, 1.2, 0.6, 4, 0.75
 SIZE, COARSE_SIZE = range(2)
 LENGTH, HEAD, TAIL = range(3)
@@ -72,7 +72,8 @@ def bounds(jobs: DatedJobs, batches: Batches, target: int) -> Iterator[int | Non
         while (moment := _extend(path, moment)) < len(path.values):
             yield None
         value, missing = prices.sum() + path.values[-1], 1.0 - _times_done(path)
-        error = ROUNDING * (prices.sum() - path.values[-1])
+        # A path takes each job at most once a moment. No partial sum lies below its end, less a batch's prices.
+        error = rounding_error(3 * len(prices) * len(moments), 2 * prices.sum() - path.values[-1])
         yield base + math.ceil(value - error)
         direction = missing if direction is None else MEMORY * direction + (1 - MEMORY) * missing
         if value > best + error:

@@ -11,32 +11,19 @@ from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import SCOPE, relaxation
 from lotbench.bounds.jobshop_streaming.options.spread_model import SpreadModel
 from lotbench.bounds.jobshop_streaming.options.targets import climb, has_only_like_choices
-from lotbench.errors import SolverFailure
+from lotbench.exact import Exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
-from lotbench.solvers import highs, lp, milp
-from lotbench.solvers.conditioning import DUAL_TOLERANCE, conditioned
+from lotbench.solvers import lp
+from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.program import Vector
 
 OPTIONS_A_SECOND = 15_000  # a model of more would not be built and solved in time
 MOST_ROUNDS = 20  # of further rows
-BLUR = 1e-7  # of all work: beside coefficients of that size, the solver cannot tell a smaller excess from none
 LEAST_PATIENCE = 0.25  # seconds
 LONG_TRIAL, SHORT_TRIAL = 0.7, 0.15  # shares of the time that prices may take without raising the bound
 
 Solve = Callable[[SpreadModel, Run, Run], Vector | None]  # proves to the first run, within the limits of the second
-
-# The presolve now and then cuts off an optimum, and solutions are of little use here.
-_HIGHS = {
-    "presolve": "off",
-    "mip_rel_gap": 1e-8,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-}
 
 
 @SCOPE
@@ -100,29 +87,36 @@ def _priced(instance: JobShop, _: SpreadModel, run: Run, turn: Run) -> None:
 
 
 def _whole(model: SpreadModel, run: Run, turn: Run) -> Vector | None:
-    """Between the run's bound, at which there is no more to give, and its objective. It gives up on a long stall."""
-    program, least = model.program(), model.excess_of(run.bound)
-    most = model.reach if run.objective is None else model.excess_of(run.objective)
-    margin = DUAL_TOLERANCE * float(program.upper[~program.integer & (program.cost == 0)].sum())
-    margin += BLUR * float(model.span / model.unit)
-    program.lower[model.excess] = math.floor(least) if model.is_whole else least
-    program.upper[model.excess] = math.ceil(most) + 1
-    safe, patience, risen = conditioned(program), max(LEAST_PATIENCE, turn.remaining() / 2), 0.0
+    """Between the run's bound, at which there is no more to give, and its objective. It gives up on a long stall.
 
-    def prove(bound: float) -> None:
+    CP-SAT takes a model of whole numbers, and our own branch and bound any other.
+    """
+    program, patience, risen = model.program(), max(LEAST_PATIENCE, turn.remaining() / 2), 0.0
+    program.lower[model.excess] = min(max(float(model.excess_of(run.bound)), 0), model.reach)
+    basis = Basis.WHOLE_NUMBERS if program.is_whole() else Basis.FLOATING_POINT
+
+    def is_stalled() -> bool:
+        return turn.elapsed() > risen + patience
+
+    def prove(excess: Exact) -> None:
         nonlocal risen
         before = run.bound
-        if math.isfinite(excess := safe.original_bound(bound) - margin):
-            run.prove(model.objective(milp.trusted(excess)), "spread", Basis.SOLVER)
-        if run.bound > before:
-            risen = turn.elapsed()
-        elif turn.elapsed() > risen + patience:
+        run.prove(model.objective(excess), "spread", basis)
+        risen = turn.elapsed() if run.bound > before else risen
+        if is_stalled():
             turn.stop("stall")
 
-    try:
-        outcome = highs.optimise(safe.program, turn, on_bound=prove, options=_HIGHS)
-    except SolverFailure as failure:
-        run.warn(f"A MILP failed, and the run went on without it: {failure}.")
-        return None
-    prove(outcome.bound)
-    return safe.original_values(outcome.values) if outcome.finished and outcome.values is not None else None
+    def best() -> Exact:
+        """Beyond the reach, the model knows nothing."""
+        return min([Fraction(model.reach), *([] if run.objective is None else [model.excess_of(run.objective)])])
+
+    if basis is Basis.FLOATING_POINT:
+        tree = BranchAndBound(program, model.reach, Valuation(Fraction(1), model.step, best), turn)
+        return tree.values if tree.search(on_bound=prove) else None
+    from lotbench.solvers import cpsat_program  # slow to import, and most runs have ended before
+
+    found, risen = list[Vector](), turn.elapsed()
+    is_finished = cpsat_program.minimise(
+        program.within(model.reach), math.ceil(best()), turn, found.append, prove, abandon=is_stalled
+    )
+    return found[-1] if is_finished and found else None

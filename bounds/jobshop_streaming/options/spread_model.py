@@ -28,8 +28,8 @@ class SpreadModel:
         stages = [stage for route in shop.routes for stage in route]
         self.options = [(stage, way) for stage in stages for way in stage.ways]
         self.span = sum(stage.work for stage in stages)
-        self.is_whole = shop.is_whole and self.span <= SPAN
-        self.unit = Fraction(1) if self.is_whole else Fraction(self.span, SPAN)
+        self.unit = Fraction(1) if shop.is_whole and self.span <= SPAN else Fraction(self.span, SPAN)
+        self.step = 1 / self.unit if shop.is_whole else None  # of the excess
         self.reach = 8 * float(self.span / self.unit)
         self.steps = np.arange(len(stages)).repeat([len(stage.ways) for stage in stages])
         self.lots = np.array([stage.lot for stage, _ in self.options])
@@ -40,7 +40,7 @@ class SpreadModel:
         self.by_machine = np.split(order, np.flatnonzero(np.diff(machines[order])) + 1)
 
         self.builder = ProgramBuilder()
-        self.excess = self.builder.variables(1, integer=self.is_whole)
+        self.excess = self.builder.variables(1, integer=self.step == 1)
         self._assign_sublots()
         for own in self.by_machine:
             self._limit_machine(own)
@@ -48,12 +48,11 @@ class SpreadModel:
     def program(self) -> Program:
         return self.builder.minimise(self.excess)
 
-    def objective(self, excess: Fraction) -> Fraction:
+    def objective(self, excess: Exact) -> Fraction:
         return (self.origin + excess * self.unit) * self.shop.unit
 
-    def excess_of(self, objective: Exact) -> float:
-        excess = (objective / self.shop.unit - self.origin) / self.unit
-        return float(min(max(excess, Fraction(0)), Fraction(self.reach)))
+    def excess_of(self, objective: Exact) -> Fraction:
+        return (objective / self.shop.unit - self.origin) / self.unit
 
     def limit_windows(self, values: Vector) -> bool:
         """For each machine, a row for the tasks beyond some head and tail that overrun the most. False if none do."""
@@ -121,16 +120,17 @@ class SpreadModel:
         per_part = np.where(is_counted, 1, 1 / MOST_WHOLE_PARTS) * self._times([each for _, each in ticks])
         sublot_setups = self._times([way.sublot_setup for _, way in self.options])
         self.load = [(per_sublot + sublot_setups, self.sublots), (per_part, further), (setups, self.used)]
-        self._limit_lots([(per_sublot / most, self.sublots), (per_part / most, further)])
+        self._limit_lots([(per_sublot, self.sublots), (per_part, further)])
 
-    def _limit_lots(self, mean_sublot: list[tuple[Vector, Indices]]) -> None:
+    def _limit_lots(self, processing: list[tuple[Vector, Indices]]) -> None:
         """Some sublot is in process for at least the mean time."""
         shop = self.shop
         slacks = [release - due - self.origin for release, due in zip(shop.releases, shop.dues, strict=True)]
         lower = np.where([slack > -self.span for slack in slacks], self._times(slacks), -np.inf)
-        rows = self.builder.empty_rows(len(slacks), lower, np.inf)
-        self.builder.add_terms(rows, 1, self.excess)
-        for times, amounts in mean_sublot:
+        sublots = np.array([split.most for split in shop.splits], dtype=float)
+        rows = self.builder.empty_rows(len(slacks), sublots * lower, np.inf)
+        self.builder.add_terms(rows, sublots, self.excess)
+        for times, amounts in processing:
             self.builder.add_terms(rows[self.lots], -times, amounts)
 
     def _limit_machine(self, own: Indices) -> None:
@@ -138,11 +138,12 @@ class SpreadModel:
         leads, tails = [self.shop.lead(*self.options[at]) for at in own], [self.tails[at] for at in own]
         if (idle := min(leads) + min(tails) - self.origin) <= -self.span:
             return
-        row, is_used = self._limit_load(own, 0), self.builder.variables(1, upper=1)
+        row, is_used = self._limit_load(own, 0), self.builder.variables(1, upper=1, integer=True)
         self.builder.add_terms(row, -self._times([idle]), is_used)
         for dates in (leads, tails):
             order = sorted(range(len(own)), key=dates.__getitem__)[: MOST_ENDS + 1]
-            chosen = self.builder.variables(len(order), upper=1)  # one beyond `MOST_ENDS` stands for all the others
+            # One beyond `MOST_ENDS` stands for all the others.
+            chosen = self.builder.variables(len(order), upper=1, integer=True)
             self.builder.rows((1, chosen[:MOST_ENDS]), (-1, self.used[own[order[:MOST_ENDS]]]), upper=0)
             one = self.builder.rows((-1, is_used), lower=0, upper=0)
             self.builder.add_terms(one, 1, chosen)

@@ -67,8 +67,12 @@ def build(instance: BatchFlowShop, run: Run, batch_count: int | None = None) -> 
         }
         return OwnTimes(solution, starts if len(used) == len(solution["batches"]) else {})
 
-    groups = longest_jobs_first(instance, X, batches)
-    return TimedFormulation(model, decode, partial(encoded, data, X), unit, groups=groups, own_times=own_times)
+    groups, encode, reach = (
+        longest_jobs_first(instance, X, batches),
+        partial(encoded, data, X),
+        horizon(instance) / unit,
+    )
+    return TimedFormulation(model, decode, encode, unit, groups=groups, horizon=float(reach), own_times=own_times)
 
 
 def add_packing(instance: BatchFlowShop, X: Any, batches: range, add: Add) -> None:

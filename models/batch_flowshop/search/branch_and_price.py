@@ -3,25 +3,22 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
-
-import numpy as np
 
 from lotbench.basis import Basis
 from lotbench.features import Objective, handles
 from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.column_generation import COST_TOLERANCE, ROOT_CUTS, ColumnGeneration, Duals
 from lotbench.models.batch_flowshop.search.master import CountLimits, root_limits
-from lotbench.models.batch_flowshop.search.partition_milp import best_partition
+from lotbench.models.batch_flowshop.search.partition_milp import partition_bound
 from lotbench.models.batch_flowshop.search.restricted_master import Vertex
 from lotbench.models.best_first import Frontier
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
-from lotbench.solvers.program import Vector
+from lotbench.solvers.pseudo_costs import DOWN, UP, Branch, PseudoCosts
 
 SCOPE = handles(Objective.MAKESPAN)  # it searches partitions only, and leaves their order to Johnson's rule
 
@@ -32,11 +29,6 @@ NODE_CUTS = 1  # rounds
 NODES_PER_ROUNDING = 8
 FIRST_SHORTCUT, SHORTCUT_SHARE = 4, 0.3  # it is tried at so many nodes, for this share of the time so far
 FEW_PER_JOB = 10  # with so few batches left, HiGHS's cuts usually beat branching on counts
-FRACTIONAL = 1e-4  # a count's least distance from a whole number
-PRIOR_GAIN, PRIOR_TRIES = 0.6, 0.2  # of a pseudo-cost
-LEAST_GAIN = 1e-3  # so that one direction without gain does not hide the other
-PROBED, RELIABLE = 6, 4  # so many counts are tried out at a node, until each has had so many tries
-DOWN, UP = range(2)
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
@@ -47,12 +39,6 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
     tree = BranchAndPrice(shop, incumbent, run.budget.iterations)
     run.on_each_thread(lambda thread: tree.explore(thread, math.inf))
     run.count_iterations(tree.nodes)
-
-
-class Branch(NamedTuple):
-    direction: int  # DOWN or UP
-    counter: int  # which count
-    distance: float  # from its value in the parent's LP to its new limit
 
 
 @dataclass(order=True, kw_only=True)
@@ -66,39 +52,6 @@ class Node:
     start: Vertex | None = field(compare=False, default=None)
 
 
-class PseudoCosts:
-    """The bound that branching on each count has gained, per unit of distance."""
-
-    def __init__(self, counts: int) -> None:
-        self._gains, self._tries = (np.full((2, counts), prior) for prior in (PRIOR_GAIN, PRIOR_TRIES))
-
-    def learn(self, branch: Branch, gain: float) -> None:
-        self._gains[branch.direction, branch.counter] += max(gain, 0) / branch.distance
-        self._tries[branch.direction, branch.counter] += 1
-
-    def best_branches(self, counts: Vector, probe: Callable[[Branch], float]) -> list[Branch]:
-        """Down and up on the fractional count with the largest product of gains; none if all are whole.
-
-        `probe` estimates a gain. It is asked about the likeliest counts of which little is known.
-        """
-        distances = np.array([counts - np.floor(counts), np.ceil(counts) - counts])
-        expected = self._gains / self._tries * distances + LEAST_GAIN
-        scores = (distances.min(axis=0) > FRACTIONAL) * expected.prod(axis=0)
-        if scores.max() == 0:
-            return []
-
-        def branches(counter: int) -> list[Branch]:
-            return [Branch(way, counter, float(distances[way, counter])) for way in (DOWN, UP)]
-
-        likeliest = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]
-        for counter in likeliest[self._tries[:, likeliest].min(axis=0) < RELIABLE][:PROBED].tolist():
-            gains = [max(probe(branch), 0) for branch in branches(counter)]
-            for branch, gain in zip(branches(counter), gains, strict=True):
-                self.learn(branch, gain)
-            scores[counter] = math.prod(gain + LEAST_GAIN for gain in gains)
-        return branches(int(scores.argmax()))
-
-
 class BranchAndPrice:
     """Best bound first. The threads share the open nodes, and each has its own LP."""
 
@@ -109,7 +62,6 @@ class BranchAndPrice:
         self.frontier = Frontier(Node(ticks=0, parent_bound=0.0, serial=0, limits=limits), most_nodes)
         self._pseudo_costs = PseudoCosts(len(limits.least))
         self._root_duals: Duals | None = None
-        self._basis = Basis.FLOATING_POINT  # until a MILP has closed a node
         self._next_shortcut: float = FIRST_SHORTCUT
         self._lock = threading.Lock()
 
@@ -169,8 +121,8 @@ class BranchAndPrice:
         if columns is not None:
             self._next_shortcut = math.inf  # one at a time
             seconds = max(FIRST_SECONDS, SHORTCUT_SHARE * self.incumbent.run.elapsed())
-            bound = best_partition(self.shop, self.incumbent, columns, seconds)
-            self.incumbent.prove(bound, "partition", Basis.SOLVER)
+            bound = partition_bound(self.shop, self.incumbent, columns, seconds, root_limits(self.shop.jobs))
+            self.incumbent.prove(bound, "partition", Basis.FLOATING_POINT)
             self._next_shortcut = 2 * self.nodes
 
     def _branch(self, node: Node, duals: Duals, generation: ColumnGeneration) -> list[Node]:
@@ -178,14 +130,14 @@ class BranchAndPrice:
         objective, most_gain = generation.lp.prober(), generation.gap(duals) + 1
 
         def probe(branch: Branch) -> float:
-            return min(objective(branch.counter, branch.direction == UP) - duals.bound, most_gain)
+            return min(objective(branch.variable, branch.direction == UP) - duals.bound, most_gain)
 
         for branch in self._pseudo_costs.best_branches(counts, probe):
             limits = CountLimits(least=node.limits.least.copy(), most=node.limits.most.copy())
             if branch.direction == DOWN:
-                limits.most[branch.counter] = math.floor(counts[branch.counter])
+                limits.most[branch.variable] = math.floor(counts[branch.variable])
             else:
-                limits.least[branch.counter] = math.ceil(counts[branch.counter])
+                limits.least[branch.variable] = math.ceil(counts[branch.variable])
             serial = next(self._serials)
             children.append(
                 Node(
@@ -202,8 +154,7 @@ class BranchAndPrice:
         limit, effort = generation.gap(duals), 2**node.attempts
         for _ in range(MOST_NARROWINGS):
             if (columns := generation.batches_within(duals, limit, FIRST_LISTING * effort)) is not None:
-                self._basis = Basis.SOLVER
-                listed = best_partition(self.shop, self.incumbent, columns, FIRST_SECONDS * effort**2, node.limits)
+                listed = partition_bound(self.shop, self.incumbent, columns, FIRST_SECONDS * effort**2, node.limits)
                 unlisted = generation.ticks(duals.bound + limit + COST_TOLERANCE / 2, above=True)
                 node.ticks = max(node.ticks, min(listed, unlisted))
                 break
@@ -212,4 +163,4 @@ class BranchAndPrice:
 
     def _report(self) -> None:
         lowest = self.frontier.lowest(self.incumbent.best.ticks)
-        self.incumbent.prove(lowest, "partition" if self.has_branched() else "column-generation", self._basis)
+        self.incumbent.prove(lowest, "partition" if self.has_branched() else "column-generation", Basis.FLOATING_POINT)

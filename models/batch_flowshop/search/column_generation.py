@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 
 from lotbench.basis import Basis
 from lotbench.errors import TooLarge
+from lotbench.exact import rounding_error
 from lotbench.features import Objective, handles
 from lotbench.incumbent import Incumbent
 from lotbench.kernel import Floats2, Ints, as_ints, ints
@@ -19,6 +21,7 @@ from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+from lotbench.solvers.dual_bounds import DATA_ROUNDINGS, row_magnitudes
 from lotbench.solvers.program import Vector
 
 SCOPE = handles(Objective.MAKESPAN)  # it prices the rows of Johnson's order
@@ -32,7 +35,6 @@ SMOOTHED_GAP = 0.002  # relative; nearer to the end, the LP's own duals are pric
 SOLVED_GAP = 1e-3  # in the master's unit
 NEW_COLUMNS, JOBS_PER_NEW_COLUMN = 30, 3  # a round adds so many, and one more for every few jobs
 COST_TOLERANCE = 1e-6  # on a reduced cost
-ROUNDING, TICK_TOLERANCE = 1e-11, 1e-7  # relative and absolute; they cover the floating-point error of a bound
 PRICED_ENTRIES, PRICED_ENTRIES_PER_JOB = 100_000, 40  # room for the batches of one pricing
 LISTED_ENTRIES, LISTED_ENTRIES_PER_BATCH = 1000, 16  # and of one listing
 
@@ -42,6 +44,7 @@ class Duals:
     values: Vector  # [row]
     pricer: pricing.Pricer  # at these values
     bound: float  # in the master's unit, on the solutions within the node's limits
+    batch_magnitude: float  # the terms of any batch's reduced cost add up to no more, without their signs
     least_costs: Floats2  # [first rank, second rank]: no such batch has a lower reduced cost
 
 
@@ -70,8 +73,8 @@ class ColumnGeneration:
 
     def ticks(self, bound: float, above: bool = False) -> int:
         """The least makespan at, or strictly above, a bound in the master's unit."""
-        ticks = bound * self.master.unit * (1 - ROUNDING)
-        return math.floor(ticks) + 1 if above else math.ceil(ticks - TICK_TOLERANCE)
+        ticks = Fraction(bound) * Fraction(self.master.unit)
+        return math.floor(ticks) + 1 if above else math.ceil(ticks)
 
     def gap(self, duals: Duals) -> float:
         """No solution that beats the incumbent has a batch of a larger reduced cost."""
@@ -131,18 +134,26 @@ class ColumnGeneration:
         bound += np.minimum(reduced * frame.lower, reduced * frame.upper).sum()
         # Each batch has a job of its own that sets its first processing time.
         bound += np.minimum(least_costs.min(axis=1), 0)[self.jobs.ranks[0]].sum()
-        return Duals(duals, pricer, float(bound), least_costs), pricing.unpacked(self._found[:filled])
+        # Only Johnson's rows hold times. Each enters the worth of two times twice.
+        sizes, machines = np.abs(own), self.master.machines
+        by_time = float(pricer.levels.max()) * sum(sizes[machine.johnson_rows].sum() for machine in machines)
+        of_batch = float(sizes.sum() + by_cut.sum() + 4 * by_time)
+        magnitude = sizes @ row_magnitudes(frame) + frame.cost @ frame.upper + by_cut @ self.lp.least_above
+        roundings = DATA_ROUNDINGS + len(duals) + len(frame.cost) + len(self.jobs)
+        bound -= rounding_error(roundings, magnitude + len(self.jobs) * of_batch)
+        return Duals(duals, pricer, float(bound), of_batch, least_costs), pricing.unpacked(self._found[:filled])
 
     def batches_within(self, duals: Duals, limit: float, most: int, free: Ints | None = None) -> list[Column] | None:
         """All batches, of the free jobs, whose reduced cost is within the limit; None if they are more than `most`."""
         pricer = pricing.with_own_scratch(duals.pricer)
         free = as_ints(np.arange(len(self.jobs))) if free is None else free
         found, columns = ints(LISTED_ENTRIES + LISTED_ENTRIES_PER_BATCH * most), list[Column]()
+        # A listing adds or takes off one job's dual at each step.
+        roundings = DATA_ROUNDINGS + len(duals.values) + pricing.STEPS_PER_BATCH * most + pricing.SPARE_STEPS
+        limit += COST_TOLERANCE + rounding_error(roundings, duals.batch_magnitude)
         for first in np.unique(self.jobs.ranks[0, free]).tolist():
             self.incumbent.run.checkpoint()
-            filled = pricing.list_batches(
-                pricer, first, duals.least_costs, limit + COST_TOLERANCE, free, most - len(columns), found
-            )
+            filled = pricing.list_batches(pricer, first, duals.least_costs, limit, free, most - len(columns), found)
             if filled == pricing.TOO_MANY:
                 return None
             columns += pricing.unpacked(found[:filled])

@@ -44,7 +44,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 def improve(instance: FlowShop, run: Run, seconds: float) -> None:
-    pyomo_adapter.solve(build(instance, run), run, "ip", run.solution(), seconds)
+    pyomo_adapter.branch_and_bound(build(instance, run), run, "ip", seconds)
 
 
 @SCOPE
@@ -64,7 +64,9 @@ def build(instance: FlowShop, run: Run, heads: Sequence[Exact] = (), tails: Sequ
     _between_lots(model, data, add)
     _makespan(model, data, add)
     decode, encode = partial(_decode, model, data), partial(_encode, model, data)
-    return TimedFormulation(model, decode, encode, data.unit, own_times=partial(_own_times, model, data))
+    own_times = partial(_own_times, model, data)
+    reach = max([1, data.big_m, *(data.lots[j].size for j in data.counted)])
+    return TimedFormulation(model, decode, encode, data.unit, horizon=reach, own_times=own_times)
 
 
 class _Data:

@@ -5,10 +5,7 @@ not used has no size and no setup, follows the one before at once, and may wait 
 nothing, and a lot always ends with its last sublot.
 """
 
-import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from itertools import combinations, pairwise, permutations
 from typing import Any
@@ -18,7 +15,7 @@ import pyomo.environ as pyo
 from lotbench.exact import exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.models.flowshop_streaming.formulations import used_sublots
-from lotbench.models.goal import Goal, goal_of, latest_time, milp_units, own_starts
+from lotbench.models.goal import Goal, goal_of, latest_time, milp_units, own_starts, solve_and_meet_dues
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order
@@ -28,7 +25,6 @@ from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import MOST_COUNTED, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
-HAIR = Fraction(1, 10**7)  # of the horizon
 
 Add = Callable[[str, Iterable[Any]], None]
 Piece = tuple[int, ...]  # what takes a place in the order: a lot (j,) or, with intermingling, a sublot (j, s)
@@ -36,12 +32,23 @@ Piece = tuple[int, ...]  # what takes a place in the order: a lot (j,) or, with 
 
 @SCOPE
 def solve(instance: FlowShop, run: Run) -> None:
-    _solve(instance, run, run.start, math.inf)
+    def attempt(goal: Goal, is_exact: bool) -> bool:
+        start = run.start if is_exact else run.solution()
+        return pyomo_adapter.solve(_formulation(instance, run, goal), run, "ip" if is_exact else None, start)
+
+    solve_and_meet_dues(run, goal_of(instance, instance.lots, horizon(instance)), attempt)
 
 
 @SCOPE
 def improve(instance: FlowShop, run: Run, seconds: float) -> None:
-    _solve(instance, run, run.solution(), seconds)
+    """Prove the run's incumbent optimal, or beat it, by our own branch and bound."""
+    deadline = run.elapsed() + seconds
+
+    def attempt(goal: Goal, is_exact: bool) -> bool:
+        built = _formulation(instance, run, goal)
+        return pyomo_adapter.branch_and_bound(built, run, "ip" if is_exact else None, deadline - run.elapsed())
+
+    solve_and_meet_dues(run, goal_of(instance, instance.lots, horizon(instance)), attempt)
 
 
 @SCOPE
@@ -49,17 +56,6 @@ def build(instance: FlowShop, run: Run) -> Formulation:
     return _formulation(
         instance, run, goal_of(instance, instance.lots, horizon(instance), run.room), is_for_proof=False
     )
-
-
-def _solve(instance: FlowShop, run: Run, start: Solution | None, seconds: float) -> None:
-    goal, deadline = goal_of(instance, instance.lots, horizon(instance)), run.elapsed() + seconds
-    is_finished = pyomo_adapter.solve(_formulation(instance, run, goal), run, "ip", start, seconds)
-    if not is_finished or run.over() or instance.objective != "tardiness" or run.step is not None:
-        return
-    # Real sizes that end a lot right on its due date leave it late by their rounding, and only 0 meets a bound of 0.
-    if run.objective is not None and 0 < run.objective <= HAIR * goal.horizon * sum(goal.weights):
-        stricter = replace(goal, dues=[due - HAIR * goal.horizon for due in goal.dues])
-        pyomo_adapter.solve(_formulation(instance, run, stricter), run, None, run.solution(), deadline - run.elapsed())
 
 
 def _formulation(instance: FlowShop, run: Run, goal: Goal, is_for_proof: bool = True) -> Formulation:
@@ -79,7 +75,8 @@ def _formulation(instance: FlowShop, run: Run, goal: Goal, is_for_proof: bool = 
     _on_machines(model, data, add)
     _objective(model, data, add)
     decode, encode = partial(_decode, model, data), partial(_encode, model, data)
-    return TimedFormulation(model, decode, encode, data.units.objective, own_times=partial(_own_times, model, data))
+    reach, own_times = max([1, *(data.lots[j].size for j in data.counted)]), partial(_own_times, model, data)
+    return TimedFormulation(model, decode, encode, data.units.objective, horizon=reach, own_times=own_times)
 
 
 def _most_sublots(instance: FlowShop, lot: Lot) -> int:

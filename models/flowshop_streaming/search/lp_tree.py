@@ -7,11 +7,11 @@ from functools import cached_property
 
 from lotbench.basis import Basis
 from lotbench.bounds.flowshop_streaming.own_spans import OwnSpans
-from lotbench.bounds.flowshop_streaming.sizing_lp import NO_SOLUTION, Gap, SizingModel
+from lotbench.bounds.flowshop_streaming.sizing_lp import Gap, SizingModel
 from lotbench.errors import TooLarge
 from lotbench.features import Feature, Objective, handles
 from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
+from lotbench.kernel import HUGE, Ints
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming.search import size_program
 from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
@@ -22,7 +22,7 @@ from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
 MOST_SPANS = 2_000_000
 MOST_ATTEMPTS = 12  # at a leaf
-FIRST_SECONDS, SECONDS_GROWTH = 0.2, 3  # for its MILP, from attempt to attempt
+FIRST_SECONDS, SECONDS_GROWTH = 0.2, 3  # for branching on its sizes, from attempt to attempt
 FIRST_FRONT, FRONT_GROWTH, LARGEST_FRONT = 1000, 4, 16_000  # for its dynamic program
 LP_DEPTH = 2  # below it, the dynamic program alone bounds a node, where it applies
 
@@ -71,7 +71,7 @@ class LpTree:
         # Without idling, each duration that was rounded down can make a lag one tick longer.
         is_safe = shop.grid.lossless or shop.instance.idling
         self.rounding = 0 if is_safe else len(self.sublots.equal_parts) * shop.machine_count
-        self.source, self.basis = source, Basis.FLOATING_POINT  # until a MILP has sized a sequence
+        self.source = source
         self.has_program = size_program.applies(self.sublots)
         self.frontier = Frontier(_Node(ticks=0, attempts=0, unplaced=shop.lot_count, front=(), back=()), most_nodes)
 
@@ -92,8 +92,8 @@ class LpTree:
             if node is not None:
                 children = self._process(node) if node.ticks < self._cutoff() else []
                 self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
-                ticks = min(self.frontier.lowest(NO_SOLUTION), self._cutoff()) - self.rounding
-                self.run.prove(self.shop.grid.value(ticks), self.source, self.basis)
+                ticks = min(self.frontier.lowest(HUGE), self._cutoff()) - self.rounding
+                self.run.prove(self.shop.grid.value(ticks), self.source, Basis.FLOATING_POINT)
             yield
 
     def _process(self, node: _Node) -> list[_Node]:
@@ -126,7 +126,7 @@ class LpTree:
         return ticks
 
     def _size(self, node: _Node, order: Ints) -> _Node:
-        """A leaf gets the dynamic program, then the LP, then the MILP, each attempt with more room and time."""
+        """A leaf gets the dynamic program, the LP, then branching on its sizes; each attempt has more room."""
         shop, incumbent, ticks = self.shop, self.incumbent, node.ticks
         if self.has_program:
             largest_front = min(FIRST_FRONT * FRONT_GROWTH**node.attempts, LARGEST_FRONT)
@@ -134,6 +134,5 @@ class LpTree:
         if ticks < self._cutoff() and node.attempts == 0:
             ticks = max(ticks, relaxed_sizes(shop, incumbent, order))
         elif ticks < self._cutoff() and not shop.instance.divisible:
-            self.basis = Basis.SOLVER
             ticks = max(ticks, whole_sizes(shop, incumbent, order, FIRST_SECONDS * SECONDS_GROWTH**node.attempts))
         return replace(node, ticks=ticks, attempts=node.attempts + 1)

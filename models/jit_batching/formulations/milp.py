@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from lotbench.basis import Basis
 from lotbench.errors import InputError
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.instance import JitBatching
@@ -23,7 +24,7 @@ def solve(instance: JitBatching, run: Run) -> None:
     pyomo_adapter.solve(build(instance, run), run, "milp", run.start)
     # Two values of F are fractions over totals, so they differ by at least 1/Q².
     if run.objective is not None and run.objective - run.bound < Fraction(1, most**2):
-        run.prove(run.objective, "milp")
+        run.prove(run.objective, "milp", Basis.SOLVER)
 
 
 def build(instance: JitBatching, run: Run) -> Formulation:
@@ -59,7 +60,7 @@ def build(instance: JitBatching, run: Run) -> Formulation:
         return [(z[Q], 1), *((x[Q, i, q], 1) for i, q in enumerate(chosen, 1))]
 
     by_product = [[x[Q, i, q] for Q in totals for q in counts[Q, i]] for i in products]
-    return Formulation(model, decode, encode, unit, groups=[list(z.values()), *by_product])
+    return Formulation(model, decode, encode, unit, horizon=1, groups=[list(z.values()), *by_product])
 
 
 @dataclass(frozen=True)

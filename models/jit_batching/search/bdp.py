@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from lotbench.basis import Basis
 from lotbench.bounds.jit_batching.lagrangian import Relaxation, lagrangian, new_relaxation
+from lotbench.exact import rounding_error
 from lotbench.features import Objective, handles
 from lotbench.incumbent import Incumbent
 from lotbench.models.jit_batching.search.knapsack import GAVE_UP, SOLVED, States, new_states, optimise
@@ -23,7 +24,6 @@ IDLE_SECONDS = 0.001  # of a thread that waits for others to split their ranges
 EFFORT = 60_000_000  # state steps for one total, about half a second
 MOST_STATES = 2**21
 WHOLE_FLOATS = 2**52  # costs below this are whole numbers in floating point, so the dynamic program is exact
-ROUNDING = Fraction(1, 10**10)  # relative; what it may miss above that
 
 
 def solve(instance: JitBatching, run: Run) -> None:
@@ -95,7 +95,8 @@ class BranchAndBound:
             lowest = min([self._unsolved, *(node.lower_bound for node in (*self._held, *self._open[:1]))])
             best = self.incumbent.best.ticks
         if best * self.shop.most_total >= WHOLE_FLOATS:
-            best *= 1 - ROUNDING
+            # Two solutions that it has compared are each off by the error of a sum over the products.
+            best *= 1 - 2 * Fraction(rounding_error(len(self.shop.products) + 16, 1))
         source = "lagrangian" if self.only_rounds else "bdp"
         self.run.prove(best if lowest >= best else Fraction(lowest), source, Basis.FLOATING_POINT)
 

@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.bounds.jit_batching.lagrangian import MARGIN, Relaxation, respond
+from lotbench.bounds.jit_batching.lagrangian import Relaxation, relative_error, respond
 from lotbench.kernel import Floats2, Ints, Ints2, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, cost_at
 
-GAP_MARGIN = 10 * MARGIN  # relative; reduced costs carry the bound's rounding error, and their own
 SOLVED, CUT_OFF, GAVE_UP = range(3)  # what `optimise` returns
 BATCHES, PARENT, CHOICE = LINK_COLUMNS = range(3)
 COST, REDUCED_COST = COST_COLUMNS = range(2)
@@ -123,7 +122,9 @@ def optimise(table: ChoiceTable, relaxation: Relaxation, states: States, total: 
     """
     products, price = len(relaxation.picks), relaxation.best_price[0] * total
     objective, batches = respond(table, relaxation, total, relaxation.best_price[0])
-    gap = total * (cutoff - objective) - price * (batches - total) + GAP_MARGIN * total * (cutoff + price)
+    gap = total * (cutoff - objective) - price * (batches - total)
+    # The error of the bound, of the cutoff, and of the two costs behind each reduced cost.
+    gap += 4 * relative_error(relaxation) * (total * (cutoff + objective) + price * (batches + total))
     knapsack = Knapsack(total=total, price=price, gap=gap)
     _fix_by_reduced_cost(table, relaxation, knapsack, states)
     parents, children = 0, 1  # where these lists begin; the only parent at first is the empty state, all zeros

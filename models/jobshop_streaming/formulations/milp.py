@@ -9,12 +9,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
 from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.run import Run
-from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import (
@@ -38,10 +37,9 @@ def solve(instance: JobShop, run: Run) -> None:
     pyomo_adapter.solve(build(instance, run), run, "milp", run.start)
 
 
-def improve(instance: JobShop, incumbent: Incumbent[Schedule], seconds: float) -> None:
-    """From the incumbent."""
-    run = incumbent.run
-    pyomo_adapter.solve(build(instance, run), run, "milp", run.solution(), seconds)
+def improve(instance: JobShop, run: Run, seconds: float) -> None:
+    """Prove the run's incumbent optimal, or beat it, by our own branch and bound."""
+    pyomo_adapter.branch_and_bound(build(instance, run), run, "milp", seconds)
 
 
 @SCOPE
@@ -82,7 +80,8 @@ def build(instance: JobShop, run: Run) -> Formulation:
     def own_times(value_of: ValueOf) -> OwnTimes:
         return times_of(data.evaluator.operations, decode(value_of), [value_of(start[a]) for a in data.operations])
 
-    return TimedFormulation(model, decode, partial(_encode, data, model), data.unit, own_times=own_times)
+    encode, reach = partial(_encode, data, model), max(data.lot_size.values())  # only sizes lack bounds
+    return TimedFormulation(model, decode, encode, data.unit, horizon=reach, own_times=own_times)
 
 
 class _Data:

@@ -3,9 +3,7 @@
 `option_model` has the rows that need no big M. Operations a and b are (lot, sublot, step), and m is a machine.
 """
 
-import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
 from typing import Any
@@ -14,8 +12,7 @@ import pyomo.environ as pyo
 
 from lotbench.exact import Exact, exact
 from lotbench.features import ANY_SETUP, ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, handles
-from lotbench.models.flowshop_streaming.formulations.ip_options import HAIR
-from lotbench.models.goal import Goal, goal_of, latest_time, milp_units
+from lotbench.models.goal import Goal, goal_of, latest_time, milp_units, solve_and_meet_dues
 from lotbench.models.jobshop_streaming.formulations.option_coding import decisions_of
 from lotbench.models.jobshop_streaming.formulations.option_layout import Layout, Operation, Terms
 from lotbench.models.jobshop_streaming.formulations.option_model import OptionModel
@@ -35,13 +32,24 @@ Times = Callable[[Operation], Any]
 
 @SCOPE
 def solve(instance: JobShop, run: Run) -> None:
-    _solve(instance, run, run.start, math.inf)
+    def attempt(goal: Goal, is_exact: bool) -> bool:
+        built = _Model(instance, run, goal, is_for_proof=True).formulation()
+        start = (run.start if is_exact else run.solution()) or built.first_solution()
+        return pyomo_adapter.solve(built, run, "milp" if is_exact else None, start)
+
+    solve_and_meet_dues(run, goal_of(instance, instance.lots, latest_end(instance)), attempt)
 
 
 @SCOPE
 def improve(instance: JobShop, run: Run, seconds: float) -> None:
-    """From the run's incumbent."""
-    _solve(instance, run, run.solution(), seconds)
+    """Prove the run's incumbent optimal, or beat it, by our own branch and bound."""
+    deadline = run.elapsed() + seconds
+
+    def attempt(goal: Goal, is_exact: bool) -> bool:
+        built = _Model(instance, run, goal, is_for_proof=True).formulation()
+        return pyomo_adapter.branch_and_bound(built, run, "milp" if is_exact else None, deadline - run.elapsed())
+
+    solve_and_meet_dues(run, goal_of(instance, instance.lots, latest_end(instance)), attempt)
 
 
 @SCOPE
@@ -50,22 +58,6 @@ def build(instance: JobShop, run: Run) -> Formulation:
     return _Model(
         instance, run, goal_of(instance, instance.lots, latest_end(instance), run.room), is_for_proof=False
     ).formulation()
-
-
-def _solve(instance: JobShop, run: Run, start: Solution | None, seconds: float) -> None:
-    goal, deadline = goal_of(instance, instance.lots, latest_end(instance)), run.elapsed() + seconds
-
-    def attempt(goal: Goal, source: str | None, start: Solution | None) -> bool:
-        built = _Model(instance, run, goal, is_for_proof=True).formulation()
-        return pyomo_adapter.solve(
-            built, run, source, start or built.first_solution(), max(0, deadline - run.elapsed())
-        )
-
-    if not attempt(goal, "milp", start) or run.over() or instance.objective != "tardiness" or run.step is not None:
-        return
-    # Real sizes that end a lot right on its due date leave it late by their rounding, and only 0 meets a bound of 0.
-    if run.objective is not None and 0 < run.objective <= HAIR * goal.horizon * sum(goal.weights):
-        attempt(replace(goal, dues=[due - HAIR * goal.horizon for due in goal.dues]), None, run.solution())
 
 
 def _flat(key: Any) -> tuple[int, ...]:

@@ -214,8 +214,9 @@ class OptionModel(ABC):
     def formulation(self) -> WithFirstSolution:
         self.model.time_unit, self.model.time_origin = float(self.units.time), float(self.goal.origin)
         first = partial(coding.first_solution, self.layout)
+        unit, reach = self.units.objective, max([1, *self.whole.values()])  # only sizes lack bounds
         return WithFirstSolution(
-            self.model, self.decode, self.encode, self.units.objective, own_times=self.own_times, first_solution=first
+            self.model, self.decode, self.encode, unit, horizon=reach, own_times=self.own_times, first_solution=first
         )
 
     def decode(self, value_of: ValueOf) -> Solution:

@@ -14,6 +14,7 @@ from lotbench.models.serial_batch.formulations.milp_data import MilpData, milp_d
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator
+from lotbench.shops.serial_batch.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, TimedFormulation
 
@@ -47,7 +48,10 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
 
     coding = MilpCoding(model, data, Evaluator(instance))
     stages, own_times = _by_position(model, data), partial(coding.own_times, instance)
-    return TimedFormulation(model, coding.decode, coding.encode, data.unit, groups=stages, own_times=own_times)
+    reach = max(float(horizon(instance) / data.unit), instance.job_count)
+    return TimedFormulation(
+        model, coding.decode, coding.encode, data.unit, groups=stages, horizon=reach, own_times=own_times
+    )
 
 
 def _by_position(model: Any, data: MilpData) -> list[list[Any]]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotbench.exact import rounding_error
 from lotbench.incumbent import Incumbent
 from lotbench.kernel import ints
 from lotbench.models.batch_flowshop.search.lateness import odd_sets, pricing
@@ -15,10 +16,10 @@ from lotbench.models.batch_flowshop.search.lateness.restriction import AT_LEAST,
 from lotbench.models.batch_flowshop.search.restricted_master import ZERO, Simplex
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.sequences import Sequence
+from lotbench.solvers.dual_bounds import DATA_ROUNDINGS
 from lotbench.solvers.program import Vector
 
 COST_TOLERANCE = 1e-7
-ROUNDING = 1e-12  # relative to a bound's terms; it covers their floating-point error
 SOLVED_GAP = 0.02
 FRACTIONAL = 1e-3  # a count's least distance from a whole number
 NEW_DUES, NEW_COUNTS, NEW_ODD_SETS = 3, 10, 15  # rows in a round
@@ -122,9 +123,11 @@ class ColumnGeneration:
         pricing.price(self._pricer, prices, self.lp.allowed, ints(len(prices.penalties)), least_costs, members)
         # A job leads at most one batch. The due rows count with L in them, whatever their targets.
         terms = np.concatenate([duals[:count], duals[count:] * self.lp.limits, least_costs])
-        largest_cost = np.abs(duals).sum() + np.abs(prices.empty_costs).max()
-        error = ROUNDING * (np.abs(terms).sum() + count * largest_cost)
         weight = duals[count:] @ (self.lp.kinds == DUE)
+        # An odd set's dual counts once for each pair of jobs in a batch.
+        of_batch = np.abs(duals).sum() + count * prices.penalties.sum() + weight * self.jobs.levels[-1]
+        roundings = DATA_ROUNDINGS + 2 * len(terms) + pricing.MOST_STEPS  # each step adds a dual, or takes it off
+        error = rounding_error(roundings, np.abs(terms).sum() + count * of_batch)
         self.bound = max(self.bound, float((terms.sum() - error) / max(1.0, weight)))
         found = members[(least_costs < -COST_TOLERANCE) & members.any(axis=1)] > 0
         return -float(least_costs.sum()), self.jobs.columns(found).packed()

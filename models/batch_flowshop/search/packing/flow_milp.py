@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lotbench.basis import Basis
+from lotbench.exact import exact
 from lotbench.incumbent import Incumbent
 from lotbench.shops.batch_flowshop.kinds import Kinds
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
@@ -13,7 +16,7 @@ from lotbench.solvers import milp
 from lotbench.solvers.program import Vector
 
 MOST_ARCS = 20_000  # before the graph's reductions
-FIRST_NODES, GROWTH = 200, 4
+FIRST_NODES, GROWTH, CONFLICTS_PER_NODE = 200, 4, 10
 FEW_JOBS = 50  # as a rule, so few are proven before the first attempt
 
 
@@ -28,30 +31,53 @@ def is_small(kinds: Kinds) -> bool:
 
 
 def attempts(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
-    """A step is a solve from the incumbent, with more nodes than the one before."""
+    """A step is a solve from the incumbent, with more nodes than the one before.
+
+    HiGHS is quick to find the optimum. Once it has called one so, CP-SAT tries to prove that in whole numbers.
+    """
     from lotbench.models.batch_flowshop.formulations import arc_flow
     from lotbench.solvers.translation import translated
 
-    run, nodes = incumbent.run, FIRST_NODES
+    run = incumbent.run
     flow = arc_flow.build(shop.instance, run)
     translation = translated(flow.model, run)
     assert flow.encode is not None
+    ticks = translation.vector((flow.model.y[t], shop.grid.ticks(exact(p))) for t, p in flow.model.times.items())
 
     def offer(values: Vector) -> None:
-        is_better = float(translation.program.cost @ values) * flow.unit < shop.grid.unit * (incumbent.best.ticks - 0.5)
+        is_better = float(ticks @ values) < incumbent.best.ticks - 0.5
         if is_better and (solution := flow.decode(translation.value_of(values))) is not None:
             run.checked(solution)
             incumbent.offer(shop.encode(solution))
 
-    while True:
+    def seconds() -> float:
+        return math.inf if run.budget.iterations is not None else run.remaining() / 2
+
+    for nodes in _efforts():
         start = translation.vector(list(flow.encode(shop.solution(incumbent.best))))
-        seconds = math.inf if run.budget.iterations is not None else run.remaining() / 2
-        outcome = milp.optimise(translation.program, run, seconds=seconds, start=start, nodes=nodes)
+        outcome = milp.find(translation.program, run, seconds=seconds(), start=start, nodes=nodes)
         if outcome.values is not None:
             offer(outcome.values)
-        if math.isfinite(outcome.bound):
-            run.prove(milp.trusted(outcome.bound) * flow.unit, "arc-flow", Basis.SOLVER)
-        if outcome.finished:
-            return
-        nodes = min(GROWTH * nodes, 2**30)
         yield
+        if outcome.finished:
+            break
+
+    from lotbench.solvers import cpsat_program
+
+    # Without the makespan's own row, every variable counts jobs or batches.
+    flow.model.makespan.deactivate()
+    counts = translated(flow.model, run).program
+    counts = replace(counts, cost=ticks, integer=np.ones_like(counts.integer)).within(len(shop.instance.jobs))
+    prove = partial(incumbent.prove, source="arc-flow", basis=Basis.WHOLE_NUMBERS)
+    for nodes in _efforts():
+        limits = {"seconds": seconds(), "max_number_of_conflicts": CONFLICTS_PER_NODE * nodes}
+        if cpsat_program.minimise(counts, incumbent.best.ticks, run, offer, prove, **limits):
+            return
+        yield
+
+
+def _efforts() -> Iterator[int]:
+    nodes = FIRST_NODES
+    while True:
+        yield nodes
+        nodes = min(GROWTH * nodes, 2**30)

@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from lotbench.bounds.batch_flowshop.quick import dual_feasible_weightings
+from lotbench.exact import rounding_error
 from lotbench.kernel import Floats
 from lotbench.models.batch_flowshop.search.packing.knapsack import Knapsack
 from lotbench.models.batch_flowshop.search.restricted_master import Simplex
@@ -31,7 +32,6 @@ LONGEST_COST = 1000  # a longer time is scaled to this
 UNCOVERED_COST = 50  # of a job in no batch, in longest times
 NEW_COLUMNS, KEPT_PER_ROW = 200, 4
 ZERO = 1e-6
-ROUNDING = 1e-11  # of the magnitudes that a bound is summed from
 
 
 class Limits(NamedTuple):
@@ -157,7 +157,9 @@ class PatternLp:
         tolls = self._steps - np.diff(allowances, prepend=0)
         bound = (values - excess) @ demands + np.minimum(tolls * limits.least, tolls * limits.most).sum()
         sizes = np.abs(values) + excess + np.abs(allowances).max() + self.kinds.times[self.kinds.levels]
-        error = ROUNDING * float(sizes @ demands + np.abs(tolls) @ limits.most)
+        # A beam adds each job's price, and may take it off again.
+        roundings = 2 * int(demands.sum()) + len(demands) + 2 * len(tolls) + 8
+        error = rounding_error(roundings, float(sizes @ demands + np.abs(tolls) @ limits.most))
         return Prices(values - excess, tolls, float(bound) - error, error), excess
 
     def without_rebates(self, prices: Prices, limits: Limits) -> Prices:

@@ -11,6 +11,7 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
+from lotbench.exact import rounding_error
 from lotbench.kernel import as_ints, ints
 from lotbench.models.batch_flowshop.search.shared_batches import pricing
 from lotbench.models.batch_flowshop.search.shared_batches.branching import Brancher, Node
@@ -19,12 +20,13 @@ from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.jobs import Batches
 from lotbench.solvers import highs
+from lotbench.solvers.dual_bounds import DATA_ROUNDINGS, row_magnitudes
 from lotbench.solvers.program import Vector
 
 SMOOTHING = 0.7  # the weight of the best duals so far in those that are priced
 SOLVED_GAP, SMOOTHED_GAP = 1e-5, 0.002  # relative; within the second, the LP's own duals are priced
 COST_TOLERANCE = 1e-6
-ROUNDING = 1e-12  # of the sum of a bound's terms without their signs; it covers the floating-point error
+
 PRICING_STEPS = 20_000_000  # times measures, for one stage
 COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 100, 3  # beyond that, the dearest leave
 DUAL_SIMPLEX, PRIMAL_SIMPLEX, DEVEX = 1, 4, 1  # HiGHS's numbers
@@ -39,6 +41,7 @@ class Search:
         self._pricer = pricing.new_pricer(jobs.capacity, jobs.sizes[master.members], coarse, as_ints(master.ranks.T))
         shape = (len(frame.cost), len(frame.row_lower))
         self._transposed = sparse.csc_array((frame.values, frame.columns, frame.row_starts), shape=shape).tocsr()
+        self._row_magnitudes = row_magnitudes(frame)
         self._highs = highs.loaded(frame.relaxed(), presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
         # Dear variables that keep the LP feasible under any branching.
         rows = np.concatenate([master.job_rows, master.single_rows])
@@ -124,7 +127,12 @@ class Search:
             bound += pricer.least.sum() if stage == master.middle else pricer.least.min() - limit
             found = pricer.best[pricer.best[:, 0] > 0, : pricer.best[:, 0].max() + 1].tolist()
             columns += [Column(stage, tuple(sorted(row[1 : row[0] + 1]))) for row in found]
-        return float(bound - ROUNDING * (1 + np.abs(duals).sum()) * node.upper.max()), columns
+        # A batch's reduced cost takes each dual at most once, or times a processing time.
+        sizes, batches = np.abs(duals), len(master.members) + 2 * len(limits)
+        magnitude = float(sizes @ self._row_magnitudes + np.abs(frame.cost) @ frame.upper)
+        magnitude += batches * max(1, master.levels.max()) * sizes.sum()
+        roundings = DATA_ROUNDINGS + len(duals) + len(frame.cost) + batches
+        return float(bound - rounding_error(roundings, magnitude)), columns
 
     def _solve(self, node: Node, cutoff: int) -> Iterator[None]:
         """Raise the node's bound to its LP's value, or to the cutoff."""

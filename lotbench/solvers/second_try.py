@@ -1,0 +1,75 @@
+"""Has a MILP solver try its proof again without presolve, which now and then cuts off the optimum of a sound model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from enum import StrEnum
+
+from lotbench.errors import SolverFailure
+from lotbench.run import Run
+from lotbench.solvers import highs, other_solvers
+from lotbench.solvers.families import family_of
+from lotbench.solvers.native_options import Options
+from lotbench.solvers.program import Outcome, Program, Vector
+
+LEAST_NODES, NODES_PER_NODE = 2000, 3  # counted in nodes, so that the load on the machine changes nothing
+TOLERANCE = 1e-6
+
+WITHOUT_PRESOLVE: dict[str, Options] = {
+    "highs": {"presolve": "off"},
+    "gurobi": {"Presolve": 0},
+    "cplex": {"preprocessing.presolve": 0},
+    "xpress": {"presolve": 0},
+    "scip": {"presolving/maxrounds": 0, "presolving/maxrestarts": 0},
+    "cbc": {"presolve": "off", "preprocess": "off"},
+    "glpk": {"nointopt": "", "nopresol": ""},
+}
+
+
+class SecondTry(StrEnum):
+    """What became of a solver's proof. A result has it as `details["second_try"]`."""
+
+    CONFIRMED = "confirmed"
+    OVERTURNED = "overturned"
+    UNFINISHED = "unfinished"
+
+
+def try_again(
+    program: Program, first: Outcome, run: Run, seconds: float, is_enough: Callable[[float], bool]
+) -> tuple[SecondTry, Outcome]:
+    """Returns the verdict, and the outcome that stands. The second try ends as soon as its bound `is_enough`.
+
+    It runs without the user's options, which may be what led the first astray, and with another seed.
+    """
+    if (options := WITHOUT_PRESOLVE.get(family_of(run.budget.solver))) is None or run.over():
+        return SecondTry.UNFINISHED, first
+    proven = first.bound if first.values is None else first.bound - TOLERANCE * max(1, abs(first.bound))
+    second, has_reached = Outcome(False, None, -math.inf), False
+
+    def is_better(values: Vector | None) -> bool:
+        return values is not None and program.cost_of(values) < proven
+
+    with run.aside(run.instance, min(seconds, run.remaining())) as turn:
+
+        def watch(bound: float) -> None:
+            nonlocal has_reached
+            if has_reached := has_reached or bound >= proven or is_enough(bound):
+                turn.stop("proof")
+
+        turn.budget = replace(turn.budget, seed=turn.budget.seed + 1, solver_options=options, solver_log=False)
+        nodes = None if first.nodes is None else LEAST_NODES + NODES_PER_NODE * first.nodes
+        try:
+            second = other_solvers.optimise(
+                program, turn, threads=turn.budget.threads, start=first.values, on_bound=watch, nodes=nodes
+            )
+        except SolverFailure:
+            return SecondTry.UNFINISHED, first
+    # With its integers rounded, so that it owes nothing to the tolerance on a big M.
+    if (
+        second.values is not None
+        and is_better(second.values)
+        and is_better(highs.completed(program, second.values, run))
+    ):
+        return SecondTry.OVERTURNED, replace(second, nodes=first.nodes)
+    is_confirmed = second.finished or has_reached or second.bound >= proven
+    return SecondTry.CONFIRMED if is_confirmed else SecondTry.UNFINISHED, first
