@@ -55,7 +55,9 @@ def seeds(options: argparse.Namespace, design: int, default_count: int) -> range
 
 
 def solve(instance: Any, method: str = "auto", time_limit: float = 10, **settings: Any) -> lotbench.Result:
-    return lotbench.solve(instance, method, time_limit, **{"threads": THREADS, **settings})
+    result = lotbench.solve(instance, method, time_limit, **{"threads": THREADS, **settings})
+    assert not any(warning.startswith("WRONG") for warning in result.warnings), result.warnings
+    return result
 
 
 def solve_alone(instance: Any, method: str = "auto", time_limit: float = 10) -> dict[str, Any]:
@@ -131,8 +133,11 @@ def pyjobshop(options: argparse.Namespace, instance: Any, seconds: float) -> dic
 
 
 def keep_schedules(folder: str, results: dict[str, lotbench.Result], key: str) -> None:
-    """Below benchmarks/schedules, with their bounds. `key` is the part of a solution that says all."""
+    """Below benchmarks/schedules, with their bounds, unless one there is as good. `key` is the part that says all."""
     (path := Path(__file__).parent / "schedules" / folder).mkdir(exist_ok=True)
     for name, result in results.items():
         kept = {each: result.to_dict()[each] for each in KEPT} | {"solution": {key: result.solution[key]}}
-        (path / f"{name}.json").write_text(json.dumps(kept) + "\n")
+        file = path / f"{name}.json"
+        stored = json.loads(file.read_text()) if file.exists() else {"objective": math.inf, "bound": -math.inf}
+        if (kept["objective"], -kept["bound"]) < (stored["objective"], -stored["bound"]):
+            file.write_text(json.dumps(kept) + "\n")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -79,69 +79,78 @@ def optimise(
 ) -> Outcome:
     """Solve a method's own model with the budget's solver, options and threads. A proof is tried a second time."""
     safe, deadline = _conditioned_for_solver(program, run, needs_bound), run.elapsed() + seconds
-    may_prove = needs_bound and run.believes_solver and not safe.doubt
-    outcome, best, highest = Outcome(False, None, -math.inf), None, -math.inf
-
-    def offer(values: Vector) -> None:
-        nonlocal best
-        callbacks.solution(safe.original_values(best := values))
-
-    def prove(bound: float) -> None:
-        nonlocal highest
-        highest = max(highest, bound)
-        callbacks.bound(safe.original_bound(bound), bound / safe.scale)
-
-    def is_proof(bound: float) -> bool:
-        return may_prove and callbacks.is_proof(safe.original_bound(bound))
-
-    with run.doubting_proofs(), run.aside(run.instance, min(seconds, run.remaining())) as turn:
-
-        def until_proof(callback: Callable[[Any], None]) -> Callable[[Any], None]:
-            def call(news: Any) -> None:
-                callback(news)
-                if is_proof(highest):
-                    turn.stop("proof")
-
-            return call
-
-        try:
-            outcome = other_solvers.optimise(
-                safe.program,
-                turn,
-                threads=run.budget.threads,
-                start=start,
-                nodes=nodes,
-                on_solution=until_proof(offer),
-                on_bound=until_proof(prove),
-            )
-        except SolverFailure as failure:
-            _require_bounded(safe.program, run)
-            if run.objective is None:
-                raise
-            run.warn(f"A MILP failed, and the run went on without it: {failure}.")
-        if outcome.values is not None:
-            offer(outcome.values)
-        elif outcome.finished:
-            _require_bounded(safe.program, run)
-        if turn.stopped_by == "time-limit" and deadline >= run.budget.time_limit:
-            run.stop("time-limit")
-        prove(outcome.bound)
-        # A proof by one of our own bounds has ended the run, and needs no second try.
-        if may_prove and (outcome.finished or is_proof(highest)) and not (run.over() and run.stopped_by == "proof"):
-            began, run.details["second_try"] = run.elapsed(), str(SecondTry.UNFINISHED)
-            first = replace(outcome, values=best, bound=highest)
-            verdict, outcome = try_again(safe.program, first, run, deadline - began, is_proof)
-            run.details["second_try"], outcome = (
-                str(verdict),
-                replace(outcome, seconds_confirming=run.elapsed() - began),
-            )
-            if verdict is SecondTry.OVERTURNED and outcome.values is not None:
-                run.warn("The solver's first proof was wrong: a second try without presolve found a better solution.")
-                callbacks.withdraw()
-                offer(outcome.values)
-                prove(outcome.bound)
+    solve = _Solve(safe, run, callbacks, may_prove=needs_bound and run.believes_solver and not safe.doubt)
+    with run.doubting_proofs():
+        outcome = solve.first_try(deadline, start, nodes)
+        is_proven_by_us = run.over() and run.stopped_by == "proof"
+        if solve.may_prove and (outcome.finished or solve.is_proof(outcome.bound)) and not is_proven_by_us:
+            outcome = solve.second_try(outcome, deadline)
     is_finished = outcome.finished and (outcome.values is not None or not safe.doubt)
     return replace(_without_bound(safe, outcome), finished=is_finished)
+
+
+class _Solve:
+    """The tries at one conditioned program. Their outcomes are in its terms."""
+
+    def __init__(self, safe: Conditioned, run: Run, callbacks: Callbacks, may_prove: bool) -> None:
+        self._safe, self._run, self._callbacks, self.may_prove = safe, run, callbacks, may_prove
+        self._so_far = Outcome(False, None, -math.inf)
+
+    def is_proof(self, bound: float) -> bool:
+        return self.may_prove and self._callbacks.is_proof(self._safe.original_bound(bound))
+
+    def first_try(self, deadline: float, start: Vector | None, nodes: int | None) -> Outcome:
+        """It ends as soon as its bound closes the run's gap, which may be before the solver sees that."""
+        run, program = self._run, self._safe.program
+        with run.aside(run.instance, min(deadline - run.elapsed(), run.remaining())) as turn:
+
+            def hear(values: Vector | None = None, bound: float = -math.inf) -> None:
+                self._pass_on(values, bound)
+                if self.is_proof(self._so_far.bound):
+                    turn.stop("proof")
+
+            try:
+                outcome = other_solvers.optimise(
+                    program,
+                    turn,
+                    threads=run.budget.threads,
+                    start=start,
+                    nodes=nodes,
+                    on_solution=hear,
+                    on_bound=lambda bound: hear(bound=bound),
+                )
+            except SolverFailure as failure:
+                _require_bounded(program, run)
+                if run.objective is None:
+                    raise
+                run.warn(f"A MILP failed, and the run went on without it: {failure}.")
+                return Outcome(False, None, -math.inf)
+            if outcome.finished and outcome.values is None:
+                _require_bounded(program, run)
+            self._pass_on(outcome.values, outcome.bound)
+            self._so_far = replace(outcome, values=self._so_far.values, bound=self._so_far.bound)
+        if turn.stopped_by == "time-limit" and deadline >= run.budget.time_limit:
+            run.stop("time-limit")
+        return self._so_far
+
+    def second_try(self, first: Outcome, deadline: float) -> Outcome:
+        run, began = self._run, self._run.elapsed()
+        run.details["second_try"] = str(SecondTry.UNFINISHED)  # which stands if the solver never returns
+        verdict, outcome = try_again(self._safe.program, first, run, deadline - began, self.is_proof)
+        run.details["second_try"] = str(verdict)
+        if verdict is SecondTry.OVERTURNED:
+            run.warn("The solver's first proof was wrong: a second try without presolve found a better solution.")
+            self._callbacks.withdraw()
+            self._pass_on(outcome.values, outcome.bound)
+        return replace(outcome, seconds_confirming=run.elapsed() - began)
+
+    def _pass_on(self, values: Vector | None, bound: float) -> None:
+        if values is not None:
+            self._so_far = replace(self._so_far, values=values)
+            self._callbacks.solution(self._safe.original_values(values))
+        if bound > -math.inf:
+            self._so_far = replace(self._so_far, bound=max(bound, self._so_far.bound))
+            self._callbacks.bound(self._safe.original_bound(bound), bound / self._safe.scale)
 
 
 def optimise_part(
