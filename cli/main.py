@@ -75,6 +75,10 @@ def run(arguments: Sequence[str]) -> int:
         return signals.INTERRUPTED
     except OSError as error:  # such as a full disk under a temporary file, or a working folder that is gone
         return _fail(": ".join(str(part) for part in (error.filename, error.strerror or error) if part), BAD_INPUT)
+    except ImportError:
+        if not signals.exit_code(0):  # else a native library has turned the signal's exception into this one
+            raise
+        return signals.INTERRUPTED
     finally:
         logging.root.removeHandler(handler)
         logger.setLevel(level)

@@ -7,7 +7,7 @@ from typing import Any
 
 from lotbench.checking import bare_solution
 from lotbench.errors import InputError, shown
-from lotbench.formats.output import CHART_SUFFIXES, require_writable
+from lotbench.formats.output import CHART_SUFFIXES, note_input, require_writable
 from lotbench.formats.solution_files import solution_in_file
 from lotbench.instances import read
 from lotbench.notes import note
@@ -144,6 +144,10 @@ def read_solution(path: str, instance: Instance, options: Namespace) -> Solution
     data = solution_in_file(instance, path, options.encoding, options.decimal)
     if isinstance(data, Mapping) and "instance_hash" in data and data["instance_hash"] != instance.content_hash():
         note("This result was made for another instance, or with other instance options such as --sublots.")
+    if isinstance(data, Mapping) and isinstance(model := data.get("model"), Mapping) and model.get("own_objective"):
+        note(
+            f"This result has an objective of its own, {shown(model.get('objective'))}. What follows is the instance's."
+        )
     try:
         return bare_solution(instance, data)
     except InputError as error:
@@ -151,7 +155,10 @@ def read_solution(path: str, instance: Instance, options: Namespace) -> Solution
 
 
 def load_users_code(method: str, parameters: Mapping[str, Any]) -> None:
-    """The method's file and that of its `model`, so that they are known as inputs before the work."""
+    """The method's file, that of its `model`, and any that a parameter names are known as inputs before the work."""
+    for value in parameters.values():
+        if isinstance(value, str):
+            note_input(value)
     for name in (method,) if names_a_function(method) else (parameters.get("model"),):
         if isinstance(name, str) and names_a_function(name):
             load_function(name)

@@ -54,12 +54,13 @@ def sweep(
 def with_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """For each sizing, `best` marks the fewest sublots that reach its least objective.
 
-    It is `best_proven` if the bounds show that no other count in the sweep can do better.
+    It is `best_proven` if the bounds show that no other count in the sweep can do better. A replaced objective may
+    be one to maximise, so it has no best.
     """
     marked = [row | {"best": False, "best_proven": False} for row in rows]
     for sizing in {row["sizing"] for row in rows}:
         runs = [row for row in marked if row["sizing"] == sizing]
-        if solved := [row for row in runs if row["objective"] is not None]:
+        if solved := [row for row in runs if row["objective"] is not None and "own_objective" not in row]:
             least = min(row["objective"] for row in solved)
             best = next(row for row in solved if _is_at_most(row["objective"], least))
             floors = [row["objective"] if row["status"] == "optimal" else row["bound"] for row in runs]

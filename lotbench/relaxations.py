@@ -7,8 +7,10 @@ from lotbench import compile_clock
 from lotbench.bounding import timed_bounds
 from lotbench.errors import InputError
 from lotbench.exact import Exact, exact, plain
+from lotbench.formats.words import figure_text
 from lotbench.notes import note
 from lotbench.parameters import TIME_LIMIT
+from lotbench.plugins.built_models import has_own_objective
 from lotbench.plugins.functions import blaming
 from lotbench.plugins.resolving import MethodLike, formulation_for, method_for
 from lotbench.problems.base import Instance
@@ -56,6 +58,10 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
         if method.is_users:
             matrices = translation.translated(formulation.model, run)
             value = pyomo_adapter.relaxation_value(matrices, float(formulation.unit), run)
+            if has_own_objective(formulation):
+                raise InputError(
+                    f"its objective is replaced, so its LP, {figure_text(value)}, is no bound on the instance"
+                )
             values.extend([] if value is None else [exact(value)])
         elif (safe := pyomo_adapter.relaxation_bound(formulation, run)) is not None:
             whole = rounded_up(safe, run.step)  # where that only undoes the safety margin

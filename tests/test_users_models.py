@@ -1,10 +1,13 @@
 """A user's model is solved as it is written, and is shown with its own objective."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from ortools.sat.python import cp_model
 
 import lotbench
 from lotbench.result import summary
@@ -148,4 +151,63 @@ def test_compare_and_sweep_never_rank_a_replaced_objective(cli, tmp_path):
     assert [own[key] for key in ("own_objective", "objective", "rdi", "gap_to_best_bound")] == [16, None, None, None]
     assert (other["status"], other["rdi"]) == ("optimal", 0)
     assert "16 (own objective)" in cli("compare", *arguments).out
-    assert "model's objective 16" in cli("sweep", *arguments, "--sublots", "1", "--sizing", "equal").out
+    (row,) = cli("sweep", *arguments, "--sublots", "1", "--sizing", "equal", "--json").json
+    assert [row[key] for key in ("objective", "bound", "own_objective", "best")] == [16, None, True, False]
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e-9, 1e-12])
+def test_an_objective_of_small_coefficients_is_minimised(factor):
+    model = small_model()
+    model.objective.expr = factor * model.objective.expr
+    assert [solved(model).model[key] for key in ("status", "objective")] == [
+        "optimal",
+        pytest.approx(4 * factor, abs=0, rel=1e-6),
+    ]
+    model = cp_model.CpModel()
+    x, y, z = (model.new_int_var(0, 20, name) for name in "xyz")
+    model.add(3 * x + 5 * y + 7 * z >= 31)
+    model.minimize(factor * (4 * x + 6 * y + 9 * z))
+    assert [solved(model).model[key] for key in ("status", "objective")] == [
+        "optimal",
+        pytest.approx(38 * factor, abs=0, rel=1e-6),
+    ]
+
+
+def test_a_tiny_reward_without_a_limit_is_unbounded_for_the_heuristics_too():
+    model = small_model()
+    model.z = pyo.Var(bounds=(0, None))
+    model.objective.expr -= 1e-9 * model.z
+    assert solved(model).model["status"] == "unbounded"
+    assert "unbounded" in lotbench.solve(SHOP, "lns", model=lotbench.Formulation(model, lambda value: None)).message
+
+
+def test_a_replaced_objective_is_not_scaled_as_a_time_and_gives_no_bound():
+    model = lotbench.build_model(SHOP, "cp")
+    model.minimize(model.new_int_var(2, 5, "count"))
+    assert model.objective_unit > 1 and lotbench.solve(SHOP, model).model["objective"] == 2
+    with pytest.raises(lotbench.InputError, match="no bound on the instance"):
+        lotbench.lower_bounds(EASY, model=shortest)
+
+
+def test_the_import_of_pyomo_is_not_charged_to_a_function_that_builds_a_model():
+    script = """
+import sys, lotbench
+from lotbench import compile_clock
+paused = []
+sys.addaudithook(lambda event, of: event == "import" and "pyomo" in of[0] and paused.append(compile_clock._depth > 0))
+lotbench.solve(lotbench.read("example:liao-1"), lambda shop: lotbench.build_model(shop, "liao"), threads=1)
+assert len(paused) > 100 and all(paused)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_file_that_a_setting_names_is_an_input(cli, tmp_path):
+    (tmp_path / "mine.py").write_text("def read(shop, file): return int(open(file).read())")
+    (tmp_path / "bound.json").write_text("7")
+    refused = cli("solve", "example:liao-1", "-m", "mine.py:read", "--set", "file=bound.json", "-o", "bound.json")
+    assert (refused.code, (tmp_path / "bound.json").read_text()) == (2, "7")
+    method = {"name": "mine.py:read", "settings": {"file": "bound.json"}}
+    for bound in (7, 8):
+        (tmp_path / "bound.json").write_text(str(bound))
+        lotbench.run_study({"instances": [{"names": ["example:liao-1"]}], "methods": [method]}, "out", jobs=1)
+        assert lotbench.study_results("out")["claimed_bound"].tolist() == [bound]

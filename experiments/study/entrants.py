@@ -1,6 +1,7 @@
 """A study's methods and bounds, each with one choice of its settings."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
@@ -64,7 +65,7 @@ def entrants_of(block: Contender, study: Study, brief: Quick | None, folder: Pat
             " ".join(filter(None, [title, words])),
             {"budget": budget, "settings": json.loads(json.dumps(settings, default=str))},
             seeds,
-            [folder / name for name in block.needs],
+            [folder / name for name in [*block.needs, *_files_among(settings, folder)]],
             block.where_it_applies,
         )
         if (name := model or block.name) is None:
@@ -80,6 +81,11 @@ def entrants_of(block: Contender, study: Study, brief: Quick | None, folder: Pat
         if model is not None:
             entrant.content["relaxed"] = True
         yield entrant
+
+
+def _files_among(settings: dict[str, Any], folder: Path) -> list[str]:
+    """A setting that names a file is taken for an input, so that a change to the file makes the runs again."""
+    return [value for value in settings.values() if isinstance(value, str) and os.path.isfile(folder / value)]
 
 
 def _add_program(entrant: Entrant, command: Sequence[str], folder: Path) -> None:

@@ -23,6 +23,7 @@ class RestrictedMilp:
     def __init__(self, model: Any, run: Run) -> None:
         self.model, self.run, self.translation = model, run, translated(model, run)
         self.program = program = self.translation.program
+        milp.require_bounded(program, run)
         # Other solvers would need a second process, and perhaps a second licence. They get the threads instead.
         self.solves_side_by_side = family_of(run.budget.solver) == "highs"
         is_used = (np.bincount(program.columns, minlength=len(program.cost)) > 0) | (program.cost != 0)
@@ -82,7 +83,7 @@ class RestrictedMilp:
         return None if values is None else Point(values, self.program.cost_of(values))
 
     def stated_objective(self, point: Point) -> float:
-        return self.translation.sense * point.objective
+        return float(self.translation.factor) * point.objective
 
     def completed(self, assignments: Iterable[tuple[Any, float]], effort: Effort) -> Step:
         """`encode` may leave out integers that only follow, such as a makespan; they are freed if 0 does not do."""

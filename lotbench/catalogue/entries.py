@@ -1,11 +1,14 @@
 """The kinds of entry in the catalogue. Each names its code by import path and loads it on use."""
 
+import sys
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, Literal
 
+from lotbench import compile_clock
 from lotbench.basis import Basis
 from lotbench.catalogue.parts import Parts, TableForm
 from lotbench.errors import InputError, unknown
@@ -17,7 +20,8 @@ from lotbench.problems.base import Instance
 def load(path: str) -> Any:
     """The object at "module:name", below `lotbench`."""
     module, name = path.split(":")
-    return getattr(import_module(f"lotbench.{module}"), name)
+    with nullcontext() if f"lotbench.{module}" in sys.modules else compile_clock.running():
+        return getattr(import_module(f"lotbench.{module}"), name)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -89,10 +89,11 @@ def _rebuilt(model: Any, origin: _Origin, run: Run) -> Rebuilt:
         from lotbench.solvers.translation import translated
 
         digest = digest_of(translated(model, run).program)
-    is_changed = digest != origin.digest
-    groups = built.groups and [[counterpart(variable) for variable in group] for group in built.groups]
     is_own = _objective_of(model) != origin.objective
-    return Rebuilt(model, decode, encode, built.unit, groups=groups, is_changed=is_changed, has_own_objective=is_own)
+    is_changed = is_own or digest != origin.digest
+    groups = built.groups and [[counterpart(variable) for variable in group] for group in built.groups]
+    unit = Fraction(1) if is_own else built.unit  # another objective need not count time
+    return Rebuilt(model, decode, encode, unit, groups=groups, is_changed=is_changed, has_own_objective=is_own)
 
 
 def _objective_of(model: Any) -> object:

@@ -1,5 +1,8 @@
 """Which solver a method runs on, and whether it takes what the budget asks of it. Imports no solver until then."""
 
+from types import ModuleType
+
+from lotbench import compile_clock
 from lotbench.catalogue.entries import Method
 from lotbench.run import Budget, Run
 from lotbench.solvers import option_rules
@@ -42,21 +45,26 @@ def weigh_options(family: str, run: Run) -> None:
 def ready_for(formulation: Formulation, run: Run) -> None:
     """For a model that is known only once the run has begun."""
     family = "cp-sat" if is_cpsat(formulation.model) else family_of(run.budget.solver)
-    make_ready(family, run.budget)
+    with compile_clock.running():
+        make_ready(family, run.budget)
+        _adapter(formulation)
     weigh_options(family, run)
 
 
 def solve_for(audience: Audience, formulation: Formulation, run: Run) -> None:
     """Solve a model of either kind under the run's budget, from its start solution."""
     ready_for(formulation, run)
+    _adapter(formulation).solve_for(audience, formulation, run, run.start)
+
+
+def _adapter(formulation: Formulation) -> ModuleType:
     if is_cpsat(formulation.model):
         from lotbench.solvers import cpsat_adapter
 
-        cpsat_adapter.solve_for(audience, formulation, run, run.start)
-    else:
-        from lotbench.solvers import pyomo_adapter
+        return cpsat_adapter
+    from lotbench.solvers import pyomo_adapter
 
-        pyomo_adapter.solve_for(audience, formulation, run, run.start)
+    return pyomo_adapter
 
 
 def versions(name: str) -> dict[str, str]:

@@ -15,7 +15,7 @@ SMALLEST = 1e-4  # a smaller coefficient leaves its row
 COMFORTABLE = 1e-2  # what scaling lifts the smallest coefficient to
 LARGEST = 1e7  # scaling lifts no term above this
 UNSAFE = 1e9  # from here on, the rounding error of a term exceeds the solvers' tolerance
-SMALLEST_COST = 1e-6
+SMALLEST_COST, LARGEST_COST = 1e-6, 1e6
 DUAL_TOLERANCE = 1e-7
 LOPSIDED = 1e5  # between the coefficients of one variable
 FEW_STEPS = 1000  # the tolerance, over so many steps of integer variables, never costs a proof
@@ -52,6 +52,14 @@ def conditioned(program: Program) -> Conditioned:
     return Conditioned(relaxed, scale, DUAL_TOLERANCE * steps, unsafe_range(relaxed, lower, upper))
 
 
+def objective_scale(cost: Vector) -> float:
+    """A power of two that lifts an objective's smallest coefficient to about 1, as far as the largest leaves room."""
+    sizes = np.abs(cost[cost != 0])
+    if sizes.min(initial=1) >= COMFORTABLE:
+        return 1.0
+    return 2.0 ** math.floor(math.log2(max(1, min(1 / sizes.min(), LARGEST_COST / sizes.max()))))
+
+
 def lopsided_terms(program: Program) -> float:
     """The most that those terms add up to which are dwarfed by another of the same integer variable.
 
@@ -74,6 +82,8 @@ def unsafe_range(program: Program, lower: Vector | None = None, upper: Vector | 
     smallest, largest = sizes.min(initial=1), _row_magnitudes(program, lower, upper).max(initial=1)
     if smallest < SMALLEST or largest >= UNSAFE:
         return f"the model's numbers range from {smallest:.0e} to {largest:.0e}, too wide for a solver's tolerances"
+    if (cheapest := np.abs(program.cost[(program.cost != 0) & (lower < upper)]).min(initial=1)) < SMALLEST_COST:
+        return f"the objective has a coefficient of {cheapest:.0e}, too small for a solver's tolerances"
     return None
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from ortools.sat.python import cp_model
 
 from lotbench.accounts import ModelAccount
@@ -17,6 +18,7 @@ from lotbench.problems.base import Solution
 from lotbench.run import Run
 from lotbench.solvers import cpsat_options
 from lotbench.solvers.audience import Audience, Believing, Bookkeeper
+from lotbench.solvers.conditioning import objective_scale
 from lotbench.solvers.formulation import Formulation, ValueOf
 
 # From about 2**32 on, the part of the presolve that looks for rows within rows can cut off the optimum (CP-SAT 9.15).
@@ -56,7 +58,9 @@ def solve_for(
         model.clear_hints()
         for variable, value in formulation.encode(hint):
             model.add_hint(variable, int(value))
-    books = Bookkeeper(run, audience, float(formulation.unit))
+    model, scale = _with_objective_lifted(model)
+    unit = formulation.unit / Fraction(scale)
+    books = Bookkeeper(run, audience, float(unit))
     if books.account is run.model:
         measure(model, books.account)
     # Its bound is a whole number, and exact, unless a user's objective has real coefficients.
@@ -66,7 +70,7 @@ def solve_for(
         books.proved(bound)
         if math.isfinite(bound) and minimises:
             exact_bound = Fraction(round(bound) if is_whole else bound)
-            audience.bound(exact_bound * formulation.unit, Basis.WHOLE_NUMBERS if is_whole else Basis.SOLVER)
+            audience.bound(exact_bound * unit, Basis.WHOLE_NUMBERS if is_whole else Basis.SOLVER)
 
     conflicts = run.budget.iterations
     limits: dict[str, Any] = {} if conflicts is None else {"max_number_of_conflicts": conflicts}
@@ -111,6 +115,7 @@ def search(
         "num_workers": threads,
         "random_seed": run.budget.seed % 2**31,
         "catch_sigint_signal": False,  # it would take Ctrl-C away from Python for good
+        "absolute_gap_limit": 0,
         "log_search_progress": run.budget.solver_log,
         "log_to_stdout": False,
     }
@@ -120,7 +125,7 @@ def search(
     if solver.parameters.log_search_progress:
         solver.log_callback = lambda line: print(line, file=sys.stderr)
     solver.best_bound_callback = on_bound
-    listener, ended = _Listener(on_solution, books), threading.Event()
+    listener, ended = _Listener(model, on_solution, books), threading.Event()
 
     def watch() -> None:
         while not ended.wait(0.02):
@@ -152,6 +157,20 @@ def measure(model: Any, account: ModelAccount) -> None:
     account.nonzeros = sum(len(_MENTION.findall(str(constraint))) for constraint in model.proto.constraints)
 
 
+def _with_objective_lifted(model: Any) -> tuple[Any, float]:
+    """CP-SAT rounds real coefficients to about 1e-6, however small they are. Returns a copy, and the scale."""
+    if not model.proto.has_floating_point_objective():
+        return model, 1
+    costs = np.array(list(model.proto.floating_point_objective.coeffs), float)
+    if (scale := objective_scale(costs)) == 1:
+        return model, 1
+    objective = (model := model.clone()).proto.floating_point_objective
+    objective.coeffs.clear()
+    objective.coeffs.extend((costs * scale).tolist())
+    objective.offset *= scale
+    return model, scale
+
+
 def _minimises(model: Any) -> bool:
     if model.proto.has_floating_point_objective():
         return not model.proto.floating_point_objective.maximize
@@ -159,15 +178,25 @@ def _minimises(model: Any) -> bool:
 
 
 class _Listener(cp_model.CpSolverSolutionCallback):
-    def __init__(self, on_solution: Callable[[ValueOf], None], books: Bookkeeper | None) -> None:
+    def __init__(self, model: Any, on_solution: Callable[[ValueOf], None], books: Bookkeeper | None) -> None:
         super().__init__()
         self._on_solution, self._books = on_solution, books
         self.failure: BaseException | None = None
+        self._real = model.proto.floating_point_objective if model.proto.has_floating_point_objective() else None
+
+    def _objective(self) -> float:
+        """From real coefficients as they are written, not as CP-SAT has rounded them."""
+        if self._real is None:
+            return float(self.objective_value)
+        values = self.response_proto.solution
+        return self._real.offset + sum(
+            cost * values[at] for at, cost in zip(self._real.vars, self._real.coeffs, strict=True)
+        )
 
     def on_solution_callback(self) -> None:
         try:
             if self._books is not None:
-                self._books.found(self.objective_value)
+                self._books.found(self._objective())
             self._on_solution(self.value)
         except BaseException as error:  # must not unwind through the solver
             self.failure = error

@@ -11,6 +11,7 @@ import numpy as np
 from lotbench.errors import SolverFailure, Unbounded
 from lotbench.run import Run
 from lotbench.solvers import highs, other_solvers
+from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.conditioning import Conditioned, conditioned, lopsided_terms
 from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
@@ -79,7 +80,7 @@ def optimise(
 ) -> Outcome:
     """Solve a method's own model with the budget's solver, options and threads. A proof is tried a second time."""
     safe, deadline = _conditioned_for_solver(program, run, needs_bound), run.elapsed() + seconds
-    solve = _Solve(safe, run, callbacks, may_prove=needs_bound and run.believes_solver and not safe.doubt)
+    solve = _Solve(program, safe, run, callbacks, may_prove=needs_bound and run.believes_solver and not safe.doubt)
     with run.doubting_proofs():
         outcome = solve.first_try(deadline, start, nodes)
         is_proven_by_us = run.over() and run.stopped_by == "proof"
@@ -92,8 +93,9 @@ def optimise(
 class _Solve:
     """The tries at one conditioned program. Their outcomes are in its terms."""
 
-    def __init__(self, safe: Conditioned, run: Run, callbacks: Callbacks, may_prove: bool) -> None:
-        self._safe, self._run, self._callbacks, self.may_prove = safe, run, callbacks, may_prove
+    def __init__(self, program: Program, safe: Conditioned, run: Run, callbacks: Callbacks, may_prove: bool) -> None:
+        self._program, self._safe, self._run, self._callbacks = program, safe, run, callbacks
+        self.may_prove = may_prove
         self._so_far = Outcome(False, None, -math.inf)
 
     def is_proof(self, bound: float) -> bool:
@@ -120,13 +122,13 @@ class _Solve:
                     on_bound=lambda bound: hear(bound=bound),
                 )
             except SolverFailure as failure:
-                _require_bounded(program, run)
+                require_bounded(program, run)
                 if run.objective is None:
                     raise
                 run.warn(f"A MILP failed, and the run went on without it: {failure}.")
                 return Outcome(False, None, -math.inf)
-            if outcome.finished and outcome.values is None:
-                _require_bounded(program, run)
+            if not outcome.finished or outcome.values is None:
+                require_bounded(program, run)
             self._pass_on(outcome.values, outcome.bound)
             self._so_far = replace(outcome, values=self._so_far.values, bound=self._so_far.bound)
         if turn.stopped_by == "time-limit" and deadline >= run.budget.time_limit:
@@ -136,13 +138,17 @@ class _Solve:
     def second_try(self, first: Outcome, deadline: float) -> Outcome:
         run, began = self._run, self._run.elapsed()
         run.details["second_try"] = str(SecondTry.UNFINISHED)  # which stands if the solver never returns
-        verdict, outcome = try_again(self._safe.program, first, run, deadline - began, self.is_proof)
+        verdict, outcome = try_again(self._safe.program, first, run, deadline - began, self.is_proof, self._true_cost)
         run.details["second_try"] = str(verdict)
         if verdict is SecondTry.OVERTURNED:
             run.warn("The solver's first proof was wrong: a second try without presolve found a better solution.")
             self._callbacks.withdraw()
             self._pass_on(outcome.values, outcome.bound)
         return replace(outcome, seconds_confirming=run.elapsed() - began)
+
+    def _true_cost(self, values: Vector) -> float:
+        clean = cleaned(self._program, self._safe.original_values(values), self._run)
+        return math.inf if clean is None else self._program.cost_of(clean) * self._safe.scale
 
     def _pass_on(self, values: Vector | None, bound: float) -> None:
         if values is not None:
@@ -198,9 +204,9 @@ def _conditioned_for_solver(program: Program, run: Run, needs_bound: bool) -> Co
     return safe
 
 
-def _require_bounded(program: Program, run: Run) -> None:
+def require_bounded(program: Program, run: Run) -> None:
     """Solvers say "infeasible or unbounded". A MILP is unbounded if it has a solution, and its LP has no optimum."""
-    if not np.isinf(np.where(program.cost > 0, program.lower, program.upper)[program.cost != 0]).any():
+    if run.over() or not np.isinf(np.where(program.cost > 0, program.lower, program.upper)[program.cost != 0]).any():
         return
     if highs.execute(highs.loaded(program.relaxed(), presolve="off"), run.remaining()) != highs.Status.kUnbounded:
         return

@@ -78,7 +78,7 @@ def solve_for(
         )
     except Unbounded:
         callbacks.withdraw()
-        callbacks.books.account.status = "unbounded"
+        callbacks.books.account.status, callbacks.books.account.objective = "unbounded", None
         raise
     is_infeasible = outcome.finished and outcome.values is None
     callbacks.books.ended(outcome.finished, is_infeasible, outcome.nodes, outcome.seconds_confirming)
@@ -105,17 +105,17 @@ def branch_and_bound(formulation: Formulation, run: Run, source: str | None, sec
             run.prove(bound, source, Basis.FLOATING_POINT)
 
     assert formulation.horizon is not None
-    valuation = Valuation(formulation.unit, run.step, lambda: run.objective)
+    valuation = Valuation(translation.factor * formulation.unit, run.step, lambda: run.objective)
     tree = BranchAndBound(translation.program, formulation.horizon, valuation, run, offer)
     return tree.search(deadline - run.elapsed(), on_bound=prove)
 
 
 def relaxation_bound(formulation: Formulation, run: Run) -> Fraction | None:
     """The LP relaxation of one of our models, worked out from the duals; None if it was not solved."""
-    program = translated(formulation.model, run).program
+    program, _, factor = translated(formulation.model, run)
     assert formulation.horizon is not None
     bound = lp.solve(program, run, formulation.horizon).bound
-    return Fraction(bound) * formulation.unit if math.isfinite(bound) else None
+    return Fraction(bound) * factor * formulation.unit if math.isfinite(bound) else None
 
 
 def prove_relaxation(formulation: Formulation, run: Run, source: str) -> None:
@@ -129,7 +129,7 @@ def relaxation_value(translation: Translation, unit: float, run: Run) -> float |
     outcome = milp.find(program.relaxed(), run)
     if not outcome.finished or outcome.values is None:
         return None
-    return tidy(translation.sense * unit * program.cost_of(outcome.values))
+    return tidy(float(translation.factor) * unit * program.cost_of(outcome.values))
 
 
 def note_unsafe_range(program: Program) -> None:
@@ -143,7 +143,9 @@ class _Callbacks:
 
     def __init__(self, audience: Audience, translation: Translation, formulation: Formulation, run: Run) -> None:
         self._audience, self._translation, self._run = audience, translation, run
-        self._unit = translation.sense * Fraction(formulation.unit)  # negative if the instance's objective is maximised
+        self._unit = translation.factor * Fraction(
+            formulation.unit
+        )  # negative if the instance's objective is maximised
         self._least = math.inf  # of the solutions passed on
         self.is_spoilt = False  # whether the solver's latest solution was worth less than it said
         self.books = Bookkeeper(run, audience, float(self._unit))
@@ -168,7 +170,7 @@ class _Callbacks:
             self._audience.solution(self._translation.value_of(clean))
 
     def bound(self, bound: float, raw: float) -> None:
-        self.books.proved(raw)
+        self.books.proved(raw if bound > -math.inf else bound)  # one that is withheld is withheld here too
         if math.isfinite(bound) and self._unit > 0:
             self._audience.bound(milp.trusted(bound) * self._unit, Basis.SOLVER)
 

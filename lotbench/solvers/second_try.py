@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from enum import StrEnum
 
 from lotbench.errors import SolverFailure
 from lotbench.run import Run
-from lotbench.solvers import highs, other_solvers
+from lotbench.solvers import other_solvers
 from lotbench.solvers.families import family_of
 from lotbench.solvers.native_options import Options
 from lotbench.solvers.program import Outcome, Program, Vector
 
 LEAST_NODES, NODES_PER_NODE = 2000, 3  # counted in nodes, so that the load on the machine changes nothing
+LEAST_SECONDS = 0.25  # even at the time limit; a method has that much grace
 TOLERANCE = 1e-6
 
 WITHOUT_PRESOLVE: dict[str, Options] = {
@@ -35,21 +37,29 @@ class SecondTry(StrEnum):
 
 
 def try_again(
-    program: Program, first: Outcome, run: Run, seconds: float, is_enough: Callable[[float], bool]
+    program: Program,
+    first: Outcome,
+    run: Run,
+    seconds: float,
+    is_enough: Callable[[float], bool],
+    true_cost: Callable[[Vector], float],
 ) -> tuple[SecondTry, Outcome]:
     """Returns the verdict, and the outcome that stands. The second try ends as soon as its bound `is_enough`.
 
-    It runs without the user's options, which may be what led the first astray, and with another seed.
+    It runs without the user's options, which may be what led the first astray, and with another seed. Only a
+    solution whose `true_cost` is lower overturns the proof, and not one that owes its cost to a tolerance.
     """
-    if (options := WITHOUT_PRESOLVE.get(family_of(run.budget.solver))) is None or run.over():
+    if (options := WITHOUT_PRESOLVE.get(family_of(run.budget.solver))) is None or run.stopped_by not in (
+        None,
+        "time-limit",
+    ):
         return SecondTry.UNFINISHED, first
     proven = first.bound if first.values is None else first.bound - TOLERANCE * max(1, abs(first.bound))
     second, has_reached = Outcome(False, None, -math.inf), False
 
-    def is_better(values: Vector | None) -> bool:
-        return values is not None and program.cost_of(values) < proven
-
-    with run.aside(run.instance, min(seconds, run.remaining())) as turn:
+    seconds = min(seconds, run.remaining())
+    overtime = nullcontext(Run(run.instance, replace(run.budget, time_limit=LEAST_SECONDS)))
+    with run.aside(run.instance, seconds) if seconds > LEAST_SECONDS else overtime as turn:
 
         def watch(bound: float) -> None:
             nonlocal has_reached
@@ -64,12 +74,7 @@ def try_again(
             )
         except SolverFailure:
             return SecondTry.UNFINISHED, first
-    # With its integers rounded, so that it owes nothing to the tolerance on a big M.
-    if (
-        second.values is not None
-        and is_better(second.values)
-        and is_better(highs.completed(program, second.values, run))
-    ):
+    if second.values is not None and true_cost(second.values) < proven:
         return SecondTry.OVERTURNED, replace(second, nodes=first.nodes)
     is_confirmed = second.finished or has_reached or second.bound >= proven
     return SecondTry.CONFIRMED if is_confirmed else SecondTry.UNFINISHED, first

@@ -5,6 +5,7 @@ Pyomo's own solver interfaces report nothing until the end, and lose the incumbe
 
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pyomo.repn import generate_standard_repn
 
 from lotbench.errors import InputError, shown
 from lotbench.run import Run
+from lotbench.solvers.conditioning import objective_scale
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Program, Vector
 
@@ -24,7 +26,7 @@ _UNDERSTOOD |= {"Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
 class Translation(NamedTuple):
     program: Program
     columns: dict[int, int]  # by the variable's id
-    sense: int  # -1 if the model maximises, so that the program's objective is the negative of its own
+    factor: Fraction  # the model's objective is this times the program's: a power of two, negative if it maximises
 
     def column_of(self, variable: Any) -> int:
         if id(variable) not in self.columns:
@@ -85,10 +87,9 @@ def translated(model: Any, run: Run) -> Translation:
     matrix = np.array(starts), np.array(columns, int), np.array(values, float)
     if not (np.isfinite(matrix[2]).all() and np.isfinite(cost).all()):
         raise InputError("the model has a coefficient that is not a finite number")
-    offset = sense * float(terms.constant)
-    return Translation(
-        Program(sense * cost, lower, upper, integer, *matrix, row_lower, row_upper, offset), column, sense
-    )
+    scale = sense * objective_scale(cost)
+    program = Program(scale * cost, lower, upper, integer, *matrix, row_lower, row_upper, scale * float(terms.constant))
+    return Translation(program, column, 1 / Fraction(scale))
 
 
 def objective_terms(model: Any) -> tuple[dict[str, float], float, int]:
