@@ -13,6 +13,8 @@ from support import ROOT
 
 import lotbench
 from lotbench.kernel import as_ints
+from lotbench.models.flowshop_streaming.formulations import ip_options
+from lotbench.models.jobshop_streaming.formulations import milp_options
 from lotbench.run import Budget, Run
 from lotbench.solvers import cpsat_program, highs, propagation
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
@@ -173,3 +175,28 @@ def test_auto_proves_by_its_own_tree_what_the_milp_finds(problem, size, options,
     ours, theirs = (lotbench.solve(instance, method, 60, threads=2) for method in ("auto", source))
     assert (ours.status, ours.bound_source, ours.bound_basis) == ("optimal", source, "floating-point")
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("long", [1198826613, 79331461629, 10**7 + 3, 3 * 10**9 + 1])
+def test_a_due_date_that_cancels_a_long_operation_cuts_off_nothing(long):
+    lots = [
+        {"size": 1, "sublots": 1, "times": [long], "due": long - 7},
+        {"size": 2, "sublots": 2, "times": [3], "due": long + 19},
+        {"size": 2, "sublots": 2, "times": [1], "due": long + 15},
+    ]
+    line = lotbench.FlowShop(intermingling=True, objective="tardiness", lots=lots)
+    run = Run(line, Budget(60))
+    run.offer({"sequence": ["3", "1", "3", "2", "2"], "sizes": {"1": [1], "2": [1, 1], "3": [1, 1]}})
+    assert run.objective == 8
+    ip_options.improve(line, run, 60)
+    assert run.bound <= 7
+
+
+def test_a_job_shops_tardiness_beside_a_long_operation():
+    lots = [
+        {"size": 7, "sublots": 1, "route": [["a", 79331461629]], "due": 555320231402},
+        {"size": 2, "sublots": 2, "route": [["a", 1], ["b", 2]], "due": 555320231433},
+    ]
+    shop = lotbench.JobShop(sizing="consistent", divisible=True, objective="tardiness", lots=lots)
+    milp_options.improve(shop, run := Run(shop, Budget(60)), 60)
+    assert run.bound <= 1 and not run.warnings

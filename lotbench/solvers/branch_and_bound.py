@@ -8,7 +8,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -74,10 +74,18 @@ class BranchAndBound:
         self._open: list[_Node] = []
         self._stack: list[_Node] = []
         self._serials = itertools.count(0, -1)
-        self._program = program = program.within(reach)
-        self._root, self._rows = Box(program.lower, program.upper), propagation.rows_of(program)
-        if (program.lower <= program.upper).all() and propagation.propagate(self._rows, *self._root):
-            self._integers = as_ints(np.flatnonzero(program.integer & (program.lower < program.upper)))
+        boxed = program.within(reach)
+        self._root = root = Box(boxed.lower, boxed.upper).copy()
+        has_room = (root.lower <= root.upper).all() and propagation.propagate(propagation.rows_of(boxed), *root)
+        # The margins go by the ranges that the model declares, so only those that it lacks are taken from the root.
+        self._program = program = replace(
+            boxed,
+            lower=np.where(np.isfinite(program.lower), boxed.lower, root.lower),
+            upper=np.where(np.isfinite(program.upper), boxed.upper, root.upper),
+        )
+        self._rows = propagation.rows_of(program)
+        if has_room:
+            self._integers = as_ints(np.flatnonzero(program.integer & (root.lower < root.upper)))
             self._lp, self._pseudo_costs = NodeLp(program, run), PseudoCosts(len(self._integers))
             self._open.append(self._node(self._lp.least_cost(self._root), self._root))
 
@@ -180,6 +188,7 @@ class BranchAndBound:
             return self._gain(bound, self._relax(self._half(tighter, branch, own), STRONG_PIVOTS).bound)
 
         branches = sorted(self._pseudo_costs.best_branches(own, gain, impacts), key=lambda branch: -branch.distance)
+        assert branches, "a node with a fractional variable is split"
         return [self._node(bound, self._half(tighter, branch, own), branch) for branch in branches]
 
     def _without_dear_ends(self, box: Box, relaxed: Relaxed) -> Box:

@@ -9,7 +9,9 @@ from scipy import sparse
 from lotbench.exact import rounding_error
 from lotbench.solvers.program import Program, Vector
 
-# A model's numbers are floats made from the instance's exact ones, in at most so many operations each.
+# A model's numbers are floats made from the instance's exact ones, in at most so many operations each. A row's limit
+# may also sum one constant for each column. Those can cancel, as a due date and a long operation do, so their error is
+# measured against the row's variables: a row of times holds a start, which ranges over the horizon, or a cost.
 DATA_ROUNDINGS = 16
 
 
@@ -56,4 +58,6 @@ def row_magnitudes(program: Program) -> Vector:
 
 
 def _extents(program: Program) -> Vector:
-    return np.abs([program.lower, program.upper, program.integer]).max(axis=0)
+    """A cost counts with the widest range of all: a tardiness may be what is left of two such times."""
+    extents = np.abs([program.lower, program.upper, program.integer]).max(axis=0)
+    return np.where((program.cost != 0) & ~program.integer, extents.max(), extents)

@@ -31,7 +31,7 @@ class Rows(NamedTuple):
 def rows_of(program: Program) -> Rows:
     """The rows of a program with finite bounds, each widened by the rounding error that propagation can make in it."""
     lengths, width = np.diff(program.row_starts), len(program.cost)
-    margins = (DATA_ROUNDINGS + lengths + 6) * EPSILON * row_magnitudes(program)
+    margins = (DATA_ROUNDINGS + width + lengths + 6) * EPSILON * row_magnitudes(program)
     limits, lengths = np.r_[program.row_upper + margins, margins - program.row_lower], np.tile(lengths, 2)
     is_kept = np.isfinite(limits)
     entries, lengths = is_kept.repeat(lengths), lengths[is_kept]
