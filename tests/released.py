@@ -30,6 +30,36 @@ DRAWS = [
     ("jit-batching", {"products": 3, "demand": 20}),
     ("jit-batching", {"products": 2, "demand": 12, "machines": 3, "alpha": 100, "beta": 0.2, "gamma": 0}),
     ("jit-sequencing", {}),
+    ("flowshop-streaming", {"lots": 3, "machines": 2, "design": "pan-ruiz"}),
+    ("flowshop-streaming", {"lots": 3, "machines": 2, "sublots": 2, "objective": "tardiness"}),
+    ("flowshop-streaming", {"lots": 2, "machines": 3, "sublots": 2, "sizing": "consistent", "objective": "flow-time"}),
+    ("jobshop-streaming", {"lots": 2, "machines": 3, "choices": 2}),
+    ("jobshop-streaming", {"lots": 2, "machines": 2, "setups": True, "sublot_setups": True, "attached": True}),
+    ("jobshop-streaming", {"lots": 3, "machines": 2, "changeovers": True, "objective": "max-lateness"}),
+    ("jobshop-streaming", {"lots": 2, "machines": 2, "releases": True, "weights": True, "objective": "tardiness"}),
+    ("jobshop-streaming", {"lots": 2, "machines": 2, "sizing": "consistent", "lot_size": 5, "choices": 2}),
+    ("jobshop-streaming", {"lots": 2, "machines": 2, "sizing": "consistent", "setups": True, "overtaking": True}),
+    ("batch-flowshop", {"jobs": 4, "machines": 1}),
+    ("batch-flowshop", {"jobs": 4, "machines": 1, "objective": "max-lateness"}),
+    ("batch-flowshop", {"jobs": 4, "machines": 3, "buffers": "blocking"}),
+    ("batch-flowshop", {"jobs": 4, "buffers": "no-wait", "releases": True, "objective": "flow-time"}),
+]
+LINE = {
+    "problem": "flowshop-streaming",
+    "lots": [
+        {"size": 5, "sublots": 2, "times": [2, 7], "setups": [5, 3], "sublot_setups": [1, 1], "due": 60, "weight": 2},
+        {"size": 6, "sublots": 3, "times": [3, 1], "release": 10, "due": 40},
+    ],
+}
+CHANGEOVERS = [[[0, 4], [6, 0]], [[1, 2], [9, 1]]]
+LINE_OPTIONS = [
+    {},
+    {"idling": False, "divisible": True, "objective": "max-lateness"},
+    {"buffers": "blocking", "attached": True, "transfers": [2], "objective": "tardiness", "changeovers": CHANGEOVERS},
+    {"buffers": "no-wait", "objective": "flow-time"},
+    {"intermingling": True, "changeovers": CHANGEOVERS},
+    {"intermingling": True, "sizing": "consistent", "buffers": "blocking"},
+    {"sizing": "consistent", "divisible": True, "buffers": "no-wait", "transfers": [1]},
 ]
 SOURCES = [
     ("example:rodoslu-equal", {"intermingling": True}),
@@ -40,6 +70,7 @@ SOURCES = [
     ("example:ghafari", {"machines": [2, 3]}),
     ("example:yavuz", {}),
     ("example:level", {}),
+    ("example:rodoslu-equal", {"machines": [2] * 2}),
 ]
 COMMAND_LINES = [
     "solve example:liao-2 -o result.json",
@@ -64,6 +95,7 @@ def digest(value):
 
 def instances():
     drawn = {f"{problem} {settings}": lotbench.generate(problem, 3, **settings) for problem, settings in DRAWS}
+    drawn |= {f"line {options}": lotbench.from_dict(LINE | options) for options in LINE_OPTIONS}
     return drawn | {f"{source} {options}": lotbench.read(source, **options) for source, options in SOURCES}
 
 
