@@ -5,14 +5,14 @@ its scope names it.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Flag, StrEnum, auto
 from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 
 class Feature(Flag):
-    """A field that has a default is annotated with the feature that any other value brings."""
+    """A field that has a default is annotated with the feature that it brings when it is set, or with `ByValue`."""
 
     BASIC = 0  # for a field whose every value belongs to the basic problem
     CONSISTENT_SIZES = auto()
@@ -36,6 +36,13 @@ class Feature(Flag):
     def names(self) -> list[str]:
         """Such as "no idling"."""
         return [str(each.name).lower().replace("_", " ") for each in self]
+
+
+@dataclass(frozen=True, eq=False)
+class ByValue:
+    """The feature that each named value of a field brings. A value that is not listed is an error."""
+
+    features: Mapping[str, Feature]
 
 
 class Objective(StrEnum):
@@ -140,6 +147,8 @@ BATCH_OPTIONS = Feature.ONE_MACHINE | Feature.MORE_MACHINES | NO_BUFFERS | Featu
 ANY_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 FIXED_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
 SUBLOT_CHOICES = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
+
+BUFFER_RULES = ByValue({"unlimited": Feature.BASIC, "blocking": Feature.BLOCKING, "no-wait": Feature.NO_WAITING})
 
 # For a user's function, whose every solution is checked and whose bounds are only claims.
 ANY_INSTANCE = Scope(tuple(Objective), ~Feature.BASIC)

@@ -5,6 +5,7 @@ import inspect
 from functools import reduce
 from itertools import combinations, product
 from operator import or_
+from typing import Annotated, Literal
 
 import pytest
 from hypothesis import given, settings
@@ -118,6 +119,21 @@ def test_a_field_that_maps_to_no_feature_stops_everything():
     assert lotbench.solve(ShopWithSetups(lots=lots)).objective == 6
     with pytest.raises(OutOfScope, match=r"ShopWithSetups\.setup maps to no feature"):
         lotbench.solve(ShopWithSetups(lots=lots, setup=5))
+
+
+@pytest.mark.parametrize("key", ["sizing", "buffers"])
+def test_a_value_that_maps_to_no_feature_stops_everything(key):
+    shop = lotbench.FlowShop(lots=[lotbench.Lot(size=2, sublots=2, times=[1, 2])])
+    with pytest.raises(OutOfScope, match=f"FlowShop.{key} maps to no feature for the value 'variable'"):
+        lotbench.solve(shop.model_copy(update={key: "variable"}))
+
+
+def test_named_values_cannot_share_one_feature():
+    class Shop(lotbench.FlowShop):
+        sizing: Annotated[Literal["equal", "consistent", "variable"], Feature.CONSISTENT_SIZES] = "equal"
+
+    with pytest.raises(OutOfScope, match="maps to no feature for the value 'variable'"):
+        lotbench.solve(Shop(sizing="variable", lots=[lotbench.Lot(size=2, sublots=2, times=[1, 2])]))
 
 
 def small(problem):

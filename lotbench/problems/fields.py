@@ -4,13 +4,15 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar, get_args
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 
 from lotbench.errors import InputError, shown, unknown
-from lotbench.features import Feature, OutOfScope
+from lotbench.features import ByValue, Feature, OutOfScope
 
 LARGEST = 10**12
 SMALLEST = 1e-30
@@ -176,21 +178,33 @@ def item_forms(form: type[Form]) -> list[type[Item]]:
 
 
 def feature_of(field: FieldInfo) -> Feature | None:
-    """What a field is annotated to bring when it is not at its default."""
-    return next((mark for mark in field.metadata if isinstance(mark, Feature)), None)
+    """All the features that a field is annotated to bring; None if it has no such annotation."""
+    mark = _mark_of(field)
+    return reduce(or_, mark.features.values()) if isinstance(mark, ByValue) else mark
 
 
 def features_of(forms: Sequence[Form]) -> Feature:
-    """Those that any of these forms, all of one class, brings by a field that is not at its default."""
+    """The features that the values of these forms bring. The forms are all of one class."""
     found = Feature.BASIC
     for key, field in forms[0].__pydantic_fields__.items():
-        if field.is_required() or (feature := feature_of(field)) is Feature.BASIC:
+        if field.is_required() or (mark := _mark_of(field)) is Feature.BASIC:
             continue
-        if any(getattr(form, key) != field.default for form in forms):
-            if feature is None:
-                raise OutOfScope(f"{type(forms[0]).__name__}.{key} maps to no feature")
+        for value in (value for form in forms if (value := getattr(form, key)) != field.default):
+            if (feature := _feature_of_value(field, mark, value)) is None:
+                raise OutOfScope(f"{type(forms[0]).__name__}.{key} maps to no feature for the value {shown(value)}")
             found |= feature
     return found
+
+
+def _mark_of(field: FieldInfo) -> Feature | ByValue | None:
+    return next((mark for mark in field.metadata if isinstance(mark, Feature | ByValue)), None)
+
+
+def _feature_of_value(field: FieldInfo, mark: Feature | ByValue | None, value: Any) -> Feature | None:
+    if isinstance(mark, ByValue):
+        return mark.features.get(value) if isinstance(value, str) else None
+    # One feature for all of a field's named values would take in a new value without a look at it.
+    return None if get_origin(field.annotation) is Literal else mark
 
 
 def validated(form: type[AnyForm], data: Any) -> AnyForm:

@@ -7,11 +7,13 @@ from typing import Annotated, ClassVar, Literal
 
 from lotbench.errors import shown
 from lotbench.exact import Exact, common_unit, exact, plain
-from lotbench.features import SUBLOT_CHOICES, Feature
+from lotbench.features import SUBLOT_CHOICES, ByValue, Feature
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.fields import Count, Flag, Item, Positive
 
 SIZE_TOLERANCE = Fraction(1, 10**6)  # of the lot: a third cannot be written as a decimal
+
+SIZINGS = ByValue({"equal": Feature.BASIC, "consistent": Feature.CONSISTENT_SIZES})
 
 
 class StreamedLot(Item):
@@ -22,7 +24,7 @@ class StreamedLot(Item):
 
 
 class StreamingInstance(Instance):
-    sizing: Annotated[Literal["equal", "consistent"], Feature.CONSISTENT_SIZES] = "equal"
+    sizing: Annotated[Literal["equal", "consistent"], SIZINGS] = "equal"
     """Equal sizes are fixed. Consistent ones are chosen by the solver, and are the same on every machine."""
     divisible: Annotated[Flag, Feature.DIVISIBLE_LOTS] = False
     """Whether sizes are real numbers, not whole items."""

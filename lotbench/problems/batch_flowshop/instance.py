@@ -6,7 +6,15 @@ from pydantic import model_validator
 
 from lotbench.errors import shown
 from lotbench.exact import common_unit, exact
-from lotbench.features import BATCH_OPTIONS, COMPLETION_OBJECTIVES, NO_BUFFERS, Feature, Objective, handles
+from lotbench.features import (
+    BATCH_OPTIONS,
+    BUFFER_RULES,
+    COMPLETION_OBJECTIVES,
+    NO_BUFFERS,
+    Feature,
+    Objective,
+    handles,
+)
 from lotbench.problems.base import Instance, counted, require_one_per_machine
 from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
 from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
@@ -35,7 +43,7 @@ class BatchFlowShop(Instance):
     """The most that the sizes of a batch's jobs may add up to."""
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
     """Flow time and tardiness are weighted sums over the jobs. A batch is released when its last job is."""
-    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], NO_BUFFERS] = "unlimited"
+    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
     """Where a batch may wait: between machines, only on the machine that has finished it, or nowhere."""
     jobs: Many[Job]
 
@@ -67,9 +75,7 @@ class BatchFlowShop(Instance):
         return {1: Feature.ONE_MACHINE, 2: Feature.BASIC}.get(self.machine_count, Feature.MORE_MACHINES)
 
     def _without_effect(self) -> Feature:
-        if self.machine_count == 1:
-            return NO_BUFFERS
-        return Feature.BLOCKING if self.buffers == "no-wait" else Feature.NO_WAITING
+        return NO_BUFFERS if self.machine_count == 1 else Feature.BASIC
 
     def due_dates(self) -> list[float]:
         """What the objective takes off each job's end: nothing, its release or its due date."""

@@ -8,10 +8,10 @@ from lotbench.caching import per_instance
 from lotbench.exact import common_unit, exact
 from lotbench.features import (
     ANY_SETUP,
+    BUFFER_RULES,
     COMPLETION_OBJECTIVES,
     FIXED_SIZES,
     LINE_OPTIONS,
-    NO_BUFFERS,
     SUBLOT_CHOICES,
     Feature,
     Objective,
@@ -50,7 +50,7 @@ class FlowShop(StreamingInstance):
     """Whether sublots of different lots may alternate. It needs idling."""
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
     """Flow time and tardiness are weighted sums over the lots."""
-    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], NO_BUFFERS] = "unlimited"
+    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
     """Where a sublot may wait: between machines, only on the machine that has finished it, or nowhere."""
     attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
     """Whether a setup has to wait for its sublot."""
@@ -93,8 +93,8 @@ class FlowShop(StreamingInstance):
             require_square(f"changeovers[{machine}]", matrix, lots)
 
     def _without_effect(self) -> Feature:
-        """Among them, times that are all 0."""
-        idle = super()._without_effect() | (Feature.BLOCKING if self.buffers == "no-wait" else Feature.NO_WAITING)
+        """Setups, transfers and release dates that are all 0 have no effect either."""
+        idle = super()._without_effect()
         for feature, rows in self._fixed_times().items():
             if not any(map(any, rows)):
                 idle |= feature

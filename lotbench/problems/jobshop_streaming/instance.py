@@ -99,7 +99,7 @@ class JobShop(StreamingInstance):
         return Feature.SETUPS | Feature.SUBLOT_SETUPS | (Feature.MACHINE_CHOICE if has_choice else Feature.BASIC)
 
     def _without_effect(self) -> Feature:
-        """Among them, times that are all 0."""
+        """Setups and release dates that are all 0 have no effect either."""
         idle = super()._without_effect()
         for feature, times in self._fixed_times().items():
             if not any(times):

@@ -5,12 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from lotbench.exact import common_unit, exact
-from lotbench.features import Feature, Objective, handles
+from lotbench.features import ByValue, Feature, Objective, handles
 from lotbench.problems.base import MOST_MACHINES, Instance, counted
 from lotbench.problems.fields import Amount, Count, Item, Many, Pair
 from lotbench.problems.serial_batch.solution import SerialBatchSolution
 
 MOST_JOBS = 200_000
+RELEASE_RULES = ByValue({"batch": Feature.BASIC, "job": Feature.RELEASE_BY_JOB})
 
 
 class Batch(Item):
@@ -46,7 +47,7 @@ class SerialBatchShop(Instance):
     problem: Annotated[Literal["serial-batch"], Feature.BASIC] = "serial-batch"
     machines: Pair[Count]
     """The number of machines in each stage."""
-    release: Annotated[Literal["batch", "job"], Feature.RELEASE_BY_JOB] = "batch"
+    release: Annotated[Literal["batch", "job"], RELEASE_RULES] = "batch"
     """A job may enter stage 2 once its batch is finished, or once it is itself."""
     batches: Many[Batch]
 
