@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,7 +22,6 @@ from lotbench.problems.base import Instance, Solution
 from lotbench.resources import available_cores
 from lotbench.result import Result
 from lotbench.run import Budget, Run, Stopped
-from lotbench.second_compiler import helping_with
 from lotbench.solvers import choice, native_options
 from lotbench.solvers.families import family_of
 from lotbench.supervision import ending_streams, supervise, wait_for_free_cores
@@ -132,13 +131,11 @@ def checked_budget(
 def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[..., None]:
     """Import and compile all that a run needs, before its clock starts."""
     require_solver(instance, method, budget)
-    is_shared = not method.is_users and budget.threads > 1 and available_cores() > 1
-    with helping_with(f"lotbench.{method.path.partition(':')[0]}") if is_shared else nullcontext():
-        for bound in problem_of(instance).bounds_for(instance):
-            if bound.quick:
-                bound.function()
-        method.dispatcher()
-        return method.function(instance)
+    for bound in problem_of(instance).bounds_for(instance):
+        if bound.quick:
+            bound.function()
+    method.dispatcher()
+    return method.function(instance)
 
 
 def require_solver(instance: Instance, method: Method, budget: Budget) -> None:

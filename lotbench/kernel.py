@@ -11,7 +11,7 @@ from numba.core import config, event, types
 from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
-from lotbench import compile_clock, kernel_compiler, notes, second_compiler
+from lotbench import compile_clock, kernel_compiler, notes
 from lotbench.garbage import without_garbage_collection
 from lotbench.kernel_cache import KernelCache
 
@@ -32,7 +32,6 @@ _COMPILER = hashlib.sha256(Path(kernel_compiler.__file__).read_bytes()).hexdiges
 class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         notes.compiling()
-        second_compiler.start()
 
     def on_end(self, ended: event.Event) -> None:
         pass

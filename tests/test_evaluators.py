@@ -222,7 +222,7 @@ def test_every_form_of_an_order():
     assert ev(np.zeros((0, 3), int)).shape == (0,)
 
 
-def test_a_list_beyond_the_small_integers():
+def test_a_long_list():
     ev = lotbench.evaluator(lotbench.generate("flowshop-streaming", lots=300, machines=2))
     order = np.random.default_rng(0).permutation(300)
     assert ev(order.tolist()) == ev(order) == lotbench.check(ev.instance, ev.solution(order)).objective
@@ -291,18 +291,6 @@ def test_other_malformed_arguments():
     ]:
         with pytest.raises(InputError, match=re.escape(words)):
             call(*arguments)
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="only compiled code reads a list in place")
-def test_a_list_that_empties_while_it_is_read():
-    class Clearing:
-        def __index__(self):
-            order.clear()
-            return 0
-
-    order = [Clearing(), 1, 2]
-    with pytest.raises(InputError, match="found 0"):
-        shop()(order)
 
 
 def test_threads_and_copies():

@@ -1,12 +1,7 @@
 import os
 import subprocess
 import sys
-import time
 
-import numba
-import pytest
-
-from lotbench import second_compiler
 from lotbench.kernel import as_ints
 from lotbench.random_numbers import random_state, shuffle, uniform
 
@@ -62,24 +57,3 @@ def test_a_cached_caller_finds_a_kernel_that_another_process_compiled_anew(tmp_p
     for entry in (tmp_path / "cache").rglob("large-*"):
         entry.unlink()
     assert results("import numba; numba.njit(lambda: 0)(); ") == first == [first[2]] * 3
-
-
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_a_second_process_compiles_the_last_import_first_and_is_ended(tmp_path, monkeypatch):
-    (package := tmp_path / "shared_work").mkdir()
-    (package / "__init__.py").write_text("")
-    (package / "endless.py").write_text("import time\ntime.sleep(600)\n")
-    (package / "last.py").write_text("from lotbench.kernel import kernel\n@kernel\ndef f() -> int:\n    return 1\n")
-    (package / "method.py").write_text("from shared_work import endless\nfrom shared_work import last\n")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("LOTBENCH_CACHE", str(tmp_path / "cache"))
-    second_compiler.start()
-    assert second_compiler._started == []
-    with second_compiler.helping_with("shared_work.method"):
-        second_compiler.start()
-        second_compiler.start()
-        (process,) = second_compiler._started
-        while not any(tmp_path.rglob("f-*.kernel")):
-            assert process.poll() is None
-            time.sleep(0.05)
-    assert process.poll() is not None

@@ -15,7 +15,6 @@ from lotbench.evaluators.conversion import as_array, as_whole
 from lotbench.evaluators.faults import NONE, ROWS, Malformed
 from lotbench.evaluators.in_numba import EVALUATOR
 from lotbench.evaluators.insertions import insert, insert_quickly
-from lotbench.evaluators.lists import LIST, OBJECTS, of_lists
 from lotbench.evaluators.native import Packed, address_of
 from lotbench.evaluators.trials import Form, PlainFault, evaluate, evaluate_rows, of_array, of_arrays, of_whole_arrays
 from lotbench.exact import exact
@@ -80,19 +79,12 @@ class Evaluator(ABC):
 
     def __call__(self, encoding: Any, sizes: ArrayLike | None = None) -> Any:
         """The objective as a float, which is `inf` if the encoding is infeasible; for rows of them, an array."""
-        if sizes is not None:
-            value = self._with_sizes(encoding, sizes)
-        elif type(encoding) is LIST:
-            value = of_lists(self._address, OBJECTS, id(encoding), 0)
-        elif type(encoding) is np.ndarray and encoding.ndim == 1 and encoding.dtype is _INT:
-            value = of_array(self._address, encoding)
-        elif type(encoding) is np.ndarray and encoding.ndim == 1 and encoding.dtype.kind in "iu":
-            value = of_array(self._address, encoding.astype(_INT))
-        elif type(encoding) is tuple or (type(encoding) is range and not encoding[self._form.length :]):
-            return self(list(encoding))
-        else:
-            value = math.nan
-        return value if value == value else self._in_general(encoding, sizes)
+        if type(encoding) is not np.ndarray or encoding.dtype is not _INT:
+            encoding = as_array(encoding, "encoding", True)
+        if encoding.ndim != 1:
+            return self._in_general(encoding, sizes)
+        value = of_array(self._address, encoding) if sizes is None else self._with_sizes(encoding, sizes)
+        return value if value == value else self._in_general(encoding, sizes)  # which names the fault
 
     def solution(self, encoding: ArrayLike, sizes: ArrayLike | None = None) -> Solution:
         """The JSON form. That of an infeasible encoding is given too, so that `check` can name its violations."""
@@ -147,27 +139,14 @@ class Evaluator(ABC):
             _require_none(fault)
         return value
 
-    def _with_sizes(self, encoding: Any, sizes: Any) -> float:
-        """NaN for all but the common forms."""
-        if type(encoding) is LIST and type(sizes) is LIST:
-            return of_lists(self._address, OBJECTS, id(encoding), id(sizes))
-        if type(encoding) is type(sizes) is np.ndarray and encoding.ndim == sizes.ndim == 1 and encoding.dtype is _INT:
-            if sizes.dtype is _FLOAT:
-                return of_arrays(self._address, encoding, sizes)
-            if sizes.dtype is _INT:
-                return of_whole_arrays(self._address, encoding, sizes)
-        if type(encoding) is LIST and type(sizes) is np.ndarray and sizes.ndim == 1:
-            return self._with_sizes(encoding, sizes.tolist())
-        if type(sizes) is LIST and type(encoding) is np.ndarray and encoding.ndim == 1:
-            return self._with_sizes(encoding.tolist(), sizes)
-        return math.nan
+    def _with_sizes(self, encoding: Ints, sizes: Any) -> float:
+        """The objective of one encoding, or NaN for any fault."""
+        if type(sizes) is np.ndarray and sizes.ndim == 1 and sizes.dtype is _INT:
+            return of_whole_arrays(self._address, encoding, sizes)
+        return of_arrays(self._address, encoding, as_array(sizes, "sizes", False, 1))
 
     def _in_general(self, encoding: Any, sizes: object) -> float | Floats:
-        """Rows, rarer types, and faults."""
-        if sizes is None and type(encoding) is LIST and set(map(type, listed := encoding[:])) == {list}:
-            values = np.array([of_lists(self._address, OBJECTS, id(row), 0) for row in listed])
-            if not np.isnan(values).any():
-                return values
+        """This slower path serves rows of encodings, and says what is wrong with an encoding."""
         rows, has_sizes = as_array(encoding, "encoding", True), sizes is not None
         given = as_array(sizes, "sizes", False, rows.ndim) if has_sizes else _NOTHING
         if rows.ndim == 1:

@@ -10,13 +10,16 @@ from numpy.typing import NDArray
 
 from lotbench.errors import InputError, shown
 
+_WHOLE = {int, np.int64}  # True and False would pass for 1 and 0
+_REAL = _WHOLE | {float, np.float64}
+
 
 def as_array(given: object, name: str, whole: bool, most_dimensions: int = 2) -> NDArray[Any]:
     """Of int64 if `whole`, else of float64."""
     kind = np.int64 if whole else np.float64
     if type(given) is np.ndarray and given.ndim == 1 and given.dtype == kind and given.flags.aligned:
         return given
-    if isinstance(given, (list, tuple)) and set(map(type, given)) == {int}:
+    if isinstance(given, (list, tuple)) and set(map(type, given)) <= (_WHOLE if whole else _REAL):
         with suppress(OverflowError):
             return np.array(given, kind)
     if np.ma.is_masked(given):

@@ -101,9 +101,9 @@ def address_of(compiled: Any) -> int:
 
 
 def c_function(name: str, result: Any, arguments: int) -> Any:
-    """For kernels: a function of the C library or of Python, whose arguments are all addresses or sizes."""
+    """For kernels: a function of the C library, whose arguments are all addresses or sizes."""
     if config.DISABLE_JIT:
-        return uncompiled.C_FUNCTIONS.get(name)  # the others read lists in place, which only compiled code does
+        return uncompiled.C_FUNCTIONS[name]
     return types.ExternalFunction(name, result(*[types.intp] * arguments))
 
 
@@ -111,7 +111,7 @@ def c_function(name: str, result: Any, arguments: int) -> Any:
 def entry(function: Function) -> Function:
     """As `kernel`, but it keeps the GIL, and Python calls it without numba's look at the arguments' types.
 
-    So it may read Python's objects, and its caller must pass arrays of exactly the annotated type.
+    So its caller must pass arrays of exactly the annotated type.
     """
     if config.DISABLE_JIT:
         return function
