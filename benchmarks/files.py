@@ -13,7 +13,7 @@ from harness import main, timed
 
 import lotbench
 from lotbench.catalogue import PROBLEMS
-from lotbench.formats.tables import write_instance
+from lotbench.formats.tables.table_files import write_instance
 
 
 def reading(options: Namespace) -> None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from harness import main, solve
 
 import lotbench
-from lotbench.supervision import work_was_left_behind
+from lotbench.solving.supervision import work_was_left_behind
 
 EXAMPLES = ("rodoslu-equal", "rodoslu-consistent", "two-lots", "liao-2", "ghafari", "yavuz", "level")
 LARGE = [

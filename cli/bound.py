@@ -1,13 +1,13 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from lotbench.bounding import timed_bounds
 from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.exact import Exact, plain, plain_or_none
 from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Table
-from lotbench.relaxations import relaxation
+from lotbench.solving.bounding import timed_bounds
+from lotbench.solving.relaxations import relaxation
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -1,12 +1,12 @@
 from argparse import ArgumentParser, Namespace
 
-from lotbench.bounding import best_quick_bound
-from lotbench.checking import Check, judge
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.exact import plain_or_none
 from lotbench.formats.words import figure_text, gap_text, printable
-from lotbench.result import relative_gap
+from lotbench.solving.bounding import best_quick_bound
+from lotbench.solving.checking import Check, judge
+from lotbench.solving.result import relative_gap
 
 
 def add_arguments(parser: ArgumentParser) -> None:

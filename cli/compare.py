@@ -4,8 +4,8 @@ from typing import Any
 from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.experiments.comparison import compare
+from lotbench.formats.instances import read_all
 from lotbench.formats.words import figure_text, percent
-from lotbench.instances import read_all
 from lotbench.problems.base import Instance, Table
 
 Row = dict[str, Any]

@@ -11,14 +11,14 @@ from rich.cells import cell_len
 
 from lotbench.cli.standard_output import for_document
 from lotbench.exact import exact
-from lotbench.execution import Progress
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
-from lotbench.formats.sheets import SUFFIXES
-from lotbench.formats.tables import write_instance
+from lotbench.formats.tables.sheets import SUFFIXES
+from lotbench.formats.tables.table_files import write_instance
 from lotbench.formats.words import figure_text, gap_text, printable
 from lotbench.problems.base import Instance, Table
-from lotbench.result import relative_gap
+from lotbench.solving.execution import Progress
+from lotbench.solving.result import relative_gap
 
 
 def print_json(value: Any) -> None:

@@ -3,8 +3,8 @@ from argparse import ArgumentParser, Namespace
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.formats.output import require_writable
-from lotbench.modelling import build_model
 from lotbench.solvers import export
+from lotbench.solving.modelling import build_model
 
 
 def add_arguments(parser: ArgumentParser) -> None:

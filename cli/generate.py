@@ -3,7 +3,7 @@ from argparse import ArgumentParser, Namespace
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.cli import display
 from lotbench.cli import options as shared
-from lotbench.instances import generate
+from lotbench.formats.instances import generate
 from lotbench.parameters import settle
 
 

@@ -44,7 +44,7 @@ def main() -> NoReturn:
     if output.failure is not None and not isinstance(output.failure, BrokenPipeError):  # as after `| head`
         code = _fail(f"standard output: cannot be written: {output.failure.strerror}", BAD_INPUT)
     code = signals.exit_code(code)
-    supervision = sys.modules.get("lotbench.supervision")
+    supervision = sys.modules.get("lotbench.solving.supervision")
     if supervision is not None and supervision.work_was_left_behind():
         os._exit(code)  # a solver that overran must not hold up the exit
     sys.exit(code)

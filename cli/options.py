@@ -5,14 +5,14 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from lotbench.checking import bare_solution
 from lotbench.errors import InputError, shown
+from lotbench.formats.instances import read
 from lotbench.formats.output import CHART_SUFFIXES, note_input, require_writable
-from lotbench.formats.solution_files import solution_in_file
-from lotbench.instances import read
+from lotbench.formats.solutions.solution_files import solution_in_file
 from lotbench.notes import note
 from lotbench.plugins.loading import load_function, names_a_function
 from lotbench.problems.base import Instance, Solution
+from lotbench.solving.checking import bare_solution
 
 FAILURES = ("error", "invalid", "overrun")  # what stops a user's function that goes wrong
 

@@ -1,10 +1,10 @@
 from argparse import ArgumentParser, Namespace
 
-from lotbench.checking import judge
 from lotbench.cli import display
 from lotbench.cli import options as shared
 from lotbench.formats.words import printable
 from lotbench.notes import note
+from lotbench.solving.checking import judge
 
 
 def add_arguments(parser: ArgumentParser) -> None:

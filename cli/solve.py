@@ -5,13 +5,14 @@ from lotbench.catalogue import problem_of
 from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.errors import InputError
-from lotbench.formats import json_form, tables
+from lotbench.formats import json_form
 from lotbench.formats.output import write_text
-from lotbench.formats.sheets import SUFFIXES
+from lotbench.formats.tables import table_files
+from lotbench.formats.tables.sheets import SUFFIXES
 from lotbench.notes import note
 from lotbench.plugins.resolving import method_for
-from lotbench.result import Result, solution_table, summary
-from lotbench.solving import solve
+from lotbench.solving.result import Result, solution_table, summary
+from lotbench.solving.solve import solve
 
 MOST_ROWS = 120
 
@@ -76,7 +77,7 @@ def _save(result: Result, path: str) -> None:
     elif last.solution is None:
         note(f"{path} is not written, since there is no solution.")
     else:
-        tables.write_solution(last._solved, last.solution, path)
+        table_files.write_solution(last._solved, last.solution, path)
 
 
 def print_summary(result: Result) -> None:

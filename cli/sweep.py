@@ -11,11 +11,11 @@ from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.sweep import sweep, with_best_marked
 from lotbench.formats import json_form
 from lotbench.formats.output import write_text
-from lotbench.formats.sheet_writing import write_sheet
-from lotbench.formats.sheets import SUFFIXES
+from lotbench.formats.tables.sheet_writing import write_sheet
+from lotbench.formats.tables.sheets import SUFFIXES
 from lotbench.formats.words import figure_text, gap_text
 from lotbench.problems.base import Table, counted
-from lotbench.result import OWN_OBJECTIVE
+from lotbench.solving.result import OWN_OBJECTIVE
 
 MOST_COUNTS = 1000
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.catalogue import problem_of
-from lotbench.checking import judge
 from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.errors import InputError
@@ -18,6 +17,7 @@ from lotbench.formats.output import require_writable, unused_name
 from lotbench.formats.words import figure_text, printable
 from lotbench.notes import note
 from lotbench.problems.base import Instance, Solution, counted
+from lotbench.solving.checking import judge
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -12,22 +12,22 @@ from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
 from lotbench.exact import exact
-from lotbench.execution import Progress
 from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.study.best_known import LOWER, UPPER
 from lotbench.formats import json_form
-from lotbench.formats.headers import read_records
-from lotbench.formats.numerals import is_number
+from lotbench.formats.instances import read
 from lotbench.formats.options import OBJECTIVES, Stated, differs, values_of
 from lotbench.formats.output import require_writable, unused_name, write_text
-from lotbench.formats.records import Record, Records, note_left_out
-from lotbench.instances import read
+from lotbench.formats.tables.headers import read_records
+from lotbench.formats.tables.numerals import is_number
+from lotbench.formats.tables.records import Record, Records, note_left_out
 from lotbench.notes import caution
 from lotbench.parameters import Parameter
 from lotbench.problems.base import Instance
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.result import Result
-from lotbench.solving import solve
+from lotbench.solving.execution import Progress
+from lotbench.solving.result import Result
+from lotbench.solving.solve import solve
 
 PathLike = str | os.PathLike[str]
 _COLUMNS = {

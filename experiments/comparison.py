@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from lotbench.catalogue.entries import Method
-from lotbench.conclusion import held_against, refutation
 from lotbench.errors import InputError, TooLarge, shown, unknown
 from lotbench.exact import exact, plain
-from lotbench.execution import Progress, checked_budget, execute
 from lotbench.notes import caution, note
 from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
-from lotbench.result import Result, relative_gap
-from lotbench.run import Budget
 from lotbench.solvers import choice
 from lotbench.solvers.families import family_of
-from lotbench.solving import methods
+from lotbench.solving.conclusion import held_against, refutation
+from lotbench.solving.execution import Progress, checked_budget, execute
+from lotbench.solving.result import Result, relative_gap
+from lotbench.solving.run import Budget
+from lotbench.solving.solve import methods
 
 _KEYS = ("instance", "method", "status", "objective", "bound", "gap", "seconds", "seed", "stopped_by")
 _LATER_KEYS = ("claimed_bound", "refuted", "model", "message", "warnings")

@@ -8,13 +8,13 @@ from typing import Any
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
 from lotbench.experiments.comparison import absolute_gap
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
 from lotbench.notes import note
 from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
 from lotbench.problems.streaming import StreamingInstance
-from lotbench.result import Result
-from lotbench.solving import solve
+from lotbench.solving.result import Result
+from lotbench.solving.solve import solve
 
 _KEYS = ("status", "objective", "bound", "gap", "seconds", "stopped_by")
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from lotbench.errors import SolverFailure, TooLarge
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.5
 LONGEST_PROOF = 3600.0  # stands in for the time limit, where there is none, when a solver's share is set

@@ -1,11 +1,8 @@
 """The public names that need no study. `lotbench` imports them on first use."""
 
-from lotbench.checking import Check, check
 from lotbench.errors import InputError, SolverError
-from lotbench.evaluating import evaluator
-from lotbench.instances import from_dict, generate, read
-from lotbench.modelling import build_model
-from lotbench.plotting import plot
+from lotbench.formats.instances import from_dict, generate, read
+from lotbench.plots.plotting import plot
 from lotbench.plugins.problems import OwnInstance, register
 from lotbench.problems.base import Instance
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
@@ -21,10 +18,13 @@ from lotbench.problems.jobshop_streaming.solution import JobShopSolution
 from lotbench.problems.jobshop_streaming.steps import MachineChoice, RouteStep
 from lotbench.problems.serial_batch.instance import Batch, SerialBatchShop
 from lotbench.problems.serial_batch.solution import SerialBatchSolution
-from lotbench.relaxations import lower_bounds
-from lotbench.result import Result, Status
+from lotbench.shops.evaluators.evaluating import evaluator
 from lotbench.solvers.formulation import Formulation
-from lotbench.solving import methods, solve
+from lotbench.solving.checking import Check, check
+from lotbench.solving.modelling import build_model
+from lotbench.solving.relaxations import lower_bounds
+from lotbench.solving.result import Result, Status
+from lotbench.solving.solve import methods, solve
 
 __all__ = [
     "Batch",

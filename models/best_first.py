@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, Protocol, TypeVar
 
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 
 class Bounded(Protocol):

@@ -10,8 +10,8 @@ from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.problems.base import Instance
 from lotbench.problems.due_dates import Dated, dates_taken_off
 from lotbench.problems.given_times import Key
-from lotbench.run import Run
 from lotbench.solvers.formulation import MOST_CP_TICKS, model_unit
+from lotbench.solving.run import Run
 
 LIGHTEST, HEAVIEST = Fraction(1, 100), 1000  # the largest weight is scaled unless it lies between these
 MOST_OBJECTIVE = 2**50  # CP-SAT reports its bound as a float

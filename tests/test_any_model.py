@@ -20,9 +20,9 @@ from lotbench.heuristics.any_model.restricted import Effort
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
 from lotbench.models.flowshop_streaming.formulations import milp_options
-from lotbench.run import Budget, Run
 from lotbench.solvers import highs, precedences
 from lotbench.solvers.reduction import reduced
+from lotbench.solving.run import Budget, Run
 
 METHODS = ["relax-and-fix", "local-branching", "lns"]
 SHOP = lotbench.generate("flowshop-streaming", 3, lots=4, machines=8, sublots=2)  # no quick bound is its optimum

@@ -14,13 +14,13 @@ from jobshop_streaming import twin as job_twin
 from support import written
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import evolve
 from lotbench.heuristics.jobshop_streaming.permutation_record import Record
 from lotbench.heuristics.serial_batch.random_keys import RandomKeys
-from lotbench.kernel import as_ints
-from lotbench.run import Budget, Run
 from lotbench.shops.jobshop_streaming.operations import operations_of
 from lotbench.solvers import pyomo_adapter
+from lotbench.solving.run import Budget, Run
 
 
 def consistent_shop(seed, **settings):

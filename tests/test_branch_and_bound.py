@@ -12,14 +12,14 @@ from scipy import sparse
 from support import ROOT
 
 import lotbench
-from lotbench.kernel import as_ints
+from lotbench.compiling.kernel import as_ints
 from lotbench.models.flowshop_streaming.formulations import ip_options
 from lotbench.models.jobshop_streaming.formulations import milp_options
-from lotbench.run import Budget, Run
 from lotbench.solvers import cpsat_program, highs, propagation
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.dual_bounds import DualBounds
 from lotbench.solvers.program import Program
+from lotbench.solving.run import Budget, Run
 
 SHOP = lotbench.read("example:two-lots")
 WHOLE = [0, 0, 1, -1, 2, 3, -5, 7]

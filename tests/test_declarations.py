@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from support import ROOT
 
 import lotbench
-from lotbench.basis import Basis
-from lotbench.bounding import timed_bounds
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.scopes import possible_features, scope_tables
 from lotbench.features import Feature, Objective, OutOfScope, handles
 from lotbench.problems.fields import Amount, feature_of, item_forms
-from lotbench.run import Budget, Run
+from lotbench.solving.basis import Basis
+from lotbench.solving.bounding import timed_bounds
+from lotbench.solving.run import Budget, Run
 
 SLACK, FEW_FEATURES = 1e-6, 4
 

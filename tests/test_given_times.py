@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.catalogue import problem_of
-from lotbench.formats import tables
+from lotbench.formats.tables import table_files
 from lotbench.plots.chart import chart
 
 
@@ -64,7 +64,7 @@ def assert_verdict(found, expected):
 
 
 def read_back(instance, path):
-    return lotbench.check(instance, tables.read_solution(instance, str(path), None, None))
+    return lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
 
 
 @pytest.mark.parametrize(
@@ -185,7 +185,7 @@ def test_times_only_order_a_level_sequence(tmp_path, caplog):
     products = [{"name": "A", "batches": 2}, {"name": "B", "batches": 1}]
     instance = lotbench.from_dict({"problem": "jit-sequencing", "products": products})
     (tmp_path / "s.csv").write_text("product,start\nA,0\nA,20\nB,10")
-    assert tables.read_solution(instance, str(tmp_path / "s.csv"), None, None) == {"sequence": ["A", "B", "A"]}
+    assert table_files.read_solution(instance, str(tmp_path / "s.csv"), None, None) == {"sequence": ["A", "B", "A"]}
     assert "only give the order" in caplog.text
 
 
@@ -231,14 +231,14 @@ def changed(starts, change):
 def test_written_times_read_back_and_none_beat_their_order(tmp_path, draw, suffix):
     instance, order = random_case(draw)
     earliest, path = lotbench.check(instance, order).objective, tmp_path / f"s{suffix}"
-    tables.write_solution(instance, order, path)
-    timed = tables.read_solution(instance, str(path), None, None)
+    table_files.write_solution(instance, order, path)
+    timed = table_files.read_solution(instance, str(path), None, None)
     assert "starts" in timed and lotbench.check(instance, timed).objective == earliest
     delay = int(earliest) + 1
     late = timed | {"starts": changed(timed["starts"], lambda start: start + delay)}
     objective = lotbench.check(instance, late).objective
     assert objective == pytest.approx(earliest + delay, rel=1e-6)
-    tables.write_solution(instance, late, path)
+    table_files.write_solution(instance, late, path)
     assert read_back(instance, path).objective == pytest.approx(objective, rel=1e-15)
     for _ in range(10):
         starts = changed(timed["starts"], lambda start: start * draw.choice([1, 1, 1, 1 - 1e-8, 1 - 1e-14, 0.5]))
@@ -249,7 +249,7 @@ def test_written_times_read_back_and_none_beat_their_order(tmp_path, draw, suffi
 @given(st.integers(0, 10**9).map(random.Random), st.sampled_from(["start", "end", "none"]))
 def test_times_alone_give_the_order_of_shuffled_rows(tmp_path, draw, dropped):
     instance, order = random_case(draw)
-    tables.write_solution(instance, order, tmp_path / "s.csv")
+    table_files.write_solution(instance, order, tmp_path / "s.csv")
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
     if any("e-" in cell or "000000" in cell for row in rows for cell in row.values()):
         return  # a float cannot order operations that are shorter than its last digit

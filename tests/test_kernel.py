@@ -2,8 +2,8 @@ import os
 import subprocess
 import sys
 
-from lotbench.kernel import as_ints
-from lotbench.random_numbers import random_state, shuffle, uniform
+from lotbench.compiling.kernel import as_ints
+from lotbench.compiling.random_numbers import random_state, shuffle, uniform
 
 
 def splitmix(state):
@@ -24,7 +24,7 @@ def test_random_numbers_match_their_twin():
 
 
 def test_the_cache_is_announced_used_and_never_stale(tmp_path):
-    head = "from lotbench.kernel import kernel\n"
+    head = "from lotbench.compiling.kernel import kernel\n"
     (tmp_path / "outer.py").write_text(head + "from inner import f\n@kernel\ndef g(x: int) -> int:\n    return f(x)\n")
 
     def run_with(term):
@@ -42,7 +42,7 @@ def test_a_cached_caller_finds_a_kernel_that_another_process_compiled_anew(tmp_p
     """A large kernel is not copied into its caller, which then knows it by its symbol alone."""
     steps = "".join(f"    for _ in range(x):\n        total = (total * 3 + {n}) % 1009\n" for n in range(30))
     (tmp_path / "two.py").write_text(
-        "from lotbench.kernel import kernel, subroutine\n"
+        "from lotbench.compiling.kernel import kernel, subroutine\n"
         f"@subroutine\ndef large(x: int) -> int:\n    total = 0\n{steps}    return total\n"
         "@kernel\ndef caller(x: int) -> int:\n    return large(x) + 1\n"
     )

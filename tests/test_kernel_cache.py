@@ -15,12 +15,12 @@ import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
-from lotbench import kernel_cache
+from lotbench.compiling import kernel_cache
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
 SOURCE = """
-from lotbench.kernel import kernel
+from lotbench.compiling.kernel import kernel
 
 @kernel
 def triple(x: int) -> int:
@@ -145,7 +145,7 @@ def test_other_machines_and_users_keep_their_own_entries(cache, monkeypatch, oth
 
 
 def test_processes_compile_into_one_cache_at_once(cache):
-    script = "import lotbench.kernel; print(flush=True); input(); import tiny; print(tiny.answer(5))"
+    script = "import lotbench.compiling.kernel; print(flush=True); input(); import tiny; print(tiny.answer(5))"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": cache.parent}
     processes = [subprocess.Popen([sys.executable, "-c", script], **pipes) for _ in range(3)]
     for process in processes:

@@ -3,7 +3,7 @@
 import pytest
 
 import lotbench
-from lotbench import execution
+from lotbench.solving import execution
 
 LINE = lotbench.generate("flowshop-streaming", lots=101, machines=3, sublots=2, objective="tardiness").to_dict()
 SHOPS = {

@@ -56,7 +56,9 @@ def test_a_checker_shares_no_code_with_a_search():
     assert len(reached) == 6
     for name in reached:
         reached += IMPORTS[name] - set(reached)
-    assert [name for name in reached if layer_of(name) or name.startswith(("lotbench.shops", "lotbench.kernel"))] == []
+    assert [
+        name for name in reached if layer_of(name) or name.startswith(("lotbench.shops", "lotbench.compiling"))
+    ] == []
 
 
 def test_only_the_catalogue_imports_by_string():

@@ -12,9 +12,9 @@ from scipy import optimize, sparse
 from support import ROOT
 
 import lotbench
-from lotbench.run import Budget, Run
 from lotbench.solvers import conditioning, formulation, highs, lp
 from lotbench.solvers.program import Program
+from lotbench.solving.run import Budget, Run
 
 FAULTS = ROOT / "tests" / "samples" / "faults"
 COEFFICIENTS = st.sampled_from([0, 0, 1, -1, 3, -250, 1e-3, 2e-7, -4e-8, 1e-12, 1e5])

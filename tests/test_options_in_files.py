@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import lotbench
-from lotbench.instances import read_all
+from lotbench.formats.instances import read_all
 
 UPRIGHT = "lot,size,time 1,time 2\nA,10,1,2\nB,20,3,2\n"
 TURNED = "lot,A,B\nsize,10,20\ntime 1,1,3\ntime 2,2,2\n"

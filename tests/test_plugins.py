@@ -14,10 +14,10 @@ import pytest
 from ortools.sat.python import cp_model
 
 import lotbench
-from lotbench import supervision
-from lotbench.accounts import MODEL_KEYS
-from lotbench.kernel import kernel
-from lotbench.kernel_cache import KernelCache
+from lotbench.compiling.kernel import kernel
+from lotbench.compiling.kernel_cache import KernelCache
+from lotbench.solving import supervision
+from lotbench.solving.accounts import MODEL_KEYS
 
 SHOP = lotbench.generate("flowshop-streaming", 0, lots=5, machines=3, sublots=3)
 BATCHES = lotbench.read("example:liao-2")

@@ -6,7 +6,7 @@ from support import SHARED_DATA, needs_shared_data
 
 import lotbench
 from lotbench.catalogue import PROBLEMS
-from lotbench.instances import read_all
+from lotbench.formats.instances import read_all
 
 
 def shop(lot="", top=""):

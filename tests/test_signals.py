@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import lotbench
-from lotbench import execution
+from lotbench.solving import execution
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 

@@ -14,13 +14,13 @@ import psutil
 import pytest
 
 import lotbench
-from lotbench import execution
 from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study
-from lotbench.run import Budget, Run
 from lotbench.solvers import option_rules, other_solvers
 from lotbench.solvers.program import Program
 from lotbench.solvers.translation import translated
+from lotbench.solving import execution
+from lotbench.solving.run import Budget, Run
 
 PACKAGES = ["gurobi", "cplex", "xpress", "scip"]
 ALL = [*PACKAGES, "cbc", "glpk"]

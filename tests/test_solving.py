@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 import lotbench
-from lotbench import execution, supervision
+from lotbench.solving import execution, supervision
 
 # The settings of a small instance, and of one that no method settles at once.
 KINDS = [
@@ -115,7 +115,7 @@ def test_the_next_clock_waits_for_what_was_left_behind(monkeypatch, gives_up):
 
 
 def test_whole_objectives_are_optimal_only_at_their_bound():
-    from lotbench.run import meets
+    from lotbench.solving.run import meets
 
     assert not meets(10**8 - 1, 10**8, step=1)
     assert meets(10**8 - 1, 10**8, step=None)

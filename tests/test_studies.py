@@ -18,7 +18,7 @@ from support import ROOT
 import lotbench
 from lotbench.experiments.report import statistics
 from lotbench.experiments.study import store
-from lotbench.experiments.study.entrants import L9
+from lotbench.experiments.study.configurations import L9
 from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study, shipped
 

@@ -21,7 +21,7 @@ from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.requests import requests_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.plugins.loading import load_plugin
-from lotbench.run import Budget
+from lotbench.solving.run import Budget
 
 FOUR = {"problem": "batch-flowshop", "name": "four", "capacity": 10, "jobs": [{"size": 5, "times": [15, 15]}] * 4}
 SHOP = '[[instances]]\nfiles = "four.json"\n'  # its optimum is 45

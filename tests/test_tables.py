@@ -18,8 +18,8 @@ from support import ROOT, SHARED_DATA, needs_shared_data
 
 import lotbench
 from lotbench.catalogue import PROBLEMS
-from lotbench.formats import tables
-from lotbench.instances import read_all
+from lotbench.formats.instances import read_all
+from lotbench.formats.tables import table_files
 
 SAMPLES = sorted(
     path for path in (ROOT / "tests" / "samples" / "format-1").glob("*.json") if ".result" not in path.name
@@ -131,12 +131,14 @@ def test_instances_and_schedules_read_back_equal(tmp_path, instance, names, suff
     ):
         item["name"] = name
     instance = lotbench.from_dict(data | {"name": names[-1]})
-    tables.write_instance(instance, tmp_path / f"i{suffix}")
+    table_files.write_instance(instance, tmp_path / f"i{suffix}")
     assert lotbench.read(tmp_path / f"i{suffix}") == instance
     result = lotbench.solve(instance, iterations=1, threads=1)
-    tables.write_solution(instance, result.solution, tmp_path / f"s{suffix}")
+    table_files.write_solution(instance, result.solution, tmp_path / f"s{suffix}")
     assert (
-        lotbench.check(instance, tables.read_solution(instance, str(tmp_path / f"s{suffix}"), None, None)).objective
+        lotbench.check(
+            instance, table_files.read_solution(instance, str(tmp_path / f"s{suffix}"), None, None)
+        ).objective
         == result.objective
     )
 
@@ -145,7 +147,7 @@ def test_instances_and_schedules_read_back_equal(tmp_path, instance, names, suff
 def test_numbers_keep_their_digits(tmp_path, suffix):
     batches = [{"jobs": [[1.234, 0.1 + 0.2], [1e-7, 123456.789]]}, {"size": 2, "times": [1000, 2.5]}]
     instance = lotbench.from_dict({"problem": "serial-batch", "name": "n", "machines": [2, 3], "batches": batches})
-    tables.write_instance(instance, tmp_path / f"i{suffix}")
+    table_files.write_instance(instance, tmp_path / f"i{suffix}")
     assert lotbench.read(tmp_path / f"i{suffix}") == instance
 
 
@@ -205,15 +207,17 @@ def test_a_damaged_file_gives_an_instance_or_an_input_error(tmp_path, sample, su
             )
         )
     elif "solution" in suffix:
-        tables.write_solution(instance, json.loads(sample.with_suffix(".result.json").read_text())["solution"], path)
+        table_files.write_solution(
+            instance, json.loads(sample.with_suffix(".result.json").read_text())["solution"], path
+        )
     else:
-        tables.write_instance(instance, path)
+        table_files.write_instance(instance, path)
     whole = path.read_bytes()
     for _ in range(15):
         path.write_bytes(damaged(whole, draw))
         try:
             if "solution" in suffix:
-                verdict = lotbench.check(instance, tables.read_solution(instance, str(path), None, None))
+                verdict = lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
                 assert verdict.feasible != bool(verdict.violations)
             else:
                 assert lotbench.read(path).problem in PROBLEMS
@@ -323,7 +327,7 @@ def test_positions_order_the_batches(cli):
 
 
 def test_too_many_rows_are_refused_but_empty_ones_do_not_count(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MOST_ROWS", 4)
+    monkeypatch.setattr(table_files, "MOST_ROWS", 4)
     assert len(read(tmp_path, CLEAN + ",,,\n" * 5, capacity=10).jobs) == 3
     with pytest.raises(lotbench.InputError, match="limit of 4 rows"):
         read(tmp_path, CLEAN + "D,1,1,1\n", capacity=10)

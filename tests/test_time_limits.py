@@ -14,11 +14,11 @@ import numpy as np
 import pytest
 
 import lotbench
-from lotbench import supervision
 from lotbench.experiments.study import programs, supervisor
 from lotbench.experiments.study.method_runs import run_method
 from lotbench.plugins import deadline
-from lotbench.run import Budget
+from lotbench.solving import supervision
+from lotbench.solving.run import Budget
 
 SHOP = lotbench.generate("flowshop-streaming", 0, lots=5, machines=3, sublots=3)
 POOR, BEST = {"sequence": list("12345")}, {"sequence": list("43125")}

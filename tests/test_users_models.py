@@ -10,10 +10,10 @@ import pytest
 from ortools.sat.python import cp_model
 
 import lotbench
-from lotbench.result import summary
-from lotbench.run import Budget, Run
 from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.translation import translated
+from lotbench.solving.result import summary
+from lotbench.solving.run import Budget, Run
 
 DAY = 86400
 SHOP = lotbench.JobShop(

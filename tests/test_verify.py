@@ -15,15 +15,15 @@ from pydantic import NonNegativeInt
 from support import ROOT
 
 import lotbench
-from lotbench import supervision
 from lotbench.catalogue import BUILT_IN
 from lotbench.experiments.verify import optima, shrinking, trials
-from lotbench.experiments.verify.dice import Dice, Likeness
 from lotbench.experiments.verify.family import numbers_in
 from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
+from lotbench.experiments.verify.sampler import Dice, Likeness
 from lotbench.experiments.verify.setting import Setting
 from lotbench.features import Feature
 from lotbench.problems.fields import Form, item_fields
+from lotbench.solving import supervision
 
 EXAMPLE = ROOT / "examples" / "own_problem.py"
 PLANTED = ROOT / "tests" / "planted.py"

@@ -3,8 +3,8 @@
 import pytest
 
 import lotbench
-from lotbench import execution
-from lotbench.basis import Basis
+from lotbench.solving import execution
+from lotbench.solving.basis import Basis
 
 pytestmark = pytest.mark.plants_wrong_bounds
 

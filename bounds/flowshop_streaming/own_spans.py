@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.basis import Basis
 from lotbench.bounds.flowshop_streaming.johnson import johnson
 from lotbench.bounds.flowshop_streaming.quick import delays_by_others
 from lotbench.bounds.flowshop_streaming.sizing_lp import SizingModel
 from lotbench.features import Feature, Objective, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.sublots import Sublots, sublots_of
 from lotbench.solvers import highs, lp
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 MOST_LPS = 700
 MOST_NODES = 500  # for a lot's own makespan in whole items

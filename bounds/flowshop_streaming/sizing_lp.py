@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_sublots
 from lotbench.shops.flowshop_streaming.sublots import Sublots
 from lotbench.shops.parts import Array
@@ -18,6 +17,7 @@ from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.builder import ProgramBuilder, Term
 from lotbench.solvers.formulation import MOST_COUNTED
 from lotbench.solvers.program import Outcome, Vector
+from lotbench.solving.run import Run
 
 MOST_HORIZON = 10**6  # in the model's unit; more ticks than this are scaled down
 PERCENT = 100  # a lot whose items are not counted is split in hundredths

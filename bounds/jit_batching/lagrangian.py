@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.exact import EPSILON
-from lotbench.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, cost_at, lowest_choice
 
 CONVERGED = 1e-9  # relative; no price could raise the bound by more

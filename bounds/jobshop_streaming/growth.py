@@ -12,11 +12,11 @@ from fractions import Fraction
 from itertools import accumulate, product
 from typing import NamedTuple
 
-from lotbench.basis import Basis
 from lotbench.exact import Exact, exact, rounding_error
 from lotbench.features import Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 LONGEST_HEAD = 10**100  # in loads; a float must hold it, and a shorter head only relaxes

@@ -4,13 +4,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.features import Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.operations import operations_of
 from lotbench.shops.jobshop_streaming.sizing import HORIZON, sizing_lp
 from lotbench.solvers import lp
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 

@@ -6,17 +6,17 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from lotbench.basis import Basis
 from lotbench.bounds.serial_batch.spans import spans_of
 from lotbench.exact import Exact
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.arrays import arrays_of
 from lotbench.shops.serial_batch.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.formulation import model_unit, require_size
 from lotbench.solvers.translation import translated
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 MOST_NODES = 2000  # like machines make the last part of the gap slow to close
 

@@ -11,8 +11,8 @@ import pandas as pd
 from lotbench.experiments.report import (
     bounds,
     comparing,
+    failures,
     literature,
-    mishaps,
     models,
     own_objectives,
     ranking,
@@ -77,7 +77,7 @@ class Contents:
         given = known_values(self.inputs, subjects)
         self.known, self._cites_taillard = literature.values_in(store, given)
         self.runs = literature.with_published(finished(self.planned), self.known)
-        if warning := mishaps.outdated_words(self.runs):
+        if warning := failures.outdated_words(self.runs):
             caution(warning)
 
     def exhibits(self) -> list[Grid | Drawing]:
@@ -112,9 +112,9 @@ class Contents:
             yield from comparing.tables(group, scale)
         yield from own_objectives.exhibits(self.runs[is_own])
         if self.runs["status"].isin(FAILED).any():
-            yield mishaps.failures(self.runs)
+            yield failures.failures(self.runs)
         if self.runs["outdated"].any():
-            yield mishaps.outdated(self.runs)
+            yield failures.outdated(self.runs)
         for number, experiment in enumerate(self.about["tunings"], 1):
             yield from tuning.exhibits(self.runs, experiment, number)
         yield from models.exhibits(runs, scale)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lotbench.bounding import quick_bounds
 from lotbench.catalogue import PROBLEMS
 from lotbench.experiments.report.frame import difference, excess, is_above
 from lotbench.experiments.study.classes import matching
@@ -13,7 +12,8 @@ from lotbench.experiments.study.measures import Summary
 from lotbench.experiments.study.selections import PREVIOUS
 from lotbench.experiments.study.specification import Selection
 from lotbench.experiments.study.store import Store
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
+from lotbench.solving.bounding import quick_bounds
 
 
 def selected(runs: pd.DataFrame, selection: Selection, store: Store) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lotbench.experiments.study.best_known import Known
-from lotbench.instances import read
+from lotbench.formats.instances import read
 
 SOURCE = "Taillard's makespans are those of his own files, ScheduleOpt's benchmarks and the tables of P3D-DFS."
 

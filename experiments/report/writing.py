@@ -12,13 +12,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from lotbench.experiments.report import latex, mishaps
+from lotbench.experiments.report import failures, latex
 from lotbench.experiments.report.contents import Contents
 from lotbench.experiments.report.exhibits import Drawing, Grid
 from lotbench.experiments.report.frame import FAILED, is_above
 from lotbench.experiments.study.report_files import ReportFiles
 from lotbench.experiments.study.store import Store, reading
-from lotbench.formats.sheet_writing import write_sheet
+from lotbench.formats.tables.sheet_writing import write_sheet
 from lotbench.formats.words import printable
 from lotbench.plots.chart import TEXT_INCHES, drawing
 
@@ -35,7 +35,7 @@ def report_study(folder: str | os.PathLike[str], **choices: Any) -> Path:
     with reading(folder) as store:
         contents = Contents(store, **choices)
         runs, about = contents.runs.drop(columns="row"), contents.about
-        exhibits, outputs = contents.exhibits(), mishaps.outputs(runs, store)
+        exhibits, outputs = contents.exhibits(), failures.outputs(runs, store)
         facts = _facts(runs, len(contents.planned), store)
     files = ReportFiles(folder, [*contents.inputs, *(folder / name for name in about.get("inputs", ()))])
     with tempfile.TemporaryDirectory(prefix="lotbench-") as scratch:
@@ -50,7 +50,7 @@ def report_study(folder: str | os.PathLike[str], **choices: Any) -> Path:
     alarms = {
         "conflicts": list(runs.loc[is_above(runs["best_bound"], runs["best_known"]), "instance"].unique()),
         "refuted": list(runs.loc[runs["refuted"], "method"].unique()),
-        "outdated": mishaps.outdated_words(runs),
+        "outdated": failures.outdated_words(runs),
     }
     text = page.render(about=about, facts=facts, exhibits=exhibits, images=images, outputs=outputs, **alarms)
     name = files.add("report.html", text.encode())

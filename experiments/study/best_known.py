@@ -7,8 +7,8 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.headers import read_records
-from lotbench.formats.records import Record
+from lotbench.formats.tables.headers import read_records
+from lotbench.formats.tables.records import Record
 from lotbench.notes import caution
 
 LOWER, UPPER = "lower( bound)?|lb", "upper( bound)?|ub|best known( value| solution)?|bks"

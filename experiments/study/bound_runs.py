@@ -6,7 +6,6 @@ from typing import Any
 
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Bound, Method
-from lotbench.conclusion import versions
 from lotbench.errors import InputError, SolverError, unknown
 from lotbench.exact import Exact, plain_or_none
 from lotbench.experiments.study.method_runs import Answer, Row
@@ -15,9 +14,10 @@ from lotbench.plugins.built_models import Rebuilt
 from lotbench.plugins.functions import blaming, users_method
 from lotbench.plugins.resolving import formulation_for
 from lotbench.problems.base import Instance
-from lotbench.relaxations import relaxation
-from lotbench.run import Budget, Run, rounded_up
-from lotbench.supervision import supervise
+from lotbench.solving.conclusion import versions
+from lotbench.solving.relaxations import relaxation
+from lotbench.solving.run import Budget, Run, rounded_up
+from lotbench.solving.supervision import supervise
 
 
 def bound_named(instance: Instance, name: str) -> Bound:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
 from lotbench.experiments.study.specification import InstanceSet, as_list
-from lotbench.instances import from_dict, generate, read_all
+from lotbench.formats.instances import from_dict, generate, read_all
 from lotbench.notes import hushed
 from lotbench.problems.base import Instance
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from lotbench.catalogue.entries import Method
-from lotbench.execution import execute, prepare
 from lotbench.problems.base import Instance
-from lotbench.result import Result
-from lotbench.run import Budget
+from lotbench.solving.execution import execute, prepare
+from lotbench.solving.result import Result
+from lotbench.solving.run import Budget
 
 Row = dict[str, Any]
 Answer = Callable[[Row | None], None]

@@ -10,21 +10,21 @@ from typing import Any, NamedTuple
 from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError, shown
-from lotbench.execution import require_solver
 from lotbench.experiments.study.best_known import Subject, known_values
 from lotbench.experiments.study.bound_runs import bound_named
 from lotbench.experiments.study.cases import Case, Drawn, cases_of, crossed, shares_seeds, variants
 from lotbench.experiments.study.classes import matching
-from lotbench.experiments.study.entrants import Entrant, entrants_of
+from lotbench.experiments.study.configurations import Entrant, entrants_of
 from lotbench.experiments.study.own_problems import OwnProblem, load_plugins, own_problem
 from lotbench.experiments.study.selections import require_matches, require_valid
 from lotbench.experiments.study.specification import BoundEntry, Contender, Quick, Study, Tuning
 from lotbench.notes import caution
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import as_json
-from lotbench.run import Budget
 from lotbench.solvers import choice
 from lotbench.solvers.families import family_of
+from lotbench.solving.execution import require_solver
+from lotbench.solving.run import Budget
 
 MOST_RUNS = 2_000_000
 

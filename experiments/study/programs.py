@@ -18,7 +18,6 @@ from typing import IO, Any, NamedTuple
 
 import psutil
 
-from lotbench.checking import bare_solution
 from lotbench.errors import InputError
 from lotbench.experiments.study.printed import MOST_CHARACTERS, Piece, Splitter
 from lotbench.features import ANY_INSTANCE
@@ -27,7 +26,8 @@ from lotbench.plugins.answers import Answers
 from lotbench.plugins.deadline import last_call, take_in_time
 from lotbench.plugins.functions import UsersMethod, blaming
 from lotbench.problems.base import Instance
-from lotbench.run import Run
+from lotbench.solving.checking import bare_solution
+from lotbench.solving.run import Run
 
 POLL_SECONDS = 0.05
 PARTING_SECONDS = 1  # to read what a stopped program had printed

@@ -9,11 +9,11 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from lotbench import __version__
-from lotbench.basis import Basis
 from lotbench.catalogue import BUILT_IN
 from lotbench.errors import InputError
 from lotbench.experiments.study.store import RELEASE, Store
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
+from lotbench.solving.basis import Basis
 
 # For a release: its methods, by their modules, with the earlier releases in which they give the same runs.
 UNCHANGED: dict[str, dict[str, tuple[str, ...]]] = {

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.experiments.study import user_code
-from lotbench.experiments.study.entrants import Entrant
+from lotbench.experiments.study.configurations import Entrant
 from lotbench.experiments.study.own_problems import OwnProblem
 from lotbench.experiments.study.plan import Plan, Task
 from lotbench.experiments.study.supervisor import Keyed

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.errors import InputError
-from lotbench.execution import available_cores
 from lotbench.experiments.study import executors, store
 from lotbench.experiments.study.folders import drawn_before, folder_for, make_room
 from lotbench.experiments.study.plan import Plan, Task, plan_of
@@ -17,6 +16,7 @@ from lotbench.experiments.study.requests import requests_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.notes import caution, note
 from lotbench.parameters import Parameter
+from lotbench.solving.execution import available_cores
 
 PathLike = str | os.PathLike[str]
 MOST_LINES_TOLD = 15

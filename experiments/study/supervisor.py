@@ -16,11 +16,11 @@ from typing import IO, Any
 import psutil
 
 import lotbench
-from lotbench.conclusion import MOST_HISTORY
 from lotbench.experiments.study.programs import wait_if_terminated
 from lotbench.experiments.study.transcript import MOST_KEPT, Transcript
-from lotbench.resources import available_bytes
-from lotbench.supervision import allowance
+from lotbench.solving.conclusion import MOST_HISTORY
+from lotbench.solving.resources import available_bytes
+from lotbench.solving.supervision import allowance
 
 Keyed = tuple[str, dict[str, Any]]  # a run's key, with its request or its row
 PREPARATION_SECONDS = 900  # imports and compilation

@@ -21,13 +21,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lotbench import compile_clock
+from lotbench.compiling import compile_clock
 from lotbench.errors import InputError, SolverError
 from lotbench.experiments.study import bound_runs, method_runs, workplace
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
 from lotbench.plugins.loading import in_one_line, users_traceback
-from lotbench.run import Budget
-from lotbench.supervision import work_was_left_behind
+from lotbench.solving.run import Budget
+from lotbench.solving.supervision import work_was_left_behind
 
 MOST_MESSAGE = 2000
 

@@ -9,11 +9,11 @@ from typing import Any
 from lotbench.catalogue.batch_flowshop import MOST_MACHINES_FOR_SUBSETS
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, shown
-from lotbench.experiments.verify.dice import Dice, Likeness
 from lotbench.experiments.verify.family import Data, Place, numbers_in, without
 from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
+from lotbench.experiments.verify.sampler import Dice, Likeness
 from lotbench.features import Feature
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
 from lotbench.parameters import Parameter
 from lotbench.problems.base import Instance
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop

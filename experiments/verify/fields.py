@@ -10,8 +10,8 @@ from enum import Enum, auto
 from typing import Any
 
 from lotbench.experiments.verify import routes
-from lotbench.experiments.verify.dice import Dice
 from lotbench.experiments.verify.family import Data, without
+from lotbench.experiments.verify.sampler import Dice
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
 from lotbench.problems.fields import Form
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 from lotbench.experiments.verify.built_in import MOST_MACHINES_KEPT, BuiltInFamily, machines_like
-from lotbench.experiments.verify.dice import USUAL_SUBLOTS, Likeness
 from lotbench.experiments.verify.family import Data, Place, without
 from lotbench.experiments.verify.routes import on_machines, options_in
+from lotbench.experiments.verify.sampler import USUAL_SUBLOTS, Likeness
 from lotbench.formats.options import FLOW_SHOP
 from lotbench.problems.base import Instance
 from lotbench.problems.jobshop_streaming.instance import JobShop

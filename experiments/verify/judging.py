@@ -6,7 +6,7 @@ from typing import Any
 from lotbench.errors import SolverError
 from lotbench.experiments.verify.findings import Case, Kind
 from lotbench.formats.words import figure_text
-from lotbench.result import Result
+from lotbench.solving.result import Result
 
 TOLERANCE = 1e-5  # relative, and absolute below 1; ten times that of a solver, and of our own `optimal`
 

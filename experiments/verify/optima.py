@@ -6,10 +6,10 @@ from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method, Problem
 from lotbench.errors import InputError, SolverError, SolverFailure, TooLarge
 from lotbench.exact import plain
-from lotbench.execution import execute
 from lotbench.problems.base import Instance, Solution
-from lotbench.result import Result, Status
-from lotbench.run import Budget, Run
+from lotbench.solving.execution import execute
+from lotbench.solving.result import Result, Status
+from lotbench.solving.run import Budget, Run
 
 SECONDS = 1.0
 # On small instances these are quicker than `auto`, which searches for a while before it tries a proof.

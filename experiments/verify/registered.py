@@ -11,7 +11,7 @@ from typing import Any
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError
 from lotbench.experiments.verify.family import Data, Place, numbers_in, with_number, without
-from lotbench.instances import from_dict
+from lotbench.formats.instances import from_dict
 from lotbench.parameters import settle
 from lotbench.problems.base import Instance
 

@@ -7,8 +7,8 @@ the machines are alike in it. So no change of a number can make like machines di
 from collections import defaultdict
 from typing import Any
 
-from lotbench.experiments.verify.dice import Dice
 from lotbench.experiments.verify.family import Data
+from lotbench.experiments.verify.sampler import Dice
 
 
 def drawn(dice: Dice) -> list[Data]:

@@ -8,14 +8,14 @@ from typing import Any
 from lotbench.catalogue import BUILT_IN, problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import SolverError
-from lotbench.execution import execute
 from lotbench.experiments.verify.findings import Case
 from lotbench.experiments.verify.judging import is_in_doubt, judged
 from lotbench.experiments.verify.optima import Prover, uncontradicted, uninterrupted
 from lotbench.plugins.resolving import method_for
 from lotbench.problems.base import Instance
-from lotbench.result import Result
-from lotbench.run import Budget
+from lotbench.solving.execution import execute
+from lotbench.solving.result import Result
+from lotbench.solving.run import Budget
 
 # A search that uses all its time must leave room for hundreds of instances; a proof needs longer.
 SEARCH_SECONDS, PROOF_SECONDS = 0.05, 2.0

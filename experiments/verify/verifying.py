@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from lotbench.errors import InputError
-from lotbench.execution import checked_budget
 from lotbench.experiments.verify.findings import Verification
 from lotbench.experiments.verify.optima import Prover
 from lotbench.experiments.verify.search import Search
@@ -16,6 +15,7 @@ from lotbench.notes import hushed
 from lotbench.parameters import Parameter
 from lotbench.plugins.resolving import MethodLike
 from lotbench.problems.base import Instance, counted
+from lotbench.solving.execution import checked_budget
 
 Progress = Callable[[float, int, bool], object]
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from lotbench.accounts import ModelAccount
 from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
@@ -16,11 +15,12 @@ from lotbench.plugins.built_models import Rebuilt, has_own_objective
 from lotbench.plugins.functions import blaming
 from lotbench.plugins.resolving import formulation_for, method_for
 from lotbench.problems.base import Instance
-from lotbench.run import Run, Stopped
 from lotbench.solvers import choice
-from lotbench.solvers.audience import Believing
+from lotbench.solvers.callbacks import Believing
 from lotbench.solvers.formulation import Formulation
-from lotbench.supervision import GRACE_SECONDS, POLL_SECONDS
+from lotbench.solving.accounts import ModelAccount
+from lotbench.solving.run import Run, Stopped
+from lotbench.solving.supervision import GRACE_SECONDS, POLL_SECONDS
 
 Heuristic = Callable[[Search], None]
 

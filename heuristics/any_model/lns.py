@@ -17,7 +17,7 @@ from lotbench.heuristics.any_model.neighbourhoods import neighbourhoods
 from lotbench.heuristics.any_model.restricted import Effort, Mask, Point, Step
 from lotbench.heuristics.any_model.search import Search
 from lotbench.problems.base import Instance
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 FEW_DECISIONS = 60  # so small a model is the first neighbourhood itself
 GROWTH, SHRINKAGE = 1.25, 0.75

@@ -9,7 +9,7 @@ from typing import Any
 from lotbench.heuristics.any_model.choosing import run_on
 from lotbench.heuristics.any_model.search import Search
 from lotbench.problems.base import Instance
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 PATIENCE_GROWTH = 1.5
 SMALL_DIAMETER = 3  # in radii; so small a model is tried as a whole first

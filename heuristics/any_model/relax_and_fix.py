@@ -13,8 +13,8 @@ from lotbench.heuristics.any_model.restricted import Columns, Effort, Point, Ste
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
 from lotbench.heuristics.any_model.search import Search
 from lotbench.problems.base import Instance
-from lotbench.run import Run
 from lotbench.solvers.program import Program
+from lotbench.solving.run import Run
 
 RESERVE = 0.25  # of the time, for the last stage, which is the first to give a solution
 FEW_VARIABLES = 100  # so small a model gets through its stages at once

@@ -13,10 +13,10 @@ from ortools.sat.python import cp_model
 
 from lotbench.errors import InputError, SolverError, shown
 from lotbench.heuristics.any_model.restricted import Columns, Effort, Label, Mask, Point, Step, Structure, counts_among
-from lotbench.run import Run
 from lotbench.solvers import cpsat_adapter, cpsat_options
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Vector
+from lotbench.solving.run import Run
 
 CONFLICTS_PER_NODE = 10
 _MENTION = re.compile(r"^ *(?:vars|\w*literals?): (-?\d+)", re.MULTILINE)

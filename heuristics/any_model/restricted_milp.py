@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 
 from lotbench.heuristics.any_model.restricted import Columns, Effort, Label, Mask, Point, Step, Structure, counts_among
 from lotbench.heuristics.any_model.rounding import least_contradicted, without_binaries
-from lotbench.run import Run
 from lotbench.solvers import milp
 from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.families import family_of
@@ -17,6 +16,7 @@ from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Program, Vector
 from lotbench.solvers.reduction import reduced
 from lotbench.solvers.translation import translated
+from lotbench.solving.run import Run
 
 
 class RestrictedMilp:

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotbench.accounts import tidy
 from lotbench.heuristics.any_model.groups import among_decisions, named_groups
 from lotbench.heuristics.any_model.restricted import Effort, Point, Restrictable, Step
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
 from lotbench.models.first_solution import WithFirstSolution
-from lotbench.run import Run
-from lotbench.solvers.audience import Audience
+from lotbench.solvers.callbacks import Audience
 from lotbench.solvers.formulation import Formulation, is_cpsat
+from lotbench.solving.accounts import tidy
+from lotbench.solving.run import Run
 
 
 class Search:

@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, random_state, uniform
 from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS, Coolings
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.random_numbers import below, random_state, uniform
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_one_job_per_batch
 from lotbench.shops.batch_flowshop.evaluator import (
     NONE,
@@ -33,6 +31,8 @@ from lotbench.shops.batch_flowshop.evaluator import (
 )
 from lotbench.shops.batch_flowshop.jobs import Jobs
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition, as_batches
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # no move reorders batches: that is left to Johnson's rule
 

@@ -8,14 +8,14 @@ from lotbench.heuristics.batch_flowshop import fix_optimize
 from lotbench.heuristics.batch_flowshop.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
 from lotbench.heuristics.portfolio import Activity, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search import branch_and_price
 from lotbench.models.batch_flowshop.search.branch_and_price import BranchAndPrice
 from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.shop import JohnsonShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 FEW_JOBS = 200  # with so few the proof gets most of the time, and further threads join it once it has branched

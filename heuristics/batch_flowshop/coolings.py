@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-from lotbench.kernel import HUGE
-from lotbench.run import Run
+from lotbench.compiling.kernel import HUGE
+from lotbench.solving.run import Run
 
 FIRST_SWEEPS = 200  # the first cooling's length; a sweep is as many moves as there are jobs
 USABLE_TIME = 0.9  # the share of the time left that the last cooling plans for

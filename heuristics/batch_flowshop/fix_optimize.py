@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, as_ints
 from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS, ColumnGeneration
 from lotbench.models.batch_flowshop.search.master import Column, columns_of
 from lotbench.models.batch_flowshop.search.partition_milp import best_partition
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.jobs import Jobs
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # its MILPs choose batches, and leave their order to Johnson's rule
 

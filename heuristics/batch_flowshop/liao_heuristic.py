@@ -2,10 +2,10 @@
 
 from lotbench.models.batch_flowshop.formulations import liao
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.first_fit import first_fit_decreasing
 from lotbench.shops.batch_flowshop.jobs import jobs_of
 from lotbench.solvers import pyomo_adapter
+from lotbench.solving.run import Run
 
 
 def solve(instance: BatchFlowShop, run: Run, extra_batches: int) -> None:

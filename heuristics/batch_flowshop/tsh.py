@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop import ffja
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.parameters import with_preset
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.evaluator import (
     NONE,
     Batching,
@@ -24,6 +22,8 @@ from lotbench.shops.batch_flowshop.evaluator import (
 )
 from lotbench.shops.batch_flowshop.jobs import Jobs
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # Johnson's order says which batches are adjacent, and the hash ignores order
 

@@ -5,12 +5,12 @@ import math
 
 from lotbench.heuristics.flowshop_streaming import ig, neh
 from lotbench.heuristics.portfolio import Activity, once, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search import bnb
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 NODES_PER_ITERATION = 100
 FEW_LOTS = 10  # the tree settles these at once

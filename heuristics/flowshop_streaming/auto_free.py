@@ -8,11 +8,11 @@ from lotbench.heuristics.flowshop_streaming import auto
 from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from
 from lotbench.heuristics.flowshop_streaming.joint import JointSearch
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, search_beside
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search import lp_tree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_LOTS_FOR_TREE, MOST_MACHINES_FOR_TREE = 40, 50
 FEW_LOTS, PROVABLE_LOTS = 7, 12  # beyond each, a proof is less likely, and the tree's share of the time falls

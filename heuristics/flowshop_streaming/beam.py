@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
 from lotbench.models.flowshop_streaming.search.branching import PRUNED, Brancher, expand, new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, joined
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 MEMORY_BYTES = 100 * 2**20

@@ -4,12 +4,12 @@ import math
 
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search import size_program
 from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import TOLERANCE, Run
 from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import TOLERANCE, Run
 
 LARGEST_FRONT = 4000  # beyond that, the MILP decides
 

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 
-from lotbench.bounding import quick_bounds
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
+from lotbench.solving.bounding import quick_bounds
+from lotbench.solving.run import Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 EQUAL_SHARE, MOST_EQUAL_SECONDS = 0.25, 20

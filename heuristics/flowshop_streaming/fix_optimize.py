@@ -7,15 +7,15 @@ import numpy as np
 
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.formulations import ip
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
 from lotbench.shops.flowshop_streaming.sublots import lots_of
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import ValueOf
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SECONDS, NODES = 0.7, 100  # for a window: with a time limit alone, or with an iteration budget
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints
-from lotbench.random_numbers import random_state, uniform
+from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints
+from lotbench.compiling.random_numbers import random_state, uniform
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
 
 STATE = COST, ACCEPTED_COST, BEST_COST, FAILURES, TURN, ITERATIONS = range(6)
 

@@ -1,5 +1,7 @@
 """Iterated greedy, after Ruiz and Stützle: remove a few lots, put them back greedily, descend, accept or not."""
 
+from lotbench.compiling.kernel import Ints, inline, kernel
+from lotbench.compiling.random_numbers import below, shuffle
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.greedy_walk import (
@@ -23,13 +25,11 @@ from lotbench.heuristics.flowshop_streaming.insertion import (
     try_everywhere,
 )
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, inline, kernel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.random_numbers import below, shuffle
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import Ints, Ints2, Ints4, inline, ints, kernel
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, Ints2, Ints4, inline, ints, kernel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import Steps, advance, joined

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.flowshop_streaming.resizing import Sizing, transfer
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.sublot_evaluator import advance_order
 from lotbench.shops.flowshop_streaming.sublots import Sublots
 

@@ -2,6 +2,8 @@
 
 import math
 
+from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.random_numbers import below, random_state, uniform
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
@@ -9,15 +11,13 @@ from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_seque
 from lotbench.heuristics.flowshop_streaming.intermingling import anneal, new_mingling
 from lotbench.heuristics.flowshop_streaming.resizing import BEST_POSITION, new_sizing, relocate, write_steps
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints, ints
 from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.random_numbers import below, random_state, uniform
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.blocks import SIDES, TERMS
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
 from lotbench.shops.flowshop_streaming.sublots import lots_of
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(
     Objective.MAKESPAN,

@@ -3,11 +3,11 @@
 import numpy as np
 
 from lotbench.heuristics.flowshop_streaming.insertion import empty_sequence, insert, try_everywhere
-from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 LOTS_PER_LOOK_AT_THE_CLOCK = 64
 

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import Floats2, Ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.flowshop_streaming.insertion import (
     PLACED,
     PartialSequence,
@@ -11,8 +13,6 @@ from lotbench.heuristics.flowshop_streaming.insertion import (
     remove,
     try_everywhere,
 )
-from lotbench.kernel import Floats2, Ints, inline, ints, kernel
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.sublot_evaluator import advance_lot, write_blocks
 from lotbench.shops.flowshop_streaming.sublots import Sublots

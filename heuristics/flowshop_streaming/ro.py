@@ -2,11 +2,11 @@
 
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass
 from lotbench.heuristics.flowshop_streaming.tabu import search_from
-from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None, starts: int) -> None:

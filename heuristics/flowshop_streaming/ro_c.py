@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from lotbench.heuristics.flowshop_streaming import ro
-from lotbench.incumbent import Incumbent
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None) -> None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Ints, Ints2, inline, ints, kernel
 from lotbench.heuristics.jit_batching.neighbourhood import copy_picks, descend
-from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 from lotbench.shops.jit_batching.evaluator import evaluate
 

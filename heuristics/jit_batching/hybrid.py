@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.heuristics.jit_batching.elite_set import ADMISSIONS, admit, admit_improved, members_of, new_elite_set
 from lotbench.heuristics.jit_batching.oscillation import oscillate
 from lotbench.heuristics.jit_batching.relinking import new_paths, relink, start_at
 from lotbench.heuristics.jit_batching.starts import starting_solutions
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, as_ints
 from lotbench.parameters import with_preset
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run
 from lotbench.shops.jit_batching.evaluator import evaluate
 from lotbench.shops.jit_batching.shop import BatchingShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 DIVERSIFICATION_STEP = 100  # acceptable values, counted round a product's list
 SHARE_OF_SUBSETS = 0.2

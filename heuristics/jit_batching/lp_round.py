@@ -2,7 +2,7 @@
 
 from lotbench.models.jit_batching.search.bdp import BranchAndBound
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 
 def solve(instance: JitBatching, run: Run) -> None:

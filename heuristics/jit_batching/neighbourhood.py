@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, inline, kernel, subroutine
+from lotbench.compiling.kernel import Ints, inline, kernel, subroutine
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, lowest_choice
 from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 

@@ -1,8 +1,8 @@
 """Strategic oscillation, section 5.6: it carries feasible solutions into the infeasible region, as guides for paths."""
 
+from lotbench.compiling.kernel import Ints, kernel
 from lotbench.heuristics.jit_batching.elite_set import EliteSet, admit
 from lotbench.heuristics.jit_batching.neighbourhood import best_move
-from lotbench.kernel import Ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 from lotbench.shops.jit_batching.evaluator import evaluate
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import Ints, inline, ints, kernel
 from lotbench.heuristics.jit_batching.elite_set import (
     EliteSet,
     admit,
@@ -12,7 +13,6 @@ from lotbench.heuristics.jit_batching.elite_set import (
     worst_objective,
 )
 from lotbench.heuristics.jit_batching.neighbourhood import copy_picks
-from lotbench.kernel import Ints, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import HUGE, Floats, Ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, random_state
 from lotbench.errors import InputError
 from lotbench.heuristics.jit_batching.neighbourhood import copy_picks, raise_to_takt
 from lotbench.heuristics.jit_batching.starts import starting_solutions
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Floats, Ints, inline, ints, kernel
 from lotbench.parameters import with_preset
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.random_numbers import below, random_state
-from lotbench.run import Run
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 from lotbench.shops.jit_batching.evaluator import Evaluation, evaluate, evaluate_move, sums_of
 from lotbench.shops.jit_batching.shop import BatchingShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 PATIENCE, LEAST_PROGRESS = 100, 1e-4  # the second stopping criterion, whose values the paper does not give
 ASPIRATION = 1 - 1e-12  # a tabu move is allowed if it beats the best F by more than the rounding error

@@ -6,14 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints, kernel
 from lotbench.heuristics.jit_batching.neighbourhood import descend, raise_to_takt
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, as_ints, kernel
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 from lotbench.shops.jit_batching.shop import Batching, BatchingShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCALES = 200  # totals at which the proportional rule is tried
 

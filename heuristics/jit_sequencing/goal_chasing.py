@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Ints, ints, kernel
 from lotbench.problems.jit_sequencing.instance import JitSequencing
-from lotbench.run import Run
 from lotbench.shops.jit_sequencing.line import Line
+from lotbench.solving.run import Run
 
 
 def solve(instance: JitSequencing, run: Run) -> None:

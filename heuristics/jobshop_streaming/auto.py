@@ -6,10 +6,10 @@ from lotbench.bounds.jobshop_streaming import growth, lot_lp
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
 from lotbench.heuristics.jobshop_streaming.tabu import MemeticSearch
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_FOR_CP, MOST_FOR_MILP = 700, 60  # operations
 # The search has the first seconds to itself, and more of them in a larger shop.

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import HUGE, Ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.jobshop_streaming.graph_moves import (
     BACKWARDS,
@@ -17,8 +19,6 @@ from lotbench.heuristics.jobshop_streaming.graph_moves import (
     move_past,
     seen,
 )
-from lotbench.kernel import HUGE, Ints, inline, ints, kernel
-from lotbench.random_numbers import below
 from lotbench.shops.jobshop_streaming.evaluator import Graph, new_graph
 from lotbench.shops.jobshop_streaming.operations import Operations
 

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
 from lotbench.heuristics.jobshop_streaming.tabu import MemeticSearch
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.models.jobshop_streaming.formulations.cp import IntervalModel
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.sizing import best_parts
 from lotbench.solvers import cpsat_adapter
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 START_ITERATIONS = 20  # of the tabu search
 FIRST_WIDTH, LEAST_WIDTH = 40.0, 8  # of a window, in operations

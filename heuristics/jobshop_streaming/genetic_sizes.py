@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints
 from lotbench.heuristics.jobshop_streaming.permutation_record import Record
-from lotbench.kernel import Ints
 
 LARGEST_FACTOR = 1000  # of the random weights that a first sizing is in proportion to
 

@@ -1,7 +1,7 @@
 """Reads and changes a disjunctive graph. Every kernel leaves its order topological and its longest paths right."""
 
-from lotbench.kernel import Ints, inline, kernel
-from lotbench.random_numbers import below
+from lotbench.compiling.kernel import Ints, inline, kernel
+from lotbench.compiling.random_numbers import below
 from lotbench.shops.jobshop_streaming.evaluator import Graph, retime
 
 FORWARDS, BACKWARDS = 1, -1  # also the step from one place to the next

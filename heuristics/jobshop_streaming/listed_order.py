@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, as_ints
 from lotbench.shops.jobshop_streaming.evaluator import Schedule, dispatch_all, new_timing, tails_in
 from lotbench.shops.jobshop_streaming.operations import Operations
 

@@ -2,12 +2,12 @@
 
 from functools import partial
 
+from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.heuristics.jobshop_streaming.listed_order import in_listed_order
 from lotbench.heuristics.jobshop_streaming.permutations import decode, new_decoder
-from lotbench.kernel import HUGE, Ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.solving.run import Run
 
 
 class Record:

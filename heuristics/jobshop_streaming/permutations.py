@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, as_ints, ints, kernel
+from lotbench.compiling.kernel import Ints, Ints2, as_ints, ints, kernel
 from lotbench.shops.jobshop_streaming.evaluator import Timing, arrival, clear_machines, dispatch, new_timing
 from lotbench.shops.jobshop_streaming.operations import Operations
 

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from lotbench.incumbent import Evaluated
+from lotbench.solving.incumbent import Evaluated
 
 MEMBERS = 8
 MOST_FRUITLESS = 5 * MEMBERS  # children in a row that improve on no member

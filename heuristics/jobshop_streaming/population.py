@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints, kernel
+from lotbench.compiling.random_numbers import below
 from lotbench.heuristics.jobshop_streaming.pool import Pool
-from lotbench.kernel import Ints, as_ints, kernel
-from lotbench.random_numbers import below
 from lotbench.shops.jobshop_streaming.evaluator import Schedule
 from lotbench.shops.jobshop_streaming.operations import Operations
 

@@ -5,9 +5,9 @@ from collections import Counter
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, Ints2, ints
 from lotbench.heuristics.jobshop_streaming.permutation_record import Record
 from lotbench.heuristics.jobshop_streaming.permutations import decode, nearest_on_machine, new_decoder, try_swaps
-from lotbench.kernel import Ints, Ints2, ints
 
 MOST_REMEMBERED = 1_000_000  # solutions
 WORK_PER_CHECKPOINT = 4_000_000  # operations decoded

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.order_lp import OrderLP
+from lotbench.solving.incumbent import Incumbent
 
 PATIENCE = 25  # swaps in a row that gain too little
 SLACK = 0.02  # of the gap to the lower bound, by which a swap may lengthen the schedule on average

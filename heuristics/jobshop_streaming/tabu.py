@@ -6,17 +6,17 @@ from itertools import takewhile
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints
+from lotbench.compiling.random_numbers import random_state
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.jobshop_streaming import blocks, swap_and_size
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails, by_random_offsets
 from lotbench.heuristics.jobshop_streaming.population import Population
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.random_numbers import random_state
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.sizing import best_parts
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 FIRST_PATIENCE, MOST_PATIENCE = 500, 10_000  # moves without a gain; it grows with each child

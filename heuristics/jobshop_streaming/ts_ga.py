@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import ints
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import evolve
 from lotbench.heuristics.jobshop_streaming.permutation_record import Record
 from lotbench.heuristics.jobshop_streaming.reactive_tabu import ReactiveTabuSearch, ReactiveTenure
-from lotbench.kernel import ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 SEQUENCING_SHARE = 0.85  # of the time limit, where sizes are free
 

@@ -5,12 +5,12 @@ import math
 
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.heuristics.serial_batch.search import TwoStageAnnealing
-from lotbench.incumbent import Incumbent
 from lotbench.models.serial_batch.johnson import johnson_schedule
 from lotbench.models.serial_batch.search import refutation
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_JOBS_FOR_CP = 60
 CP_DELAY, CP_SHARE = 0.1, 0.7  # seconds before it starts, and its part of the time then left

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import LOAD, Spans
-from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.random_numbers import below, uniform
+from lotbench.compiling.kernel import Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.shops.serial_batch.evaluator import clear, time_stage1
 
 MOST_FOR_INSERTION_SORT = 2000

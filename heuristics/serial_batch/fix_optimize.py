@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.heuristics.serial_batch.search import TwoStageAnnealing
-from lotbench.incumbent import Incumbent
 from lotbench.models.serial_batch.formulations.cp import CumulativeModel
 from lotbench.models.serial_batch.johnson import johnson_schedule
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
 from lotbench.solvers import cpsat_adapter
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 START_ITERATIONS = 10
 EFFORT = 0.1  # of a subproblem, in CP-SAT's deterministic seconds

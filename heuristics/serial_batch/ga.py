@@ -10,7 +10,7 @@ from lotbench.heuristics.serial_batch.random_keys import RandomKeys
 from lotbench.heuristics.serial_batch.tuning import genetic_settings, run_code
 from lotbench.parameters import with_preset
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 
 def solve(instance: SerialBatchShop, run: Run, preset: str | None, **given: Any) -> None:

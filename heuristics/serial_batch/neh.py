@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import HUGE, Floats
 from lotbench.heuristics.serial_batch.random_keys import LEFT_OUT, RandomKeys
-from lotbench.kernel import HUGE, Floats
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 
 def solve(instance: SerialBatchShop, run: Run) -> None:

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from lotbench.kernel import Floats
+from lotbench.compiling.kernel import Floats
 
 
 def neighbour(keys: Floats, kind: str, machines: int, random: Random) -> Floats:

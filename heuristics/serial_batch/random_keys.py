@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, append_batch, append_job, clear, first_free
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 LEFT_OUT = -1.0  # the key of a batch that a partial sequence does not have yet

@@ -4,14 +4,14 @@ import math
 from random import Random
 from typing import Any
 
+from lotbench.compiling.kernel import Floats
 from lotbench.heuristics.serial_batch import neh
 from lotbench.heuristics.serial_batch.neighbourhoods import neighbour, redrawn
 from lotbench.heuristics.serial_batch.random_keys import RandomKeys
 from lotbench.heuristics.serial_batch.tuning import AnnealingSettings, annealing_settings, run_code
-from lotbench.kernel import Floats
 from lotbench.parameters import with_preset
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 LAST_TEMPERATURE = 1
 PATIENCE, MIGRANTS, MIGRATING_BATCHES = 20, 50, 2  # of the migration mechanism

@@ -6,17 +6,17 @@ from itertools import islice
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import spans_of
+from lotbench.compiling.kernel import Ints
+from lotbench.compiling.random_numbers import random_state, uniform
 from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.heuristics.serial_batch.first_stage import anneal, excess_of, new_first_stage
 from lotbench.heuristics.serial_batch.second_stage import new_packing, pack, set_releases
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.models.serial_batch.johnson import johnson_schedule
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.random_numbers import random_state, uniform
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import HUGE, Ints, inline, ints, kernel
-from lotbench.random_numbers import below, uniform
+from lotbench.compiling.kernel import HUGE, Ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.shops.serial_batch.arrays import ShopArrays
 from lotbench.shops.serial_batch.evaluator import clear, first_free, prepend_job
 

@@ -43,7 +43,8 @@ def suits_leaders(instance: Any) -> str | None:
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.batch_flowshop import checker, generator, instance, table
+    from lotbench.formats.tables import batch_flowshop as table
+    from lotbench.problems.batch_flowshop import checker, generator, instance
 
     def chart() -> Chart[instance.BatchFlowShop]:
         from lotbench.plots import batch_flowshop
@@ -59,8 +60,8 @@ PROBLEM = Problem(
     name="batch-flowshop",
     summary="batch-processing machines in series",
     load_parts=_parts,
-    evaluator="evaluators.batch_flowshop:BatchFlowShopEvaluator",
-    option_evaluator="evaluators.batch_options:OptionEvaluator",
+    evaluator="shops.evaluators.batch_flowshop:BatchFlowShopEvaluator",
+    option_evaluator="shops.evaluators.batch_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

@@ -8,13 +8,13 @@ from functools import cached_property
 from importlib import import_module
 from typing import Any, ClassVar, Literal
 
-from lotbench import compile_clock
-from lotbench.basis import Basis
 from lotbench.catalogue.parts import Parts, TableForm
+from lotbench.compiling import compile_clock
 from lotbench.errors import InputError, unknown
 from lotbench.features import Scope
 from lotbench.parameters import Parameter, settle
 from lotbench.problems.base import Instance
+from lotbench.solving.basis import Basis
 
 
 def load(path: str) -> Any:

@@ -63,7 +63,8 @@ def _for_paths(instance: Any) -> str | None:
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.flowshop_streaming import checker, generator, instance, table
+    from lotbench.formats.tables.flowshop_streaming import table
+    from lotbench.problems.flowshop_streaming import checker, generator, instance
 
     def chart() -> Chart[instance.FlowShop]:
         from lotbench.plots import flowshop_streaming
@@ -77,8 +78,8 @@ PROBLEM = Problem(
     name="flowshop-streaming",
     summary="lot streaming in a permutation flow shop",
     load_parts=_parts,
-    evaluator="evaluators.flowshop_streaming:FlowShopEvaluator",
-    option_evaluator="evaluators.flowshop_options:OptionEvaluator",
+    evaluator="shops.evaluators.flowshop_streaming:FlowShopEvaluator",
+    option_evaluator="shops.evaluators.flowshop_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

@@ -1,11 +1,11 @@
 from typing import Any
 
-from lotbench.basis import Basis
 from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import Objective, handles
 from lotbench.parameters import Parameter
+from lotbench.solving.basis import Basis
 
 PAPER = "Yavuz, Akcali and Tufekci (2006)"
 _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jit_batching" for folder in ("bounds", "models", "heuristics"))
@@ -43,7 +43,8 @@ _RULE = Parameter(
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.jit_batching import checker, generator, instance, table
+    from lotbench.formats.tables import jit_batching as table
+    from lotbench.problems.jit_batching import checker, generator, instance
 
     def chart() -> Chart[instance.JitBatching]:
         from lotbench.plots import jit_batching
@@ -59,7 +60,7 @@ PROBLEM = Problem(
     name="jit-batching",
     summary="batch counts for production smoothing in a flow shop",
     load_parts=_parts,
-    evaluator="evaluators.jit_batching:JitBatchingEvaluator",
+    evaluator="shops.evaluators.jit_batching:JitBatchingEvaluator",
     methods=(
         Method(
             "auto",

@@ -11,7 +11,8 @@ _BASIC = handles(Objective.DEVIATION)
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.jit_sequencing import checker, generator, instance, table
+    from lotbench.formats.tables import jit_sequencing as table
+    from lotbench.problems.jit_sequencing import checker, generator, instance
 
     def chart() -> Chart[instance.JitSequencing]:
         from lotbench.plots import jit_sequencing
@@ -25,7 +26,7 @@ PROBLEM = Problem(
     name="jit-sequencing",
     summary="the level order of batches",
     load_parts=_parts,
-    evaluator="evaluators.jit_sequencing:JitSequencingEvaluator",
+    evaluator="shops.evaluators.jit_sequencing:JitSequencingEvaluator",
     methods=(
         Method(
             "auto",

@@ -44,7 +44,8 @@ _GENERATOR_OPTIONS = (
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.jobshop_streaming import checker, generator, instance, table
+    from lotbench.formats.tables.jobshop_streaming import table
+    from lotbench.problems.jobshop_streaming import checker, generator, instance
 
     def chart() -> Chart[instance.JobShop]:
         from lotbench.plots import jobshop_streaming
@@ -58,8 +59,8 @@ PROBLEM = Problem(
     name="jobshop-streaming",
     summary="lot streaming in a job shop",
     load_parts=_parts,
-    evaluator="evaluators.jobshop_streaming:JobShopEvaluator",
-    option_evaluator="evaluators.jobshop_options:OptionEvaluator",
+    evaluator="shops.evaluators.jobshop_streaming:JobShopEvaluator",
+    option_evaluator="shops.evaluators.jobshop_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

@@ -10,7 +10,7 @@ from lotbench.problems.base import Instance, Solution, Table, Verdict
 from lotbench.problems.given_times import Key, Rules
 
 if TYPE_CHECKING:
-    from lotbench.formats.records import Records
+    from lotbench.formats.tables.records import Records
     from lotbench.plots.canvas import Canvas
 
 Own = TypeVar("Own", bound=Instance)

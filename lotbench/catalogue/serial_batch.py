@@ -44,7 +44,8 @@ _GA = (
 
 
 def _parts() -> Parts[Any]:
-    from lotbench.problems.serial_batch import checker, generator, instance, table
+    from lotbench.formats.tables import serial_batch as table
+    from lotbench.problems.serial_batch import checker, generator, instance
 
     def chart() -> Chart[instance.SerialBatchShop]:
         from lotbench.plots import serial_batch
@@ -60,7 +61,7 @@ PROBLEM = Problem(
     name="serial-batch",
     summary="a two-stage hybrid flow shop with serial batches",
     load_parts=_parts,
-    evaluator="evaluators.serial_batch:SerialBatchEvaluator",
+    evaluator="shops.evaluators.serial_batch:SerialBatchEvaluator",
     methods=(
         Method(
             "auto",

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.options import OPTIONS, SHOP_OPTIONS, Stated, is_value_of, option_value
-from lotbench.formats.sheets import Cell, Sheet
-from lotbench.formats.vocabulary import field_named, words_of
+from lotbench.formats.tables.sheets import Cell, Sheet
+from lotbench.formats.tables.vocabulary import field_named, words_of
 from lotbench.notes import caution, note
 
 LONGEST_LINE, MOST_CAUTIONS = 2000, 5

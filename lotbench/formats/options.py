@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown, unknown
-from lotbench.formats import numerals
-from lotbench.formats.vocabulary import field_named
+from lotbench.formats.tables import numerals
+from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import item_fields

@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from lotbench.errors import InputError, shown, unknown
-from lotbench.formats import classical, foreign_json, json_form, route_sheets, ruiz, sheets, tables, taillard, trindade
-from lotbench.formats.classical_shop import Shop
-from lotbench.formats.headers import note_other_sheets
-from lotbench.formats.numerals import is_number
+from lotbench.formats import json_form
+from lotbench.formats.benchmarks import classical, foreign_json, ruiz, taillard, trindade
+from lotbench.formats.benchmarks.classical_shop import Shop
 from lotbench.formats.options import Stated, values_of
-from lotbench.formats.orientation import ASK_FOR_ROWS
 from lotbench.formats.packed import File
+from lotbench.formats.tables import route_sheets, sheets, table_files
+from lotbench.formats.tables.headers import note_other_sheets
+from lotbench.formats.tables.numerals import is_number
+from lotbench.formats.tables.orientation import ASK_FOR_ROWS
 from lotbench.formats.text import decoded, read_files
 from lotbench.notes import caution
 
@@ -84,27 +86,28 @@ def _entries_in(file: File, options: Mapping[str, Any]) -> list[Entry]:
     if _COUNTS_IN_CELLS.match(text):  # a benchmark file that a spreadsheet has saved
         text = re.sub(r"(?<=[0-9])[,;]+", " ", text)
     elif _is_table(text, suffix, source):
-        return [Entry(stem, partial(tables.delimited_instance, text, source, options))]
+        return [Entry(stem, partial(table_files.delimited_instance, text, source, options))]
     try:
         return _classical_entries(text, source, stem, options)
     except InputError as error:
         if (sheet := _headless_table(text, source)) is None:
             raise
-        if options.get("rows") is None and not tables.holds_instance(sheet):
+        if options.get("rows") is None and not table_files.holds_instance(sheet):
             raise InputError(f"{error}. If the file is a matrix of times alone, {ASK_FOR_ROWS}") from None
-    return [Entry(stem, partial(tables.instance_data, sheet, options))]
+    return [Entry(stem, partial(table_files.instance_data, sheet, options))]
 
 
 def _workbook_entries(book: list[sheets.Sheet], stem: str, options: Mapping[str, Any]) -> list[Entry]:
     if (operations := route_sheets.joined(book, options.get("objective"))) is not None:
         _note_rows_unused(operations.source, options)
-        return [Entry(stem, partial(tables.instance_data, operations, {**options, "rows": None}))]
-    pages = [page for page in book if tables.holds_instance(page)] or book[:1]
+        return [Entry(stem, partial(table_files.instance_data, operations, {**options, "rows": None}))]
+    pages = [page for page in book if table_files.holds_instance(page)] or book[:1]
     whole = {page.name for page in pages if len(pages) == 1 or route_sheets.has_job_columns(page)}
     route_sheets.guard_side_sheets([page for page in book if page.name not in whole], options.get("objective"))
     note_other_sheets([page for page in book if not any(page is kept for kept in pages)])
     return [
-        Entry(page.name if len(pages) > 1 else stem, partial(tables.instance_data, page, options)) for page in pages
+        Entry(page.name if len(pages) > 1 else stem, partial(table_files.instance_data, page, options))
+        for page in pages
     ]
 
 
@@ -150,7 +153,7 @@ def _is_table(text: str, suffix: str, source: str) -> bool:
     if re.search(r"(?i)number of jobs\W+number of machines", head) or ruiz.has_mark(text):
         return False
     with suppress(InputError):
-        if tables.holds_instance(sheets.delimited(head, source), least_headers=2):  # "Times" alone is a caption
+        if table_files.holds_instance(sheets.delimited(head, source), least_headers=2):  # "Times" alone is a caption
             return True
     return suffix in sheets.SUFFIXES and not re.match(r"\s*\d+\s+\d+([ \t]+[\d.]+)?[ \t]*\n", text)
 

@@ -13,13 +13,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotbench.catalogue import problem_of
-from lotbench.checking import judge
 from lotbench.errors import InputError
 from lotbench.formats.output import CHART_SUFFIXES, replacing, require_writable
 from lotbench.formats.words import figure_text, printable
 from lotbench.plots.canvas import Canvas
 from lotbench.plots.fonts import add_fallbacks
 from lotbench.problems.base import Instance, Solution
+from lotbench.solving.checking import judge
 
 TEXT_INCHES = 6.3  # of A4 with margins of 25 mm
 # Users' names are drawn as they are written, never as TeX.

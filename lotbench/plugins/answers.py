@@ -6,17 +6,17 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
-from lotbench.accounts import ModelAccount
-from lotbench.basis import Basis
-from lotbench.checking import Stored, bare_solution, judge
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact, exact, finite
 from lotbench.formats.json_form import plain_data
 from lotbench.plugins import built_models
 from lotbench.plugins.noise import without_noise
-from lotbench.run import Run
 from lotbench.solvers import choice
 from lotbench.solvers.formulation import Formulation, ValueOf, is_model
+from lotbench.solving.accounts import ModelAccount
+from lotbench.solving.basis import Basis
+from lotbench.solving.checking import Stored, bare_solution, judge
+from lotbench.solving.run import Run
 
 NUMBER_TOLERANCE, SOLVER_TOLERANCE = 1e-9, 1e-6
 _PARTS = {"solution", "bound", "details"}

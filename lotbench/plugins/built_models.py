@@ -9,8 +9,8 @@ from lotbench.errors import InputError, shown
 from lotbench.exact import exact
 from lotbench.plugins.own_times import with_own_times
 from lotbench.problems.base import Instance, Solution
-from lotbench.run import Run
 from lotbench.solvers.formulation import Formulation, ValueOf, is_cpsat, is_model
+from lotbench.solving.run import Run
 
 _MARK = "_lotbench_origin"
 

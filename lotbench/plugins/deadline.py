@@ -8,8 +8,8 @@ from lotbench.formats.json_form import plain_data
 from lotbench.formats.words import figure_text
 from lotbench.notes import caution
 from lotbench.plugins.answers import Answers
-from lotbench.run import Budget, Run
 from lotbench.solvers.formulation import Formulation, is_model
+from lotbench.solving.run import Budget, Run
 
 
 def grace(time_limit: float) -> float:

@@ -18,7 +18,7 @@ from lotbench.plugins import loading
 from lotbench.plugins.answers import Answers
 from lotbench.plugins.deadline import last_call, take_in_time
 from lotbench.problems.base import Instance
-from lotbench.run import Run, Stopped
+from lotbench.solving.run import Run, Stopped
 
 SECONDS_AFTER_PROOF = 0.1  # for a stream whose bound comes after its best solution
 SECONDS_TO_RETURN = 0.1  # for a stream that watches the clock itself, and returns its best at the limit

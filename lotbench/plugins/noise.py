@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from lotbench.checking import bare_solution, judge
 from lotbench.errors import InputError
 from lotbench.formats.json_form import plain_data
 from lotbench.problems.base import Instance, Solution
+from lotbench.solving.checking import bare_solution, judge
 
 DIGITS_TRIED = (9, 6, 4)
 

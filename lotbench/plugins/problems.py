@@ -10,7 +10,6 @@ from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-from lotbench.basis import Basis
 from lotbench.catalogue import BUILT_IN, PROBLEMS
 from lotbench.catalogue.any_model import on_any_model
 from lotbench.catalogue.entries import Bound, Method, Problem
@@ -24,7 +23,8 @@ from lotbench.plugins import loading
 from lotbench.plugins.functions import users_method
 from lotbench.problems.base import Instance, Solution, Table, Verdict, counted
 from lotbench.problems.solutions import TypedSolution
-from lotbench.run import Run
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,8 +9,8 @@ from lotbench.errors import InputError, shown
 from lotbench.plugins import built_models, loading
 from lotbench.plugins.functions import UsersMethod, call_of, users_method
 from lotbench.problems.base import Instance
-from lotbench.run import Run
 from lotbench.solvers.formulation import Formulation, is_model
+from lotbench.solving.run import Run
 
 MethodLike = str | Method | Formulation | Callable[..., Any] | Any  # the last for Pyomo's and CP-SAT's models
 

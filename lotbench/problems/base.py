@@ -15,8 +15,8 @@ from lotbench.caching import per_instance
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
 from lotbench.features import Feature, Objective
+from lotbench.formats.notebook import MOST_ROWS, table_html
 from lotbench.garbage import without_garbage_collection
-from lotbench.notebook import MOST_ROWS, table_html
 from lotbench.problems.fields import Form, Item, Name, as_json, features_of, item_fields, validated
 from lotbench.problems.solutions import Solution as Solution  # modules take it from here
 from lotbench.problems.solutions import TypedSolution

@@ -13,14 +13,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.exact import Exact, rounding_error
-from lotbench.kernel import Ints, as_ints
-from lotbench.run import TOLERANCE, Run, rounded_up
 from lotbench.solvers import propagation
 from lotbench.solvers.dual_bounds import DATA_ROUNDINGS
 from lotbench.solvers.node_lp import ANY_PIVOTS, Box, NodeLp, Relaxed
 from lotbench.solvers.program import Program, Vector
 from lotbench.solvers.pseudo_costs import DOWN, FRACTIONAL, UP, Branch, PseudoCosts
+from lotbench.solving.run import TOLERANCE, Run, rounded_up
 
 MOST_OPEN = 200_000  # nodes; beyond that, the search goes depth first
 PLUNGE = 0.5  # of the way from the least bound to the limit; a child beyond that waits for its turn

@@ -2,13 +2,13 @@
 
 from types import ModuleType
 
-from lotbench import compile_clock
 from lotbench.catalogue.entries import Method
-from lotbench.run import Budget, Run
+from lotbench.compiling import compile_clock
 from lotbench.solvers import option_rules
-from lotbench.solvers.audience import Audience
+from lotbench.solvers.callbacks import Audience
 from lotbench.solvers.families import family_of
 from lotbench.solvers.formulation import Formulation, is_cpsat
+from lotbench.solving.run import Budget, Run
 
 
 def solver_of(method: Method, name: str) -> str | None:

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotbench.run import Budget, Run
 from lotbench.solvers import highs
 from lotbench.solvers.conditioning import conditioned
 from lotbench.solvers.dual_bounds import row_magnitudes
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Budget, Run
 
 CLEAN, TOLERATED = 1e-9, 2e-6  # by so much a variable may have to move for a row to hold
 ROUNDING = 1e-12  # of a row's terms

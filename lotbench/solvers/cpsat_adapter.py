@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from lotbench.accounts import ModelAccount
-from lotbench.basis import Basis
 from lotbench.errors import InputError, SolverError
 from lotbench.problems.base import Solution
-from lotbench.run import Run
 from lotbench.solvers import cpsat_options
-from lotbench.solvers.audience import Audience, Believing, Bookkeeper
+from lotbench.solvers.callbacks import Audience, Believing, Bookkeeper
 from lotbench.solvers.conditioning import objective_scale
 from lotbench.solvers.formulation import Formulation, ValueOf
+from lotbench.solving.accounts import ModelAccount
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 # From about 2**32 on, the part of the presolve that looks for rows within rows can cut off the optimum (CP-SAT 9.15).
 LARGE_VALUE = 2**28

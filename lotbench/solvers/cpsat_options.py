@@ -5,9 +5,9 @@ from typing import Any
 from ortools.sat.python import cp_model
 
 from lotbench.errors import InputError, shown
-from lotbench.run import Budget
 from lotbench.solvers.native_options import Options, bad_value, typed, unknown_option
 from lotbench.solvers.option_rules import require_allowed
+from lotbench.solving.run import Budget
 
 
 def native_options(budget: Budget) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from lotbench.run import Run
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Run
 
 # These programs have tight LPs, and are solved for their bounds.
 SETTINGS: dict[str, Any] = {"linearization_level": 2, "optimize_with_lb_tree_search": True}

@@ -10,7 +10,7 @@ from lotbench.errors import TooLarge
 from lotbench.exact import Exact
 from lotbench.problems.base import Solution
 from lotbench.problems.given_times import Key
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 ValueOf = Callable[[Any], float]
 MOST_TERMS = 2_000_000

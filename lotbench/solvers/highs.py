@@ -10,8 +10,8 @@ import highspy
 import numpy as np
 
 from lotbench.errors import SolverFailure
-from lotbench.run import Run
 from lotbench.solvers.program import Outcome, Program, Vector
+from lotbench.solving.run import Run
 
 PRIMAL_SIMPLEX, DEVEX = 4, 1  # HiGHS's numbers for a strategy, and for edge weights
 ANY_POOL = 0  # as the number of threads: the pool stays as it is, since a MILP may be waiting for its callback

@@ -4,9 +4,9 @@ from typing import Any
 
 import highspy
 
-from lotbench.run import Budget
 from lotbench.solvers.native_options import bad_value, typed, unknown_option
 from lotbench.solvers.option_rules import require_allowed
+from lotbench.solving.run import Budget
 
 _Type = highspy.HighsOptionType
 _KINDS = {_Type.kBool: bool, _Type.kInt: int, _Type.kDouble: float, _Type.kString: str}

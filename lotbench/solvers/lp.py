@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from lotbench.errors import SolverFailure
-from lotbench.run import Run
 from lotbench.solvers import highs
 from lotbench.solvers.dual_bounds import DualBounds
 from lotbench.solvers.program import Outcome, Program, Vector
+from lotbench.solving.run import Run
 
 
 def solve(program: Program, run: Run, reach: float | None = None, **options: Any) -> Outcome:

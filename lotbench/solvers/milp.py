@@ -9,13 +9,13 @@ from typing import Protocol
 import numpy as np
 
 from lotbench.errors import SolverFailure, Unbounded
-from lotbench.run import Run
 from lotbench.solvers import highs, other_solvers
 from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.conditioning import Conditioned, conditioned, lopsided_terms
 from lotbench.solvers.families import family_of
 from lotbench.solvers.program import Outcome, Program, Vector
 from lotbench.solvers.second_try import SecondTry, try_again
+from lotbench.solving.run import Run
 
 # On a small part of a model, these cost HiGHS more time than they save.
 _LEAN_HIGHS = {

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.run import Run
 from lotbench.solvers import highs
 from lotbench.solvers.dual_bounds import DualBounds
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Run
 
 ANY_PIVOTS = 2**31 - 1
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from lotbench.errors import InputError, SolverFailure, shown
-from lotbench.run import Run
 from lotbench.solvers import highs, highs_options, option_rules
 from lotbench.solvers.external.job import INFINITE, Ending, Job
 from lotbench.solvers.external.process import SolverProcess, borrowed
 from lotbench.solvers.families import family_of
 from lotbench.solvers.native_options import Options
 from lotbench.solvers.program import Outcome, Program, Vector
+from lotbench.solving.run import Run
 
 _NOT_FOR_MILP = ("ipopt", "conopt", "scipy")
 _POLL_SECONDS = 0.02

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, as_ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Ints, as_ints, ints, kernel
 from lotbench.solvers.program import Program, Vector
 
 FEW_PRECEDENCES = 50  # not worth the work

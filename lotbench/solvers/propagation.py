@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Floats2, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.exact import EPSILON
-from lotbench.kernel import Floats, Floats2, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.solvers.dual_bounds import DATA_ROUNDINGS, row_magnitudes
 from lotbench.solvers.program import Program
 

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from lotbench.accounts import tidy
-from lotbench.basis import Basis
 from lotbench.errors import Unbounded
 from lotbench.exact import Exact
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
-from lotbench.run import Budget, Run, meets, rounded_up
 from lotbench.solvers import lp, milp
-from lotbench.solvers.audience import Audience, Believing, Bookkeeper, is_close
+from lotbench.solvers.callbacks import Audience, Believing, Bookkeeper, is_close
 from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.conditioning import lopsided_terms, unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
 from lotbench.solvers.translation import Translation, translated
+from lotbench.solving.accounts import tidy
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Budget, Run, meets, rounded_up
 
 
 def group_adder(model: Any, run: Run) -> Callable[[str, Iterable[Any]], None]:

@@ -7,11 +7,11 @@ from dataclasses import replace
 from enum import StrEnum
 
 from lotbench.errors import SolverFailure
-from lotbench.run import Run
 from lotbench.solvers import other_solvers
 from lotbench.solvers.families import family_of
 from lotbench.solvers.native_options import Options
 from lotbench.solvers.program import Outcome, Program, Vector
+from lotbench.solving.run import Run
 
 LEAST_NODES, NODES_PER_NODE = 2000, 3  # counted in nodes, so that the load on the machine changes nothing
 LEAST_SECONDS = 0.25  # even at the time limit; a method has that much grace

@@ -14,10 +14,10 @@ from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
 
 from lotbench.errors import InputError, shown
-from lotbench.run import Run
 from lotbench.solvers.conditioning import objective_scale
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Run
 
 _UNDERSTOOD = {"Block", "BooleanVar", "BuildAction", "BuildCheck", "Constraint", "Expression", "Objective"}
 _UNDERSTOOD |= {"Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}

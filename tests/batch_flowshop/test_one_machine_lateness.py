@@ -13,16 +13,16 @@ from hypothesis import strategies as st
 from support import ROOT, SHARED_DATA, assert_bounds_hold, assert_solves, needs_shared_data
 
 import lotbench
+from lotbench.compiling.kernel import ints
 from lotbench.features import Feature
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import ints
 from lotbench.models.batch_flowshop.search.lateness import odd_sets, pricing, small_trees
 from lotbench.models.batch_flowshop.search.lateness.column_generation import ColumnGeneration
 from lotbench.models.batch_flowshop.search.lateness.jobs import UrgentJobs
 from lotbench.models.batch_flowshop.search.lateness.restriction import ODD_SET, Restriction, Row
 from lotbench.models.batch_flowshop.search.restricted_master import Simplex
-from lotbench.run import Budget, Run, Stopped
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run, Stopped
 
 shops = twin.small_instances(Feature.ONE_MACHINE, "max-lateness")
 

@@ -16,7 +16,6 @@ from support import assert_bounds_hold, assert_solves
 
 import lotbench
 from lotbench.features import Feature
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.formulations import arc_flow
 from lotbench.models.batch_flowshop.search.packing import diving, search
 from lotbench.models.batch_flowshop.search.packing.beam import Beam
@@ -24,9 +23,10 @@ from lotbench.models.batch_flowshop.search.packing.knapsack import Knapsack
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import PatternLp, limits_of
 from lotbench.models.batch_flowshop.search.packing.repacking import repack_windows
 from lotbench.models.batch_flowshop.search.packing.waste import waste_bound
-from lotbench.run import Budget, Run, Stopped
 from lotbench.shops.batch_flowshop.kinds import kinds_of
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run, Stopped
 
 shops = twin.small_instances(Feature.ONE_MACHINE, most_jobs=6)
 

@@ -13,8 +13,8 @@ from lotbench.bounds.batch_flowshop.options import mean_machine, one_machine, qu
 from lotbench.errors import TooLarge
 from lotbench.models.batch_flowshop.search import slow_bounds
 from lotbench.models.batch_flowshop.search.shared_batches import master, pricing, search
-from lotbench.run import Budget, Run
 from lotbench.shops.batch_flowshop.dated_jobs import dated_jobs_of
+from lotbench.solving.run import Budget, Run
 
 
 def drawn(seed, count, machines, objective="makespan", buffers="unlimited", sizes=(1, 10), released=0, weight=1):

@@ -9,7 +9,7 @@ import pytest
 from support import SHARED_DATA, needs_shared_data
 
 import lotbench
-from lotbench.formats import tables
+from lotbench.formats.tables import table_files
 
 BATCH = "batch-flowshop"
 OBJECTIVES, BUFFERS = ("makespan", "flow-time", "tardiness", "max-lateness"), ("unlimited", "blocking", "no-wait")
@@ -169,10 +169,10 @@ def test_every_mixture_passes_through_tables(tmp_path, machines, buffers):
     random = Random(f"{machines} {buffers}")
     for objective, suffix in zip(OBJECTIVES, random.sample([".csv", ".csv", ".tsv", ".xlsx"], 4), strict=True):
         shop, order = drawn(random, machines, objective, buffers)
-        tables.write_instance(shop, path := str(tmp_path / f"shop{suffix}"))
+        table_files.write_instance(shop, path := str(tmp_path / f"shop{suffix}"))
         assert lotbench.read(path).content_hash() == shop.content_hash()
-        tables.write_solution(shop, order, path)
-        solution = tables.read_solution(shop, path, None, None)
+        table_files.write_solution(shop, order, path)
+        solution = table_files.read_solution(shop, path, None, None)
         assert "starts" in solution
         assert lotbench.check(shop, solution).objective == lotbench.check(shop, order).objective
 
@@ -182,13 +182,13 @@ def test_rounded_times_are_feasible_and_wrong_ones_are_not(tmp_path, machines, b
     random, path = Random(f"{machines} {buffers}"), tmp_path / "times.csv"
     for objective in OBJECTIVES:
         shop, order = drawn(random, machines, objective, buffers, times=(1.2345, 3.33333, 7.0049, 2.718))
-        tables.write_solution(shop, order, path)
+        table_files.write_solution(shop, order, path)
         for shift in (0, -0.5):
 
             def printed(rows, shift=shift):
                 return [row | {key: f"{float(row[key]) + shift:.2f}" for key in row if is_time(key)} for row in rows]
 
-            found = lotbench.check(shop, tables.read_solution(shop, rewritten(path, printed), None, None))
+            found = lotbench.check(shop, table_files.read_solution(shop, rewritten(path, printed), None, None))
             assert found.objective == (None if shift else lotbench.check(shop, order).objective)
 
 
@@ -199,13 +199,13 @@ def test_a_table_that_waits_breaks_a_rule_without_buffers(write, buffers, violat
     rows = [f"{job},{job},M{at + 1},{start}\n" for job, own in starts.items() for at, start in enumerate(own)]
     times = write("times.csv", "batch,job,machine,start\n" + "".join(rows))
     free, strict = lotbench.read(path), lotbench.read(path, buffers=buffers)
-    assert lotbench.check(free, tables.read_solution(free, times, None, None)).objective == 13
-    assert violation in lotbench.check(strict, tables.read_solution(strict, times, None, None)).violations[0]
+    assert lotbench.check(free, table_files.read_solution(free, times, None, None)).objective == 13
+    assert violation in lotbench.check(strict, table_files.read_solution(strict, times, None, None)).violations[0]
 
 
 def test_batch_numbers_settle_the_order_where_rounded_times_tie(write):
     shop = lotbench.read(write("shop.csv", "job,size,time\nA,1,1.2345\nB,1,0.001\n"), capacity=1)
-    solution = tables.read_solution(shop, write("times.csv", "batch,job,end\n2,B,1.24\n1,A,1.24\n"), None, None)
+    solution = table_files.read_solution(shop, write("times.csv", "batch,job,end\n2,B,1.24\n1,A,1.24\n"), None, None)
     assert solution["batches"] == [["A"], ["B"]]
 
 

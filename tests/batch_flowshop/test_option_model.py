@@ -13,9 +13,9 @@ import lotbench
 from lotbench.errors import TooLarge
 from lotbench.features import Feature
 from lotbench.models.batch_flowshop.formulations import liao_options
-from lotbench.run import Budget, Run, meets
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
+from lotbench.solving.run import Budget, Run, meets
 
 FEW = settings(max_examples=settings().max_examples // 4)
 SHOPS = twin.any_shops(most_jobs=4).filter(lambda instance: instance.features() or instance.objective != "makespan")

@@ -11,10 +11,10 @@ from support import assert_solves
 
 import lotbench
 from lotbench.heuristics.batch_flowshop.options import anneal, batching
-from lotbench.incumbent import Incumbent
-from lotbench.run import Budget, Run
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 often = settings(max_examples=3 * settings().max_examples)
 

@@ -10,17 +10,17 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import lotbench
+from lotbench.compiling.kernel import HUGE, as_ints
 from lotbench.heuristics.batch_flowshop import anneal, ffja, tsh
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints
 from lotbench.models.batch_flowshop.search import master, staircases
 from lotbench.models.batch_flowshop.search.column_generation import ColumnGeneration
 from lotbench.models.batch_flowshop.search.master import columns_of
 from lotbench.models.batch_flowshop.search.partition_milp import partition_bound
-from lotbench.run import Budget, Run
 from lotbench.shops.batch_flowshop.construction import offer_one_job_per_batch
 from lotbench.shops.batch_flowshop.evaluator import makespan, new_batching
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, as_batches
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 CODES = [31, 977, 4099, 12007, 20011, 30011]
 

@@ -10,18 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.checking import judge
+from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.features import Feature, OutOfScope
 from lotbench.heuristics.batch_flowshop import anneal, ffja, fix_optimize, tsh
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints, ints
 from lotbench.models.batch_flowshop.search import branch_and_price, column_generation, master, pricing
-from lotbench.run import Budget, Run
 from lotbench.shops.batch_flowshop import evaluator
 from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.jobs import jobs_of
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, as_batches
+from lotbench.solving.checking import judge
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 
 @given(twin.shops())

@@ -14,17 +14,17 @@ from support import written
 import lotbench
 from lotbench.bounds.flowshop_streaming import own_spans, quick
 from lotbench.bounds.flowshop_streaming.sizing_lp import Gap, SizingModel
+from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.features import Feature
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints, ints
 from lotbench.models.flowshop_streaming.formulations import milp
 from lotbench.models.flowshop_streaming.search import lp_tree, size_program
 from lotbench.models.flowshop_streaming.search.branching import PRUNED, expand, new_brancher
-from lotbench.run import Budget, Run
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
 from lotbench.shops.flowshop_streaming.sublots import sublots_of
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 ANY = twin.any_instances(twin.ALL_FEATURES)
 FREE = twin.any_instances(twin.FIXED_SIZES, always=Feature.CONSISTENT_SIZES)

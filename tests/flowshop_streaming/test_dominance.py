@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.kernel import HUGE, as_ints, ints
+from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.models.flowshop_streaming.search import dominance, pareto, subset_kernels
 from lotbench.models.flowshop_streaming.search.branching import new_brancher
 from lotbench.shops.flowshop_streaming.blocks import FRONT

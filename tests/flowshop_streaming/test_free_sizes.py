@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 from support import assert_solves
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
 from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.insertion import assign
 from lotbench.heuristics.flowshop_streaming.intermingling import anneal, new_mingling
 from lotbench.heuristics.flowshop_streaming.joint import JointSearch
 from lotbench.heuristics.flowshop_streaming.resizing import BEST_POSITION, relocate, write_steps
 from lotbench.heuristics.flowshop_streaming.ro_c import neighbours
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import as_ints
 from lotbench.models.flowshop_streaming.search import size_program
-from lotbench.run import Budget, Run
 from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 WHOLE_LOTS = twin.any_instances(Feature.NO_IDLING, always=Feature.CONSISTENT_SIZES)
 MINGLED = twin.any_instances(Feature.CONSISTENT_SIZES, always=Feature.INTERMINGLING)

@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 from support import assert_brackets, assert_solves
 
 import lotbench
-from lotbench.basis import Basis
 from lotbench.heuristics.flowshop_streaming import ig
 from lotbench.heuristics.flowshop_streaming.beam import BeamSearch
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
 from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search import subsets
 from lotbench.models.flowshop_streaming.search.bnb import Ascent
-from lotbench.run import Budget, Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 
 def fresh(instance):

@@ -12,7 +12,7 @@ from lotbench.experiments.study.cases import cases_of
 from lotbench.experiments.study.specification import InstanceSet
 from lotbench.experiments.sweep import with_best_marked
 from lotbench.problems.flowshop_streaming.generator import makespan_bound
-from lotbench.result import summary
+from lotbench.solving.result import summary
 
 # A then B ends them at 5 and 8; B then A at 9 and 5.
 DATED = {

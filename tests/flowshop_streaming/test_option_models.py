@@ -14,9 +14,9 @@ import lotbench
 from lotbench.errors import TooLarge
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
 from lotbench.models.flowshop_streaming.formulations import cp_options, ip_options, milp_options
-from lotbench.run import Budget, Run, meets
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
+from lotbench.solving.run import Budget, Run, meets
 
 MODELS = {"ip": ip_options, "milp": milp_options, "cp": cp_options}
 WHOLE_LOTS = twin.any_shops(most_lots=4)

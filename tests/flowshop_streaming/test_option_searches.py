@@ -12,17 +12,17 @@ from hypothesis import strategies as st
 from support import assert_solves
 
 import lotbench
+from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.random_numbers import random_state
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, Feature
 from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
 from lotbench.heuristics.flowshop_streaming.options import beam, ig, insertion
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints, ints
-from lotbench.models.flowshop_streaming.search.options import bnb, mixture, outlook
+from lotbench.models.flowshop_streaming.search.options import bnb, mixture, node_bound
 from lotbench.models.flowshop_streaming.search.options.memo import empty_memo, is_dominated
-from lotbench.random_numbers import random_state
-from lotbench.run import Budget, Run
 from lotbench.shops.flowshop_streaming import mirror
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop, cost_of
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 MANY = settings(max_examples=2 * settings().max_examples)
 
@@ -67,22 +67,24 @@ def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterat
 def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
     shop, proven = OptionShop(instance), []
     costs, lots = all_costs(shop), shop.lot_count
-    steps = outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: max(costs.values()), proven.append)
-    ahead = [outlook.first_outlook(shop), *filter(None, steps)][-1]
+    steps = node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: max(costs.values()), proven.append)
+    ahead = [node_bound.first_outlook(shop), *filter(None, steps)][-1]
     assert all(bound <= min(costs.values()) for bound in proven)
     for first in {order[:depth] for order in costs for depth in range(1, lots)}:
         best = min(cost for order, cost in costs.items() if order[: len(first)] == first)
         cost, left = cost_of(shop.line, as_ints(first), free := ints(shop.machine_count)), set(range(lots)) - set(first)
         bits, prices = sum(1 << lot for lot in left), int(ahead.mixture.prices[list(left)].sum()) if proven else 0
-        assert outlook.table_bound(shop.line, ahead, cost, len(first), bits, prices, first[-1], free, HUGE) <= best
+        assert node_bound.table_bound(shop.line, ahead, cost, len(first), bits, prices, first[-1], free, HUGE) <= best
         is_placed = as_ints([lot in first for lot in range(lots)])
-        assert outlook.machine_bound(shop.line, ahead, cost, is_placed, free, HUGE) <= best
+        assert node_bound.machine_bound(shop.line, ahead, cost, is_placed, free, HUGE) <= best
 
 
 @given(twin.any_shops(fewest_lots=3, most_lots=5).filter(lambda shop: mixture.applies(OptionShop(shop))))
 def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance):
     shop = OptionShop(instance)
-    *_, ahead = filter(None, outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: 1000, lambda _: None))
+    *_, ahead = filter(
+        None, node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: 1000, lambda _: None)
+    )
     mixed, lots = ahead.mixture, range(shop.lot_count)
 
     def cost(walk, first=0):
@@ -93,7 +95,7 @@ def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance)
         walks = [[*walk, lot] for walk in walks for lot in lots if lot not in walk[-2:]]
     assert mixed.walks[0].min() == min(cost(walk) - mixed.prices[walk].sum() for walk in walks)
     least, table = min(cost(order, first=1) for order in permutations(lots) if order[0] == 0), ahead.costs
-    stored = table.values[outlook.entry_of(2 ** len(lots) - 2, 0, len(lots), shop.line.has_changeovers), 0]
+    stored = table.values[node_bound.entry_of(2 ** len(lots) - 2, 0, len(lots), shop.line.has_changeovers), 0]
     assert least - (len(lots) << table.shift) < (int(stored) << table.shift) + table.lowest[1, 0] <= least
 
 
@@ -110,7 +112,7 @@ def test_the_memo_drops_what_an_earlier_node_dominates(nodes, weight):
 @given(twin.any_shops(fewest_lots=2, most_lots=5))
 def test_a_beam_that_holds_everything_is_exact(instance):
     shop, incumbent = fresh(instance)
-    search = beam.BeamSearch(shop, incumbent, lambda: outlook.first_outlook(shop))
+    search = beam.BeamSearch(shop, incumbent, lambda: node_bound.first_outlook(shop))
     sweep = search.sweep(120, beam.GUIDES_FOR_SUMS[0])
     with pytest.raises(StopIteration) as end:
         while True:
@@ -200,11 +202,13 @@ def test_large_weights_and_lopsided_times_do_not_overflow_a_bound():
     instance = lotbench.FlowShop(lots=lots, objective="flow-time")
     shop = OptionShop(instance)
     optimum = shop.cost(np.argsort(times))  # by Smith's rule
-    for ahead in filter(None, outlook.better_outlooks(shop, outlook.first_outlook(shop), lambda: HUGE, lambda _: None)):
+    for ahead in filter(
+        None, node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: HUGE, lambda _: None)
+    ):
         for placed in range(1, len(times)):
             first, left = np.split(np.argsort(times), [placed])
             cost, prices = cost_of(shop.line, first, free := ints(1)), int(ahead.mixture.prices[left].sum())
-            assert outlook.table_bound(shop.line, ahead, cost, placed, 0, prices, first[-1], free, HUGE) <= optimum
+            assert node_bound.table_bound(shop.line, ahead, cost, placed, 0, prices, first[-1], free, HUGE) <= optimum
     assert_solves(instance, optimum, "bnb", iterations=10**7)
 
 

@@ -11,15 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.checking import judge
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
 from lotbench.heuristics.flowshop_streaming.options import sublot_chain
 from lotbench.heuristics.flowshop_streaming.options.joint import JointSearch
 from lotbench.heuristics.flowshop_streaming.options.sublot_lp import resized
-from lotbench.incumbent import Incumbent
-from lotbench.run import Budget, Run
 from lotbench.shops.flowshop_streaming import option_sublots
 from lotbench.shops.flowshop_streaming.option_sublots import LOT, OptionSublotShop
+from lotbench.solving.checking import judge
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 EVERYTHING = FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES
 MANY = settings(max_examples=2 * settings().max_examples)

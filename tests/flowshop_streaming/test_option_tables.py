@@ -11,7 +11,7 @@ from support import SHARED_DATA, needs_shared_data, written
 
 import lotbench
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES
-from lotbench.formats import tables
+from lotbench.formats.tables import table_files
 
 EVERYTHING = FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES
 NAMES = ["A", "a", "B to C", " x ", "'q'", "=1", "objective", "setup", "7.0", "a;b", "c;d", "e;f", "lot A", "Ü (2)"]
@@ -35,7 +35,7 @@ def read(folder, content, name="t.csv", **options):
 
 def checked(folder, instance, content):
     (folder / "s.csv").write_text(content)
-    return lotbench.check(instance, tables.read_solution(instance, str(folder / "s.csv"), None, None))
+    return lotbench.check(instance, table_files.read_solution(instance, str(folder / "s.csv"), None, None))
 
 
 @given(any_shops(EVERYTHING), st.sampled_from([".csv", ".tsv", ".xlsx"]), st.permutations(NAMES), st.booleans())
@@ -45,7 +45,7 @@ def test_every_mixture_reads_back_equal(tmp_path, shop, suffix, names, is_ragged
     for key in ("setups", "sublot_setups", "weight", "release") * is_ragged:
         data["lots"][-1].pop(key, None)
     instance = lotbench.from_dict(data | {"name": "week 12"})
-    tables.write_instance(instance, tmp_path / f"t{suffix}")
+    table_files.write_instance(instance, tmp_path / f"t{suffix}")
     assert lotbench.read(tmp_path / f"t{suffix}") == instance
 
 
@@ -53,7 +53,7 @@ def test_every_mixture_reads_back_equal(tmp_path, shop, suffix, names, is_ragged
 def test_transfers_keep_their_decimals(tmp_path, transfers):
     instance = lotbench.FlowShop(name="t", transfers=transfers, lots=[{"size": 1, "times": [1] * (len(transfers) + 1)}])
     for name in ("t.csv", "t.tsv", "t.xlsx"):
-        tables.write_instance(instance, tmp_path / name)
+        table_files.write_instance(instance, tmp_path / name)
         assert lotbench.read(tmp_path / name) == instance
 
 
@@ -65,7 +65,7 @@ def test_a_schedule_has_the_true_times_and_reads_back(tmp_path, instance, random
     sequence = [name for name, own in sizes.items() for _ in (own if instance.intermingling else [0])]
     random.shuffle(sequence)
     solution = {"sequence": sequence, "sizes": sizes}
-    tables.write_solution(instance, solution, tmp_path / "s.csv")
+    table_files.write_solution(instance, solution, tmp_path / "s.csv")
     content = (tmp_path / "s.csv").read_text()
     found = checked(tmp_path, instance, content)
     assert (found.violations, found.objective) == ([], pytest.approx(lotbench.check(instance, solution).objective))
@@ -198,12 +198,12 @@ def test_a_changeover_finds_its_lot_however_the_accent_is_encoded(tmp_path):
 
 def test_changeovers_beyond_a_table_are_refused(tmp_path, monkeypatch):
     instance = lotbench.generate("flowshop-streaming", design="pan-ruiz")
-    monkeypatch.setattr("lotbench.formats.sheet_writing.MOST_WORKBOOK_COLUMNS", 50)
+    monkeypatch.setattr("lotbench.formats.tables.sheet_writing.MOST_WORKBOOK_COLUMNS", 50)
     with pytest.raises(lotbench.InputError, match="columns, but a workbook has 50"):
-        tables.write_instance(instance, tmp_path / "t.xlsx")
-    monkeypatch.setattr("lotbench.problems.flowshop_streaming.changeover_columns.MOST_CELLS", 500)
+        table_files.write_instance(instance, tmp_path / "t.xlsx")
+    monkeypatch.setattr("lotbench.formats.tables.flowshop_streaming.changeover_columns.MOST_CELLS", 500)
     with pytest.raises(lotbench.InputError, match="above the limit of 500"):
-        tables.write_instance(instance, tmp_path / "t.csv")
+        table_files.write_instance(instance, tmp_path / "t.csv")
     assert not list(tmp_path.iterdir())
 
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.bounds.flowshop_streaming import quick_options
-from lotbench.checking import judge
+from lotbench.compiling.kernel import ints
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
-from lotbench.kernel import ints
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, OptionShop, cost_of, retreat
+from lotbench.solving.checking import judge
 
 EVERYTHING = FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES
 MANY = settings(max_examples=3 * settings().max_examples)

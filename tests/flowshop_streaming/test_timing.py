@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
 from lotbench.features import Feature, OutOfScope
 from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence, insert, remove, try_everywhere
-from lotbench.kernel import as_ints
 from lotbench.shops.flowshop_streaming.blocks import blocks_of
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.horizon import horizon, horizon_of_blocks, horizon_of_sublots

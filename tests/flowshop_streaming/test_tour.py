@@ -14,20 +14,20 @@ from scipy.optimize import linear_sum_assignment, linprog
 from support import assert_solves
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
+from lotbench.compiling.random_numbers import below, random_state
 from lotbench.errors import TooLarge
 from lotbench.features import Feature, Objective, OutOfScope
 from lotbench.heuristics.flowshop_streaming.tour import auto, or_opt, patching
-from lotbench.kernel import as_ints
 from lotbench.models.flowshop_streaming.search.tour import branch_and_cut, root
 from lotbench.models.flowshop_streaming.search.tour.arcs import Arcs, price
 from lotbench.models.flowshop_streaming.search.tour.assignment import assign
 from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.models.flowshop_streaming.search.tour.separation import violated_subsets
 from lotbench.models.flowshop_streaming.search.tour.subtour_lp import SubtourLp
-from lotbench.random_numbers import below, random_state
-from lotbench.run import Budget, Run, Stopped
 from lotbench.shops.flowshop_streaming.distances import NO_ARC, SCOPE, distances
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.solving.run import Budget, Run, Stopped
 
 SHOPS = st.one_of(
     any_shops(SCOPE.features & ~left_out, Feature.NO_WAITING, [Objective.MAKESPAN], most_lots=4, fewest_lots=fewest)

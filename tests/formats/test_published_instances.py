@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.formats import text as text_module
-from lotbench.instances import read_all
+from lotbench.formats.instances import read_all
 
 FLOW = "4 3\n5 2 8 4\n3 7 1 6\n2 4 6 3\n"
 ROUTES = [[("0", 3), ("1", 2)], [("1", 4), ("0", 1)]]

@@ -12,21 +12,21 @@ from jit_batching import twin
 
 import lotbench
 from lotbench.bounds.jit_batching.lagrangian import lagrangian, new_relaxation
-from lotbench.checking import judge
+from lotbench.compiling.kernel import as_ints
+from lotbench.compiling.random_numbers import below, random_state
 from lotbench.heuristics.jit_batching import rts
 from lotbench.heuristics.jit_batching.elite_set import admit, members_of, new_elite_set
 from lotbench.heuristics.jit_batching.neighbourhood import best_move, descend, raise_to_takt
 from lotbench.heuristics.jit_batching.oscillation import oscillate
 from lotbench.heuristics.jit_batching.relinking import new_paths, relink, start_at
 from lotbench.heuristics.jit_batching.starts import retreat
-from lotbench.kernel import as_ints
 from lotbench.models.jit_batching.search import knapsack
 from lotbench.models.jit_batching.search.rounding import round_off
-from lotbench.random_numbers import below, random_state
-from lotbench.run import Budget, Run
 from lotbench.shops.jit_batching.choices import acceptable_values
 from lotbench.shops.jit_batching.evaluator import evaluate
 from lotbench.shops.jit_batching.shop import BatchingShop
+from lotbench.solving.checking import judge
+from lotbench.solving.run import Budget, Run
 
 
 class Case:

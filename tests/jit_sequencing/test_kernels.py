@@ -11,14 +11,14 @@ from jit_sequencing import twin
 
 import lotbench
 from lotbench.bounds.jit_sequencing.quick import rounding
-from lotbench.checking import judge
-from lotbench.kernel import as_ints
+from lotbench.compiling.kernel import as_ints
 from lotbench.models.jit_sequencing.search.auction import BLOCK, cheapest_for, cost_at, new_auction, play_round
 from lotbench.models.jit_sequencing.search.ideal_positions import batches_of
 from lotbench.problems.jit_sequencing.instance import MOST_BATCHES
-from lotbench.run import Budget, Run
 from lotbench.shops.jit_sequencing.evaluator import Evaluator
 from lotbench.shops.jit_sequencing.line import Line
+from lotbench.solving.checking import judge
+from lotbench.solving.run import Budget, Run
 
 
 def orders(line):

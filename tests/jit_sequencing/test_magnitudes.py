@@ -9,12 +9,12 @@ from jit_sequencing.twin import line_of
 from support import written
 
 import lotbench
-from lotbench.basis import Basis
-from lotbench.kernel import ints
+from lotbench.compiling.kernel import ints
 from lotbench.models.jit_sequencing.search import assignment, exact_auction
 from lotbench.models.jit_sequencing.search.auction import new_auction
 from lotbench.models.jit_sequencing.search.ideal_positions import Batches
-from lotbench.run import Budget, Run
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Budget, Run
 
 SIZES = {
     "large": lambda draw: draw.randint(10**8, 10**12),

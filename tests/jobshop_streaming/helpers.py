@@ -6,10 +6,10 @@ import numpy as np
 
 import lotbench
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
-from lotbench.incumbent import Incumbent
 from lotbench.models.jobshop_streaming.search import ascent
-from lotbench.run import Budget, Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 
 def after_ascent(instance):

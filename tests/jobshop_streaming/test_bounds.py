@@ -19,7 +19,7 @@ from lotbench.bounds.jobshop_streaming import quick
 from lotbench.bounds.jobshop_streaming.lot_lp import lot_bound
 from lotbench.bounds.jobshop_streaming.one_machine import OneMachine, jackson_preemptive
 from lotbench.features import Feature
-from lotbench.run import Budget, Run
+from lotbench.solving.run import Budget, Run
 
 FREE, DIVISIBLE = Feature.CONSISTENT_SIZES, Feature.DIVISIBLE_LOTS
 MIXTURES = [Feature.BASIC, FREE, DIVISIBLE, FREE | DIVISIBLE]

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from jobshop_streaming.helpers import random_schedule, random_shop
 
 import lotbench
+from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.random_numbers import random_state
 from lotbench.heuristics.jobshop_streaming import blocks
 from lotbench.heuristics.jobshop_streaming.graph_moves import BACKWARDS, FORWARDS, critical_path, move_past
 from lotbench.heuristics.jobshop_streaming.permutations import decode, nearest_on_machine, new_decoder, try_swaps
 from lotbench.heuristics.jobshop_streaming.population import Population, relink
-from lotbench.kernel import HUGE, as_ints, ints
-from lotbench.random_numbers import random_state
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 
 SEEDS = st.integers(0, 999)

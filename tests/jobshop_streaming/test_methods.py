@@ -9,10 +9,10 @@ from jobshop_streaming.helpers import after_ascent
 from support import ROOT, SHARED_DATA, assert_bounds_hold, assert_brackets, assert_solves, needs_shared_data
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
 from lotbench.heuristics.jobshop_streaming.genetic_sizes import crossover
 from lotbench.heuristics.jobshop_streaming.permutations import decode, nearest_on_machine, new_decoder
 from lotbench.heuristics.jobshop_streaming.reactive_tabu import ReactiveTenure
-from lotbench.kernel import as_ints
 from lotbench.shops.jobshop_streaming.operations import operations_of
 
 

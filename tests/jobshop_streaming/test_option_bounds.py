@@ -12,13 +12,13 @@ from hypothesis import strategies as st
 from jobshop_streaming.option_twin import any_shops, optimum_range
 
 import lotbench
-from lotbench.bounding import quick_bounds
 from lotbench.bounds.jobshop_streaming.options import prices, quick, spread, targets
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import cheapest_routes, new_tables
 from lotbench.bounds.jobshop_streaming.options.pieces import Calendar, lots_that_count, pieces_of
 from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
 from lotbench.features import Objective
-from lotbench.run import Budget, Run, rounded_up
+from lotbench.solving.bounding import quick_bounds
+from lotbench.solving.run import Budget, Run, rounded_up
 
 SUMS = (Objective.FLOW_TIME, Objective.TARDINESS)
 

@@ -11,9 +11,9 @@ from jobshop_streaming.test_option_checker import SCHEDULE, SHOP
 from support import SHARED_DATA, needs_shared_data
 
 import lotbench
-from lotbench.checking import bare_solution
 from lotbench.features import ROUTE_OPTIONS, Feature
-from lotbench.formats import tables
+from lotbench.formats.tables import table_files
+from lotbench.solving.checking import bare_solution
 
 JOB_SHOP = "jobshop-streaming"
 LINE = {
@@ -106,7 +106,7 @@ def test_a_hybrid_flow_shop_keeps_the_options(cli):
     assert shop.to_dict()["changeovers"] == {"1a": first, "1b": first, "2": second}
     assert (shop.objective, shop.attached, shop.sizing) == ("tardiness", True, "consistent")
     assert [(lot.sublots, lot.release, lot.due, lot.weight) for lot in shop.lots] == [(2, 0, 60, 2), (3, 10, 40, 1)]
-    tables.write_instance(lotbench.from_dict(LINE), "line.csv")
+    table_files.write_instance(lotbench.from_dict(LINE), "line.csv")
     for problem in ([], ["--problem", JOB_SHOP], ["--problem", "flowshop-streaming"]):
         found = cli("convert", "line.csv", "--machines", "2,1", *problem, "--json").json
         assert found == shop.to_dict() | {"name": "line"}
@@ -179,15 +179,15 @@ def dispatched_at_random(instance, random):
 
 
 def checked(instance, path):
-    return lotbench.check(instance, tables.read_solution(instance, str(path), None, None))
+    return lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
 
 
 @given(any_shops(), st.sampled_from(["csv", "csv", "tsv", "xlsx"]), st.randoms(use_true_random=False))
 def test_every_mixture_reads_back(tmp_path, instance, suffix, random):
-    tables.write_instance(instance, path := tmp_path / f"t.{suffix}")
+    table_files.write_instance(instance, path := tmp_path / f"t.{suffix}")
     assert lotbench.read(path).content_hash() == instance.content_hash()
     solution, objective = dispatched_at_random(instance, random)
-    tables.write_solution(instance, solution, path)
+    table_files.write_solution(instance, solution, path)
     assert checked(instance, path).objective == pytest.approx(objective, abs=1e-9)
 
 
@@ -197,7 +197,7 @@ def test_rounded_times_with_setups(tmp_path, seed, attached, random):
     data = lotbench.generate(JOB_SHOP, seed, lots=2, machines=2, choices=2, setups=True, attached=attached).to_dict()
     instance = lotbench.from_dict(data | {"changeovers": {"1": [[0.126, 1.374], [2.051, 0]]}})
     solution, objective = dispatched_at_random(instance, random)
-    tables.write_solution(instance, solution, path := tmp_path / "t.csv")
+    table_files.write_solution(instance, solution, path := tmp_path / "t.csv")
     header, *rows = csv.reader(path.read_text().splitlines())
     lines = [header, *([*row[:5], *(f"{float(time):.1f}" for time in row[5:])] for row in rows)]
     path.write_text("\n".join(map(",".join, lines)))
@@ -260,7 +260,7 @@ def test_schedules_in_other_shapes(tmp_path, text, verdict):
 
 def test_the_column_setup_start_and_the_machines_are_checked(tmp_path):
     instance = lotbench.from_dict(SHOP)
-    tables.write_solution(instance, SCHEDULE, path := tmp_path / "t.csv")
+    table_files.write_solution(instance, SCHEDULE, path := tmp_path / "t.csv")
     text, row = path.read_text(), "1,1,2,2,mill,{},13,15"
     assert row.format(4) in text
     for time in (3, 5):

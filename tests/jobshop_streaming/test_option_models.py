@@ -11,15 +11,15 @@ from jobshop_streaming import option_twin as twin
 from support import assert_solves, written
 
 import lotbench
-from lotbench.basis import Basis
 from lotbench.errors import TooLarge
 from lotbench.features import ANY_SIZES, ROUTE_OPTIONS, Feature
 from lotbench.models.jobshop_streaming.formulations import cp_options, milp_options
 from lotbench.models.jobshop_streaming.formulations.option_layout import Layout
 from lotbench.models.jobshop_streaming.search import time_indexed
-from lotbench.run import Budget, Run, meets
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Budget, Run, meets
 
 MODELS = {"milp": milp_options, "cp": cp_options}
 COUNTABLE = twin.any_shops(Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS) | twin.any_shops(

@@ -10,14 +10,14 @@ from jobshop_streaming.option_twin import any_shops, optimum_range
 from jobshop_streaming.test_option_timing import random_schedule
 
 import lotbench
+from lotbench.compiling.kernel import as_ints
 from lotbench.features import ROUTE_OPTIONS, Feature
 from lotbench.heuristics.jobshop_streaming.options import annealing, lines, negotiation, reinsertion, sizing, stages
 from lotbench.heuristics.jobshop_streaming.options.drafts import Draft, Drafter
 from lotbench.heuristics.jobshop_streaming.options.graph import load_plan
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import as_ints
-from lotbench.run import Budget, Run
 from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 LARGER = [[(3, 3), (2, 3), (1, 2), (2, 2)], [(2, 4), (4, 2), (1, 3)]]
 LATEST = ("makespan", "max-lateness")

@@ -14,10 +14,10 @@ from support import written
 import lotbench
 from lotbench.features import Feature, OutOfScope
 from lotbench.models.jobshop_streaming.formulations import cp
-from lotbench.run import Budget, Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, tails_in
 from lotbench.shops.jobshop_streaming.horizon import horizon
 from lotbench.shops.jobshop_streaming.sizing import best_parts
+from lotbench.solving.run import Budget, Run
 
 FREE, DIVISIBLE = Feature.CONSISTENT_SIZES, Feature.DIVISIBLE_LOTS
 ANY_SHOP = st.sampled_from([Feature.BASIC, FREE, DIVISIBLE, FREE | DIVISIBLE]).flatmap(twin.small_instances)

@@ -6,9 +6,9 @@ from jobshop_streaming.helpers import random_shop
 
 import lotbench
 from lotbench.heuristics.jobshop_streaming.construction import by_random_offsets
-from lotbench.run import Budget, Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 from lotbench.shops.jobshop_streaming.order_lp import OrderLP
+from lotbench.solving.run import Budget, Run
 
 
 @pytest.mark.parametrize("seed", range(8))

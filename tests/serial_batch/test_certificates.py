@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from serial_batch import twin
 
 import lotbench
+from lotbench.compiling.kernel import as_ints, ints
 from lotbench.features import Feature
-from lotbench.kernel import as_ints, ints
 from lotbench.models.serial_batch.search import certificates, load_certificates, refutation, stage2_lp
-from lotbench.run import Budget, Run
 from lotbench.shops.serial_batch.arrays import arrays_of
+from lotbench.solving.run import Budget, Run
 
 shops = twin.small_instances(Feature.BASIC)
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from serial_batch import twin
 
 import lotbench
+from lotbench.compiling.kernel import as_ints, ints
 from lotbench.features import Feature, OutOfScope
-from lotbench.kernel import as_ints, ints
 from lotbench.models.serial_batch.search import certificates
 from lotbench.models.serial_batch.search.from_end import SearchFromEnd
 from lotbench.models.serial_batch.search.from_start import SearchFromStart

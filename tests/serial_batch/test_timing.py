@@ -9,12 +9,12 @@ from serial_batch import twin
 
 import lotbench
 from lotbench.bounds.serial_batch.spans import spans_of
+from lotbench.compiling.random_numbers import random_state
 from lotbench.heuristics.serial_batch.first_stage import anneal, excess_of, new_first_stage
 from lotbench.heuristics.serial_batch.random_keys import LEFT_OUT, RandomKeys
 from lotbench.heuristics.serial_batch.second_stage import new_packing, pack, set_releases
-from lotbench.random_numbers import random_state
-from lotbench.run import Budget, Run
 from lotbench.shops.serial_batch.evaluator import Evaluator
+from lotbench.solving.run import Budget, Run
 
 SEEDS = st.integers(0, 99)
 

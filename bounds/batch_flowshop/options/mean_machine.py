@@ -12,8 +12,8 @@ import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.bounds.batch_flowshop.options.one_machine import ways_of
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.exact import rounding_error
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.jobs import Array, Batches
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel
 
 ROUNDING = 1e-15  # of each term of the sums
 WAITS = -1  # in place of a choice: the piece left the step in an earlier period

@@ -8,7 +8,7 @@ import numpy as np
 
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import Pieces
 from lotbench.bounds.jobshop_streaming.options.relaxation import Relaxation, Split, Stage, Way
-from lotbench.kernel import as_ints
+from lotbench.compiling.kernel import as_ints
 
 MOST_CONVOYS = 6  # of one size
 MOST_ITEMS = 1000  # more are as good as divisible

@@ -9,15 +9,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import Pieces, cheapest_routes, new_tables, rounding
 from lotbench.bounds.jobshop_streaming.options.machine_sets import machine_sets
 from lotbench.bounds.jobshop_streaming.options.pieces import Calendar, lots_that_count, pieces_of
 from lotbench.bounds.jobshop_streaming.options.quick import SUMS
 from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
-from lotbench.kernel import Floats2
+from lotbench.compiling.kernel import Floats2
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 FIRST_PERIODS, TELLING_PERIODS, MOST_PERIODS = 32, 256, 8192
 MOST_CELLS = 2_000_000  # options times periods

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
-from lotbench.basis import Basis
 from lotbench.bounds.jobshop_streaming.options.prices import ascend
 from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import SCOPE, relaxation
@@ -13,10 +12,11 @@ from lotbench.bounds.jobshop_streaming.options.spread_model import SpreadModel
 from lotbench.bounds.jobshop_streaming.options.targets import climb, has_only_like_choices
 from lotbench.exact import Exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.solvers import lp
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.program import Vector
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 OPTIONS_A_SECOND = 15_000  # a model of more would not be built and solved in time
 MOST_ROUNDS = 20  # of further rows

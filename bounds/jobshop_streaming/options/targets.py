@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import cheapest_routes, new_tables, rounding
 from lotbench.bounds.jobshop_streaming.options.pieces import Calendar, lots_that_count, pieces_of
 from lotbench.bounds.jobshop_streaming.options.prices import busy_time
 from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
-from lotbench.kernel import Floats2, as_ints
+from lotbench.compiling.kernel import Floats2, as_ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.like_machines import like_machines
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 FIRST_PERIODS, MOST_PERIODS = 64, 8192
 MOST_CELLS = 12_000_000  # options times periods

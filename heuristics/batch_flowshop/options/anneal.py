@@ -10,6 +10,8 @@ import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 from scipy.spatial import KDTree
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below, random_state, uniform
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS, Coolings
 from lotbench.heuristics.batch_flowshop.options.batching import (
     ANY_ORDER,
@@ -28,13 +30,11 @@ from lotbench.heuristics.batch_flowshop.options.batching import (
 )
 from lotbench.heuristics.batch_flowshop.options.construction import offer_first_fit
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.random_numbers import below, random_state, uniform
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 NEIGHBOURS, MOST_COMPARED = 24, 6  # the latter are machines
 DATE_SCALE = 0.3  # of the spread of dates, against that of the times, in a job's likeness to others

@@ -10,12 +10,12 @@ from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
 from lotbench.heuristics.batch_flowshop.options.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.options.construction import offer_first_fit
 from lotbench.heuristics.portfolio import Activity, once, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search import subsets
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop import kinds
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 BOUND_SECONDS, BOUND_SHARE = 60, 0.3  # the most that the slow bounds take, on one thread

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import HUGE, Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.features import Objective
-from lotbench.kernel import HUGE, Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.shops.batch_flowshop.sequences import SequenceShop, pass_through
 
 NONE = -1

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.incumbent import Incumbent
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.incumbent import Incumbent
 
 JOBS_PER_STRIP = 4  # times the square root of their number
 

@@ -8,13 +8,13 @@ from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
 from lotbench.heuristics.batch_flowshop.options.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.options.construction import offer_first_fit
 from lotbench.heuristics.portfolio import Activity, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.lateness.branch_and_price import BranchAndPrice
 from lotbench.models.batch_flowshop.search.lateness.jobs import SCOPE
 from lotbench.models.batch_flowshop.search.lateness.small_trees import neighbourhoods, restarts
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 ANNEALING, RESTARTS, NEIGHBOURHOODS = 0.15, 0.4, 0.6  # shares of the time, where each thread of the proof has 1

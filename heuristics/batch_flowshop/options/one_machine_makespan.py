@@ -11,16 +11,16 @@ from lotbench.catalogue.batch_flowshop import suits_subsets
 from lotbench.heuristics.batch_flowshop.options.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.options.construction import offer_first_fit
 from lotbench.heuristics.portfolio import Activity, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search import subsets
 from lotbench.models.batch_flowshop.search.packing import flow_milp
 from lotbench.models.batch_flowshop.search.packing.filling import filled
 from lotbench.models.batch_flowshop.search.packing.repacking import repack_windows
 from lotbench.models.batch_flowshop.search.packing.search import JOBS_PER_KIND, MOST_KINDS, PackingSearch, rounded_sizes
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.kinds import SCOPE, kinds_of
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 BEAMS, TREE, WINDOWS, MILP, ANNEALING = 3, 2, 2, 2, 0.2  # shares of the time
 OPENING_SECONDS = 1.0  # for which the LP runs alone

@@ -9,13 +9,13 @@ from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.options import ig, neh
 from lotbench.heuristics.flowshop_streaming.options.beam import BeamSearch
 from lotbench.heuristics.portfolio import Activity, one_search_per_thread, share_out
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search.options import bnb
 from lotbench.models.flowshop_streaming.search.options.direction import EasierTree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 STEPS_PER_ITERATION = 200
 FEW_LOTS, PROVABLE_LOTS = 8, 25  # the tree settles the first at once; beyond the second, a proof is rare

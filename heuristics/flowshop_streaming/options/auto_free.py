@@ -9,11 +9,11 @@ from lotbench.heuristics.flowshop_streaming.options import auto
 from lotbench.heuristics.flowshop_streaming.options.joint import SCOPE, JointSearch, chooses_counts, fewer_sublots
 from lotbench.heuristics.flowshop_streaming.options.sublot_counts import balanced_counts
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, search_beside
-from lotbench.incumbent import Incumbent
 from lotbench.models.flowshop_streaming.search.options import bnb
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop, SublotPlan
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 RELAXATION_SHARE = 0.2
 MOST_SUBLOTS_FOR_IP, IP_SHARE = 30, 0.8

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo, is_dominated
-from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, rest_by_walks
+from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook, rest_by_walks
 from lotbench.shops.flowshop_streaming.option_arrays import LOAD
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
 
 MOST_NUMBERS = 2**23  # in the largest array
 CANDIDATES_PER_PLACE = 3  # so that the beam is still full after the dominated ones have gone

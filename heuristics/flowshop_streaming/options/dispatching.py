@@ -1,7 +1,7 @@
 """A first sequence for a large flow shop, from a priority rule. It needs none of the shop's arrays."""
 
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 FEW_LOTS = 100  # with no more, NEH is there at once
 

@@ -1,5 +1,7 @@
 """Iterated greedy under every option: remove a few lots, put them back greedily, descend, accept or not."""
 
+from lotbench.compiling.kernel import Ints, kernel
+from lotbench.compiling.random_numbers import below, shuffle
 from lotbench.heuristics.flowshop_streaming.greedy_walk import (
     COST,
     FAILURES,
@@ -20,13 +22,11 @@ from lotbench.heuristics.flowshop_streaming.options.insertion import (
     remove,
 )
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, kernel
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.random_numbers import below, shuffle
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 REMOVALS, TEMPERATURE, TEMPERATURE_FOR_SUMS = 6, 1.0, 10.0
 

@@ -6,8 +6,8 @@ timed again for each position, but that is given up as soon as the delay so far 
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, Ints2, inline, inline_kernel, ints, kernel, subroutine
-from lotbench.random_numbers import below
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, inline_kernel, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, append, retreat
 
 COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints
+from lotbench.compiling.random_numbers import below, random_state, shuffle, uniform
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
 from lotbench.heuristics.flowshop_streaming.options import neh
@@ -12,12 +14,10 @@ from lotbench.heuristics.flowshop_streaming.options.sublot_counts import best_co
 from lotbench.heuristics.flowshop_streaming.options.sublot_lp import resized
 from lotbench.heuristics.flowshop_streaming.options.sublot_search import USUAL_WINDOW, Effort, improve, kick, new_bench
 from lotbench.heuristics.portfolio import one_search_per_thread
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.random_numbers import below, random_state, shuffle, uniform
-from lotbench.run import SLICE_SECONDS, Run
 from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop, SublotPlan
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import SLICE_SECONDS, Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | LINE_OPTIONS, needs=SUBLOT_CHOICES)
 TEMPERATURE = 0.07  # for accepting a descent's result, in mean times of a sublot on a machine

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import ints
 from lotbench.heuristics.flowshop_streaming.options.insertion import empty_sequence, insert_greedily
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import ints
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run) -> None:

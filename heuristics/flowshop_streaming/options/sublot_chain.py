@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
     IS_LAST,

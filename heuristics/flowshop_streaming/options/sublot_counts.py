@@ -6,7 +6,7 @@ k is a multiple of the root of w / s, and one factor for all lots is all that is
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, as_ints
+from lotbench.compiling.kernel import Floats, Ints, as_ints
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_arrays import BLOCKING, NO_WAIT
 from lotbench.shops.flowshop_streaming.option_sublots import (
     IS_LAST,
@@ -14,6 +13,7 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
 )
 from lotbench.solvers import lp
 from lotbench.solvers.builder import ProgramBuilder
+from lotbench.solving.run import Run
 
 SCALE = 1000  # about the length of the schedule in the LP, far above the solver's tolerances
 

@@ -3,9 +3,9 @@ empty. A move takes the stretch as the first rows of an array with room for more
 
 import math
 
+from lotbench.compiling.kernel import Ints, Ints2, inline, subroutine
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import make_room
-from lotbench.kernel import Ints, Ints2, inline, subroutine
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.option_sublots import IS_LAST, LOT, PARTS, run_begin, run_end
 
 AMOUNT_SPREAD = 12  # a transfer takes down to e^-12 of a sublot, but mostly far more

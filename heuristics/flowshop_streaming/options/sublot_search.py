@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import (
     COST,
     LENGTH,
@@ -16,8 +18,6 @@ from lotbench.heuristics.flowshop_streaming.options.sublot_chain import (
     replace,
 )
 from lotbench.heuristics.flowshop_streaming.options.sublot_moves import count_of, mutate, reshape
-from lotbench.kernel import Floats, Ints, Ints2, inline, ints, kernel, subroutine
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
     LOT,

@@ -13,8 +13,8 @@ from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.models.flowshop_streaming.search.tour.root import cheapest, solve_root
 from lotbench.models.flowshop_streaming.search.tour.subtour_lp import Flow
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.distances import SCOPE
+from lotbench.solving.run import Run
 
 __all__ = ["MOST_LOTS", "SCOPE", "solve"]
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.compiling.kernel import Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below, random_state
 from lotbench.models.flowshop_streaming.search.tour.network import Network
-from lotbench.random_numbers import below, random_state
 
 NEIGHBOURS = 10
 BRIDGES = 4  # the arcs that a kick replaces

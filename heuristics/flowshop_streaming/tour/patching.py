@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
 from lotbench.models.flowshop_streaming.search.tour.assignment import assign
 from lotbench.models.flowshop_streaming.search.tour.network import Network, cycle_from
 from lotbench.models.flowshop_streaming.search.tour.separation import TOLERANCE

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import Floats, Ints, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.features import ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, handles
 from lotbench.heuristics.jobshop_streaming.options.drafts import WORK_PER_PAUSE, Draft, Drafter, Steps
-from lotbench.kernel import Floats, Ints, as_ints, inline, ints, kernel, subroutine
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _assign, dispatch, new_plan
 

@@ -2,13 +2,13 @@
 
 import math
 
-from lotbench.bounding import quick_bounds
 from lotbench.bounds.jobshop_streaming.options import spread
 from lotbench.features import ROUTE_OPTIONS, Feature
 from lotbench.heuristics.jobshop_streaming.options import tabu
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
+from lotbench.solving.bounding import quick_bounds
+from lotbench.solving.run import Run
 
 MOST_FOR_CP, MOST_FOR_MILP = 400, 40  # operations
 BOUND_SHARE = 0.2  # of the time limit, on one thread

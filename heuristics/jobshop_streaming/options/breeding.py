@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import as_ints
 from lotbench.heuristics.jobshop_streaming.options.drafts import Draft
 from lotbench.heuristics.jobshop_streaming.pool import Pool
-from lotbench.kernel import as_ints
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays
 from lotbench.shops.jobshop_streaming.option_evaluator import Schedule
 

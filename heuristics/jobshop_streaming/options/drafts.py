@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, as_ints
-from lotbench.random_numbers import random_state
+from lotbench.compiling.kernel import Ints, as_ints
+from lotbench.compiling.random_numbers import random_state
 from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.option_timing import Plan, new_plan
+from lotbench.solving.incumbent import Incumbent
 
 WORK_PER_PAUSE = 200_000  # moves times operations
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
-from lotbench.random_numbers import below
+from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _assign, _setup
 

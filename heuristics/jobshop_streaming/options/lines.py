@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.jobshop_streaming.options.drafts import Draft
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, kernel
-from lotbench.random_numbers import below, uniform
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays
 
 FORWARDS, BACKWARDS = range(2)

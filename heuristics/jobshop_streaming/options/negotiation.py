@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import HUGE, Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.compiling.random_numbers import below, shuffle, uniform
 from lotbench.heuristics.jobshop_streaming.options.drafts import Drafter, Steps
 from lotbench.heuristics.jobshop_streaming.options.lines import (
     BEST_LENGTH,
@@ -24,8 +26,6 @@ from lotbench.heuristics.jobshop_streaming.options.lines import (
     new_line,
     schedule_pass,
 )
-from lotbench.kernel import HUGE, Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.random_numbers import below, shuffle, uniform
 
 SWEEPS = 100  # for each unit of effort, and as many temperatures of annealing after them
 PERIODS_PER_DURATION = 14

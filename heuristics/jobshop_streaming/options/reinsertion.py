@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.random_numbers import below
 from lotbench.features import ANY_SIZES, ROUTE_OPTIONS, Objective, handles
 from lotbench.heuristics.jobshop_streaming.options.drafts import WORK_PER_PAUSE, Draft, Drafter, Steps
 from lotbench.heuristics.jobshop_streaming.options.graph import (
@@ -24,8 +26,6 @@ from lotbench.heuristics.jobshop_streaming.options.graph import (
     new_graph,
     reinsert,
 )
-from lotbench.kernel import HUGE, Floats, Ints, as_ints, inline, ints, kernel, subroutine
-from lotbench.random_numbers import below
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_timing import Plan, _duration, _setup
 

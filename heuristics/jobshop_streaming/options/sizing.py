@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, ints, kernel
 from lotbench.features import COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, handles
 from lotbench.heuristics.jobshop_streaming.options.drafts import Draft, Drafter
-from lotbench.kernel import Ints, ints, kernel
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.option_arrays import OptionArrays, Routing
 from lotbench.shops.jobshop_streaming.option_evaluator import Schedule
 from lotbench.shops.jobshop_streaming.option_timing import _setup
 from lotbench.shops.jobshop_streaming.sizing import HORIZON
 from lotbench.solvers import lp
 from lotbench.solvers.builder import ProgramBuilder
+from lotbench.solving.run import Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS, needs=Feature.CONSISTENT_SIZES)
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from lotbench.heuristics.jobshop_streaming.options import stages
 from lotbench.heuristics.jobshop_streaming.options.breeding import Population
 from lotbench.heuristics.jobshop_streaming.options.drafts import Draft, Drafter, Steps
-from lotbench.incumbent import Incumbent
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.option_arrays import option_arrays
 from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator, Schedule
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_EFFORT = 30  # it grows by one with each child, so that a short run has good schedules early
 CHECKING_SECONDS, FEW_OPERATIONS = 5e-5, 1000  # for each operation of the last schedule; for a few it goes unnoticed

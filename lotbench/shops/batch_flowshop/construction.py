@@ -1,8 +1,8 @@
 """First solutions for our own searches. The papers' methods call none of this."""
 
-from lotbench.incumbent import Incumbent
 from lotbench.shops.batch_flowshop.first_fit import first_fit_by_time
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
+from lotbench.solving.incumbent import Incumbent
 
 
 def offer_one_job_per_batch(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> None:

@@ -9,8 +9,8 @@ In the costs below, k is the number of jobs in a batch and L the number of a mac
 
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.jobs import jobs_of
 

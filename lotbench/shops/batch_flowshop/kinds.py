@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotbench.compiling.kernel import as_ints, ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import as_ints, ints
 from lotbench.shops.batch_flowshop.jobs import Array
 
 SCOPE = handles(Objective.MAKESPAN, needs=Feature.ONE_MACHINE)

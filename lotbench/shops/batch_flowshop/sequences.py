@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.exact import Exact
-from lotbench.kernel import Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import BLOCKING, NO_WAIT, dated_jobs_of

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.exact import Exact
 from lotbench.features import Objective, handles
-from lotbench.kernel import Ints, as_ints
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.evaluator import NONE, makespan, new_batching

@@ -5,10 +5,10 @@ therefore depends on the two lots alone. A release date would break that. So wou
 a lot's offsets by what came before it.
 """
 
+from lotbench.compiling.kernel import Ints, Ints2, ints, kernel
 from lotbench.features import ANY_SETUP, Feature, Objective, handles
-from lotbench.kernel import Ints, Ints2, ints, kernel
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, advance
+from lotbench.solving.run import Run
 
 SCOPE = handles(
     Objective.MAKESPAN,

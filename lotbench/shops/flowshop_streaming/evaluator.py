@@ -11,9 +11,9 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
+from lotbench.compiling.kernel import Ints, Ints3, Ints4, as_ints, inline, ints, kernel
 from lotbench.exact import Exact
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, Ints3, Ints4, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of

@@ -8,9 +8,21 @@ longest ways from each machine's free time to the objective, into the tails befo
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import (
+    HUGE,
+    Ints,
+    Ints2,
+    Ints3,
+    Ints4,
+    as_ints,
+    inline,
+    inline_kernel,
+    ints,
+    kernel,
+    subroutine,
+)
 from lotbench.exact import Exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, Feature, handles
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, Ints4, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_arrays import BLOCKING, FIRST, LAG, LOAD, TAIL, UNLIMITED, option_arrays

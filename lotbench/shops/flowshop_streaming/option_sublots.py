@@ -13,10 +13,21 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
+from lotbench.compiling.kernel import (
+    Floats,
+    Floats2,
+    Ints,
+    Ints2,
+    as_ints,
+    inline,
+    inline_kernel,
+    ints,
+    kernel,
+    subroutine,
+)
 from lotbench.errors import TooLarge
 from lotbench.exact import Exact, Grid, common_unit, exact, in_common_unit, plain
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order

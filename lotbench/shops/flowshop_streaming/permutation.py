@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lotbench.kernel import Ints
+from lotbench.compiling.kernel import Ints
 
 
 class Permutation(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints3, as_ints, inline, ints, kernel
 from lotbench.exact import Exact
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Floats, Floats2, Ints, Ints3, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lotbench.kernel import Floats, Ints, as_ints, inline
+from lotbench.compiling.kernel import Floats, Ints, as_ints, inline
 from lotbench.shops.jit_batching.choices import Choices
 
 

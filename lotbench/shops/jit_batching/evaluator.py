@@ -5,7 +5,7 @@ Feasibility is exact. `BatchingShop.evaluate` gives the exact F of what a search
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, inline, kernel
+from lotbench.compiling.kernel import HUGE, Ints, inline, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from lotbench.features import Objective, handles
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run, Stopped
 from lotbench.shops.jit_batching.choices import batch_time, choices_of
+from lotbench.solving.run import Run, Stopped
 
 NEAR_TIE = 1e-12  # relative; horizons this near the shortest are compared exactly
 MOST_NEAR_TIES = 20

@@ -3,15 +3,15 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import Ints
 from lotbench.exact import Grid
 from lotbench.features import Objective, handles
-from lotbench.kernel import Ints
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run
 from lotbench.shops.jit_batching.choice_table import table_of
 from lotbench.shops.jit_batching.choices import choices_of
 from lotbench.shops.jit_batching.feasibility import require_feasible
+from lotbench.solving.run import Run
 
 
 class Batching(NamedTuple):

@@ -7,7 +7,7 @@ depend on the order. They are at most Q³, which fits 64 bits for every Q that a
 from fractions import Fraction
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, ints, kernel
+from lotbench.compiling.kernel import Ints, ints, kernel
 from lotbench.shops.jit_sequencing.line import Line
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
+from lotbench.compiling.kernel import Ints, as_ints, inline, ints, kernel
 from lotbench.exact import Exact
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, as_ints, inline, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.operations import Operations, operations_of

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.caching import per_instance
+from lotbench.compiling.kernel import Floats, Ints, as_ints
 from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.features import ANY_SETUP, ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, handles
-from lotbench.kernel import Floats, Ints, as_ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.jobshop_streaming.steps import Option
 from lotbench.shops.jobshop_streaming.horizon import dates_that_matter, latest_end

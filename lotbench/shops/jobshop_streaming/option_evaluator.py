@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.exact import Exact, exact
-from lotbench.kernel import Ints, as_ints
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import written_sizes

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.kernel import Floats, Ints, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.shops.jobshop_streaming.option_arrays import NO_CHANGEOVERS, OptionArrays, Routing
 
 

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.operations import Operations
 from lotbench.shops.jobshop_streaming.sizing import machine_successors, sizing_lp
 from lotbench.shops.parts import Array
 from lotbench.solvers import highs
 from lotbench.solvers.program import Vector
+from lotbench.solving.run import Run
 
 TOLERANCE = 1e-9  # the best sizes can span seven digits
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.shops.jobshop_streaming.operations import Operations
 from lotbench.shops.parts import Array
 from lotbench.solvers import lp
 from lotbench.solvers.builder import ProgramBuilder
 from lotbench.solvers.program import Program
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 HORIZON = 10_000  # in the LP's unit of time

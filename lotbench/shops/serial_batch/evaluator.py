@@ -11,8 +11,8 @@ from itertools import chain
 
 import numpy as np
 
+from lotbench.compiling.kernel import Ints, as_ints, inline, inline_kernel, ints, kernel
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints, as_ints, inline, inline_kernel, ints, kernel
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 from lotbench.shops.serial_batch.arrays import arrays_of

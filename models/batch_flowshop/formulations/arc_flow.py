@@ -23,11 +23,11 @@ from lotbench.exact import exact, in_common_unit
 from lotbench.models.batch_flowshop.formulations.arc_flow_graph import Arc, arcs_by_time
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.kinds import SCOPE
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, model_unit
+from lotbench.solving.run import Run
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 
 from lotbench.errors import TooLarge
-from lotbench.run import Run
 from lotbench.solvers.formulation import MOST_TERMS
+from lotbench.solving.run import Run
 
 Arc = tuple[int, int]  # the load that it leaves, and the size that it adds
 TERMS_PER_ARC = 4

@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.jobs import Jobs, jobs_of
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, model_unit, require_size
+from lotbench.solving.run import Run
 
 Add = Callable[[str, Iterable[Any]], None]
 

@@ -14,11 +14,11 @@ from lotbench.features import NO_BUFFERS
 from lotbench.models.batch_flowshop.formulations.liao import Add, add_packing, decoded, encoded, longest_jobs_first
 from lotbench.models.goal import goal_of, latest_time, milp_units, own_starts
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import SCOPE, dated_jobs_of
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:

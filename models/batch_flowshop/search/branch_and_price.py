@@ -6,19 +6,19 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from lotbench.basis import Basis
 from lotbench.features import Objective, handles
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.column_generation import COST_TOLERANCE, ROOT_CUTS, ColumnGeneration, Duals
 from lotbench.models.batch_flowshop.search.master import CountLimits, root_limits
 from lotbench.models.batch_flowshop.search.partition_milp import partition_bound
 from lotbench.models.batch_flowshop.search.restricted_master import Vertex
 from lotbench.models.best_first import Frontier
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solvers.pseudo_costs import DOWN, UP, Branch, PseudoCosts
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # it searches partitions only, and leaves their order to Johnson's rule
 

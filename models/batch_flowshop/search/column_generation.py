@@ -8,21 +8,21 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import Floats2, Ints, as_ints, ints
 from lotbench.errors import TooLarge
 from lotbench.exact import rounding_error
 from lotbench.features import Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Floats2, Ints, as_ints, ints
 from lotbench.models.batch_flowshop.search import pricing, staircases
 from lotbench.models.batch_flowshop.search.master import Column, Master, columns_of, root_limits
 from lotbench.models.batch_flowshop.search.restricted_master import RestrictedMaster, Simplex
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.construction import offer_first_fit
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solvers.dual_bounds import DATA_ROUNDINGS, row_magnitudes
 from lotbench.solvers.program import Vector
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # it prices the rows of Johnson's order
 

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.master import Column, CountLimits, Master, root_limits
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solvers import milp
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.program import Vector
+from lotbench.solving.incumbent import Incumbent
 
 
 def best_partition(shop: JohnsonShop, incumbent: Incumbent[Partition], columns: list[Column], seconds: float) -> None:

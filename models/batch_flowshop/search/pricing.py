@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.features import Objective, handles
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.batch_flowshop.search.master import Column
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.jobs import jobs_of

@@ -10,10 +10,10 @@ import numpy as np
 
 from lotbench.models.batch_flowshop.search.master import Column, CountLimits, Master, ranks_of
 from lotbench.models.batch_flowshop.search.staircases import Staircase, are_above, steps_of
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.jobs import Array, Batches, Jobs
 from lotbench.solvers import highs
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Run
 
 ARTIFICIAL_COST = 4  # in longest processing times; a batch adds at most two to the makespan
 COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 500, 15  # beyond that, the dearest leave

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.bounds.batch_flowshop.options import mean_machine, quick
 from lotbench.bounds.batch_flowshop.options.one_machine import cuts, prefix_bounds, weightings_of
+from lotbench.compiling.kernel import HUGE
 from lotbench.errors import TooLarge
-from lotbench.kernel import HUGE
 from lotbench.models.batch_flowshop.search.shared_batches.master import Master
 from lotbench.models.batch_flowshop.search.shared_batches.search import Search
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs, dated_jobs_of
 from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.jobs import Array, Batches
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 MOST_JOBS, MOST_MACHINES = 500, 30
 MOST_ENDS = 3  # single batches on either side of the middle

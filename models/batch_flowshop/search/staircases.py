@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.kernel import Floats, Floats2, Ints2, Ints3, as_ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints2, Ints3, as_ints, ints, kernel
 from lotbench.shops.batch_flowshop.jobs import Array, Jobs
 
 MOST_CELLS = 500_000  # pairs of ranks, times the coarse capacity

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.exact import common_unit, exact
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import NO_WAIT
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop, pass_through
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_ENTRIES = 2**25  # of all labels
 WORK_PER_PAUSE = 500_000

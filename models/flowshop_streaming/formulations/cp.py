@@ -8,12 +8,12 @@ from ortools.sat.python import cp_model
 
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.block_starts import block_starts
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LOAD, blocks_of
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_blocks
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 Times = list[list[Any]]  # a lot's variables, by block and machine
 

@@ -23,10 +23,10 @@ from lotbench.models.flowshop_streaming.formulations.option_blocks import (
 from lotbench.models.goal import Goal, Units, cp_grids, goal_of, own_starts
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 ROUNDINGS_PER_OPERATION = 8
 

@@ -16,7 +16,6 @@ from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.streaming import written_sizes
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.parts import parts_of
 from lotbench.solvers import pyomo_adapter
@@ -29,6 +28,7 @@ from lotbench.solvers.formulation import (
     model_unit,
     require_size,
 )
+from lotbench.solving.run import Run
 
 SCOPE = handles(
     Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING

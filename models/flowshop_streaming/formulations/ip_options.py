@@ -19,10 +19,10 @@ from lotbench.models.goal import Goal, goal_of, latest_time, milp_units, own_sta
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import MOST_COUNTED, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 

@@ -9,12 +9,12 @@ import pyomo.environ as pyo
 from lotbench.features import Feature, Objective, handles
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.block_starts import block_starts
 from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of
 from lotbench.shops.flowshop_streaming.horizon import horizon_of_blocks
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, model_unit, require_size
+from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run) -> None:

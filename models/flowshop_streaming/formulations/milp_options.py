@@ -22,10 +22,10 @@ from lotbench.models.flowshop_streaming.formulations.option_blocks import (
 from lotbench.models.goal import goal_of, latest_time, milp_units, own_starts
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 Add = Callable[[str, Iterable[Any]], None]
 

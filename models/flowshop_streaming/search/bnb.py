@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.errors import TooLarge
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints
 from lotbench.models.flowshop_streaming.search.branching import new_brancher
 from lotbench.models.flowshop_streaming.search.dominance import forget
 from lotbench.models.flowshop_streaming.search.tree import (
@@ -30,9 +28,11 @@ from lotbench.models.flowshop_streaming.search.tree import (
     place,
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 MOST_LOTS = 2000  # the stack grows with the square

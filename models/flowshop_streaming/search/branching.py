@@ -6,8 +6,8 @@ side numbers the machines from that side. Lower bounds hold for the completions 
 
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, subroutine
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, subroutine
 from lotbench.models.flowshop_streaming.search.pair_bounds import Children, Pairs, bound_by_pairs, new_pairs
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, LAG, SIDES
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, block_start

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints4, inline, ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, Ints4, inline, ints
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 

@@ -5,19 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lotbench.basis import Basis
 from lotbench.bounds.flowshop_streaming.own_spans import OwnSpans
 from lotbench.bounds.flowshop_streaming.sizing_lp import Gap, SizingModel
+from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.errors import TooLarge
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming.search import size_program
 from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import TOLERANCE, Run
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import TOLERANCE, Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
 MOST_SPANS = 2_000_000

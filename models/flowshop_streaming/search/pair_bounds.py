@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.flowshop_streaming.johnson import machine_pairs
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, Blocks
 
 MOST_PAIRS = 45  # all those of ten machines

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints
 
 EMPTY = HUGE  # in a label's first place: no way leads to its state
 ORIGIN_COLUMNS = ENTRY_BEFORE, STEP = range(2)

@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.flowshop_streaming.sizing_lp import Gap
+from lotbench.compiling.kernel import HUGE, Ints, Ints3, as_ints, inline, ints, kernel
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, Ints, Ints3, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, Fronts, admit, lower, new_fronts, steps_to
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import joined
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop, advance_sublot
 from lotbench.shops.flowshop_streaming.sublots import Sublots
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 # The shop must be reversible, and splitting a sublot must never delay anything.
 SCOPE = handles(Objective.MAKESPAN, needs=Feature.CONSISTENT_SIZES)

@@ -1,10 +1,10 @@
 """Finds sizes for one order by an LP, or by branching on it, and offers them."""
 
 from lotbench.bounds.flowshop_streaming.sizing_lp import SizingModel
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
+from lotbench.compiling.kernel import Ints
 from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
 from lotbench.solvers.program import Vector
+from lotbench.solving.incumbent import Incumbent
 
 
 def relaxed_sizes(shop: SublotShop, incumbent: Incumbent[Plan], order: Ints) -> int:

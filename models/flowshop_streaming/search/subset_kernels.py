@@ -6,7 +6,7 @@ times the lots outside each set from the other side.
 
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, Ints2, Ints3, Ints4, inline, ints, kernel
+from lotbench.compiling.kernel import Ints, Ints2, Ints3, Ints4, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.branching import PRUNED, Brancher, expand
 from lotbench.models.flowshop_streaming.search.dominance import hashed
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, Fronts, admit, lower

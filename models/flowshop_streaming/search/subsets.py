@@ -8,10 +8,8 @@ This copes with the light lots that branch and bound permutes in vain.
 
 import numpy as np
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import HUGE
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE
 from lotbench.models.flowshop_streaming.search import subset_kernels as kernels
 from lotbench.models.flowshop_streaming.search.branching import new_brancher
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, ORIGIN_COLUMNS, new_fronts, steps_to
@@ -27,6 +25,8 @@ from lotbench.models.flowshop_streaming.search.subset_kernels import (
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
 
 # The shop must be reversible, and a set must pass on nothing but free times: no last lot, and no cost so far.
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)

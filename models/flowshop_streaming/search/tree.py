@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, Ints3, as_ints, inline, ints, kernel
+from lotbench.compiling.kernel import Ints, Ints2, Ints3, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.branching import PRUNED, Brancher, expand
 from lotbench.models.flowshop_streaming.search.dominance import Memory, is_dominated, new_memory
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES

@@ -6,15 +6,15 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from lotbench.basis import Basis
 from lotbench.errors import InputError
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run, Stopped
 from lotbench.shops.jit_batching.choices import choices_of
 from lotbench.shops.jit_batching.feasibility import require_feasible
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf, model_unit, require_size
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run, Stopped
 
 TERMS_PER_VARIABLE = 3  # in two rows and the objective
 

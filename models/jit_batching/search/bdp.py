@@ -7,16 +7,16 @@ import time
 from fractions import Fraction
 from typing import NamedTuple
 
-from lotbench.basis import Basis
 from lotbench.bounds.jit_batching.lagrangian import Relaxation, lagrangian, new_relaxation
 from lotbench.exact import rounding_error
 from lotbench.features import Objective, handles
-from lotbench.incumbent import Incumbent
 from lotbench.models.jit_batching.search.knapsack import GAVE_UP, SOLVED, States, new_states, optimise
 from lotbench.models.jit_batching.search.rounding import round_off
 from lotbench.problems.jit_batching.instance import JitBatching
-from lotbench.run import Run
 from lotbench.shops.jit_batching.shop import BatchingShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SOLO_SECONDS = 0.03  # most instances end sooner than threads would pay
 REPORT_SECONDS = 0.03

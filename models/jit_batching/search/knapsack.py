@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.jit_batching.lagrangian import Relaxation, relative_error, respond
-from lotbench.kernel import Floats2, Ints, Ints2, inline, ints, kernel
+from lotbench.compiling.kernel import Floats2, Ints, Ints2, inline, ints, kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, cost_at
 
 SOLVED, CUT_OFF, GAVE_UP = range(3)  # what `optimise` returns

@@ -1,7 +1,7 @@
 """Rounds the LP relaxation of one total to a solution."""
 
 from lotbench.bounds.jit_batching.lagrangian import Relaxation, respond
-from lotbench.kernel import kernel
+from lotbench.compiling.kernel import kernel
 from lotbench.shops.jit_batching.choice_table import ChoiceTable, cost_at
 
 TIE_BREAK = 1 + 1e-7  # just above the best price, the product that the LP splits takes its lower count

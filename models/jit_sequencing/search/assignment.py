@@ -5,16 +5,16 @@ from fractions import Fraction
 from functools import partial
 from itertools import islice
 
-from lotbench.basis import Basis
 from lotbench.bounds.jit_sequencing.quick import rounding
 from lotbench.features import Objective, handles
 from lotbench.models.jit_sequencing.search.auction import ROUNDING, Auction, new_auction, play_round, steepness
 from lotbench.models.jit_sequencing.search.exact_auction import ExactAuction
 from lotbench.models.jit_sequencing.search.ideal_positions import batches_of
 from lotbench.problems.jit_sequencing.instance import JitSequencing
-from lotbench.run import TOLERANCE, Run
 from lotbench.shops.jit_sequencing.evaluator import Evaluator
 from lotbench.shops.jit_sequencing.line import Line, Wholes
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import TOLERANCE, Run
 
 FIRST_SHIFT = 1 / 4  # of the number of products: the first least bid is what so long a shift costs the steepest batch
 SHRINKAGE = 6  # of the least bid, from round to round

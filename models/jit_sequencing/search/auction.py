@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, inline, ints, kernel
 from lotbench.models.jit_sequencing.search.ideal_positions import Batches
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 BLOCK = 32  # positions that are skipped together
 ROUNDING = 2.0**-50  # relative; covers the few operations behind one cost with its price

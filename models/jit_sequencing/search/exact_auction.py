@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.jit_sequencing.search.auction import (
     BLOCK,
     COUNT,
@@ -23,8 +23,8 @@ from lotbench.models.jit_sequencing.search.auction import (
     next_bidder,
     reopen,
 )
-from lotbench.run import Run
 from lotbench.shops.jit_sequencing.line import Wholes
+from lotbench.solving.run import Run
 
 BITS = 30  # of a digit: two products of digits and a carry fit 63 bits
 MASK = 2**BITS - 1

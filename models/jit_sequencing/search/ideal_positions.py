@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints
+from lotbench.compiling.kernel import Ints
 from lotbench.shops.jit_sequencing.line import Line, Wholes
 
 

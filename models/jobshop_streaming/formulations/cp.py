@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
+from lotbench.compiling.kernel import Ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 _CONTINUOUS_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 SCOPE = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))  # where the model is exact

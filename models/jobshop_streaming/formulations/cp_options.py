@@ -19,10 +19,10 @@ from lotbench.models.jobshop_streaming.formulations.option_model import OptionMo
 from lotbench.models.jobshop_streaming.search import option_ascent, time_indexed
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.horizon import latest_end
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf
+from lotbench.solving.run import Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS, never_together=(ANY_SIZES,))
 TERMS = Terms(visit=30, pair=0, arc=10)

@@ -12,7 +12,6 @@ from lotbench.features import Feature, Objective, handles
 from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import pyomo_adapter
@@ -25,6 +24,7 @@ from lotbench.solvers.formulation import (
     model_unit,
     require_size,
 )
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 TERMS_PER_PAIR = TERMS_PER_OPERATION = 8

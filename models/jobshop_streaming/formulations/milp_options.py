@@ -18,10 +18,10 @@ from lotbench.models.jobshop_streaming.formulations.option_layout import Layout,
 from lotbench.models.jobshop_streaming.formulations.option_model import OptionModel
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.horizon import latest_end
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import MOST_COUNTED, Formulation, ValueOf
+from lotbench.solving.run import Run
 
 SCOPE = handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS)
 TERMS = Terms(visit=20, pair=16, arc=8)

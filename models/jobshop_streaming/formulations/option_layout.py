@@ -8,10 +8,10 @@ from typing import NamedTuple
 from lotbench.exact import Exact, exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.jobshop_streaming.steps import Option
-from lotbench.run import Run
 from lotbench.shops.jobshop_streaming.like_machines import like_machines
 from lotbench.shops.jobshop_streaming.option_arrays import option_arrays
 from lotbench.solvers.formulation import require_size
+from lotbench.solving.run import Run
 
 Sublot = tuple[int, int]  # lot, sublot
 Operation = tuple[int, int, int]  # lot, sublot, step

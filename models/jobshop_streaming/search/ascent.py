@@ -2,14 +2,14 @@
 
 import math
 
-from lotbench.basis import Basis
 from lotbench.features import Feature, Objective, handles
-from lotbench.incumbent import Incumbent
 from lotbench.models.jobshop_streaming.formulations.cp import whole_model
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import ValueOf
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
 
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS)
 LAST_STRIDE = 0.01  # of the incumbent; a smaller gap is closed in one attempt

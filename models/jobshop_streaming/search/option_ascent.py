@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from lotbench.basis import Basis
-from lotbench.run import NO_BOUND, Run
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import NO_BOUND, Run
 
 FIRST_STRIDE = 0.005  # of the incumbent
 QUICK = 0.05  # of the time; after so quick an attempt the stride doubles

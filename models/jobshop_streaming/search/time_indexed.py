@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 from ortools.sat.python import cp_model
 
-from lotbench.basis import Basis
 from lotbench.exact import exact
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.jobshop_streaming.formulations.option_coding import Decisions, in_order, solution_of
 from lotbench.models.jobshop_streaming.formulations.option_layout import Layout, Operation
-from lotbench.run import Run
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import ValueOf
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 SCOPE = handles(
     (Objective.MAKESPAN, Objective.MAX_LATENESS),

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from lotbench.compiling.kernel import Ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints
 from lotbench.models.serial_batch.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
 from lotbench.shops.serial_batch.horizon import horizon_ticks
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 

@@ -12,11 +12,11 @@ import pyomo.environ as pyo
 from lotbench.models.serial_batch.formulations.milp_coding import MilpCoding
 from lotbench.models.serial_batch.formulations.milp_data import MilpData, milp_data
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator
 from lotbench.shops.serial_batch.horizon import horizon
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import Formulation, TimedFormulation
+from lotbench.solving.run import Run
 
 ROUNDING_ROOM = 1 + 1e-9  # so that a sum of floats in another order stays within a variable's bound
 

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.arrays import arrays_of
 from lotbench.shops.serial_batch.horizon import horizon
 from lotbench.solvers.formulation import model_unit, require_size
+from lotbench.solving.run import Run
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, as_ints, ints, kernel
+from lotbench.compiling.kernel import Ints, Ints2, as_ints, ints, kernel
 from lotbench.shops.serial_batch.arrays import ShopArrays
 
 MOST_CELLS = 1_000_000  # of the knapsack. Beyond that times are rounded down, which relaxes them

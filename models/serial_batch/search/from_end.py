@@ -10,13 +10,13 @@ from operator import eq
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import LOAD, spans_of
+from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.serial_batch.search import load_certificates, no_goods
+from lotbench.models.serial_batch.search.certificate_cache import keep
 from lotbench.models.serial_batch.search.load_certificates import Loads, shortfall, try_certificates
 from lotbench.models.serial_batch.search.memo import Memo, forget, is_dominated, new_memo
 from lotbench.models.serial_batch.search.no_goods import NO_MEMBER, NoGoods, next_start, pass_on
-from lotbench.models.serial_batch.search.shelf import keep
 from lotbench.models.serial_batch.search.tree import (
     FOUND,
     REFUTED,
@@ -34,7 +34,7 @@ from lotbench.models.serial_batch.search.tree import (
     return_to_root,
 )
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)  # the shop must be reversible, and the memo knows no machine's last batch
 DEEPER = 1  # by so much than where it was found, a certificate is still tried

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import LOAD, spans_of
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.features import Objective, handles
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.models.serial_batch.search.certificate_cache import keep, promote
 from lotbench.models.serial_batch.search.certificates import Knapsack, refutes
-from lotbench.models.serial_batch.search.shelf import keep, promote
 from lotbench.models.serial_batch.search.tree import (
     FOUND,
     NO_BATCH,

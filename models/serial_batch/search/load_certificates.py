@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints, Ints2, inline, ints, kernel
-from lotbench.models.serial_batch.search.shelf import promote
-from lotbench.run import Run
+from lotbench.compiling.kernel import Ints, Ints2, inline, ints, kernel
+from lotbench.models.serial_batch.search.certificate_cache import promote
+from lotbench.solving.run import Run
 
 MOST_ROOM = 2000  # beyond so many ticks, times are rounded down, which relaxes them
 KEPT = 12

@@ -5,7 +5,7 @@ A depth-first search has refuted a node before it meets another with the same ba
 
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, Ints2, ints, subroutine
+from lotbench.compiling.kernel import Ints, Ints2, ints, subroutine
 
 SET_WORDS, WORD_BITS = 4, 60  # a set of batches
 SLOTS, BUCKET_SLOTS = 2**16, 8

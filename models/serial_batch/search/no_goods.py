@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, inline, ints
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, inline, ints
 
 MOST_NO_GOODS = 2000
 NUMBER, UNPLACED = range(2)

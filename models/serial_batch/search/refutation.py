@@ -11,18 +11,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import Ints
 from lotbench.features import Objective, handles
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints
 from lotbench.models.serial_batch.johnson import johnson_schedule
 from lotbench.models.serial_batch.search.certificates import loosened, new_knapsack, refutes
 from lotbench.models.serial_batch.search.from_end import SearchFromEnd
 from lotbench.models.serial_batch.search.from_start import SearchFromStart
 from lotbench.models.serial_batch.search.tree import FOUND, REFUTED, RUNNING
 from lotbench.problems.serial_batch.instance import SerialBatchShop
-from lotbench.run import Run
 from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 SCOPE = handles(Objective.MAKESPAN)
 MOST_BATCHES = 200

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lotbench.kernel import Ints, ints
+from lotbench.compiling.kernel import Ints, ints
 from lotbench.models.serial_batch.search.certificates import Knapsack, most_earned
-from lotbench.run import Run
 from lotbench.solvers import highs
 from lotbench.solvers.builder import ProgramBuilder
+from lotbench.solving.run import Run
 
 SCALE = 2**30  # the value of a whole machine
 SMOOTHING = 0.8  # the weight of the best values so far in those that are priced

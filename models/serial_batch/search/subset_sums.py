@@ -1,6 +1,6 @@
 """The sums that subsets of some whole numbers make, as a set of bits."""
 
-from lotbench.kernel import Ints, inline
+from lotbench.compiling.kernel import Ints, inline
 
 WORD_BITS = 62  # a word stays positive, so a shift to the right brings in zeros
 WORD_MASK = 2**WORD_BITS - 1

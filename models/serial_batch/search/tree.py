@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import Spans
-from lotbench.kernel import Ints, Ints2, as_ints, inline, inline_kernel, ints, subroutine
+from lotbench.compiling.kernel import Ints, Ints2, as_ints, inline, inline_kernel, ints, subroutine
 from lotbench.models.serial_batch.search.subset_sums import find_subset_sums, is_subset_sum, words_for
 from lotbench.shops.serial_batch.arrays import ShopArrays
 

@@ -7,11 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.catalogue.batch_flowshop import suits_leaders
+from lotbench.compiling.kernel import HUGE
 from lotbench.errors import TooLarge
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE
 from lotbench.models.batch_flowshop.search.lateness.branching import best_branches
 from lotbench.models.batch_flowshop.search.lateness.column_generation import ColumnGeneration
 from lotbench.models.batch_flowshop.search.lateness.diving import dive
@@ -19,9 +17,11 @@ from lotbench.models.batch_flowshop.search.lateness.jobs import SCOPE, UrgentJob
 from lotbench.models.batch_flowshop.search.lateness.restriction import Restriction, Row
 from lotbench.models.best_first import Frontier
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 EVERYTHING = Restriction()
 ROOT_CUTS, NODE_CUTS = 20, 1  # rounds

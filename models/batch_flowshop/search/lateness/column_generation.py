@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from lotbench.compiling.kernel import ints
 from lotbench.exact import rounding_error
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import ints
 from lotbench.models.batch_flowshop.search.lateness import odd_sets, pricing
 from lotbench.models.batch_flowshop.search.lateness.jobs import UrgentJobs
 from lotbench.models.batch_flowshop.search.lateness.master import Master
@@ -18,6 +17,7 @@ from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.sequences import Sequence
 from lotbench.solvers.dual_bounds import DATA_ROUNDINGS
 from lotbench.solvers.program import Vector
+from lotbench.solving.incumbent import Incumbent
 
 COST_TOLERANCE = 1e-7
 SOLVED_GAP = 0.02

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.bounds.batch_flowshop.quick import MOST_CAPACITY, dual_feasible_weightings
+from lotbench.compiling.kernel import Ints2, as_ints, ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.kernel import Ints2, as_ints, ints
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
 from lotbench.solvers.program import Vector

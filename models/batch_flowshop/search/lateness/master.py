@@ -16,15 +16,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.kernel import Ints2, as_ints, ints
+from lotbench.compiling.kernel import Ints2, as_ints, ints
 from lotbench.models.batch_flowshop.search.lateness.jobs import LONGEST_TIME, Columns, Flags, UrgentJobs
 from lotbench.models.batch_flowshop.search.lateness.pricing import Prices
 from lotbench.models.batch_flowshop.search.lateness.restriction import AT_LEAST, AT_MOST, DUE, ODD_SET, Row, Split
 from lotbench.models.batch_flowshop.search.restricted_master import ZERO, Simplex, solve_again
-from lotbench.run import Run
 from lotbench.solvers import highs
 from lotbench.solvers.builder import ProgramBuilder
 from lotbench.solvers.program import Vector
+from lotbench.solving.run import Run
 
 LATENESS, EXCESS, UNCOVERED = range(3)  # the first variables; of the last there is one a job
 ARTIFICIAL_COST = 20 * LONGEST_TIME  # of those two, which keep the LP feasible under any branching

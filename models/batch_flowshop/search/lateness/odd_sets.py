@@ -5,7 +5,7 @@ A fractional partition violates that where the batches with an odd number of job
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, ints, kernel
 from lotbench.models.batch_flowshop.search.lateness.jobs import Flags
 from lotbench.solvers.program import Vector
 

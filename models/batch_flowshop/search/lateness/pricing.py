@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.batch_flowshop.search.lateness.jobs import UrgentJobs
 
 PRICING_CELLS = 10_000_000  # the knapsack cells of one pricing, which set the coarse capacity within these limits

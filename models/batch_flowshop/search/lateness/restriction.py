@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from lotbench.kernel import Ints2
+from lotbench.compiling.kernel import Ints2
 
 DUE, AT_LEAST, AT_MOST, ODD_SET = range(4)
 

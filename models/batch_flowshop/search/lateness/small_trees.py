@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.lateness.branch_and_price import BranchAndPrice
 from lotbench.models.batch_flowshop.search.lateness.jobs import UrgentJobs
 from lotbench.models.batch_flowshop.search.lateness.restriction import FixedBatch, Restriction
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.incumbent import Incumbent
 
 RESTART_NODES = 30  # every second tree has twice as many, every fourth four times, and so on
 NEIGHBOURHOOD_NODES = 8

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.models.batch_flowshop.search.packing.knapsack import add_item
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import Prices
 from lotbench.shops.batch_flowshop.jobs import Array

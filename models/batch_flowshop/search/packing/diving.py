@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from lotbench.kernel import Floats
+from lotbench.compiling.kernel import Floats
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import ZERO, Limits, PatternLp, Prices, limits_of
 from lotbench.models.batch_flowshop.search.packing.repacking import WIDTH, repacked
 from lotbench.shops.batch_flowshop.jobs import Array

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, ints, kernel
 from lotbench.models.batch_flowshop.search.packing.knapsack import add_item
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.kinds import Kinds, Pattern

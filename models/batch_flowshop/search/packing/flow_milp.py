@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from lotbench.basis import Basis
 from lotbench.exact import exact
-from lotbench.incumbent import Incumbent
 from lotbench.shops.batch_flowshop.kinds import Kinds
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
 from lotbench.solvers import milp
 from lotbench.solvers.program import Vector
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
 
 MOST_ARCS = 20_000  # before the graph's reductions
 FIRST_NODES, GROWTH, CONFLICTS_PER_NODE = 200, 4, 10

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.kernel import Floats, Floats2, Ints, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, inline, ints, kernel
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.kinds import Kinds, Pattern
 

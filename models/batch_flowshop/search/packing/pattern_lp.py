@@ -18,15 +18,15 @@ import numpy as np
 from scipy import sparse
 
 from lotbench.bounds.batch_flowshop.quick import dual_feasible_weightings
+from lotbench.compiling.kernel import Floats
 from lotbench.exact import rounding_error
-from lotbench.kernel import Floats
 from lotbench.models.batch_flowshop.search.packing.knapsack import Knapsack
 from lotbench.models.batch_flowshop.search.restricted_master import Simplex
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.kinds import Kinds, Pattern
 from lotbench.solvers import highs
 from lotbench.solvers.builder import ProgramBuilder
+from lotbench.solving.run import Run
 
 LONGEST_COST = 1000  # a longer time is scaled to this
 UNCOVERED_COST = 50  # of a job in no batch, in longest times

@@ -4,14 +4,14 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from lotbench.incumbent import Incumbent
 from lotbench.models.batch_flowshop.search.packing.beam import Beam
 from lotbench.models.batch_flowshop.search.packing.filling import filled
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import PatternLp, limits_of
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.shops.batch_flowshop.kinds import Kinds, Packing, kinds_of
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 WIDTH, CHOICES, ROUNDS = 100, 30, 40
 WINDOW_JOBS = (50, 180)

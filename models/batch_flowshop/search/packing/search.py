@@ -5,21 +5,21 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from lotbench.basis import Basis
+from lotbench.compiling.kernel import HUGE, as_ints
 from lotbench.errors import TooLarge
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE, as_ints
 from lotbench.models.batch_flowshop.search.packing.beam import Beam
 from lotbench.models.batch_flowshop.search.packing.diving import around_a_core, dive
 from lotbench.models.batch_flowshop.search.packing.filling import filled
 from lotbench.models.batch_flowshop.search.packing.pattern_lp import Limits, PatternLp, Prices, limits_of
 from lotbench.models.batch_flowshop.search.packing.waste import waste_bound
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import dated_jobs_of
 from lotbench.shops.batch_flowshop.jobs import Array, Jobs
 from lotbench.shops.batch_flowshop.kinds import SCOPE, Kinds, Packing, kinds_of
 from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_CAPACITY = 2520  # steps of a knapsack; many numbers divide it
 MOST_KINDS, MOST_JOBS_FOR_BEAM = 5000, 5000

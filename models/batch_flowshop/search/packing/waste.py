@@ -6,7 +6,7 @@ share is a sum of sizes, and the waste can only grow from one time to the next s
 
 import numpy as np
 
-from lotbench.kernel import ints
+from lotbench.compiling.kernel import ints
 from lotbench.shops.batch_flowshop.kinds import Kinds
 
 WASTED_BATCHES = 4  # more waste than this is not told apart

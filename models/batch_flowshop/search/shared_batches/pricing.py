@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, inline, ints, kernel
 
 MOST_CAPACITY = 200  # of the knapsacks
 

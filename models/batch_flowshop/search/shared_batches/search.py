@@ -11,17 +11,17 @@ from itertools import compress
 import numpy as np
 from scipy import sparse
 
+from lotbench.compiling.kernel import as_ints, ints
 from lotbench.exact import rounding_error
-from lotbench.kernel import as_ints, ints
 from lotbench.models.batch_flowshop.search.shared_batches import pricing
 from lotbench.models.batch_flowshop.search.shared_batches.branching import Brancher, Node
 from lotbench.models.batch_flowshop.search.shared_batches.master import Column, Master
-from lotbench.run import Run
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
 from lotbench.shops.batch_flowshop.jobs import Batches
 from lotbench.solvers import highs
 from lotbench.solvers.dual_bounds import DATA_ROUNDINGS, row_magnitudes
 from lotbench.solvers.program import Vector
+from lotbench.solving.run import Run
 
 SMOOTHING = 0.7  # the weight of the best duals so far in those that are priced
 SOLVED_GAP, SMOOTHED_GAP = 1e-5, 0.002  # relative; within the second, the LP's own duals are priced

@@ -3,15 +3,15 @@
 import math
 from contextlib import closing
 
-from lotbench.basis import Basis
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import HUGE
+from lotbench.compiling.kernel import HUGE
 from lotbench.models.flowshop_streaming.search.options import mixture
 from lotbench.models.flowshop_streaming.search.options.direction import EasierTree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 MOST_LOTS = 1000
 TURN_SECONDS, LONGEST_TURN_SECONDS = 0.005, 0.5

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from lotbench.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.flowshop_streaming.search.options.memo import Memo, is_dominated
-from lotbench.models.flowshop_streaming.search.options.outlook import Outlook, machine_bound, table_bound
+from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook, machine_bound, table_bound
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
 
 STATE = DEPTH, TOP, NODES, FOUND = range(4)

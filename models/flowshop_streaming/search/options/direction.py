@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from lotbench.models.flowshop_streaming.search.options.outlook import Outlook
+from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook
 from lotbench.models.flowshop_streaming.search.options.tree import Tree
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.mirror import mirrored
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.run import Run
 
 LOTS_WORTH_A_CHOICE = range(8, 31)
 

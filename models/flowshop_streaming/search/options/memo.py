@@ -6,7 +6,7 @@ so much later delays no later lot by more than that.
 
 from typing import NamedTuple
 
-from lotbench.kernel import Ints, Ints2, inline, ints
+from lotbench.compiling.kernel import Ints, Ints2, inline, ints
 
 FIELDS = NEXT, UNPLACED, LAST, COST, FREE = range(5)  # the free times follow from FREE on
 

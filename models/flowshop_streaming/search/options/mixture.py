@@ -17,7 +17,7 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from lotbench.kernel import HUGE, Floats, Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel, subroutine
+from lotbench.compiling.kernel import HUGE, Floats, Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel, subroutine
 from lotbench.shops.flowshop_streaming.option_arrays import UNLIMITED
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, advance
 

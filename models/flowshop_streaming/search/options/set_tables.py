@@ -11,7 +11,7 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from lotbench.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, kernel
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.options.mixture import Mixture, bounding_line
 from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, retreat
 

@@ -4,15 +4,15 @@ import threading
 from collections.abc import Callable, Generator
 from typing import NamedTuple
 
-from lotbench.basis import Basis
-from lotbench.kernel import HUGE, as_ints
+from lotbench.compiling.kernel import HUGE, as_ints
 from lotbench.models.flowshop_streaming.search.options import descent
 from lotbench.models.flowshop_streaming.search.options.descent import FOUND, NODES, Stack, empty_stack
 from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo
-from lotbench.models.flowshop_streaming.search.options.outlook import better_outlooks, first_outlook
-from lotbench.run import Run
+from lotbench.models.flowshop_streaming.search.options.node_bound import better_outlooks, first_outlook
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.solving.basis import Basis
+from lotbench.solving.run import Run
 
 MEMO_NUMBERS = 2**25  # for all threads together
 UPGRADES_FOR_A_FORECAST = 2

@@ -17,7 +17,7 @@ import numpy as np
 from numba.core import types
 from numpy.typing import NDArray
 
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
 from lotbench.solvers.program import Vector
 
 Mask = Annotated[NDArray[np.bool_], types.boolean[::1]]

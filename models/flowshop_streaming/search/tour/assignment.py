@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
-from lotbench.run import Run
+from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, ints, kernel
+from lotbench.solving.run import Run
 
 NOBODY = -1
 SAMPLE_STEP, SAMPLED_FROM = 2, 200

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lotbench.compiling.kernel import HUGE, Ints, ints
 from lotbench.errors import TooLarge
-from lotbench.kernel import HUGE, Ints, ints
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming.search.tour.arcs import Arcs, Mask
 from lotbench.models.flowshop_streaming.search.tour.network import Network, cycle_from

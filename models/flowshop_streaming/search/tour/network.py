@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lotbench.basis import Basis
-from lotbench.incumbent import Incumbent
-from lotbench.kernel import Ints, Ints2, as_ints
+from lotbench.compiling.kernel import Ints, Ints2, as_ints
 from lotbench.models.flowshop_streaming.search.tour.assignment import assign
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
 from lotbench.shops.flowshop_streaming.distances import NO_ARC, SCOPE, distances
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.solving.basis import Basis
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 
 class Network:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.kernel import Ints2
+from lotbench.compiling.kernel import Ints2
 from lotbench.models.flowshop_streaming.search.tour.arcs import Arcs, Mask, Masks, Pricing
 from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.models.flowshop_streaming.search.tour.subtour_lp import Flow, SubtourLp
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.run import Run
+from lotbench.solving.run import Run
 
 FIRST_COLUMNS = 6  # from each city, and into it
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lotbench.kernel import Floats, Floats2, Ints, as_ints, ints, kernel
+from lotbench.compiling.kernel import Floats, Floats2, Ints, as_ints, ints, kernel
 from lotbench.models.flowshop_streaming.search.tour.arcs import Masks
-from lotbench.run import Run
 from lotbench.solvers.program import Vector
+from lotbench.solving.run import Run
 
 TOLERANCE = 1e-6
 LEAST_VIOLATION = 1e-3

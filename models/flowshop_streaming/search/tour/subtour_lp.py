@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lotbench.kernel import Ints, ints
+from lotbench.compiling.kernel import Ints, ints
 from lotbench.models.flowshop_streaming.search.tour.arcs import Arcs, Mask, Masks, Pricing, price
 from lotbench.models.flowshop_streaming.search.tour.separation import TOLERANCE, violated_subsets
-from lotbench.run import Run
 from lotbench.solvers import highs
 from lotbench.solvers.program import Program, Vector
+from lotbench.solving.run import Run
 
 PIVOTS_AT_A_TIME = 1000  # between looks at the clock
 COST_BITS = 20  # larger costs are scaled down for the solver

@@ -1,0 +1,1 @@
+"""Kernels and their cache: what lotbench adds to numba."""

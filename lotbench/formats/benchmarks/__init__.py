@@ -1,0 +1,1 @@
+"""The text layouts of the public benchmark sets."""

@@ -1,0 +1,116 @@
+"""Finds the solution that a listing stands for. Where several readings fit its shape, the checker decides."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+
+from lotbench.catalogue import problem_of
+from lotbench.errors import InputError, shown
+from lotbench.exact import Exact
+from lotbench.formats.names import can_match, match_names
+from lotbench.formats.solutions import listed_flow_shops, listed_job_shops
+from lotbench.formats.solutions.listings import ENDS, Listing
+from lotbench.formats.solutions.readings import Reading
+from lotbench.formats.words import figure_text
+from lotbench.notes import caution, note
+from lotbench.problems.base import Instance, Solution, TableSolution, counted, item_names
+from lotbench.problems.batch_flowshop.instance import BatchFlowShop
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.problems.jit_batching.instance import JitBatching
+from lotbench.problems.jit_sequencing.instance import JitSequencing
+from lotbench.problems.jobshop_streaming.instance import JobShop
+
+_FORMS = {
+    FlowShop: listed_flow_shops.FORMS,
+    JobShop: listed_job_shops.FORMS,
+    BatchFlowShop: "a line or a list for each batch, with its jobs",
+    JitBatching: "the number of batches of each product",
+    JitSequencing: "the products in their order",
+}
+
+
+def solution_of(instance: Instance, listing: Listing, sizes: Solution, claim: float | None = None) -> Solution:
+    """`sizes` has that key, if the file gives them. `claim` is the objective that the file states."""
+    if isinstance(instance, FlowShop | JobShop) and instance.has_free_sizes() and not sizes:
+        raise InputError(f"{listing.place}: with consistent sizing a solution needs its sizes; give JSON or a table")
+    if listing.caption == ENDS:
+        raise InputError(
+            f"{listing.place}: holds the operations' ends; give their starts, or a table headed job, end 1, end 2, …"
+        )
+    read, readings = _fitting(instance, listing, sizes)
+    tried = [(each.how, solution := each.solution(), objective_of(instance, solution)) for each in readings]
+    feasible = [each for each in tried if each[-1] is not None]
+    how, solution, objective = (feasible or tried)[0]
+    if read is not listing:
+        note(f"{listing.place}: lines of one or two numbers are left out, as the shop's size or the objective.")
+    if how:
+        note(f"{listing.place}: read as {how}.")
+    for other, _, value in feasible:
+        if value != objective:
+            caution(
+                f"{listing.place}: it is also feasible as {other}, with {figure_text(value)}. JSON leaves no doubt."
+            )
+    if claim is not None and objective is not None and not math.isclose(claim, objective, rel_tol=1e-6):
+        caution(f"{listing.place}: states {figure_text(claim)}, but its objective is {figure_text(objective)}.")
+    return solution
+
+
+def _fitting(instance: Instance, listing: Listing, sizes: Solution) -> tuple[Listing, list[Reading]]:
+    """The readings of the listing; or, if its shape fits none, of it without a line."""
+    for each in listing.trimmed():
+        if found := [reading for reading in _readings(instance, each, sizes) if not reading.is_last_resort]:
+            return each, found
+    if not (found := list(_readings(instance, listing, sizes))):
+        raise _misfit(instance, listing)
+    return listing, found[:1]
+
+
+def objective_of(instance: Instance, solution: Solution) -> Exact | None:
+    if isinstance(solution, TableSolution):
+        return None
+    return problem_of(instance).parts.checker.check(instance, instance.solution_class.well_formed(solution)).objective
+
+
+def _readings(instance: Instance, listing: Listing, sizes: Solution) -> Iterator[Reading]:
+    kind, names = item_names(instance)
+    if isinstance(instance, FlowShop):
+        yield from listed_flow_shops.readings(instance, listing, sizes)
+    elif isinstance(instance, JobShop):
+        yield from listed_job_shops.readings(instance, listing, sizes)
+    elif isinstance(instance, BatchFlowShop) and _numbers_batches(listing, len(names)):
+        own = list(zip(map(int, listing.entries), names, strict=True))
+        batches = [[name for each, name in own if each == number] for number in sorted(dict(own))]
+        yield Reading("the number of each job's batch", partial(dict, batches=batches))
+    elif isinstance(instance, BatchFlowShop) and can_match(listing.entries, names, kind):
+        is_whole = len(listing.entries) == len(names)
+        yield Reading("a batch in each row", lambda: {"batches": listing.named(names, kind)}, not is_whole)
+    elif isinstance(instance, JitSequencing) and can_match(listing.entries, names, kind):
+        is_whole = len(listing.entries) == sum(product.batches for product in instance.products)
+        yield Reading("", lambda: {"sequence": list(chain(*listing.named(names, kind)))}, not is_whole)
+    elif isinstance(instance, JitBatching) and listing.is_flat:
+        rows = listing.in_order_of(names, kind).numbers()
+        if rows is not None and len(listing.entries) == len(names):
+            yield Reading(_FORMS[JitBatching], partial(dict, batches=dict(zip(names, chain(*rows), strict=True))))
+
+
+def _numbers_batches(listing: Listing, jobs: int) -> bool:
+    """Such as 1 1 2 2, where numbers repeat as names cannot."""
+    entries = listing.entries
+    are_numbers = all(entry.isascii() and entry.isdigit() and len(entry) < 7 for entry in entries)
+    return listing.is_flat and not listing.labels and are_numbers and len(set(entries)) < len(entries) == jobs
+
+
+def _misfit(instance: Instance, listing: Listing) -> InputError:
+    kind, names = item_names(instance)
+    forms = _FORMS.get(type(instance), "JSON, or a table with a header")
+    is_order = (
+        len(listing.entries) <= len(names) + 1 or listing.numbers() is None or isinstance(instance, BatchFlowShop)
+    )
+    if is_order and type(instance) in _FORMS and not isinstance(instance, JitBatching):
+        match_names(listing.entries, names, kind, listing.place)
+    lengths = " to ".join(map(str, sorted({extreme(map(len, listing.rows)) for extreme in (min, max)})))
+    return InputError(
+        f"{listing.place}: expected {forms}. Found {counted(len(listing.rows), 'row')} of {lengths} entries, "
+        f"beginning {shown(' '.join(listing.entries[:10]))}"
+    )

@@ -1,0 +1,113 @@
+"""The table forms. An instance has a row per option of a step."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lotbench.errors import InputError, shown
+from lotbench.formats.names import note_lookalikes
+from lotbench.formats.tables.columns import (
+    Row,
+    agreed,
+    date_cells,
+    grouped,
+    lot_defaults,
+    name_column,
+    size_and_sublots,
+    step_numbers,
+)
+from lotbench.formats.tables.header_words import DATES, lot_column
+from lotbench.formats.tables.jobshop_streaming.changeover_columns import (
+    NO_STEP,
+    changeover_cells,
+    changeover_headers,
+    changeovers_from,
+    is_without_step,
+    unvisited,
+)
+from lotbench.formats.tables.jobshop_streaming.schedule_table import solution_from, solution_rows
+from lotbench.formats.tables.records import Record, Records
+from lotbench.formats.tables.sheets import MOST_CELLS
+from lotbench.formats.tables.unread_columns import LAGS, RELEASES, SETUPS, TO_OTHER_LOT, refuse_unread_times
+from lotbench.problems.jobshop_streaming.instance import MOST_OPERATIONS, JobShop
+
+__all__ = ["SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
+
+SOLUTION_NEEDS = [("lot", "job", "name", "product"), ("start", "end", "completion")]
+_SETUPS = {"setup": "setup 1", "sublot_setup": "sublot_setup 1"}  # their fields, as series of one
+_TELLING = {
+    "change ?overs?": "head them 'changeover to A', one for each lot; the row gives the machine",
+    SETUPS: "a job shop takes the columns 'setup' and 'sublot setup', with numbers; the row gives the machine",
+    **RELEASES,
+    LAGS: "a job shop has no such times; delete the column",
+}
+_OTHER_COLUMNS = 20  # at most, beside the changeovers
+
+
+def affinity(table: Records, options: Mapping[str, Any]) -> int:
+    return (6 if "step" in table.fields else 3) * ("machine" in table.fields and len(table.series("time")) == 1)
+
+
+def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
+    table.adopt(lot_column)
+    if len(times := table.series("time")) != 1:
+        raise InputError(f"{table.place}: expected a row per operation, with one column of times; found {len(times)}")
+    column = name_column(table, "lot") or "lot"
+    groups = grouped(table, column, "step" in table.fields)
+    changeovers = changeovers_from(table, groups)
+    setups = {key: name for key, name in _SETUPS.items() if name in table.fields}
+    setups = {key: name for key, name in setups.items() if table.has_numbers(table.fields[name])}
+    lots = []
+    for name, records in groups.items():
+        steps = _steps([record for record in records if not (changeovers and is_without_step(record, times[0]))])
+        route = [{"options": [_option(record, times[0], setups) for record in step]} for step in steps]
+        lots.append({"name": name, **size_and_sublots(records), **_dates(records), "route": route})
+    refuse_unread_times(table, _TELLING, TO_OTHER_LOT if changeovers else None)
+    note_lookalikes(groups, "lots", table.sheet.source)
+    return lot_defaults(table, options) | {"lots": lots} | ({"changeovers": changeovers} if changeovers else {})
+
+
+def instance_rows(instance: JobShop) -> list[Row]:
+    """A key has a column if some lot or option sets it."""
+    setups = [key for key in _SETUPS if any(getattr(option, key) for option in instance.options())]
+    headers, rows = changeover_headers(instance), []
+    extra = [unvisited(instance, at) for at in range(len(instance.lots))]
+    count = len(instance.options()) + sum(map(len, extra))
+    if count > MOST_OPERATIONS or (count + 1) * (len(headers) + _OTHER_COLUMNS) > MOST_CELLS:
+        raise InputError(
+            f"a table of {count:,} rows and {len(headers):,} columns of changeovers is above the limit of "
+            f"{MOST_OPERATIONS:,} rows and {MOST_CELLS:,} cells; keep the instance in its present form"
+        )
+    for at, (lot, dates) in enumerate(zip(instance.lots, date_cells(instance.lots), strict=True)):
+        own: list[Row] = [
+            {"step": number, "machine": option.machine, "time": option.time}
+            | {key.replace("_", " "): getattr(option, key) for key in setups}
+            for number, step in enumerate(instance.routes()[at], 1)
+            for option in step
+        ]
+        blank = dict.fromkeys(own[0]) | {"step": NO_STEP, "time": NO_STEP}
+        own += [blank | {"machine": machine} for machine in extra[at]]
+        first = {"lot": lot.name, "size": lot.size, "sublots": lot.sublots}
+        rows += [first | row | dates | changeover_cells(instance, headers, at, row["machine"]) for row in own]
+    return rows
+
+
+def _steps(records: Sequence[Record]) -> list[list[Record]]:
+    """Rows with the same number are the options of one step. Without numbers, each row is a step."""
+    steps: dict[float, dict[str, Record]] = {}
+    numbers = step_numbers(records)
+    for position, record in enumerate(records):
+        number = numbers[position]
+        machine = record.text("machine")
+        if (first := steps.setdefault(number, {}).setdefault(machine, record)) is not record:
+            raise record.fault("step", f"{number} is given twice for machine {shown(machine)}, also in {first.place}")
+    return [list(steps[number].values()) for number in sorted(steps)]
+
+
+def _option(record: Record, time: str, setups: Mapping[str, str]) -> Row:
+    filled = {key: record.number(name) for key, name in setups.items() if name in record}
+    return {"machine": record.text("machine"), "time": record.number(time)} | filled
+
+
+def _dates(records: Sequence[Record]) -> Row:
+    keys = [key for key in DATES if any(key in record for record in records)]
+    return {key: agreed(records, key, signed=key == "due") for key in keys}

@@ -1,0 +1,229 @@
+"""A table whose cells are read by field, with errors that name the cell."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+from lotbench.errors import InputError, shown
+from lotbench.formats.option_lines import Written
+from lotbench.formats.options import OPTIONS, Stated, option_value, settled
+from lotbench.formats.tables import numerals
+from lotbench.formats.tables.sheets import Cell, Sheet
+from lotbench.formats.tables.vocabulary import Vocabulary
+from lotbench.notes import caution
+
+QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
+TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
+WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0{1,2}")
+_LABELLED = re.compile(r"[^\W\d_]{1,12}[ _.#-]*(?:[0-9]{1,9}[,_-][^\W\d_]?)?([0-9]{1,9})")
+
+
+@dataclass(frozen=True)
+class Record:
+    table: "Records"
+    cells: Sequence[Cell]
+
+    @property
+    def place(self) -> str:
+        first = self.cells[min(self.table.fields.values())]
+        return self.table.sheet.place(first.row, first.column if self.table.is_turned else None)
+
+    def __contains__(self, name: str) -> bool:
+        """Whether the table has this field, and this record a value in it."""
+        return name in self.table.fields and self.cells[self.table.fields[name]].value != ""
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.place}: {cause}")
+
+    def fault(self, name: str, cause: str) -> InputError:
+        if name not in self.table.fields:
+            return InputError(f"{self.table.place}: expected a column {name!r}")
+        return InputError(f"{self.place_of(name)}: {cause}")
+
+    def place_of(self, name: str) -> str:
+        cell, header = self.cells[self.table.fields[name]], self.table.header[self.table.fields[name]]
+        return f"{self.table.sheet.place(cell.row, cell.column)} ({header.value or name})"
+
+    def raw(self, name: str) -> Any:
+        if name not in self:
+            raise self.fault(name, "is empty, where a value is expected")
+        self.table.used.add(name)
+        return self.cells[self.table.fields[name]].value
+
+    def text(self, name: str) -> str:
+        """As the instance spells it, where the table's names have been matched."""
+        written = self._written(name)
+        return self.table.meanings[name].get(written, written) if name in self.table.meanings else written
+
+    def _written(self, name: str) -> str:
+        value = self.raw(name)
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise self.fault(name, f"expected a name, found {shown(value)}; format the cell as text")
+        if not isinstance(value, str):
+            return str(int(value) if float(value).is_integer() else value)
+        if value.startswith(QUOTE) and len(value) > 1:
+            return value[1:].removesuffix(QUOTE) or value
+        return whole[1] if (whole := WHOLE_WITH_DECIMALS.fullmatch(value)) else value
+
+    def decimal(self, name: str, signed: bool = False) -> Decimal:
+        """With the digits as written."""
+        value = self.raw(name)
+        try:
+            if isinstance(value, bool) or not isinstance(value, str | int | float):
+                raise ValueError(f"expected a number, found {shown(str(value))}")
+            number = numerals.parse(value, self.table.mark) if isinstance(value, str) else Decimal(repr(value))
+            if not math.isfinite(number) or (number < 0 and not signed):
+                raise ValueError(f"expected a finite number{'' if signed else ' that is not negative'}, found {value}")
+        except ValueError as error:
+            raise self.fault(name, str(error)) from None
+        return number
+
+    def number(self, name: str, signed: bool = False) -> int | float:
+        number = self.decimal(name, signed)
+        return int(number) if number == number.to_integral_value() else float(number)
+
+    def has_ordinal(self, name: str) -> bool:
+        return numerals.is_number(self.raw(name)) or bool(_LABELLED.fullmatch(str(self.raw(name))))
+
+    def ordinal(self, name: str) -> int | float:
+        """A number that gives an order. It may follow a label, as in S2, "Op 3" and O1_2."""
+        value = self.raw(name)
+        is_labelled = isinstance(value, str) and not numerals.is_number(value)
+        return int(match[1]) if is_labelled and (match := _LABELLED.fullmatch(value)) else self.number(name)
+
+    def whole(self, name: str, most: int = 10**12) -> int:
+        number = self.number(name)
+        if not isinstance(number, int) or number > most:
+            raise self.fault(name, f"expected a whole number up to {most:,}, found {number}")
+        return number
+
+    def series(self, name: str) -> list[int | float]:
+        return [self.number(each) for each in self.table.series(name)]
+
+    def options(self) -> dict[str, Stated]:
+        """Those in this record's own cells."""
+        return {name: self.option(name) for name in self.table.option_fields if name in self}
+
+    def option(self, name: str) -> Stated:
+        try:
+            return Stated(name, option_value(name, self.raw(name), self.table.mark), self.place_of(name))
+        except ValueError as error:
+            raise self.fault(name, str(error)) from None
+
+
+@dataclass
+class Records:
+    sheet: Sheet
+    vocabulary: Vocabulary
+    header: Sequence[Cell]
+    fields: dict[str, int]  # each one's place in a record
+    lines: Sequence[Sequence[Cell]]
+    option_lines: Sequence[Written]  # from above, below and beside the table
+    is_turned: bool
+    chosen_mark: str | None = None
+    spare: list[int] = field(default_factory=list)  # the places of filled columns that are no field
+    used: set[str] = field(default_factory=set)
+    meanings: dict[str, dict[str, str]] = field(default_factory=dict)  # for a field, the name that each text stands for
+    _series: dict[str, list[str]] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Record]:
+        return (Record(self, cells) for cells in self.lines)
+
+    @property
+    def place(self) -> str:
+        return self.sheet.place(self.header[0].row, self.header[0].column if self.is_turned else None)
+
+    @cached_property
+    def mark(self) -> str | None:
+        names = ("name", "job", "lot", "batch", "product", "machine", "machines", "instance", "step")
+        values = [line[at].value for line in self.lines for name, at in self.fields.items() if name not in names]
+        values += [option.value for option in self.option_lines if option.name != "machines"]
+        texts = (value for value in values if isinstance(value, str))
+        return numerals.decimal_mark(texts, self.sheet.delimiter, self.chosen_mark)
+
+    @cached_property
+    def option_fields(self) -> list[str]:
+        return [name for name in OPTIONS if name in self.fields and name not in self.vocabulary]
+
+    def first_of(self, *names: str) -> str | None:
+        return next((name for name in names if name in self.fields), None)
+
+    def series(self, name: str) -> list[str]:
+        """The fields of a series: those with numbers, which must have no gap, or else all as they stand."""
+        if name not in self._series:
+            members = [each for each in self.fields if each.startswith(name + " ")]
+            members = [each for each in members if not TOTAL.fullmatch(each.partition(" ")[2])]
+            if counted := [each for each in members if each.partition(" ")[2].isdecimal()]:
+                members = sorted(counted, key=lambda each: int(each.partition(" ")[2]))
+                numbers = [int(each.partition(" ")[2]) for each in members]
+                if numbers != list(range(min(numbers[0], 1), min(numbers[0], 1) + len(numbers))):
+                    raise InputError(
+                        f"{self.place}: expected {name} 1, {name} 2 and so on without a gap, found {shown(numbers)}"
+                    )
+            self._series[name] = members
+        return self._series[name]
+
+    def has_numbers(self, place: int) -> bool:
+        """Whether a column has any, as opposed to words or calendar dates."""
+        return any(numerals.is_number(line[place].value) for line in self.lines)
+
+    def set_aside(self, name: str) -> None:
+        """Makes a field a spare column."""
+        self.spare.append(self.fields.pop(name))
+        self._series.clear()
+
+    def adopt(self, naming: Callable[[str], str | None]) -> None:
+        """Makes fields of the columns of numbers whose headers get a name.
+
+        These are columns of one problem. They are looked for once that is known, so they never help to tell it.
+        """
+        named = {place: naming(str(cell.value)) for place, cell in enumerate(self.header)}
+        self.adopt_columns({place: name for place, name in named.items() if name and self.has_numbers(place)})
+
+    def adopt_columns(self, names: Mapping[int, str]) -> None:
+        """Makes fields of the columns in these places, whatever they hold."""
+        old_names = {place: name for name, place in self.fields.items()}
+        for place, name in names.items():
+            self.fields.pop(old_names.get(place, ""), None)
+            if (first := self.fields.setdefault(name, place)) != place:
+                cell = self.header[place]
+                raise InputError(
+                    f"{self.sheet.place(cell.row, cell.column)}: "
+                    f"{shown(cell.value)} repeats the header {shown(self.header[first].value)}"
+                )
+        self.spare[:] = set(self.spare) - names.keys()
+        self._series.clear()
+        vars(self).pop("mark", None)  # the new numbers may show it
+
+    def note_spare(self) -> None:
+        note_left_out(self.sheet, [self.header[place] for place in sorted(self.spare)])
+
+    def note_unused(self) -> None:
+        """Name the columns with a known header and some content that nothing has read."""
+        places = [at for name, at in self.fields.items() if name not in self.used]
+        note_left_out(
+            self.sheet, [self.header[at] for at in places if any(line[at].value != "" for line in self.lines)]
+        )
+
+    def line_options(self) -> dict[str, Stated]:
+        """Those in lines such as `capacity, 10`."""
+        return settled(option.stated(self.mark) for option in self.option_lines)
+
+    def common_options(self) -> dict[str, Stated]:
+        """Those in lines, and those in columns, where all filled cells must agree."""
+        found = []
+        for name in self.option_fields:
+            distinct = {record.raw(name): record for record in reversed(list(self)) if name in record}
+            found += [record.option(name) for record in sorted(distinct.values(), key=lambda each: each.cells[0][1:])]
+        return settled([*found, *self.line_options().values()])
+
+
+def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
+    if headers:
+        listed = ", ".join(shown(cell.value) for cell in headers[:10])
+        more = f" and {len(headers) - 10:,} more" * (len(headers) > 10)
+        caution(f"{sheet.place(headers[0].row)}: not used: {listed}{more}.")

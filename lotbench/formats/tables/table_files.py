@@ -1,0 +1,218 @@
+"""Instances and solutions as tables. Each problem's `table` module maps its rows to the JSON form and back."""
+
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from lotbench.catalogue import find_problem, problem_of
+from lotbench.errors import InputError, shown
+from lotbench.formats.options import (
+    BATCH_SHOP,
+    FLOW_SHOP,
+    JOB_SHOP,
+    OPTIONS,
+    TABLE_PROBLEMS,
+    applicable,
+    cell_of,
+    note_replaced,
+    require_due_dates,
+    values_of,
+)
+from lotbench.formats.solutions.solution_tables import solution_in
+from lotbench.formats.tables import matrices, stage_rows
+from lotbench.formats.tables.cell_places import in_cells
+from lotbench.formats.tables.columns import LOT_OPTIONS
+from lotbench.formats.tables.header_words import INSTANCE_COLUMNS, ITEM_COLUMNS
+from lotbench.formats.tables.headers import find_records, has_table
+from lotbench.formats.tables.numerals import is_number
+from lotbench.formats.tables.orientation import ASK_FOR_ROWS, best_heading, headings
+from lotbench.formats.tables.records import TOTAL, Record, Records
+from lotbench.formats.tables.sheet_writing import write_sheet
+from lotbench.formats.tables.sheets import Sheet, delimited, read_sheets
+from lotbench.formats.tables.unread_columns import refuse_dates_and_setups, refuse_unread_weights
+from lotbench.notes import caution, note
+from lotbench.problems.base import MOST_ITEMS, Instance, Solution
+
+MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
+_REQUIRED = [("time", "batches")]
+
+
+class TableData(dict[str, Any]):
+    """The JSON form of a table, which can tell the cell of an error in it."""
+
+    def __init__(self, data: Mapping[str, Any], table: Records, is_inferred: bool) -> None:
+        super().__init__(data)
+        self._table, self._is_inferred = table, is_inferred
+
+    def explain(self, error: InputError, options: Mapping[str, Any]) -> str:
+        message = in_cells(str(error), self._table, options)
+        if self._is_inferred and "is missing; give it" in message:
+            message += f". If this is no {self['problem']}, give --problem, such as {FLOW_SHOP}"
+        return message
+
+
+def holds_instance(sheet: Sheet, least_headers: int = 0) -> bool:
+    return has_table(sheet, INSTANCE_COLUMNS, _REQUIRED, least_headers)
+
+
+def delimited_instance(text: str, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Rows are counted before they are parsed, so that a table far past the limit is refused at once."""
+    if text.count("\n") > MOST_ROWS and len(re.findall(r"\w.*", text)) > MOST_ROWS:
+        raise InputError(f"{source}: has more than the limit of {MOST_ROWS:,} rows")
+    return instance_data(delimited(text, source), options)
+
+
+def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` are the user's: they help to tell the problem, and are applied later."""
+    table = _records(sheet, options)
+    releases = (str(record.raw("release")) for record in table if "release" in record)
+    if any(re.search("[0-9]", each) for each in releases):  # dates, not the serial-batch rule
+        table.set_aside("release")
+    stage_rows.adopt_operation_columns(table)
+    is_by_machine = options.get("problem") not in (None, JOB_SHOP) or options.get("horizon") is not None
+    stage = "step" if "machine" not in table.fields else "machine" if is_by_machine else None
+    if stage is not None and stage_rows.has_stage_rows(table, stage):
+        table = stage_rows.by_job(table, stage)
+    try:
+        return _instance_in(table, options)
+    finally:  # a misspelt header may be the cause of an error
+        table.note_spare()
+
+
+def _records(sheet: Sheet, options: Mapping[str, Any]) -> Records:
+    """A matrix without known headers needs the option `rows`."""
+    found, rows = headings(sheet, INSTANCE_COLUMNS, _REQUIRED), options.get("rows")
+    if rows is not None and best_heading(found, rows == "machines") is None:
+        if (headed := matrices.as_table(sheet, rows)) is not None:
+            matrices.note_times(headed, rows)
+            sheet, rows = headed, "jobs"
+    elif not found and all(matrices.as_table(sheet, way) for way in ("jobs", "machines")):
+        raise InputError(
+            f"{sheet.source}: expected a header with 'time' or 'batches'. Head the times 'time 1', 'time 2' or "
+            f"'time cutting'; or, to take every unknown column or row of numbers as a machine's times, {ASK_FOR_ROWS}"
+        )
+    return find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, options.get("decimal"), rows)
+
+
+def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:
+    if len(table.lines) > MOST_ITEMS + 1 and not table.first_of("machine", "batch"):
+        raise InputError(f"{table.sheet.source}: has {len(table.lines):,} rows, more than the limit of {MOST_ITEMS:,}")
+    if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
+        table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
+    table = _without_totals(table)
+    table.used.clear()
+    stated = table.common_options()
+    known = values_of(stated) | {name: value for name, value in options.items() if value is not None}
+    problem = find_problem(known["problem"] if "problem" in known else _likely_problem(table, known))
+    if is_inferred := "problem" not in known:
+        note(f"{table.sheet.source}: read as {problem.name}, by its headers; --problem can say otherwise.")
+    if problem.name == JOB_SHOP and "machine" not in table.fields and len(table.series("time")) > 1:
+        problem, known = find_problem(FLOW_SHOP), {"machines": [1] * len(table.series("time"))} | known
+    stated = applicable(stated, problem.name, problem.parts.instance_class, "machines" in known)
+    note_replaced({name: each for name, each in stated.items() if name != "problem"}, options)
+    data: dict[str, Any] = {"problem": problem.name} | problem.table.instance_from(table, known) | values_of(stated)
+    if problem.name == FLOW_SHOP and "machines" in known:  # this key makes it hybrid later
+        data |= {"problem": FLOW_SHOP, "machines": known["machines"]}
+    require_due_dates(stated, options, data)
+    for option, key in problem.parts.instance_class.item_options.items():
+        if (value := data.pop(option, None)) is not None:
+            if key in table.fields and any(lot[key] != value for lot in data["lots"]):
+                column = shown(table.header[table.fields[key]].value)
+                caution(f"{stated[option].place}: {stated[option]} replaces other values in the column {column}.")
+            data["lots"] = [{**lot, key: value} for lot in data["lots"]]
+    if names := {record.text("instance") for record in table if "instance" in record}:
+        if len(names) > 1:
+            raise InputError(f"{table.place}: expected one instance, found {shown(sorted(names))}")
+        data["name"] = names.pop()
+    _guard_dates(table, data, known.get("objective", "makespan"))
+    table.note_unused()
+    return TableData(data, table, is_inferred)
+
+
+def _guard_dates(table: Records, data: Mapping[str, Any], objective: str) -> None:
+    """No column that would change the problem is left out."""
+    if data["problem"] not in (FLOW_SHOP, JOB_SHOP, BATCH_SHOP):
+        refuse_dates_and_setups(table, data["problem"])
+    elif objective in ("flow-time", "tardiness"):
+        refuse_unread_weights(table)
+    elif objective == "makespan" and (idle := [name for name in ("due", "weight") if name in table.used]):
+        headers = " and ".join(shown(table.header[table.fields[name]].value) for name in idle)
+        note(f"{table.place}: the makespan does not depend on {headers}; --objective chooses another objective.")
+
+
+def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
+    """The options are columns, the same in every row, so that rows can be sorted and deleted."""
+    data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
+    cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*OPTIONS, "name")}
+    write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
+
+
+def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
+    return solution_in(instance, read_sheets(path, encoding), decimal)
+
+
+def write_solution(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
+    rows = problem_of(instance).table.solution_rows(instance, solution)
+    write_sheet(path, list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _likely_problem(table: Records, options: Mapping[str, Any]) -> str:
+    if "machines" in options and _is_hybrid(table, options):
+        return FLOW_SHOP
+    scores = {name: find_problem(name).table.affinity(table, options) for name in TABLE_PROBLEMS}
+    best = [name for name, score in scores.items() if score == max(scores.values()) > 0]
+    if len(best) != 1:
+        cause = f"could be {' or '.join(best)}" if best else "fit no problem"
+        raise InputError(f"{table.place}: these headers {cause}; say which with --problem")
+    return best[0]
+
+
+def _is_hybrid(table: Records, options: Mapping[str, Any]) -> bool:
+    """Whether `machines` are those of a flow shop's stages. Where they may be a serial-batch shop's, they are."""
+    if not table.series("time") or table.first_of("machine", "batch") or options.keys() & {"release", "capacity"}:
+        return False
+    if {*table.fields, *options} & {*LOT_OPTIONS} or len(table.series("time")) != 2:
+        return True
+    if "lot" in table.fields or table.series("setup"):
+        caution(f"{table.place}: read as serial-batch; for a hybrid flow shop, give --problem {JOB_SHOP}.")
+    return False
+
+
+def _without_totals(table: Records) -> Records:
+    """A last row that says it is a total, and adds up, is dropped. Any other that looks like one is an error."""
+    records, label = list(table), table.first_of(*ITEM_COLUMNS)
+    for record in records:
+        is_named = label is not None and label in record
+        if is_named and TOTAL.fullmatch(str(record.raw(label or ""))):
+            if record is not records[-1] or not _adds_up(records):
+                raise record.fault(
+                    label or "",
+                    "looks like a totals row, but is not the sum of the rows above; "
+                    "delete it, or begin the name with '",
+                )
+            caution(f"{record.place}: a totals row, left out.")
+            return replace(table, lines=table.lines[:-1])
+        if record is records[-1] and not is_named and len(records) > 3 and _adds_up(records):
+            raise InputError(
+                f"{record.place}: is the sum of the rows above. Delete it if it is a totals row; if not, give it a name"
+            )
+    return table
+
+
+def _adds_up(records: list[Record]) -> bool:
+    *parts, total = records
+    names = [
+        name
+        for name in total.table.fields
+        if name.partition(" ")[0] in ("time", "setup", "size", "demand", "batches") and name in total
+    ]
+    if not all(is_number(total.raw(name)) for name in names):
+        return False
+    sums = [
+        (total.number(name), sum(part.number(name) for part in parts if name in part and is_number(part.raw(name))))
+        for name in names
+    ]
+    return any(found for found, _ in sums) and all(math.isclose(*pair, rel_tol=1e-6) for pair in sums)

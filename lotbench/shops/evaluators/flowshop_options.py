@@ -1,0 +1,211 @@
+"""The flow shop's encodings, with setups, transfers, buffer rules, release dates or another objective.
+
+The timing is that of `shops.flowshop_streaming.option_sublots`. Its lists of sublots hold whole parts, so they serve
+for equal sizes only. A user's sizes may be any floats, and empty.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.compiling.kernel import Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
+from lotbench.exact import exact
+from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, handles
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.evaluators.flowshop_streaming import FlowShopEvaluator
+from lotbench.shops.evaluators.native import Packed, unpacker
+from lotbench.shops.evaluators.trials import Trial
+from lotbench.shops.flowshop_streaming.option_sublots import (
+    COLUMNS,
+    IS_LAST,
+    LOT,
+    NEVER,
+    NO_LOT,
+    PARTS,
+    SublotLine,
+    _advance_sublot,
+    _line,
+    advance,
+    empty_cost,
+    retreat,
+    setup_case,
+)
+
+
+class Shop(NamedTuple):
+    line: int  # the address of a `SublotLine`
+    lots: Ints  # 0, 1, 2 and so on, to slice an order of one lot from
+    equal: Ints2  # the equal sublots that are not empty, lot by lot
+    equal_firsts: Ints  # [lot]: its first row there; then the number of rows
+    firsts: Ints  # [lot]: its first sublot among a user's sizes; then their number
+    part_sizes: Floats
+    mingles: bool
+    tick: float  # the objective's unit is tick / scale; dividing last rounds as the checker does
+    scale: float
+    of_no_lots: float
+
+
+_shop_at, _line_at = unpacker(Shop), unpacker(SublotLine)
+
+
+@inline
+def _in_units(shop: Shop, cost: float) -> float:
+    return cost * shop.tick / shop.scale
+
+
+@inline
+def _with_end(line: SublotLine, cost: float, lot: int, end: float) -> float:
+    lateness = end - float(line.dues[lot])
+    return cost + float(line.weights[lot]) * max(lateness, 0.0) if line.is_sum else max(cost, lateness)
+
+
+@subroutine
+def _advance_lots(address: int, previous: int, order: Ints, free: Floats, cost: float) -> float:
+    """Move the free times on by whole lots in equal sizes. Returns the objective so far."""
+    shop = _shop_at(address)
+    line = _line_at(shop.line)
+    for lot in order:
+        cost = advance(line, previous, shop.equal[shop.equal_firsts[lot] : shop.equal_firsts[lot + 1]], free, cost)
+        previous = lot
+    return cost
+
+
+@inline
+def _advance_without_idling(
+    line: SublotLine, previous: int, lot: int, sizes: Floats, part: float, free: Floats
+) -> None:
+    """Each machine begins so late that no sublot is due there before it arrives."""
+    begin = line.releases[lot]
+    for j in range(len(free)):
+        case, lag, arrival, load = setup_case(line, previous, lot), NEVER, 0.0, 0.0
+        for size in sizes:
+            if size:
+                setups, case = line.setups[case, lot], 0
+                arrival += setups[j - 1] + size / part * line.rates[lot, j - 1] if j else 0.0
+                lag = max(lag, arrival - load - setups[j] * (1 - line.attached))
+                load += setups[j] + size / part * line.rates[lot, j]
+        begin = max(free[j], begin + lag + line.transfers[j])
+        free[j] = begin + load
+
+
+@inline
+def _cost_with_sizes(shop: Shop, line: SublotLine, trial: Trial, free: Floats) -> float:
+    previous, cost = NO_LOT, empty_cost(line)
+    for lot in trial.encoding:
+        sizes, part = trial.sizes[shop.firsts[lot] : shop.firsts[lot + 1]], shop.part_sizes[lot]
+        if line.idling:
+            for size in sizes:
+                if size:
+                    _advance_sublot(line, line.setups[setup_case(line, previous, lot), lot], lot, size / part, free)
+                    previous = lot
+        else:
+            _advance_without_idling(line, previous, lot, sizes, part, free)
+        previous, cost = lot, _with_end(line, cost, lot, free[-1])
+    return cost
+
+
+@inline
+def _cost_mingled(shop: Shop, line: SublotLine, trial: Trial, free: Floats) -> float:
+    """A lot ends with its last sublot that is not empty."""
+    previous, cost, taken, ends = NO_LOT, empty_cost(line), trial.ints, trial.floats[len(free) :]
+    for lot in trial.encoding:
+        if len(trial.sizes):
+            parts = trial.sizes[shop.firsts[lot] + taken[lot]] / shop.part_sizes[lot]
+        else:
+            row = shop.equal_firsts[lot] + taken[lot]
+            parts = float(shop.equal[row, PARTS]) if row < shop.equal_firsts[lot + 1] else 0.0
+        taken[lot] += 1
+        if parts:
+            _advance_sublot(line, line.setups[setup_case(line, previous, lot), lot], lot, parts, free)
+            previous, ends[lot] = lot, free[-1]
+    for lot in range(len(taken)):
+        cost = _with_end(line, cost, lot, ends[lot])
+    return cost
+
+
+@kernel
+def _objective(address: int, trial: Trial) -> float:
+    shop = _shop_at(address)
+    line = _line_at(shop.line)
+    free = trial.floats[: len(line.transfers)]
+    if shop.mingles:
+        return _in_units(shop, _cost_mingled(shop, line, trial, free))
+    if len(trial.sizes):
+        return _in_units(shop, _cost_with_sizes(shop, line, trial, free))
+    return _in_units(shop, _advance_lots(address, NO_LOT, trial.encoding, free, empty_cost(line)))
+
+
+@inline
+def _fill_tails(shop: Shop, line: SublotLine, order: Ints, tails: Floats) -> None:
+    """A row for each place from 1: the longest way to the objective from each machine, and then from any release."""
+    width = len(line.transfers) + 1
+    for place in range(len(order), 0, -1):
+        own = tails[(place - 1) * width : place * width]
+        for column in range(width):
+            own[column] = tails[place * width + column] if place < len(order) else NEVER
+        if place < len(order):
+            lot = order[place]
+            first, after = shop.equal_firsts[lot], shop.equal_firsts[lot + 1]
+            while after > first:
+                begin = after - 1 if line.idling else first
+                way = retreat(line, lot if begin > first else order[place - 1], shop.equal[begin:after], own[:-1])
+                own[-1], after = max(own[-1], way), begin
+
+
+@kernel
+def _insertions(address: int, trial: Trial, lot: int, values: Floats) -> float:
+    """The next lot is timed anew too, as its changeover differs. For a maximum, tails stand for the rest."""
+    shop, order = _shop_at(address), trial.encoding
+    line = _line_at(shop.line)
+    machines, previous, cost = len(line.transfers), NO_LOT, empty_cost(line)
+    heads, moved, tails = trial.floats[:machines], trial.floats[machines : 2 * machines], trial.floats[2 * machines :]
+    if len(values) and not line.is_sum:
+        _fill_tails(shop, line, order, tails)
+    for place in range(len(order) + 1):
+        if len(values):
+            for j in range(machines):
+                moved[j] = heads[j]
+            value = _advance_lots(address, previous, shop.lots[lot : lot + 1], moved, cost)
+            value = _advance_lots(address, lot, order[place : len(order) if line.is_sum else place + 1], moved, value)
+            if place < len(order) and not line.is_sum:
+                own = tails[place * (machines + 1) :]
+                value = max(value, own[machines])
+                for j in range(machines):
+                    value = max(value, moved[j] + own[j])
+            values[place] = _in_units(shop, value)
+        if place < len(order):
+            cost, previous = _advance_lots(address, previous, order[place : place + 1], heads, cost), order[place]
+    return _in_units(shop, cost) if len(order) else shop.of_no_lots
+
+
+class OptionEvaluator(FlowShopEvaluator):
+    SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+
+    def _link_kernels(self, instance: FlowShop) -> None:
+        lots, mingles = instance.lots, instance.mingles()
+        blocks = [instance.equal_blocks(lot) for lot in lots]
+        part_sizes = [own[0][1] if instance.divisible else exact(1) for own in blocks]
+        grid, line = _line(instance, part_sizes)
+        self._line = Packed(line)
+        equal_firsts = as_ints([0, *(sum(count for count, _ in own) for own in blocks)]).cumsum()
+        equal = ints(equal_firsts[-1], len(COLUMNS))
+        counts, sizes = zip(*(block for own in blocks for block in own), strict=True)
+        equal[:, LOT] = np.arange(len(lots)).repeat(np.diff(equal_firsts))
+        equal[:, PARTS] = 1 if instance.divisible else as_ints(sizes).repeat(counts)
+        equal[equal_firsts[1:] - 1, IS_LAST] = 1
+        scale = grid.unit.denominator if grid.unit.denominator <= 2**53 else 1
+        shop = Shop(
+            line=self._line.address,
+            lots=as_ints(range(len(lots))),
+            equal=equal,
+            equal_firsts=equal_firsts,
+            firsts=as_ints([0, *(lot.sublots for lot in lots)]).cumsum(),
+            part_sizes=np.array([float(size) for size in part_sizes]),
+            mingles=mingles,
+            tick=float(grid.unit * scale),
+            scale=scale,
+            of_no_lots=-math.inf if instance.least_objective() is None else 0,
+        )
+        room = instance.machine_count + (len(lots) if mingles else 1)
+        self._link_orders(_objective, _insertions, shop, room)
