@@ -52,11 +52,11 @@ def large_store(options: Namespace) -> None:
         lotbench.run_study(_study(folder, 250, 1, methods, top), folder)
         spec = _study(folder, 250, 100, methods, top)
         tasks = plan_of(*read_study(str(spec)), False, False, None).tasks
-        firsts = {(task.case.hash, task.entrant.label): task.key for task in tasks if task.seed == 0}
+        firsts = {(task.case.hash, task.configuration.label): task.key for task in tasks if task.seed == 0}
         with store.writing(Path(folder)) as stored, stored.connection as write:
             copy = f"INSERT INTO runs SELECT ?, {', '.join(store.RUN_COLUMNS)} FROM runs WHERE key = ?"
             write.executemany(
-                copy, ((task.key, firsts[task.case.hash, task.entrant.label]) for task in tasks if task.seed)
+                copy, ((task.key, firsts[task.case.hash, task.configuration.label]) for task in tasks if task.seed)
             )
         for action in (["run", str(spec), "--out", folder], ["report", folder]):
             seconds = timed(partial(subprocess.run, STUDY + action, check=True))

@@ -31,8 +31,11 @@ def compare(
 ) -> list[dict[str, Any]]:
     """A row per run. A setting, the solver and its options go to those that take them. Ctrl-C ends the series."""
     plans = [(each, [method_for(each, name) for name in names] if names else methods(each)) for each in instances]
-    entrants = list(dict.fromkeys(method for _, plan in plans for method in plan))
-    own_settings, budgets = _shared_settings(settings, entrants), _shared_budget(checked_budget(**limits), entrants)
+    configurations = list(dict.fromkeys(method for _, plan in plans for method in plan))
+    own_settings, budgets = (
+        _shared_settings(settings, configurations),
+        _shared_budget(checked_budget(**limits), configurations),
+    )
     rows: list[dict[str, Any]] = []
     for instance, plan in plans:
         results: list[Result] = []
@@ -64,24 +67,24 @@ def absolute_gap(objective: float | None, bound: float | None) -> float | None:
     return None if objective is None or bound is None else plain(max(0, exact(objective) - exact(bound)))
 
 
-def _shared_settings(settings: Mapping[str, str], entrants: Sequence[Method]) -> dict[Method, dict[str, Any]]:
+def _shared_settings(settings: Mapping[str, str], configurations: Sequence[Method]) -> dict[Method, dict[str, Any]]:
     """A function that takes any keyword gets those that no other method takes."""
-    known = dict.fromkeys(name for method in entrants for name in method.setting_names() or ())
+    known = dict.fromkeys(name for method in configurations for name in method.setting_names() or ())
     others = [key for key in settings if key not in known]
-    if others and all(method.setting_names() is not None for method in entrants):
+    if others and all(method.setting_names() is not None for method in configurations):
         raise InputError(unknown("parameter", others[0], known))
-    taken = {method: others if (names := method.setting_names()) is None else names for method in entrants}
+    taken = {method: others if (names := method.setting_names()) is None else names for method in configurations}
     return {
         method: method.spelled({key: value for key, value in settings.items() if key in taken[method]})
-        for method in entrants
+        for method in configurations
     }
 
 
-def _shared_budget(budget: Budget, entrants: Sequence[Method]) -> dict[Method, Budget]:
+def _shared_budget(budget: Budget, configurations: Sequence[Method]) -> dict[Method, Budget]:
     """Where a method's model is not known beforehand, it gets the options of the MILP solver."""
     family_by_method = {
         method: family_of(budget.solver) if method.chooses_model_late else choice.solver_of(method, budget.solver)
-        for method in entrants
+        for method in configurations
     }
     families = list(dict.fromkeys(filter(None, family_by_method.values())))
     if (budget.solver_options or budget.solver_log) and not families:
@@ -135,7 +138,7 @@ def _rows(results: Sequence[Result]) -> list[dict[str, Any]]:
             row["own_objective"] = result.model["objective"]
         elif result.objective is not None:
             row["rdi"] = (result.objective - min(ranked)) / ((max(ranked) - min(ranked)) or 1)
-        if not result.refuted and result._testimony.is_refuted_by(shortest):
+        if not result.refuted and result._user_log.is_refuted_by(shortest):
             caution(cause := refutation(result.method, result.claimed_bound, shortest))
             row |= {"refuted": True, "message": " ".join(filter(None, [result.message, cause]))}
         rows.append(row)

@@ -17,7 +17,7 @@ import lotbench
 from lotbench.compiling.kernel import kernel
 from lotbench.compiling.kernel_cache import KernelCache
 from lotbench.solving import supervision
-from lotbench.solving.accounts import MODEL_KEYS
+from lotbench.solving.model_statistics import MODEL_KEYS
 
 SHOP = lotbench.generate("flowshop-streaming", 0, lots=5, machines=3, sublots=3)
 BATCHES = lotbench.read("example:liao-2")

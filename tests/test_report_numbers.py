@@ -25,7 +25,9 @@ def stored(folder, row_of, **study):
     hashes = list(dict.fromkeys(task.case.hash for task in plan.tasks))
     with store.writing(folder) as opened:
         opened.adopt(plan)
-        opened.record([(task.key, row_of(task.entrant.label, hashes.index(task.case.hash))) for task in plan.tasks])
+        opened.record(
+            [(task.key, row_of(task.configuration.label, hashes.index(task.case.hash))) for task in plan.tasks]
+        )
     return folder
 
 

@@ -154,8 +154,10 @@ def test_classes_are_drawn_apart_unless_the_study_says_otherwise(caplog):
 
 
 def test_each_of_ghafaris_classes_has_its_own_preset():
-    tasks = [task for task in plan_of(*read_study("ghafari"), False, True, None).tasks if task.entrant.label == "sa"]
-    presets = {task.case.group: task.entrant.content["settings"]["preset"] for task in tasks}
+    tasks = [
+        task for task in plan_of(*read_study("ghafari"), False, True, None).tasks if task.configuration.label == "sa"
+    ]
+    presets = {task.case.group: task.configuration.content["settings"]["preset"] for task in tasks}
     assert len(set(presets.values())) == 18 and presets["jobs=300, machines=many, sizes=large"] == "J2m2s3p1"
 
 

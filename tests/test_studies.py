@@ -235,7 +235,7 @@ def test_the_papers_studies_plan(name):
     assert (
         path == shipped()[name] and study.tables and study.independent_classes == (None if name == "buscher" else True)
     )
-    assert "auto" in {task.entrant.label for task in plan_of(study, path, False, True, None).tasks}
+    assert "auto" in {task.configuration.label for task in plan_of(study, path, False, True, None).tasks}
     assert plan_of(study, path, True, True, None).about["tunings"]
 
 

@@ -347,7 +347,7 @@ def test_plugins_packages_and_models_travel_and_count_in_the_key(tmp_path):
     spec = write(folder, text + block("kit.ways:plain"))
 
     def keys():
-        return {(task.entrant.label, task.case.instance.problem): task for task in planned(spec).tasks}
+        return {(task.configuration.label, task.case.instance.problem): task for task in planned(spec).tasks}
 
     first = keys()
     chosen = [first[label, "family-tardiness"] for label in ("enumerate", "kit.ways:plain")]

@@ -19,7 +19,7 @@ from lotbench.catalogue import BUILT_IN
 from lotbench.experiments.verify import optima, shrinking, trials
 from lotbench.experiments.verify.family import numbers_in
 from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
-from lotbench.experiments.verify.sampler import Dice, Likeness
+from lotbench.experiments.verify.sampler import Assumptions, Sampler
 from lotbench.experiments.verify.setting import Setting
 from lotbench.features import Feature
 from lotbench.problems.fields import Form, item_fields
@@ -234,10 +234,13 @@ def test_every_field_is_known_to_sampling_and_shrinking():
 
 
 def test_matrices_and_gaps_follow_their_items_and_machines():
-    dice = Dice(Random(0), Likeness(range(3, 4)), 2)
-    changeovers = Field(Dice.time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM))
-    by_name, transfers = Field(Dice.time, (Axis.MACHINE_NAME, Axis.ITEM, Axis.ITEM)), Field(Dice.date, (Axis.GAP,))
-    matrices, named, gaps = changeovers.drawn(dice), by_name.drawn(dice), transfers.drawn(dice)
+    sampler = Sampler(Random(0), Assumptions(range(3, 4)), 2)
+    changeovers = Field(Sampler.time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM))
+    by_name, transfers = (
+        Field(Sampler.time, (Axis.MACHINE_NAME, Axis.ITEM, Axis.ITEM)),
+        Field(Sampler.date, (Axis.GAP,)),
+    )
+    matrices, named, gaps = changeovers.drawn(sampler), by_name.drawn(sampler), transfers.drawn(sampler)
     assert changeovers.cut(matrices, Axis.ITEM, 0) == [[[matrix[1][1]]] for matrix in matrices]
     assert changeovers.cut(matrices, Axis.MACHINE, 1) == [matrices[0], matrices[2]]
     assert by_name.cut(named, Axis.ITEM, 1) == {name: [[named[name][0][0]]] for name in "123"}

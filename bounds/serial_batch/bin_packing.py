@@ -18,7 +18,7 @@ from lotbench.solvers.translation import translated
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Run
 
-MOST_NODES = 2000  # like machines make the last part of the gap slow to close
+MOST_NODES = 2000  # identical machines make the last part of the gap slow to close
 
 
 def bound(instance: SerialBatchShop, run: Run) -> None:

@@ -64,9 +64,9 @@ def lp_bound(instance: Instance, method: Method, settings: dict[str, Any], budge
     with blaming(method.name, run):
         formulation = formulation_for(method, run, settings)
     if formulation is None:
-        return _row(run.elapsed(), None, output=run.testimony.output) | {
+        return _row(run.elapsed(), None, output=run.user_log.output) | {
             "status": "error",
-            "message": run.testimony.message,
+            "message": run.user_log.message,
         }
     found = relaxation(instance, users_method(lambda _: formulation, method.name), run.remaining())
     return _row(

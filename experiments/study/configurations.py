@@ -30,7 +30,7 @@ L9 = (
 
 
 @dataclass
-class Entrant:
+class Configuration:
     """A method with all its settings. `content` is what a worker needs, and all that its results depend on."""
 
     label: str
@@ -43,7 +43,7 @@ class Entrant:
     roots: list[str] = field(default_factory=list)
 
 
-def entrants_of(block: Contender, study: Study, brief: Quick | None, folder: Path) -> Iterator[Entrant]:
+def configurations_of(block: Contender, study: Study, brief: Quick | None, folder: Path) -> Iterator[Configuration]:
     limit = study.time_limit if block.time_limit is None else block.time_limit
     shared_seeds = study.seeds[:1] if isinstance(block, BoundEntry) else study.seeds
     seeds = list(dict.fromkeys(shared_seeds if block.seeds is None else block.seeds))[: 1 if brief else None]
@@ -61,7 +61,7 @@ def entrants_of(block: Contender, study: Study, brief: Quick | None, folder: Pat
     model = block.model if isinstance(block, BoundEntry) else None
     title = block.label or (model and f"lp of {model}") or block.name or block.command[0]
     for settings, words in _trials(block):
-        entrant = Entrant(
+        configuration = Configuration(
             " ".join(filter(None, [title, words])),
             {"budget": budget, "settings": json.loads(json.dumps(settings, default=str))},
             seeds,
@@ -69,18 +69,18 @@ def entrants_of(block: Contender, study: Study, brief: Quick | None, folder: Pat
             block.where_it_applies,
         )
         if (name := model or block.name) is None:
-            _add_program(entrant, block.command, folder)
+            _add_program(configuration, block.command, folder)
         elif names_a_function(name):
             file, _, function = name.rpartition(":")
-            entrant.content |= {"file": file, "function": function}
-            _add_function(entrant, name, folder)
+            configuration.content |= {"file": file, "function": function}
+            _add_function(configuration, name, folder)
         else:
-            entrant.content["bound" if isinstance(block, BoundEntry) and model is None else "name"] = name
+            configuration.content["bound" if isinstance(block, BoundEntry) and model is None else "name"] = name
             if isinstance(builder := settings.get("model"), str) and names_a_function(builder):
-                _add_function(entrant, builder, folder)
+                _add_function(configuration, builder, folder)
         if model is not None:
-            entrant.content["relaxed"] = True
-        yield entrant
+            configuration.content["relaxed"] = True
+        yield configuration
 
 
 def _files_among(settings: dict[str, Any], folder: Path) -> list[str]:
@@ -88,21 +88,21 @@ def _files_among(settings: dict[str, Any], folder: Path) -> list[str]:
     return [value for value in settings.values() if isinstance(value, str) and os.path.isfile(folder / value)]
 
 
-def _add_program(entrant: Entrant, command: Sequence[str], folder: Path) -> None:
+def _add_program(configuration: Configuration, command: Sequence[str], folder: Path) -> None:
     if not (folder / command[0]).is_file() and shutil.which(command[0]) is None:
         raise InputError(f"command: the program {shown(command[0])} is neither in {folder} nor on the path")
-    entrant.files += user_code.command_sources(folder, command)
-    entrant.content |= {"command": list(command), "source": user_code.file_digest(entrant.files)}
+    configuration.files += user_code.command_sources(folder, command)
+    configuration.content |= {"command": list(command), "source": user_code.file_digest(configuration.files)}
     words = [Path(command[0]).name, *(word for word in command[1:] if "{" not in word)]
-    entrant.culprit = printable(" ".join(words), 80)
+    configuration.culprit = printable(" ".join(words), 80)
 
 
-def _add_function(entrant: Entrant, name: str, folder: Path) -> None:
+def _add_function(configuration: Configuration, name: str, folder: Path) -> None:
     code, source = user_code.function_source(folder, name), name.rpartition(":")[0]
-    entrant.content["source"] = code.digest + user_code.file_digest(entrant.files)
-    entrant.files += code.files
-    entrant.culprit, entrant.roots = name, code.roots
-    entrant.home = str(Path(source).parent) if is_file_name(source) else "."
+    configuration.content["source"] = code.digest + user_code.file_digest(configuration.files)
+    configuration.files += code.files
+    configuration.culprit, configuration.roots = name, code.roots
+    configuration.home = str(Path(source).parent) if is_file_name(source) else "."
 
 
 def _trials(block: Contender) -> list[tuple[dict[str, Any], str]]:

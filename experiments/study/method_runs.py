@@ -30,14 +30,14 @@ def run_method(instance: Instance, method: Method, settings: dict[str, Any], bud
 
 
 def _row(result: Result[Any], method: Method) -> Row:
-    stored, testimony = result.to_dict(), result._testimony
+    stored, user_log = result.to_dict(), result._user_log
     stored["status"] = _STATUS_AFTER.get(result.stopped_by, stored["status"])
     if result.stopped_by == "interrupt":  # Ctrl-C never reaches a worker
         stored["message"] = f"{method.name} raised KeyboardInterrupt."
     if result.claimed_bound is not None:
-        stored["claim_tolerance"] = testimony.tolerance
-        stored["bound_seconds"] = round(testimony.claimed_at - testimony.began_at, 6)
-    if not testimony.is_refutable:
+        stored["claim_tolerance"] = user_log.tolerance
+        stored["bound_seconds"] = round(user_log.claimed_at - user_log.began_at, 6)
+    if not user_log.is_refutable:
         stored["changed_model"] = True
     figures = {key: result.details.get(key) for key in ("start_objective", "iterations")}
     return (

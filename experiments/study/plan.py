@@ -14,7 +14,7 @@ from lotbench.experiments.study.best_known import Subject, known_values
 from lotbench.experiments.study.bound_runs import bound_named
 from lotbench.experiments.study.cases import Case, Drawn, cases_of, crossed, shares_seeds, variants
 from lotbench.experiments.study.classes import matching
-from lotbench.experiments.study.configurations import Entrant, entrants_of
+from lotbench.experiments.study.configurations import Configuration, configurations_of
 from lotbench.experiments.study.own_problems import OwnProblem, load_plugins, own_problem
 from lotbench.experiments.study.selections import require_matches, require_valid
 from lotbench.experiments.study.specification import BoundEntry, Contender, Quick, Study, Tuning
@@ -32,7 +32,7 @@ MOST_RUNS = 2_000_000
 class Task(NamedTuple):
     key: str
     case: Case
-    entrant: Entrant
+    configuration: Configuration
     seed: int
 
 
@@ -87,28 +87,33 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
                 if problem.name not in BUILT_IN and problem.name not in own:
                     own[problem.name] = own_problem(problem, plugins, folder)
         try:
-            entrants = list(entrants_of(block, study, brief, folder))
-            for entrant in entrants:
-                if entrant.label in labels:
+            configurations = list(configurations_of(block, study, brief, folder))
+            for configuration in configurations:
+                if configuration.label in labels:
                     raise InputError(
-                        f"the label {shown(entrant.label)} is taken; give this method a `label` of its own"
+                        f"the label {shown(configuration.label)} is taken; give this method a `label` of its own"
                     )
-                labels.add(entrant.label)
-                if len(tasks) + len(cases[id(sets)]) * len(entrant.seeds) > MOST_RUNS:
+                labels.add(configuration.label)
+                if len(tasks) + len(cases[id(sets)]) * len(configuration.seeds) > MOST_RUNS:
                     raise InputError(f"the study has more than {MOST_RUNS:,} runs; split it")
-                for variant, own_cases in _by_class(entrant, block, cases[id(sets)], is_strict=not quick):
+                for variant, own_cases in _by_class(configuration, block, cases[id(sets)], is_strict=not quick):
                     tasks += _tasks(variant, own_cases, own)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        about["not_compared"] += [entrant.label for entrant in entrants if not block.compared]
+        about["not_compared"] += [configuration.label for configuration in configurations if not block.compared]
         if isinstance(block, BoundEntry):
-            about["bounds"] += [entrant.label for entrant in entrants]
-            about["our_bounds"] += [entrant.label for entrant in entrants if entrant.culprit is None]
+            about["bounds"] += [configuration.label for configuration in configurations]
+            about["our_bounds"] += [
+                configuration.label for configuration in configurations if configuration.culprit is None
+            ]
         if isinstance(block, Tuning):
             factors = {
                 key: value for key, value in block.settings.items() if isinstance(value, list) and len(value) > 1
             }
-            trials = {entrant.label: {key: entrant.content["settings"][key] for key in factors} for entrant in entrants}
+            trials = {
+                configuration.label: {key: configuration.content["settings"][key] for key in factors}
+                for configuration in configurations
+            }
             about["tunings"].append(
                 {"label": block.label or block.name or block.command[0], "design": block.design, "trials": trials}
                 | {"paper": json.loads(json.dumps(block.paper, default=str))}
@@ -122,30 +127,35 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
             "too confident. A new folder, or `independent_classes = true`, draws each class apart."
         )
     order = {name: place for place, name in enumerate(dict.fromkeys(task.case.name for task in tasks))}
-    inputs = {folder / name for name in study.best_known} | {file for task in tasks for file in task.entrant.files}
+    inputs = {folder / name for name in study.best_known} | {
+        file for task in tasks for file in task.configuration.files
+    }
     tasks.sort(key=lambda task: order[task.case.name])
     return Plan(folder, tasks, about, study.memory_limit, own, {file.resolve() for file in inputs})
 
 
 def _by_class(
-    entrant: Entrant, block: Contender, cases: Sequence[Case], is_strict: bool
-) -> Iterator[tuple[Entrant, list[Case]]]:
-    """The entrant with each class's own settings, and the instances of those classes. The first pattern counts."""
+    configuration: Configuration, block: Contender, cases: Sequence[Case], is_strict: bool
+) -> Iterator[tuple[Configuration, list[Case]]]:
+    """Yields the configuration with each class's settings, and that class's instances. The first pattern counts."""
     names = list(dict.fromkeys(case.group for case in cases))
     require_matches([*block.classes, *block.by_class] if is_strict else (), names, "class")
     left = set(matching(names, block.classes))
     for patterns, settings in [*(([pattern], own) for pattern, own in block.by_class.items()), ([], {})]:
         chosen = left.intersection(matching(names, patterns))
         left -= chosen
-        content = entrant.content | {
-            "settings": entrant.content["settings"] | json.loads(json.dumps(settings, default=str))
+        content = configuration.content | {
+            "settings": configuration.content["settings"] | json.loads(json.dumps(settings, default=str))
         }
-        yield replace(entrant, content=content), [case for case in cases if case.group in chosen]
+        yield replace(configuration, content=content), [case for case in cases if case.group in chosen]
 
 
 def _for_the_report(study: Study, tasks: Sequence[Task], folder: Path, is_strict: bool) -> dict[str, Any]:
     """A quick form may have other classes, so there a table that finds none is just left out."""
-    methods, cases = list(dict.fromkeys(task.entrant.label for task in tasks)), {t.case.name: t.case for t in tasks}
+    methods, cases = (
+        list(dict.fromkeys(task.configuration.label for task in tasks)),
+        {t.case.name: t.case for t in tasks},
+    )
     classes, found = list(dict.fromkeys(case.group for case in cases.values())), dict[str, Any]()
     for key, selections in (("tables", study.tables), ("figures", study.figures)):
         found[key] = [as_json(selection) for selection in selections]
@@ -162,15 +172,15 @@ def _for_the_report(study: Study, tasks: Sequence[Task], folder: Path, is_strict
     return found | {"best_known": known_values(tables, subjects), "variants": variants(cases.values())}
 
 
-def _tasks(entrant: Entrant, cases: Sequence[Case], own: dict[str, OwnProblem]) -> Iterator[Task]:
+def _tasks(configuration: Configuration, cases: Sequence[Case], own: dict[str, OwnProblem]) -> Iterator[Task]:
     """One of ours is checked against each instance now, not when its turn comes."""
-    content = entrant.content
+    content = configuration.content
     described = json.dumps(content, sort_keys=True)
     budget, checked = Budget(**content["budget"]), set[Method]()
     if "name" in content:
         choice.make_ready(family_of(budget.solver), replace(budget, solver_options={}))
     for case in cases:
-        if entrant.is_optional and not _applies(content, case.instance):
+        if configuration.is_optional and not _applies(content, case.instance):
             continue
         try:
             method = _catalogued(content, case.instance)
@@ -180,8 +190,10 @@ def _tasks(entrant: Entrant, cases: Sequence[Case], own: dict[str, OwnProblem]) 
             require_solver(case.instance, method, budget)
             checked.add(method)
         subject = case.hash + (own[case.instance.problem].digest if case.instance.problem in own else "")
-        for seed in entrant.seeds:
-            yield Task(hashlib.sha256(f"{subject}{described}{seed}".encode()).hexdigest()[:32], case, entrant, seed)
+        for seed in configuration.seeds:
+            yield Task(
+                hashlib.sha256(f"{subject}{described}{seed}".encode()).hexdigest()[:32], case, configuration, seed
+            )
 
 
 def _applies(content: dict[str, Any], instance: Instance) -> bool:
@@ -192,7 +204,7 @@ def _applies(content: dict[str, Any], instance: Instance) -> bool:
 
 
 def _catalogued(content: dict[str, Any], instance: Instance) -> Method | None:
-    """The catalogue's method, if the entrant is one. Raises InputError if it, or a bound, cannot run as given."""
+    """The catalogue's method, if the configuration is one. Raises InputError if it, or a bound, cannot run as given."""
     if "bound" in content:
         bound_named(instance, content["bound"])
     if "name" not in content:

@@ -151,17 +151,17 @@ class _Session:
         run, name, last = self.answers.run, self.answers.name, self.last_log
         if self.was_stopped:
             run.stop("time-limit")
-            run.testimony.message = run.testimony.message or f"{name} was stopped at its time limit."
+            run.user_log.message = run.user_log.message or f"{name} was stopped at its time limit."
         elif code:
             wait_if_terminated(code)
             words = self.complaints.decode(errors="replace").strip()
-            run.testimony.fail("error", f"{name}: the program ended with code {code}: {words}".removesuffix(": "))
+            run.user_log.fail("error", f"{name}: the program ended with code {code}: {words}".removesuffix(": "))
         elif last is None:
             if not self.has_answered:
-                run.testimony.fail("invalid", f"{name} printed nothing.")
+                run.user_log.fail("invalid", f"{name} printed nothing.")
         elif last.fault is not None:
             if not self.has_answered:
-                run.testimony.fail("invalid", f"{name}: {last.fault}.")
+                run.user_log.fail("invalid", f"{name}: {last.fault}.")
         elif not self.has_answered or self._is_meant_as_solution(last.value):
             self.answers.take(last.value)  # which says what is wrong with it
 

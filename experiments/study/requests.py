@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lotbench.experiments.study import user_code
-from lotbench.experiments.study.configurations import Entrant
+from lotbench.experiments.study.configurations import Configuration
 from lotbench.experiments.study.own_problems import OwnProblem
 from lotbench.experiments.study.plan import Plan, Task
 from lotbench.experiments.study.supervisor import Keyed
@@ -13,39 +13,39 @@ from lotbench.plugins.loading import is_file_name
 
 
 def requests_of(plan: Plan, tasks: Sequence[Task], with_files: bool) -> Iterator[Keyed]:
-    entrants = {task.entrant.label: task.entrant for task in tasks}
-    files = {file for entrant in entrants.values() for file in entrant.files}
+    configurations = {task.configuration.label: task.configuration for task in tasks}
+    files = {file for configuration in configurations.values() for file in configuration.files}
     study = user_code.digest(
         [
             *(bytes(file) + user_code.file_digest([file]).encode() for file in sorted(files)),
-            *(entrant.content.get("source", "").encode() for entrant in entrants.values()),
+            *(configuration.content.get("source", "").encode() for configuration in configurations.values()),
             *(f"{name}{own.digest}{own.pickled}".encode() for name, own in plan.own_problems.items()),
         ]
     )
     # All at once, so that the files are those that the keys were made of.
     extras = {
-        (label, problem): _users_part(plan, entrants[label], problem, study, with_files)
-        for label, problem in {(task.entrant.label, task.case.instance.problem) for task in tasks}
+        (label, problem): _users_part(plan, configurations[label], problem, study, with_files)
+        for label, problem in {(task.configuration.label, task.case.instance.problem) for task in tasks}
     }
     for task in tasks:
         run = {"instance": task.case.instance.to_dict(), "seed": task.seed, "memory_limit": plan.memory_limit}
-        yield task.key, task.entrant.content | extras[task.entrant.label, task.case.instance.problem] | run
+        yield task.key, task.configuration.content | extras[task.configuration.label, task.case.instance.problem] | run
 
 
-def _users_part(plan: Plan, entrant: Entrant, problem: str, study: str, with_files: bool) -> dict[str, Any]:
+def _users_part(plan: Plan, configuration: Configuration, problem: str, study: str, with_files: bool) -> dict[str, Any]:
     """`culprit` is whom a failure's message names. `code` tells which users' modules a process then holds."""
-    if entrant.culprit is None and problem not in plan.own_problems:
+    if configuration.culprit is None and problem not in plan.own_problems:
         return {}
     own = plan.own_problems.get(problem, OwnProblem(""))
     part = {
-        "culprit": entrant.culprit or entrant.content.get("name") or entrant.content["bound"],
-        "code": {"study": study} | ({} if entrant.home is None else {"home": entrant.home}),
-        "roots": [*entrant.roots, *(root for code in own.plugins.values() for root in code.roots)],
+        "culprit": configuration.culprit or configuration.content.get("name") or configuration.content["bound"],
+        "code": {"study": study} | ({} if configuration.home is None else {"home": configuration.home}),
+        "roots": [*configuration.roots, *(root for code in own.plugins.values() for root in code.roots)],
         "pickled": own.pickled,
     }
     if not with_files:
         return part | {"folder": str(plan.folder), "plugins": list(own.plugins)}
-    files, plugins = user_code.packed(plan.folder, entrant.files), []
+    files, plugins = user_code.packed(plan.folder, configuration.files), []
     for source, code in own.plugins.items():
         # A plug-in's file travels even from outside the study's folder.
         is_outside = is_file_name(source) and not Path(source).is_relative_to(plan.folder)

@@ -46,7 +46,7 @@ def run_study(
         plan = plan_of(study, path, tune, quick, None if data is None else Path(data).resolve(), drawn)
     except InputError as error:
         raise InputError(f"{'the study' if isinstance(spec, Mapping) else os.fspath(spec)}: {error}") from None
-    threads = max(task.entrant.content["budget"]["threads"] for task in plan.tasks)
+    threads = max(task.configuration.content["budget"]["threads"] for task in plan.tasks)
     workers = Parameter("jobs", int, None, "", least=1, most=4096).accept(jobs) or max(1, available_cores() // threads)
     home = folder.resolve()
     plan.about["inputs"] = sorted(str(file.relative_to(home)) for file in plan.inputs if file.is_relative_to(home))
@@ -99,7 +99,7 @@ def _outdated(stored: store.Store) -> set[str]:
 
 
 def _forecast(plan: Plan, waiting: list[Task], reused: int, workers: int | None) -> str:
-    seconds = sum(task.entrant.content["budget"]["time_limit"] for task in waiting) / (workers or 1)
+    seconds = sum(task.configuration.content["budget"]["time_limit"] for task in waiting) / (workers or 1)
     amount, unit = next(
         (seconds / size, unit)
         for size, unit in ((3600, "hours"), (60, "minutes"), (1, "seconds"))
@@ -116,9 +116,9 @@ def _tell(task: Task, row: dict[str, Any], told: set[tuple[str, bool]]) -> None:
     """Show each method's first failure and its first output. The report has more."""
     result = row.get("result") or {}
     is_bad = row["status"] in ("error", "invalid") or bool(result.get("refuted"))
-    if (is_bad or result.get("output")) and (task.entrant.label, is_bad) not in told:
-        told.add((task.entrant.label, is_bad))
-        heading = f"{task.entrant.label} on {task.case.name}, seed {task.seed}"
+    if (is_bad or result.get("output")) and (task.configuration.label, is_bad) not in told:
+        told.add((task.configuration.label, is_bad))
+        heading = f"{task.configuration.label} on {task.case.name}, seed {task.seed}"
         lines = (result.get("output") or "").split("\n")[-MOST_LINES_TOLD:]
         told_lines = [f"    {line[:300]}" for line in lines if line]
         note("\n".join([f"{heading}: {row.get('message')}" if is_bad else f"{heading}, printed:", *told_lines]))

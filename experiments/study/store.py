@@ -48,7 +48,7 @@ class Store:
     def adopt(self, plan: Plan) -> None:
         """Runs that the new plan lacks stay in the store, and count again if a later plan has them."""
         cases = {task.case.hash: task.case for task in plan.tasks}
-        entrants = {task.entrant.label: task.entrant for task in plan.tasks}
+        configurations = {task.configuration.label: task.configuration for task in plan.tasks}
         known = {row[0] for row in self.connection.execute("SELECT hash FROM instances")}
         with self.connection as write:
             for table in ("about", "methods", "plan"):
@@ -57,9 +57,12 @@ class Store:
             new = ((key, json.dumps(case.instance.to_dict())) for key, case in cases.items() if key not in known)
             write.executemany("INSERT INTO instances VALUES (?, ?)", new)
             write.executemany(
-                "INSERT INTO methods VALUES (?, ?)", ((label, json.dumps(e.content)) for label, e in entrants.items())
+                "INSERT INTO methods VALUES (?, ?)",
+                ((label, json.dumps(e.content)) for label, e in configurations.items()),
             )
-            rows = ((t.key, t.case.name, t.case.group, t.case.hash, t.entrant.label, str(t.seed)) for t in plan.tasks)
+            rows = (
+                (t.key, t.case.name, t.case.group, t.case.hash, t.configuration.label, str(t.seed)) for t in plan.tasks
+            )
             write.executemany("INSERT INTO plan VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def has_plan(self) -> bool:

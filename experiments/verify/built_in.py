@@ -11,7 +11,7 @@ from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, shown
 from lotbench.experiments.verify.family import Data, Place, numbers_in, without
 from lotbench.experiments.verify.fields import FIELDS, SHAPES, Axis, Field
-from lotbench.experiments.verify.sampler import Dice, Likeness
+from lotbench.experiments.verify.sampler import Assumptions, Sampler
 from lotbench.features import Feature
 from lotbench.formats.instances import from_dict
 from lotbench.parameters import Parameter
@@ -39,25 +39,27 @@ class BuiltInFamily:
             if form is BatchFlowShop and "machines" in options:
                 machines = _batch_machines(options["machines"])
                 options = {key: value for key, value in options.items() if key != "machines"}
-            self._likeness = Likeness(machines)  # to try the options on one draw
-            likeness = self._likeness_with(options)
+            self._assumptions = Assumptions(machines)  # to try the options on one draw
+            assumptions = self._assumptions_with(options)
         else:
-            likeness = self._likeness_of(given, options)
-        sublots = int(of_items.pop("sublots", likeness.sublots))
-        self._likeness = replace(likeness, sublots=sublots, of_every_item={**likeness.of_every_item, **of_items})
-        self.most_items = self._shape.most_items * 3 // 4 if likeness.is_hard else self._shape.most_items
+            assumptions = self._assumptions_of(given, options)
+        sublots = int(of_items.pop("sublots", assumptions.sublots))
+        self._assumptions = replace(
+            assumptions, sublots=sublots, of_every_item={**assumptions.of_every_item, **of_items}
+        )
+        self.most_items = self._shape.most_items * 3 // 4 if assumptions.is_hard else self._shape.most_items
 
     def draw(self, random: Random, items: int) -> Data:
-        dice = Dice(random, self._likeness, items)
-        data = {"problem": self._problem, **_drawn(self._own, dice, self._likeness.options)}
+        sampler = Sampler(random, self._assumptions, items)
+        data = {"problem": self._problem, **_drawn(self._own, sampler, self._assumptions.options)}
         drawn: list[Data] = []
         share_copied = random.choice([0, 0, 0.4, 0.7])  # from an earlier item, for ties in products and sums too
         for _ in range(items):
             twin = random.choice(drawn) if drawn and random.random() < share_copied else {}
             copied = {key: deepcopy(value) for key, value in twin.items() if random.random() < 0.8}
-            drawn.append(_drawn(self._of_items, dice, {**self._likeness.of_every_item, **copied}))
+            drawn.append(_drawn(self._of_items, sampler, {**self._assumptions.of_every_item, **copied}))
         data[self._items_key] = drawn
-        self._shape.finish(dice, data)
+        self._shape.finish(sampler, data)
         return data
 
     def build(self, data: Data) -> Instance:
@@ -70,7 +72,7 @@ class BuiltInFamily:
         key, items = self._items_key, data[self._items_key]
         for position in range(len(items)):
             yield _cut(self._own, data, Axis.ITEM, position) | {key: without(items, position)}
-        if (machines := self._machine_count(items[0])) > self._likeness.machines.start:
+        if (machines := self._machine_count(items[0])) > self._assumptions.machines.start:
             for machine in range(machines):
                 shorter = [_cut(self._of_items, item, Axis.MACHINE, machine) for item in items]
                 yield _cut(self._own, data, Axis.MACHINE, machine) | {key: shorter}
@@ -85,16 +87,16 @@ class BuiltInFamily:
         found = {}
         for place, _ in numbers_in(data):
             if place[0] != self._items_key:
-                if place[0] not in self._likeness.options:
+                if place[0] not in self._assumptions.options:
                     found[place] = self._own[str(place[0])].simplest
-            elif place[2] not in self._likeness.of_every_item:
+            elif place[2] not in self._assumptions.of_every_item:
                 found[place] = self._of_items[str(place[2])].simplest
         return found
 
     def _in_json(self, data: Data) -> Data:
         return data
 
-    def _likeness_with(self, options: Mapping[str, Any]) -> Likeness:
+    def _assumptions_with(self, options: Mapping[str, Any]) -> Assumptions:
         """Bad options are refused in the words of every other command."""
         data = self.draw(Random(0), 1)
         if "capacity" in data:
@@ -102,14 +104,14 @@ class BuiltInFamily:
         checked = from_dict(self._in_json(data), **options)
         own = {key: as_json(getattr(checked, key)) for key in options if key not in checked.item_options}
         has_decimal_sizes = isinstance(own.get("capacity"), float)
-        return Likeness(self._likeness.machines, own, decimals=frozenset(["size"] * has_decimal_sizes))
+        return Assumptions(self._assumptions.machines, own, decimals=frozenset(["size"] * has_decimal_sizes))
 
-    def _likeness_of(self, given: Instance, options: Mapping[str, Any]) -> Likeness:
+    def _assumptions_of(self, given: Instance, options: Mapping[str, Any]) -> Assumptions:
         data = given.to_dict()
         items = data[self._items_key]
         numbers = [*numbers_in({key: data[key] for key in self._own if key in data})]
         numbers += [each for item in items for each in numbers_in(item)]
-        likeness = Likeness(
+        assumptions = Assumptions(
             machines_like(self._machine_count(items[0])),
             options={key: data[key] for key, field in self._own.items() if not field.axes},
             # As the jobs of a classical shop, whose size a function has no reason to read.
@@ -118,21 +120,21 @@ class BuiltInFamily:
             sublots=max(item.get("sublots", 1) for item in items),
         )
         if "transfers" in options and isinstance(given, FlowShop):
-            kept = {**likeness.options, "transfers": as_json(given.transfers)}
-            likeness = replace(likeness, machines=_machines_for(kept, likeness.machines), options=kept)
+            kept = {**assumptions.options, "transfers": as_json(given.transfers)}
+            assumptions = replace(assumptions, machines=_machines_for(kept, assumptions.machines), options=kept)
         if not isinstance(given, FlowShop | JobShop | BatchFlowShop):
-            return likeness
+            return assumptions
         dated = given.jobs if isinstance(given, BatchFlowShop) else given.lots
-        likeness = replace(
-            likeness,
+        assumptions = replace(
+            assumptions,
             has_zero_weights=any(item.weight == 0 for item in dated),
             has_negative_dues=any((item.due or 0) < 0 for item in dated),
         )
         if isinstance(given, BatchFlowShop):
-            return replace(likeness, machines=_batch_machines(min(given.machine_count, MOST_MACHINES_FOR_SUBSETS)))
+            return replace(assumptions, machines=_batch_machines(min(given.machine_count, MOST_MACHINES_FOR_SUBSETS)))
         matrices = given.changeovers.values() if isinstance(given.changeovers, Mapping) else given.changeovers or ()
         return replace(
-            likeness,
+            assumptions,
             zeros=frozenset({str(place[0]) for place, _ in numbers} - {place[0] for place, n in numbers if n}),
             has_zero_diagonal=not any(row[at] for rows in matrices for at, row in enumerate(rows)),
         )
@@ -190,12 +192,12 @@ def machines_like(count: int) -> range:
     return range(2, min(count, MOST_MACHINES) + 1)
 
 
-def _drawn(fields: Mapping[str, Field], dice: Dice, kept: Mapping[str, Any]) -> Data:
+def _drawn(fields: Mapping[str, Field], sampler: Sampler, kept: Mapping[str, Any]) -> Data:
     data = dict(kept)
     for key, field in fields.items():
         if key not in kept:
-            dice.key = key
-            data[key] = field.drawn(dice)
+            sampler.key = key
+            data[key] = field.drawn(sampler)
     return data
 
 

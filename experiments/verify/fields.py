@@ -11,7 +11,7 @@ from typing import Any
 
 from lotbench.experiments.verify import routes
 from lotbench.experiments.verify.family import Data, without
-from lotbench.experiments.verify.sampler import Dice
+from lotbench.experiments.verify.sampler import Sampler
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
 from lotbench.problems.fields import Form
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
@@ -35,19 +35,19 @@ class Axis(Enum):
 class Field:
     """An instance's own field without axes is an option: the value that was given is kept."""
 
-    draw: Callable[[Dice], Any] | None = None
+    draw: Callable[[Sampler], Any] | None = None
     axes: tuple[Axis, ...] = ()
     simplest: float = 1  # not 0, so that a zero in a counterexample is one that matters
     is_extra: bool = False  # a problem's bare name goes without it, although it brings no feature
 
-    def drawn(self, dice: Dice, depth: int = 0) -> Any:
+    def drawn(self, sampler: Sampler, depth: int = 0) -> Any:
         assert self.draw is not None
         if depth == len(self.axes):
-            return self.draw(dice)
+            return self.draw(sampler)
         if (axis := self.axes[depth]) is Axis.MACHINE_NAME:
-            return {name: self.drawn(dice, depth + 1) for name in dice.machine_names()}
-        lengths = {Axis.ITEM: dice.items, Axis.MACHINE: dice.machines, Axis.GAP: dice.machines - 1}
-        return [self.drawn(dice, depth + 1) for _ in range(lengths[axis] if axis in lengths else dice.few())]
+            return {name: self.drawn(sampler, depth + 1) for name in sampler.machine_names()}
+        lengths = {Axis.ITEM: sampler.items, Axis.MACHINE: sampler.machines, Axis.GAP: sampler.machines - 1}
+        return [self.drawn(sampler, depth + 1) for _ in range(lengths[axis] if axis in lengths else sampler.few())]
 
     def cut(self, value: Any, axis: Axis, position: int, depth: int = 0) -> Any:
         """The value once an item or a machine is gone. A machine takes the gap before it along."""
@@ -63,38 +63,42 @@ class Field:
 
 
 OPTION = Field(is_extra=True)
-TIMES = Field(Dice.time, (Axis.MACHINE,))
-SETUPS = Field(Dice.fixed_time, (Axis.MACHINE,), simplest=0)
+TIMES = Field(Sampler.time, (Axis.MACHINE,))
+SETUPS = Field(Sampler.fixed_time, (Axis.MACHINE,), simplest=0)
 _STREAMING = {"sizing": OPTION, "divisible": OPTION}
-_STREAMED_LOT = {"size": Field(Dice.amount), "sublots": Field(Dice.sublots)}
+_STREAMED_LOT = {"size": Field(Sampler.amount), "sublots": Field(Sampler.sublots)}
 _DATED = {
-    "release": Field(Dice.date, simplest=0),
-    "due": Field(Dice.date, simplest=0, is_extra=True),
-    "weight": Field(Dice.weight, is_extra=True),
+    "release": Field(Sampler.date, simplest=0),
+    "due": Field(Sampler.date, simplest=0, is_extra=True),
+    "weight": Field(Sampler.weight, is_extra=True),
 }
 
 FIELDS: dict[type[Form], dict[str, Field]] = {
     FlowShop: {
         **_STREAMING,
         **dict.fromkeys(["idling", "intermingling", "objective", "buffers", "attached"], OPTION),
-        "transfers": Field(Dice.fixed_time, (Axis.GAP,), simplest=0),
-        "changeovers": Field(Dice.fixed_time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0),
+        "transfers": Field(Sampler.fixed_time, (Axis.GAP,), simplest=0),
+        "changeovers": Field(Sampler.fixed_time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0),
     },
     Lot: {**_STREAMED_LOT, "times": TIMES, "setups": SETUPS, "sublot_setups": SETUPS, **_DATED},
     JobShop: {
         **_STREAMING,
         **dict.fromkeys(["objective", "attached", "overtaking"], OPTION),
-        "changeovers": Field(Dice.fixed_time, (Axis.MACHINE_NAME, Axis.ITEM, Axis.ITEM), simplest=0),
+        "changeovers": Field(Sampler.fixed_time, (Axis.MACHINE_NAME, Axis.ITEM, Axis.ITEM), simplest=0),
     },
     RoutedLot: {**_STREAMED_LOT, "route": Field(routes.drawn), **_DATED},
-    BatchFlowShop: {"capacity": Field(Dice.capacity), "objective": OPTION, "buffers": OPTION},
-    Job: {"size": Field(Dice.job_size), "times": TIMES, **_DATED},
-    SerialBatchShop: {"machines": Field(lambda dice: [dice.few(), dice.few()]), "release": OPTION},
-    Batch: {"size": Field(Dice.few), "times": Field(Dice.two_times), "jobs": Field(Dice.two_times, (Axis.ENTRY,))},
-    JitBatching: {"horizon": Field(Dice.count)},
-    Product: {"demand": Field(Dice.demand), "setups": TIMES, "times": TIMES},
+    BatchFlowShop: {"capacity": Field(Sampler.capacity), "objective": OPTION, "buffers": OPTION},
+    Job: {"size": Field(Sampler.job_size), "times": TIMES, **_DATED},
+    SerialBatchShop: {"machines": Field(lambda sampler: [sampler.few(), sampler.few()]), "release": OPTION},
+    Batch: {
+        "size": Field(Sampler.few),
+        "times": Field(Sampler.two_times),
+        "jobs": Field(Sampler.two_times, (Axis.ENTRY,)),
+    },
+    JitBatching: {"horizon": Field(Sampler.count)},
+    Product: {"demand": Field(Sampler.demand), "setups": TIMES, "times": TIMES},
     JitSequencing: {},
-    BatchedProduct: {"batches": Field(Dice.count), "batch_size": Field(Dice.amount)},
+    BatchedProduct: {"batches": Field(Sampler.count), "batch_size": Field(Sampler.amount)},
 }
 
 
@@ -104,41 +108,45 @@ class Shape:
 
     most_items: int
     machines: range = range(2, 3)  # for the problem's bare name
-    finish: Callable[[Dice, Data], None] = lambda dice, data: None
+    finish: Callable[[Sampler, Data], None] = lambda sampler, data: None
 
 
-def _finish_line(dice: Dice, data: Data) -> None:
-    _diagonals_and_dues(dice, data, data.get("changeovers", ()), _rough_makespan)
+def _finish_line(sampler: Sampler, data: Data) -> None:
+    _diagonals_and_dues(sampler, data, data.get("changeovers", ()), _rough_makespan)
 
 
-def _finish_job_shop(dice: Dice, data: Data) -> None:
-    if "changeovers" in data and not dice.likeness.has_all_changeovers:
-        data["changeovers"] = {name: rows for name, rows in data["changeovers"].items() if dice.random.random() < 0.7}
-    _diagonals_and_dues(dice, data, data.get("changeovers", {}).values(), routes.rough_makespan)
+def _finish_job_shop(sampler: Sampler, data: Data) -> None:
+    if "changeovers" in data and not sampler.assumptions.has_all_changeovers:
+        data["changeovers"] = {
+            name: rows for name, rows in data["changeovers"].items() if sampler.random.random() < 0.7
+        }
+    _diagonals_and_dues(sampler, data, data.get("changeovers", {}).values(), routes.rough_makespan)
 
 
-def _diagonals_and_dues(dice: Dice, data: Data, changeovers: Iterable[Any], makespan: Callable[[Data], float]) -> None:
-    for matrix in changeovers if dice.likeness.has_zero_diagonal else ():
+def _diagonals_and_dues(
+    sampler: Sampler, data: Data, changeovers: Iterable[Any], makespan: Callable[[Data], float]
+) -> None:
+    for matrix in changeovers if sampler.assumptions.has_zero_diagonal else ():
         for lot, row in enumerate(matrix):
             row[lot] = 0
     if "due" in data["lots"][0]:
-        _spread_dues(dice, data["lots"], makespan(data))
+        _spread_dues(sampler, data["lots"], makespan(data))
 
 
-def _finish_batch_shop(dice: Dice, data: Data) -> None:
+def _finish_batch_shop(sampler: Sampler, data: Data) -> None:
     """The schedule's length is guessed as if each job were a batch, of which only so many are needed."""
     if "due" in (jobs := data["jobs"])[0]:
         batches = max(1, math.ceil(sum(job["size"] for job in jobs) / data["capacity"]))
-        _spread_dues(dice, jobs, _rough_makespan({"lots": [job | {"size": 1} for job in jobs[: batches + 1]]}))
+        _spread_dues(sampler, jobs, _rough_makespan({"lots": [job | {"size": 1} for job in jobs[: batches + 1]]}))
 
 
-def _spread_dues(dice: Dice, items: list[Data], makespan: float) -> None:
+def _spread_dues(sampler: Sampler, items: list[Data], makespan: float) -> None:
     """Over the schedule's length, so that as a rule some items are late and some are not."""
-    dice.key, latest = "due", makespan * dice.random.choice([0.6, 1, 1, 1.5])
-    dues = [dice.due(latest) for _ in items]
-    has_ties = dice.random.random() < 0.3
+    sampler.key, latest = "due", makespan * sampler.random.choice([0.6, 1, 1, 1.5])
+    dues = [sampler.due(latest) for _ in items]
+    has_ties = sampler.random.random() < 0.3
     for item, due in zip(items, dues, strict=True):
-        item["due"] = dice.random.choice(dues) if has_ties else due
+        item["due"] = sampler.random.choice(dues) if has_ties else due
 
 
 def _rough_makespan(data: Data) -> float:
@@ -153,45 +161,45 @@ def _rough_makespan(data: Data) -> float:
     return free[-1] + float(sum(data.get("transfers", ())))
 
 
-def _one_form_a_batch(dice: Dice, data: Data) -> None:
-    share_listed = dice.random.choice([0, 0.5, 1])
+def _one_form_a_batch(sampler: Sampler, data: Data) -> None:
+    share_listed = sampler.random.choice([0, 0.5, 1])
     for batch in data["batches"]:
         if "jobs" in batch and "size" in batch:
-            for key in ("size", "times") if dice.random.random() < share_listed else ("jobs",):
+            for key in ("size", "times") if sampler.random.random() < share_listed else ("jobs",):
                 del batch[key]
 
 
-def _tight_horizon(dice: Dice, data: Data) -> None:
+def _tight_horizon(sampler: Sampler, data: Data) -> None:
     """Some batch counts just fit it, or nearly so. If the horizon is given, the products are scaled to it."""
     products = data["products"]
-    if "horizon" not in dice.likeness.options:
-        data["horizon"] = _horizon_for(dice, products)
+    if "horizon" not in sampler.assumptions.options:
+        data["horizon"] = _horizon_for(sampler, products)
         return
     for _ in range(MOST_HALVINGS):
-        if (factor := data["horizon"] / _horizon_for(dice, products)) >= 1:
-            _scale_times(dice, products, factor, math.floor)
+        if (factor := data["horizon"] / _horizon_for(sampler, products)) >= 1:
+            _scale_times(sampler, products, factor, math.floor)
             return
-        if dice.random.random() < 0.7:
-            _scale_times(dice, products, 0.5, math.ceil)  # upwards, or most would be 0
+        if sampler.random.random() < 0.7:
+            _scale_times(sampler, products, 0.5, math.ceil)  # upwards, or most would be 0
         else:
             for product in products:
                 product["demand"] = math.ceil(product["demand"] / 2)
 
 
-def _horizon_for(dice: Dice, products: list[Data]) -> int:
-    counts = [dice.random.randint(1, product["demand"]) for product in products]
+def _horizon_for(sampler: Sampler, products: list[Data]) -> int:
+    counts = [sampler.random.randint(1, product["demand"]) for product in products]
     needed = sum(counts) * max(
         setup + time * math.ceil(product["demand"] / count)
         for product, count in zip(products, counts, strict=True)
         for setup, time in zip(product["setups"], product["times"], strict=True)
     )
-    return max(1, math.ceil(needed) + dice.random.choice([0, 0, 1, sum(counts) - 1]))
+    return max(1, math.ceil(needed) + sampler.random.choice([0, 0, 1, sum(counts) - 1]))
 
 
-def _scale_times(dice: Dice, products: list[Data], factor: float, rounded: Callable[[float], int]) -> None:
+def _scale_times(sampler: Sampler, products: list[Data], factor: float, rounded: Callable[[float], int]) -> None:
     for product in products:
         for key in ("setups", "times"):
-            parts = 100 if key in dice.likeness.decimals else 1
+            parts = 100 if key in sampler.assumptions.decimals else 1
             product[key] = [rounded(time * parts * factor) / parts for time in product[key]]
 
 

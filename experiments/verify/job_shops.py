@@ -1,4 +1,4 @@
-"""Small job shops that are like a given one: in their kinds of setup, their work centres and their like machines."""
+"""Draws small job shops with a given one's kinds of setup, work centres and identical machines."""
 
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Any
 from lotbench.experiments.verify.built_in import MOST_MACHINES_KEPT, BuiltInFamily, machines_like
 from lotbench.experiments.verify.family import Data, Place, without
 from lotbench.experiments.verify.routes import on_machines, options_in
-from lotbench.experiments.verify.sampler import USUAL_SUBLOTS, Likeness
+from lotbench.experiments.verify.sampler import USUAL_SUBLOTS, Assumptions
 from lotbench.formats.options import FLOW_SHOP
 from lotbench.problems.base import Instance
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -41,27 +41,29 @@ class JobShopFamily(BuiltInFamily):
         return data | {"lots": lots, "changeovers": matrices}
 
     def _matrix_names(self, data: Data) -> dict[str, str]:
-        """Whose drawn changeovers each machine in use takes. Like machines take those of the first."""
-        likeness, visited, names = self._likeness, _visited(data), dict[str, str]()
-        for centre in likeness.centres:
-            first = (centre if likeness.choices[-1] == 1 else likeness.centres[0])[0]
-            names |= {name: first if "changeovers" in likeness.alike else name for name in centre if name in visited}
+        """Whose drawn changeovers each machine in use takes. Identical machines take those of the first."""
+        assumptions, visited, names = self._assumptions, _visited(data), dict[str, str]()
+        for centre in assumptions.centres:
+            first = (centre if assumptions.choices[-1] == 1 else assumptions.centres[0])[0]
+            names |= {name: first if "changeovers" in assumptions.alike else name for name in centre if name in visited}
         return {machine: name for machine, name in names.items() if name in data.get("changeovers", ())}
 
     def _without_a_centre(self, data: Data) -> Iterator[Data]:
         """Later centres take the place of the one that goes, so that numbered machines leave no hole."""
-        likeness, visited = self._likeness, _visited(data)
-        centres = [centre for centre in likeness.centres if centre[0] in visited]
-        for at in range(len(centres)) if len(centres) > likeness.machines.start else ():
+        assumptions, visited = self._assumptions, _visited(data)
+        centres = [centre for centre in assumptions.centres if centre[0] in visited]
+        for at in range(len(centres)) if len(centres) > assumptions.machines.start else ():
             left = (
-                without(centres, at) if likeness.has_stages else [*centres[:at], centres[-1], *centres[at + 1 :]][:-1]
+                without(centres, at)
+                if assumptions.has_stages
+                else [*centres[:at], centres[-1], *centres[at + 1 :]][:-1]
             )
             if any(len(old) != len(new) for old, new in zip(left, centres, strict=False)):
                 continue
             names = {old: new for pair in zip(left, centres, strict=False) for old, new in zip(*pair, strict=True)}
             routes = [[on_machines(step, names) for step in lot["route"]] for lot in data["lots"]]
             lots = [
-                lot | {"route": [step for step in route if len(step["machines"]) >= likeness.choices.start]}
+                lot | {"route": [step for step in route if len(step["machines"]) >= assumptions.choices.start]}
                 for lot, route in zip(data["lots"], routes, strict=True)
             ]
             matrices = {names[name]: rows for name, rows in data.get("changeovers", {}).items() if name in names}
@@ -69,25 +71,28 @@ class JobShopFamily(BuiltInFamily):
 
     def _shorter(self, route: list[Data]) -> Iterator[list[Data]]:
         """Without a step, or without one of a step's options."""
-        likeness = self._likeness
+        assumptions = self._assumptions
         for at, step in enumerate(route):
-            if likeness.skips or (
-                likeness.has_choice and [each["machines"] for each in route].count(step["machines"]) > 1
+            if assumptions.skips or (
+                assumptions.has_choice and [each["machines"] for each in route].count(step["machines"]) > 1
             ):
                 yield without(route, at)
             for gone in (
-                step["machines"] if likeness.choices.start < len(step["machines"]) <= likeness.choices[-1] else ()
+                step["machines"] if assumptions.choices.start < len(step["machines"]) <= assumptions.choices[-1] else ()
             ):
                 fewer = on_machines(step, {name: name for name in step["machines"] if name != gone})
                 yield [*route[:at], fewer, *route[at + 1 :]]
 
-    def _likeness_with(self, options: Mapping[str, Any]) -> Likeness:
-        likeness = super()._likeness_with(options)
-        return replace(likeness, step_keys=("time", "setup")) if likeness.options.get("attached") else likeness
+    def _assumptions_with(self, options: Mapping[str, Any]) -> Assumptions:
+        assumptions = super()._assumptions_with(options)
+        return replace(assumptions, step_keys=("time", "setup")) if assumptions.options.get("attached") else assumptions
 
-    def _likeness_of(self, given: Instance, options: Mapping[str, Any]) -> Likeness:
+    def _assumptions_of(self, given: Instance, options: Mapping[str, Any]) -> Assumptions:
         assert isinstance(given, JobShop)
-        likeness, steps = super()._likeness_of(given, options), [step for route in given.routes() for step in route]
+        assumptions, steps = (
+            super()._assumptions_of(given, options),
+            [step for route in given.routes() for step in route],
+        )
         keys = (
             "time",
             *(key for key in SETUP_KEYS if any(each.time and getattr(each, key) for each in given.options())),
@@ -100,10 +105,10 @@ class JobShopFamily(BuiltInFamily):
             alike.add("changeovers")
         decimals = {key for key in keys if any(isinstance(getattr(each, key), float) for each in given.options())}
         return replace(
-            _with_routes_of(given, likeness, "machines" in options),
+            _with_routes_of(given, assumptions, "machines" in options),
             step_keys=keys,
             alike=frozenset(alike),
-            decimals=likeness.decimals | decimals,
+            decimals=assumptions.decimals | decimals,
             has_all_changeovers=len(matrices) == len(given.machines()),
         )
 
@@ -117,7 +122,7 @@ def hybrid_sample(options: Mapping[str, Any]) -> Data:
     return {"problem": FLOW_SHOP, "lots": [lot]}
 
 
-def _with_routes_of(given: JobShop, likeness: Likeness, keeps_stages: bool) -> Likeness:
+def _with_routes_of(given: JobShop, assumptions: Assumptions, keeps_stages: bool) -> Assumptions:
     place = {name: at for at, name in enumerate(given.machines())}
     routes = [
         [tuple(sorted((option.machine for option in step), key=place.__getitem__)) for step in route]
@@ -127,7 +132,9 @@ def _with_routes_of(given: JobShop, likeness: Likeness, keeps_stages: bool) -> L
     if sum(map(len, centres)) > len(place):  # the steps' sets of machines overlap
         fewest, most = min(2, *map(len, centres)), min(MOST_MACHINES_KEPT, max(map(len, centres)))
         singles = tuple((name,) for name in place)
-        return replace(likeness, machines=machines_like(len(place)), centres=singles, choices=range(fewest, most + 1))
+        return replace(
+            assumptions, machines=machines_like(len(place)), centres=singles, choices=range(fewest, most + 1)
+        )
     stages = _stages(routes, centres) if given.has_choice() or keeps_stages else None
     centres = stages or centres
     if (
@@ -136,7 +143,7 @@ def _with_routes_of(given: JobShop, likeness: Likeness, keeps_stages: bool) -> L
         first = max(0, next((at for at, centre in enumerate(centres) if len(centre) > 1), 0) - 1)
         centres = centres[first:] + centres[:first]
     return replace(
-        likeness,
+        assumptions,
         machines=range(len(centres), len(centres) + 1) if keeps_stages else machines_like(len(centres)),
         centres=tuple(centre if keeps_stages else centre[:MOST_MACHINES_KEPT] for centre in centres),
         has_stages=stages is not None,

@@ -59,8 +59,8 @@ def uninterrupted(result: Result[Any]) -> Result[Any]:
 
 def uncontradicted(result: Result[Any]) -> Result[Any]:
     """A run goes on without a wrong bound, but finding one is what `verify` is for."""
-    if result._testimony.contradictions:
-        raise SolverError(result._testimony.contradictions[0].removesuffix("."))
+    if result._user_log.contradictions:
+        raise SolverError(result._user_log.contradictions[0].removesuffix("."))
     return result
 
 

@@ -1,29 +1,29 @@
 """A job shop's routes while they are drawn and shrunk.
 
 A step is {"machines": [names], "time": …}, and perhaps its setups. Each of these is a list by machine, or one number if
-the machines are alike in it. So no change of a number can make like machines differ.
+the machines are alike in it. So no change of a number can make identical machines differ.
 """
 
 from collections import defaultdict
 from typing import Any
 
 from lotbench.experiments.verify.family import Data
-from lotbench.experiments.verify.sampler import Dice
+from lotbench.experiments.verify.sampler import Sampler
 
 
-def drawn(dice: Dice) -> list[Data]:
-    return [_step(dice, centre) for centre in dice.visits()]
+def drawn(sampler: Sampler) -> list[Data]:
+    return [_step(sampler, centre) for centre in sampler.visits()]
 
 
-def _step(dice: Dice, centre: int) -> Data:
-    likeness, centres = dice.likeness, [centre]
-    if likeness.choices[-1] > 1:
-        others = [each for each in range(dice.machines) if each != centre]
-        centres += dice.random.sample(others, min(len(others), dice.random.choice(likeness.choices) - 1))
-    step: Data = {"machines": [name for each in sorted(centres) for name in likeness.centres[each]]}
-    for key in likeness.step_keys:
-        dice.key, draw = key, dice.time if key == "time" else dice.fixed_time
-        step[key] = draw() if key in likeness.alike else [draw() for _ in step["machines"]]
+def _step(sampler: Sampler, centre: int) -> Data:
+    assumptions, centres = sampler.assumptions, [centre]
+    if assumptions.choices[-1] > 1:
+        others = [each for each in range(sampler.machines) if each != centre]
+        centres += sampler.random.sample(others, min(len(others), sampler.random.choice(assumptions.choices) - 1))
+    step: Data = {"machines": [name for each in sorted(centres) for name in assumptions.centres[each]]}
+    for key in assumptions.step_keys:
+        sampler.key, draw = key, sampler.time if key == "time" else sampler.fixed_time
+        step[key] = draw() if key in assumptions.alike else [draw() for _ in step["machines"]]
     return step
 
 

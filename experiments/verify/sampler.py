@@ -21,7 +21,7 @@ SUBLOTS_IF_HARD = 6  # in all lots together
 
 
 @dataclass(frozen=True)
-class Likeness:
+class Assumptions:
     """What a function may take for granted. The defaults are for a problem's bare name."""
 
     machines: range
@@ -54,16 +54,16 @@ class Likeness:
         return self.choices[-1] > 1 or any(len(centre) > 1 for centre in self.centres)
 
 
-class Dice:
-    def __init__(self, random: Random, likeness: Likeness, items: int) -> None:
-        self.random, self.likeness, self.items = random, likeness, items
+class Sampler:
+    def __init__(self, random: Random, assumptions: Assumptions, items: int) -> None:
+        self.random, self.assumptions, self.items = random, assumptions, items
         # The larger of two draws, since little goes wrong on one machine or with one sublot.
-        self.machines = max(random.choices(likeness.machines[: items + 2], k=2))
-        most = min(likeness.sublots, MOST_SUBLOTS if random.random() < 0.2 else USUAL_SUBLOTS)
-        most = min(most, max(2, SUBLOTS_IF_HARD // items)) if likeness.is_hard else most
+        self.machines = max(random.choices(assumptions.machines[: items + 2], k=2))
+        most = min(assumptions.sublots, MOST_SUBLOTS if random.random() < 0.2 else USUAL_SUBLOTS)
+        most = min(most, max(2, SUBLOTS_IF_HARD // items)) if assumptions.is_hard else most
         self._most_sublots = max(random.choices(range(1, most + 1), k=2))
         self._style, self._largest_count = random.choice(STYLES), random.choice([2, 4, 6, 12])
-        self._capacity = likeness.options.get("capacity") or random.choice([2, 3, 4, 6, 10, 10])
+        self._capacity = assumptions.options.get("capacity") or random.choice([2, 3, 4, 6, 10, 10])
         self._parts = random.choice([1, 4, 10])
         self._has_zero_sizes, self._is_irregular = random.random() < 0.1, random.random() < 0.5
         self._own_styles: dict[str, Callable[[Random], int]] = {}
@@ -76,18 +76,18 @@ class Dice:
         """A setup, changeover or transfer. Each kind may be far longer or shorter than the processing times."""
         if self.key not in self._own_styles:
             self._own_styles[self.key] = self.random.choice([self._style, self.random.choice(STYLES)])
-        return 0 if self.key in self.likeness.zeros else self._written(self._own_styles[self.key](self.random))
+        return 0 if self.key in self.assumptions.zeros else self._written(self._own_styles[self.key](self.random))
 
     def date(self) -> float:
         """A moment early in the schedule, such as a release."""
         return self._written(sum(self._style(self.random) for _ in range(self.random.randint(0, 3 * self.items))))
 
     def due(self, latest: float) -> float:
-        most = math.ceil(latest * (self._parts if self.key in self.likeness.decimals else 1))
-        return self._written(self.random.randint(-most // 4 if self.likeness.has_negative_dues else 0, most))
+        most = math.ceil(latest * (self._parts if self.key in self.assumptions.decimals else 1))
+        return self._written(self.random.randint(-most // 4 if self.assumptions.has_negative_dues else 0, most))
 
     def weight(self) -> float:
-        return 0 if self.likeness.has_zero_weights and self.random.random() < 0.2 else self.amount()
+        return 0 if self.assumptions.has_zero_weights and self.random.random() < 0.2 else self.amount()
 
     def count(self) -> int:
         return self.random.randint(1, self._largest_count)
@@ -109,7 +109,7 @@ class Dice:
 
     def job_size(self) -> float:
         """Often just at, or just over, a half or a third of the capacity."""
-        parts = 100 if self.key in self.likeness.decimals else 1
+        parts = 100 if self.key in self.assumptions.decimals else 1
         room = math.floor(self._capacity * parts)
         edges = [1, room // 3, room // 2, room // 2 + 1, room, *[0] * self._has_zero_sizes]
         size = self.random.choice(edges) if self._is_irregular else self.random.randint(1, max(1, room))
@@ -120,18 +120,18 @@ class Dice:
         return [self.time(), self.time()]
 
     def machine_names(self) -> list[str]:
-        return [name for centre in self.likeness.centres[: self.machines] for name in centre]
+        return [name for centre in self.assumptions.centres[: self.machines] for name in centre]
 
     def visits(self) -> list[int]:
         """The work centres of a route."""
         visited = self.random.sample(range(self.machines), self.machines)
-        if self._is_irregular and self.likeness.skips:
+        if self._is_irregular and self.assumptions.skips:
             del visited[self.random.randint(1, self.machines) :]
-        if self._is_irregular and self.likeness.revisits and self.random.random() < 0.5:
+        if self._is_irregular and self.assumptions.revisits and self.random.random() < 0.5:
             visited.insert(self.random.randint(0, len(visited)), self.random.choice(visited))
-        if self.machines == 1 and self.likeness.revisits and self.likeness.has_choice:
+        if self.machines == 1 and self.assumptions.revisits and self.assumptions.has_choice:
             return visited[:1] * self.few()
-        return sorted(visited) if self.likeness.has_stages else visited
+        return sorted(visited) if self.assumptions.has_stages else visited
 
     def _written(self, number: int) -> float:
-        return number / self._parts if self.key in self.likeness.decimals else number
+        return number / self._parts if self.key in self.assumptions.decimals else number

@@ -78,7 +78,7 @@ class Trials:
         is_out_of_time |= self._budget.iterations is not None
         case = judged(case, result, self._exact, is_out_of_time)
         if case.kind == "invalid":
-            return replace(case, solution=result._testimony.refused)
+            return replace(case, solution=result._user_log.refused)
         if case.kind == "overrun" and self._is_slow:
             return OUT_OF_TIME
         if case.kind is not None:
@@ -107,5 +107,5 @@ class Trials:
         )
         self._runs += 1
         self._compile_seconds += result.compile_seconds
-        self.has_model |= result._testimony.has_given_model
+        self.has_model |= result._user_log.has_given_model
         return result if method.is_users else replace(result, claimed_bound=result.bound)

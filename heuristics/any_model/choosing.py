@@ -10,15 +10,15 @@ from lotbench.catalogue import problem_of
 from lotbench.catalogue.entries import Method
 from lotbench.errors import InputError
 from lotbench.heuristics.any_model.search import Search
-from lotbench.plugins.answers import Answers, Claiming
+from lotbench.plugins.answers import Answers, ClaimingCallback
 from lotbench.plugins.built_models import Rebuilt, has_own_objective
 from lotbench.plugins.functions import blaming
 from lotbench.plugins.resolving import formulation_for, method_for
 from lotbench.problems.base import Instance
 from lotbench.solvers import choice
-from lotbench.solvers.callbacks import Believing
+from lotbench.solvers.callbacks import ProvingCallback
 from lotbench.solvers.formulation import Formulation
-from lotbench.solving.accounts import ModelAccount
+from lotbench.solving.model_statistics import ModelStatistics
 from lotbench.solving.run import Run, Stopped
 from lotbench.solving.supervision import GRACE_SECONDS, POLL_SECONDS
 
@@ -45,7 +45,7 @@ def run_on(model: Any, heuristic: Heuristic, run: Run) -> None:
             return None
         raise
     choice.ready_for(formulation, run)
-    return heuristic(Search(method.name, formulation, Believing(formulation, run, None), run))
+    return heuristic(Search(method.name, formulation, ProvingCallback(formulation, run, None), run))
 
 
 def _default(instance: Instance) -> Method:
@@ -61,11 +61,11 @@ def _on_users_model(method: Method, heuristic: Heuristic, run: Run) -> None:
         if not isinstance(formulation, Rebuilt):
             formulation = _marked(formulation, run)
         if has_own_objective(formulation):  # the result has no other place for it
-            run.model = ModelAccount(own_objective=True)
-        audience = Claiming(Answers(method.name, run), formulation, None)
-        run.stops_at_proof = not audience.is_changed
+            run.model = ModelStatistics(own_objective=True)
+        callback = ClaimingCallback(Answers(method.name, run), formulation, None)
+        run.stops_at_proof = not callback.is_changed
         choice.ready_for(formulation, run)
-        heuristic(Search(method.name, formulation, audience, run))
+        heuristic(Search(method.name, formulation, callback, run))
 
 
 def _marked(formulation: Formulation, run: Run) -> Formulation:
@@ -73,9 +73,9 @@ def _marked(formulation: Formulation, run: Run) -> Formulation:
 
     def marking(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def call(argument: Any) -> Any:
-            run.testimony.is_in_users_code = True
+            run.user_log.is_in_users_code = True
             answer = function(argument)
-            run.testimony.is_in_users_code = False
+            run.user_log.is_in_users_code = False
             return answer
 
         return call
@@ -92,8 +92,8 @@ def _watched(work: Callable[[], None], name: str, run: Run) -> None:
     while thread.is_alive():
         thread.join(POLL_SECONDS)
         overtime += POLL_SECONDS * run.over()
-        if overtime >= GRACE_SECONDS / 2 and run.testimony.is_in_users_code:
+        if overtime >= GRACE_SECONDS / 2 and run.user_log.is_in_users_code:
             if run.stopped_by == "time-limit":
-                run.testimony.fail("overrun", f"{name} had not returned at the time limit, and was stopped.")
+                run.user_log.fail("overrun", f"{name} had not returned at the time limit, and was stopped.")
             run.stopper.stop()
             return

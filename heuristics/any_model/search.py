@@ -9,17 +9,17 @@ from lotbench.heuristics.any_model.restricted import Effort, Point, Restrictable
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
 from lotbench.models.first_solution import WithFirstSolution
-from lotbench.solvers.callbacks import Audience
+from lotbench.solvers.callbacks import SolverCallback
 from lotbench.solvers.formulation import Formulation, is_cpsat
-from lotbench.solving.accounts import tidy
+from lotbench.solving.model_statistics import tidy
 from lotbench.solving.run import Run
 
 
 class Search:
-    """It goes by the model's own objective. The run hears only of solutions, through the audience."""
+    """It goes by the model's own objective. The run hears only of solutions, through the callback."""
 
-    def __init__(self, name: str, formulation: Formulation, audience: Audience, run: Run) -> None:
-        self.name, self.formulation, self.audience, self.run = name, formulation, audience, run
+    def __init__(self, name: str, formulation: Formulation, callback: SolverCallback, run: Run) -> None:
+        self.name, self.formulation, self.callback, self.run = name, formulation, callback, run
         kind = RestrictedCp if is_cpsat(formulation.model) else RestrictedMilp
         self.model: Restrictable = kind(formulation.model, run)
         named = named_groups(formulation.groups, self.model)
@@ -40,17 +40,17 @@ class Search:
         """One that is only as good becomes the incumbent too, so that the search can cross a plateau."""
         if point is None or (self._told is not None and point.objective > self._told.objective + 2 * point.noise()):
             return
-        if self.audience.is_users and (point := self.model.cleaned(point)) is None:
+        if self.callback.is_users and (point := self.model.cleaned(point)) is None:
             return self.run.warn(
                 f"{self.name}: a solution was dropped, since it broke a constraint once it was rounded."
             )
         self.best = point
         if self._told is None or point.beats(self._told):
             self._told = point
-            self.audience.solution(self.model.value_of(point))
-            if (account := self.run.model) is not None:
+            self.callback.solution(self.model.value_of(point))
+            if (statistics := self.run.model) is not None:
                 objective = self.model.stated_objective(point) * float(self.formulation.unit)
-                account.status, account.objective = "feasible", tidy(objective)
+                statistics.status, statistics.objective = "feasible", tidy(objective)
 
     def take_start(self) -> None:
         run, encode = self.run, self.formulation.encode
@@ -92,4 +92,4 @@ class Search:
         """Take the outcome of a search of the whole model."""
         self.take(step.point)
         if step.finished and self.best is None:
-            self.run.testimony.message = f"{self.name}: the solver finds the model infeasible."
+            self.run.user_log.message = f"{self.name}: the solver finds the model infeasible."

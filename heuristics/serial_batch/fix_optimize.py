@@ -81,7 +81,7 @@ def _fix_all_but(stages: CumulativeModel, best: Schedule, neighbourhood: Neighbo
     stages.add_variables({each: starts[each] - gain if moves_up[each] else starts[each] for each in fixed})
     stages.add_job_windows()
     stages.add_stage_capacities()
-    stages.add_order_of_like_jobs(among=set(np.flatnonzero(is_free).tolist()))
+    stages.add_order_of_identical_jobs(among=set(np.flatnonzero(is_free).tolist()))
     stages.model.add(stages.makespan <= best.ticks // stages.coarseness + (stages.coarseness > 1))
 
 

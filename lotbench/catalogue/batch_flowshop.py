@@ -130,7 +130,7 @@ PROBLEM = Problem(
             "arc-flow",
             "exact",
             f"{_MODELS}.formulations.arc_flow:solve",
-            "a flow over sizes for each distinct time, with like jobs counted together",
+            "a flow over sizes for each distinct time, with identical jobs counted together",
             "Trindade, de Araújo and Fampa (2021)",
             model=f"{_MODELS}.formulations.arc_flow:build",
             uses_solver=True,

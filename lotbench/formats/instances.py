@@ -31,7 +31,7 @@ from lotbench.problems.jobshop_streaming.instance import JobShop
 def from_dict(data: Mapping[str, Any], **options: Any) -> Instance:
     """The instance in this JSON form. Instance options, such as `sublots=3`, replace its values.
 
-    `machines=[3, 2, 4]` makes a hybrid flow shop of a flow shop: a job shop with so many like machines per stage.
+    `machines=[3, 2, 4]` makes a hybrid flow shop of a flow shop: a job shop with so many identical machines per stage.
     """
     if not isinstance(data, Mapping):
         raise InputError(f"expected an object with the key 'problem', found {shown(data)}")

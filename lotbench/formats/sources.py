@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from lotbench.errors import InputError, shown, unknown
 from lotbench.formats import json_form
 from lotbench.formats.benchmarks import classical, foreign_json, ruiz, taillard, trindade
-from lotbench.formats.benchmarks.classical_shop import Shop
+from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.options import Stated, values_of
 from lotbench.formats.packed import File
 from lotbench.formats.tables import route_sheets, sheets, table_files
@@ -119,12 +119,12 @@ def _classical_entries(text: str, source: str, stem: str, options: Mapping[str, 
     return [_classical_entry(name, shop, options, source) for name, shop in zip(names, shops, strict=True)]
 
 
-def _classical_entry(name: str, shop: Shop, options: Mapping[str, Any], source: str) -> Entry:
+def _classical_entry(name: str, shop: ClassicalShop, options: Mapping[str, Any], source: str) -> Entry:
     known = values_of(shop.options) | _given(options)
     return Entry(name, partial(shop.json_form, source, known), True, shop.options)
 
 
-def _foreign_form(shop: Callable[[], Shop], source: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _foreign_form(shop: Callable[[], ClassicalShop], source: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return shop().json_form(source, _given(options))
 
 

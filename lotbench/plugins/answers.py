@@ -13,9 +13,9 @@ from lotbench.plugins import built_models
 from lotbench.plugins.noise import without_noise
 from lotbench.solvers import choice
 from lotbench.solvers.formulation import Formulation, ValueOf, is_model
-from lotbench.solving.accounts import ModelAccount
 from lotbench.solving.basis import Basis
 from lotbench.solving.checking import Stored, bare_solution, judge
+from lotbench.solving.model_statistics import ModelStatistics
 from lotbench.solving.run import Run
 
 NUMBER_TOLERANCE, SOLVER_TOLERANCE = 1e-9, 1e-6
@@ -24,7 +24,7 @@ _PARTS = {"solution", "bound", "details"}
 
 class Answers:
     def __init__(self, name: str, run: Run) -> None:
-        self.name, self.run, self.testimony = name, run, run.testimony
+        self.name, self.run, self.user_log = name, run, run.user_log
         self.models = 0
 
     def take(self, value: Any) -> None:
@@ -53,8 +53,8 @@ class Answers:
         if verdict.objective is None and (clean := without_noise(self.run.instance, solution)) is not None:
             solution, verdict, self.run.details["rounded"] = clean, judge(self.run.instance, clean), True
         if verdict.objective is None:
-            if self.testimony.failure is None:
-                self.testimony.refused = dict(solution)
+            if self.user_log.failure is None:
+                self.user_log.refused = dict(solution)
             return self._refuse(f"gave a solution that the checker refuses: {'; '.join(verdict.violations[:5])}")
         self.run.offer(solution, verdict.objective, replaces)
         if self.run.objective != before:
@@ -62,7 +62,7 @@ class Answers:
 
     def claim(self, bound: Exact, tolerance: float, is_refutable: bool = True) -> None:
         if self.run.claim(bound):
-            self.testimony.tolerance, self.testimony.is_refutable = tolerance, is_refutable
+            self.user_log.tolerance, self.user_log.is_refutable = tolerance, is_refutable
             self._changed()
 
     def _take_parts(self, parts: Mapping[str, Any]) -> None:
@@ -86,57 +86,57 @@ class Answers:
             self._refuse(f"gave the bound {shown(bound)}, which is no finite number")
 
     def _solve(self, formulation: Formulation) -> None:
-        self.models, self.testimony.has_given_model = self.models + 1, True
-        self.run.model = account = ModelAccount(own_objective=built_models.has_own_objective(formulation))
-        audience = Claiming(self, formulation, account)
-        choice.solve_for(audience, formulation, self.run)
-        if self.models > 1 and not account.own_objective:  # the run is no longer one model
+        self.models, self.user_log.has_given_model = self.models + 1, True
+        self.run.model = statistics = ModelStatistics(own_objective=built_models.has_own_objective(formulation))
+        callback = ClaimingCallback(self, formulation, statistics)
+        choice.solve_for(callback, formulation, self.run)
+        if self.models > 1 and not statistics.own_objective:  # the run is no longer one model
             self.run.model = None
 
     def _refuse(self, cause: str) -> None:
-        self.testimony.fail("invalid", f"{self.name} {cause}.")
+        self.user_log.fail("invalid", f"{self.name} {cause}.")
 
     def _changed(self) -> None:
-        if self.testimony.on_change is not None:
-            self.testimony.on_change()
+        if self.user_log.on_change is not None:
+            self.user_log.on_change()
 
 
-class Claiming:
-    """The audience of a user's model. Its solutions are checked, and its solver's bound is only a claim."""
+class ClaimingCallback:
+    """The callback of a user's model. Its solutions are checked, and its solver's bound is only a claim."""
 
     is_users: ClassVar[bool] = True
 
-    def __init__(self, answers: Answers, formulation: Formulation, account: ModelAccount | None) -> None:
-        """Without an account the model is a restricted one, and nothing is claimed."""
-        self.answers, self.formulation, self.account = answers, formulation, account
+    def __init__(self, answers: Answers, formulation: Formulation, statistics: ModelStatistics | None) -> None:
+        """Without statistics the model is a restricted one, and nothing is claimed."""
+        self.answers, self.formulation, self.statistics = answers, formulation, statistics
         self.is_changed = isinstance(formulation, built_models.Rebuilt) and formulation.is_changed
-        self._earlier_claim = answers.testimony.claimed_bound
+        self._earlier_claim = answers.user_log.claimed_bound
         if self._earlier_claim is None:
-            answers.testimony.is_refutable &= not self.is_changed
+            answers.user_log.is_refutable &= not self.is_changed
 
     @property
     def wants_bound(self) -> bool:
-        return self.account is not None
+        return self.statistics is not None
 
     def solution(self, value_of: ValueOf) -> None:
-        testimony = self.answers.testimony
+        user_log = self.answers.user_log
         # The mark stays if `decode` raises or hangs, and so tells whose fault that is.
-        testimony.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
+        user_log.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
         decoded = self.formulation.decode(value_of)
-        testimony.is_in_users_code = False
+        user_log.is_in_users_code = False
         if decoded is not None:
             # A changed model may have another objective, by which its latest solution is the best.
             self.answers.take_solution(decoded, replaces=self.is_changed)
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
-        if self.account is not None and self.account.bound is not None and self.answers.run.believes_solver:
-            self.answers.claim(exact(self.account.bound), SOLVER_TOLERANCE, not self.is_changed)
+        if self.statistics is not None and self.statistics.bound is not None and self.answers.run.believes_solver:
+            self.answers.claim(exact(self.statistics.bound), SOLVER_TOLERANCE, not self.is_changed)
 
     def withdraw(self) -> None:
         self.answers.run.withdraw_claims(self._earlier_claim)
 
     def infeasible(self, solver: str) -> None:
-        if self.account is not None:
+        if self.statistics is not None:
             owner = f" of {self.answers.name}" * (self.answers.name != "model")
             hint = " If your change needs a longer schedule, give build_model some `room`." * self.is_changed
-            self.answers.testimony.message = f"{solver} finds the model{owner} infeasible.{hint}"
+            self.answers.user_log.message = f"{solver} finds the model{owner} infeasible.{hint}"

@@ -97,11 +97,11 @@ def blaming(name: str, run: Run) -> Iterator[None]:
         if run.stopped_by is None:  # else it is the one that we sent to stop the function
             run.stop("interrupt")
     except BaseException as error:
-        is_ours = isinstance(error, InputError | SolverError) and not run.testimony.is_in_users_code
-        run.testimony.output += "" if is_ours else loading.users_traceback(error)
-        run.testimony.fail("error", f"{name}: {error}." if is_ours else f"{name} raised {loading.in_one_line(error)}.")
+        is_ours = isinstance(error, InputError | SolverError) and not run.user_log.is_in_users_code
+        run.user_log.output += "" if is_ours else loading.users_traceback(error)
+        run.user_log.fail("error", f"{name}: {error}." if is_ours else f"{name} raised {loading.in_one_line(error)}.")
     finally:
-        run.testimony.is_in_users_code = False
+        run.user_log.is_in_users_code = False
 
 
 def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any) -> None:
@@ -116,20 +116,20 @@ def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any
 
 def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool = False) -> None:
     """Until the stream or the run ends."""
-    proven_at, testimony = None, run.testimony
-    end = testimony.began_at + run.budget.time_limit + SECONDS_TO_RETURN if knows_limit else run.budget.time_limit
+    proven_at, user_log = None, run.user_log
+    end = user_log.began_at + run.budget.time_limit + SECONDS_TO_RETURN if knows_limit else run.budget.time_limit
     while proven_at is None or run.elapsed() < proven_at + SECONDS_AFTER_PROOF:
-        if testimony.has_given_solution:
-            testimony.ends_at = end
-        elif testimony.claimed_bound is not None:  # its one solution may be yet to come
-            testimony.ends_at = last_call(run)
+        if user_log.has_given_solution:
+            user_log.ends_at = end
+        elif user_log.claimed_bound is not None:  # its one solution may be yet to come
+            user_log.ends_at = last_call(run)
         try:
             with _in_users_code(run):
                 value = next(stream)
         except StopIteration as ending:
-            testimony.is_in_users_code, testimony.ends_at = False, math.inf
+            user_log.is_in_users_code, user_log.ends_at = False, math.inf
             return take_in_time(answers, ending.value, run.elapsed(), is_returned=True)
-        testimony.ends_at = math.inf
+        user_log.ends_at = math.inf
         take_in_time(answers, value, run.elapsed())
         if run.over():
             break
@@ -143,9 +143,9 @@ def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool 
 @contextmanager
 def _in_users_code(run: Run) -> Iterator[None]:
     """The mark stays if the block raises, and so tells whose fault that is."""
-    run.testimony.is_in_users_code = True
+    run.user_log.is_in_users_code = True
     yield
-    run.testimony.is_in_users_code = False
+    run.user_log.is_in_users_code = False
 
 
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

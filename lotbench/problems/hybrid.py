@@ -1,4 +1,4 @@
-"""A flow shop with several like machines in each stage, as a job shop with a choice of machines."""
+"""A flow shop with several identical machines in each stage, as a job shop with a choice of machines."""
 
 from collections.abc import Sequence
 from string import ascii_lowercase

@@ -1,4 +1,4 @@
-"""Who hears what a solver finds in a model: the run itself, or something that treats it as a claim."""
+"""A solver reports to a callback, which takes its bounds as proven for our models, and as claims for a user's."""
 
 import math
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ from typing import ClassVar, Protocol
 from lotbench.errors import SolverError
 from lotbench.notes import caution
 from lotbench.solvers.formulation import Formulation, ValueOf
-from lotbench.solving.accounts import ModelAccount, tidy
 from lotbench.solving.basis import Basis
+from lotbench.solving.model_statistics import ModelStatistics, tidy
 from lotbench.solving.run import Run
 
 
-class Audience(Protocol):
+class SolverCallback(Protocol):
     is_users: ClassVar[bool]
 
     @property
@@ -32,8 +32,11 @@ class Audience(Protocol):
 
 
 @dataclass(frozen=True)
-class Believing:
-    """For lotbench's own models. `source` is None for a restricted one, whose bound says nothing about the instance."""
+class ProvingCallback:
+    """The callback of one of lotbench's own models.
+
+    `source` is None for a restricted model, whose bound says nothing about the instance.
+    """
 
     formulation: Formulation
     run: Run
@@ -65,32 +68,32 @@ class Believing:
         self.run.warn(f"WRONG PROOF: {cause}. The solution is kept, and the solver's bounds are dropped.", caution)
 
 
-class Bookkeeper:
-    """Keeps the run's account of its model current, so that it stands even if the solver never returns."""
+class StatisticsRecorder:
+    """Keeps the run's statistics of its model current, so that they stand even if the solver never returns."""
 
-    def __init__(self, run: Run, audience: Audience, unit: float) -> None:
+    def __init__(self, run: Run, callback: SolverCallback, unit: float) -> None:
         """`unit` turns the objective that the solver minimises into the instance's."""
-        self.account = run.model if run.model is not None and audience.wants_bound else ModelAccount()
+        self.statistics = run.model if run.model is not None and callback.wants_bound else ModelStatistics()
         self._run, self._unit, self._began = run, unit, run.elapsed()
 
     def found(self, objective: float) -> None:
-        self.account.status, self.account.objective = "feasible", tidy(objective * self._unit)
+        self.statistics.status, self.statistics.objective = "feasible", tidy(objective * self._unit)
         self.proved(math.nan)
 
     def proved(self, bound: float) -> None:
         if math.isfinite(bound):
-            self.account.bound = tidy(bound * self._unit)
-        self.account.seconds = round(self._run.elapsed() - self._began, 6)
+            self.statistics.bound = tidy(bound * self._unit)
+        self.statistics.seconds = round(self._run.elapsed() - self._began, 6)
 
     def ended(self, is_finished: bool, is_infeasible: bool, nodes: int | None, seconds_confirming: float = 0) -> None:
         """A solver that has finished at a gap has proven no optimum."""
-        account = self.account
-        account.nodes, self._began = nodes, self._began + seconds_confirming
+        statistics = self.statistics
+        statistics.nodes, self._began = nodes, self._began + seconds_confirming
         if is_infeasible:
-            account.status = "infeasible"
-        elif is_finished and account.objective is not None and account.bound is not None:
-            is_met = is_close(account.objective / self._unit, account.bound / self._unit)
-            account.status = "optimal" if is_met else "feasible"
+            statistics.status = "infeasible"
+        elif is_finished and statistics.objective is not None and statistics.bound is not None:
+            is_met = is_close(statistics.objective / self._unit, statistics.bound / self._unit)
+            statistics.status = "optimal" if is_met else "feasible"
         self.proved(math.nan)
 
 

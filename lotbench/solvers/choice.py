@@ -5,7 +5,7 @@ from types import ModuleType
 from lotbench.catalogue.entries import Method
 from lotbench.compiling import compile_clock
 from lotbench.solvers import option_rules
-from lotbench.solvers.callbacks import Audience
+from lotbench.solvers.callbacks import SolverCallback
 from lotbench.solvers.families import family_of
 from lotbench.solvers.formulation import Formulation, is_cpsat
 from lotbench.solving.run import Budget, Run
@@ -51,10 +51,10 @@ def ready_for(formulation: Formulation, run: Run) -> None:
     weigh_options(family, run)
 
 
-def solve_for(audience: Audience, formulation: Formulation, run: Run) -> None:
+def solve_for(callback: SolverCallback, formulation: Formulation, run: Run) -> None:
     """Solve a model of either kind under the run's budget, from its start solution."""
     ready_for(formulation, run)
-    _adapter(formulation).solve_for(audience, formulation, run, run.start)
+    _adapter(formulation).solve_for(callback, formulation, run, run.start)
 
 
 def _adapter(formulation: Formulation) -> ModuleType:

@@ -14,11 +14,11 @@ from ortools.sat.python import cp_model
 from lotbench.errors import InputError, SolverError
 from lotbench.problems.base import Solution
 from lotbench.solvers import cpsat_options
-from lotbench.solvers.callbacks import Audience, Believing, Bookkeeper
+from lotbench.solvers.callbacks import ProvingCallback, SolverCallback, StatisticsRecorder
 from lotbench.solvers.conditioning import objective_scale
 from lotbench.solvers.formulation import Formulation, ValueOf
-from lotbench.solving.accounts import ModelAccount
 from lotbench.solving.basis import Basis
+from lotbench.solving.model_statistics import ModelStatistics
 from lotbench.solving.run import Run
 
 # From about 2**32 on, the part of the presolve that looks for rows within rows can cut off the optimum (CP-SAT 9.15).
@@ -39,11 +39,11 @@ def solve(
 
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
     """
-    solve_for(Believing(formulation, run, bound_source), formulation, run, hint or run.start, seconds, threads)
+    solve_for(ProvingCallback(formulation, run, bound_source), formulation, run, hint or run.start, seconds, threads)
 
 
 def solve_for(
-    audience: Audience,
+    callback: SolverCallback,
     formulation: Formulation,
     run: Run,
     hint: Solution | None,
@@ -60,32 +60,32 @@ def solve_for(
             model.add_hint(variable, int(value))
     model, scale = _with_objective_lifted(model)
     unit = formulation.unit / Fraction(scale)
-    books = Bookkeeper(run, audience, float(unit))
-    if books.account is run.model:
-        measure(model, books.account)
+    recorder = StatisticsRecorder(run, callback, float(unit))
+    if recorder.statistics is run.model:
+        measure(model, recorder.statistics)
     # Its bound is a whole number, and exact, unless a user's objective has real coefficients.
     is_whole, minimises = not model.proto.has_floating_point_objective(), _minimises(model) == (formulation.unit > 0)
 
     def prove(bound: float) -> None:
-        books.proved(bound)
+        recorder.proved(bound)
         if math.isfinite(bound) and minimises:
             exact_bound = Fraction(round(bound) if is_whole else bound)
-            audience.bound(exact_bound * unit, Basis.WHOLE_NUMBERS if is_whole else Basis.SOLVER)
+            callback.bound(exact_bound * unit, Basis.WHOLE_NUMBERS if is_whole else Basis.SOLVER)
 
     conflicts = run.budget.iterations
     limits: dict[str, Any] = {} if conflicts is None else {"max_number_of_conflicts": conflicts}
     status = search(
         model,
         run,
-        audience.solution,
+        callback.solution,
         prove,
         seconds=seconds,
         threads=threads or run.budget.threads,
-        books=books,
+        recorder=recorder,
         **(limits | cpsat_options.native_options(run.budget)),
     )
     if status == "INFEASIBLE":
-        audience.infeasible("CP-SAT")
+        callback.infeasible("CP-SAT")
     if status in ("FEASIBLE", "UNKNOWN") and math.isinf(seconds) and not run.over():
         if conflicts is not None:
             run.stop("iterations")
@@ -103,7 +103,7 @@ def search(
     seconds: float = math.inf,
     threads: int = 1,
     abandon: Callable[[], bool] = lambda: False,
-    books: Bookkeeper | None = None,
+    recorder: StatisticsRecorder | None = None,
     **parameters: Any,
 ) -> str:
     """Run CP-SAT until it is done, `seconds` have passed, the run is over, or `abandon`. Returns its status."""
@@ -125,7 +125,7 @@ def search(
     if solver.parameters.log_search_progress:
         solver.log_callback = lambda line: print(line, file=sys.stderr)
     solver.best_bound_callback = on_bound
-    listener, ended = _Listener(model, on_solution, books), threading.Event()
+    listener, ended = _Listener(model, on_solution, recorder), threading.Event()
 
     def watch() -> None:
         while not ended.wait(0.02):
@@ -145,16 +145,16 @@ def search(
         raise SolverError(f"CP-SAT refused the model: {model.validate()}")
     if on_bound is not None and status in ("OPTIMAL", "FEASIBLE"):
         on_bound(solver.best_objective_bound)
-    if books is not None:
-        books.ended(status == "OPTIMAL", status == "INFEASIBLE", solver.num_branches)
+    if recorder is not None:
+        recorder.ended(status == "OPTIMAL", status == "INFEASIBLE", solver.num_branches)
     return status
 
 
-def measure(model: Any, account: ModelAccount) -> None:
+def measure(model: Any, statistics: ModelStatistics) -> None:
     """Every variable of CP-SAT is an integer. A nonzero is one mention of a variable or an interval in a constraint."""
-    account.variables = account.integers = len(model.proto.variables)
-    account.constraints = len(model.proto.constraints)
-    account.nonzeros = sum(len(_MENTION.findall(str(constraint))) for constraint in model.proto.constraints)
+    statistics.variables = statistics.integers = len(model.proto.variables)
+    statistics.constraints = len(model.proto.constraints)
+    statistics.nonzeros = sum(len(_MENTION.findall(str(constraint))) for constraint in model.proto.constraints)
 
 
 def _with_objective_lifted(model: Any) -> tuple[Any, float]:
@@ -178,9 +178,9 @@ def _minimises(model: Any) -> bool:
 
 
 class _Listener(cp_model.CpSolverSolutionCallback):
-    def __init__(self, model: Any, on_solution: Callable[[ValueOf], None], books: Bookkeeper | None) -> None:
+    def __init__(self, model: Any, on_solution: Callable[[ValueOf], None], recorder: StatisticsRecorder | None) -> None:
         super().__init__()
-        self._on_solution, self._books = on_solution, books
+        self._on_solution, self._recorder = on_solution, recorder
         self.failure: BaseException | None = None
         self._real = model.proto.floating_point_objective if model.proto.has_floating_point_objective() else None
 
@@ -195,8 +195,8 @@ class _Listener(cp_model.CpSolverSolutionCallback):
 
     def on_solution_callback(self) -> None:
         try:
-            if self._books is not None:
-                self._books.found(self._objective())
+            if self._recorder is not None:
+                self._recorder.found(self._objective())
             self._on_solution(self.value)
         except BaseException as error:  # must not unwind through the solver
             self.failure = error

@@ -29,8 +29,8 @@ _LEAN_HIGHS = {
 }
 
 
-class Callbacks(Protocol):
-    """They hear what a solver finds, in the terms of the program as it was given."""
+class MilpCallback(Protocol):
+    """The callback hears what a solver finds, in the terms of the program as it was given."""
 
     def solution(self, values: Vector) -> None: ...
 
@@ -71,7 +71,7 @@ def find(
 def optimise(
     program: Program,
     run: Run,
-    callbacks: Callbacks,
+    callback: MilpCallback,
     *,
     needs_bound: bool,
     seconds: float = math.inf,
@@ -80,7 +80,7 @@ def optimise(
 ) -> Outcome:
     """Solve a method's own model with the budget's solver, options and threads. A proof is tried a second time."""
     safe, deadline = _conditioned_for_solver(program, run, needs_bound), run.elapsed() + seconds
-    solve = _Solve(program, safe, run, callbacks, may_prove=needs_bound and run.believes_solver and not safe.doubt)
+    solve = _Solve(program, safe, run, callback, may_prove=needs_bound and run.believes_solver and not safe.doubt)
     with run.doubting_proofs():
         outcome = solve.first_try(deadline, start, nodes)
         is_proven_by_us = run.over() and run.stopped_by == "proof"
@@ -93,13 +93,13 @@ def optimise(
 class _Solve:
     """The tries at one conditioned program. Their outcomes are in its terms."""
 
-    def __init__(self, program: Program, safe: Conditioned, run: Run, callbacks: Callbacks, may_prove: bool) -> None:
-        self._program, self._safe, self._run, self._callbacks = program, safe, run, callbacks
+    def __init__(self, program: Program, safe: Conditioned, run: Run, callback: MilpCallback, may_prove: bool) -> None:
+        self._program, self._safe, self._run, self._callback = program, safe, run, callback
         self.may_prove = may_prove
         self._so_far = Outcome(False, None, -math.inf)
 
     def is_proof(self, bound: float) -> bool:
-        return self.may_prove and self._callbacks.is_proof(self._safe.original_bound(bound))
+        return self.may_prove and self._callback.is_proof(self._safe.original_bound(bound))
 
     def first_try(self, deadline: float, start: Vector | None, nodes: int | None) -> Outcome:
         """It ends as soon as its bound closes the run's gap, which may be before the solver sees that."""
@@ -142,7 +142,7 @@ class _Solve:
         run.details["second_try"] = str(verdict)
         if verdict is SecondTry.OVERTURNED:
             run.warn("The solver's first proof was wrong: a second try without presolve found a better solution.")
-            self._callbacks.withdraw()
+            self._callback.withdraw()
             self._pass_on(outcome.values, outcome.bound)
         return replace(outcome, seconds_confirming=run.elapsed() - began)
 
@@ -153,10 +153,10 @@ class _Solve:
     def _pass_on(self, values: Vector | None, bound: float) -> None:
         if values is not None:
             self._so_far = replace(self._so_far, values=values)
-            self._callbacks.solution(self._safe.original_values(values))
+            self._callback.solution(self._safe.original_values(values))
         if bound > -math.inf:
             self._so_far = replace(self._so_far, bound=max(bound, self._so_far.bound))
-            self._callbacks.bound(self._safe.original_bound(bound), bound / self._safe.scale)
+            self._callback.bound(self._safe.original_bound(bound), bound / self._safe.scale)
 
 
 def optimise_part(

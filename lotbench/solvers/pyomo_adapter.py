@@ -13,14 +13,14 @@ from lotbench.exact import Exact
 from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.solvers import lp, milp
-from lotbench.solvers.callbacks import Audience, Believing, Bookkeeper, is_close
+from lotbench.solvers.callbacks import ProvingCallback, SolverCallback, StatisticsRecorder, is_close
 from lotbench.solvers.cleaning import cleaned
 from lotbench.solvers.conditioning import lopsided_terms, unsafe_range
 from lotbench.solvers.formulation import Formulation
 from lotbench.solvers.program import Program, Vector
 from lotbench.solvers.translation import Translation, translated
-from lotbench.solving.accounts import tidy
 from lotbench.solving.basis import Basis
+from lotbench.solving.model_statistics import tidy
 from lotbench.solving.run import Budget, Run, meets, rounded_up
 
 
@@ -51,11 +51,11 @@ def solve(
     `bound_source` is None for a restricted model, whose bound says nothing about the instance.
     `nodes` limits the search; for an exact model, so do the budget's iterations.
     """
-    return solve_for(Believing(formulation, run, bound_source), formulation, run, hint, seconds, nodes)
+    return solve_for(ProvingCallback(formulation, run, bound_source), formulation, run, hint, seconds, nodes)
 
 
 def solve_for(
-    audience: Audience,
+    callback: SolverCallback,
     formulation: Formulation,
     run: Run,
     hint: Solution | None,
@@ -63,30 +63,30 @@ def solve_for(
     nodes: int | None = None,
 ) -> bool:
     translation = translated(formulation.model, run)
-    callbacks = _Callbacks(audience, translation, formulation, run)
+    relay = _Relay(callback, translation, formulation, run)
     given = [] if hint is None or formulation.encode is None else list(formulation.encode(hint))
     nodes = run.budget.iterations if nodes is None else nodes
     try:
         outcome = milp.optimise(
             translation.program,
             run,
-            callbacks,
-            needs_bound=audience.wants_bound,
+            relay,
+            needs_bound=callback.wants_bound,
             seconds=seconds,
             start=translation.vector(given) if given else None,
             nodes=nodes,
         )
     except Unbounded:
-        callbacks.withdraw()
-        callbacks.books.account.status, callbacks.books.account.objective = "unbounded", None
+        relay.withdraw()
+        relay.recorder.statistics.status, relay.recorder.statistics.objective = "unbounded", None
         raise
     is_infeasible = outcome.finished and outcome.values is None
-    callbacks.books.ended(outcome.finished, is_infeasible, outcome.nodes, outcome.seconds_confirming)
+    relay.recorder.ended(outcome.finished, is_infeasible, outcome.nodes, outcome.seconds_confirming)
     if is_infeasible:
-        audience.infeasible(run.budget.solver)
-    elif callbacks.is_spoilt:
+        callback.infeasible(run.budget.solver)
+    elif relay.is_spoilt:
         run.warn("The solver's best solution does not obey the model's constraints once its integers are rounded.")
-    if nodes is not None and not outcome.finished and not run.over() and audience.wants_bound:
+    if nodes is not None and not outcome.finished and not run.over() and callback.wants_bound:
         run.stop("iterations")
     return outcome.finished
 
@@ -138,41 +138,41 @@ def note_unsafe_range(program: Program) -> None:
         caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 
-class _Callbacks:
-    """Passes a solver's news on to the audience and to the run's account of the model."""
+class _Relay:
+    """Passes a solver's news on to the callback and to the run's statistics of the model."""
 
-    def __init__(self, audience: Audience, translation: Translation, formulation: Formulation, run: Run) -> None:
-        self._audience, self._translation, self._run = audience, translation, run
+    def __init__(self, callback: SolverCallback, translation: Translation, formulation: Formulation, run: Run) -> None:
+        self._callback, self._translation, self._run = callback, translation, run
         self._unit = translation.factor * Fraction(
             formulation.unit
         )  # negative if the instance's objective is maximised
         self._least = math.inf  # of the solutions passed on
         self.is_spoilt = False  # whether the solver's latest solution was worth less than it said
-        self.books = Bookkeeper(run, audience, float(self._unit))
-        account, program, instance = self.books.account, translation.program, run.instance
+        self.recorder = StatisticsRecorder(run, callback, float(self._unit))
+        statistics, program, instance = self.recorder.statistics, translation.program, run.instance
         is_free = program.lower < program.upper
-        account.variables, account.integers = int(is_free.sum()), int((program.integer & is_free).sum())
-        account.constraints, account.nonzeros = len(program.row_lower), int(np.count_nonzero(program.values))
+        statistics.variables, statistics.integers = int(is_free.sum()), int((program.integer & is_free).sum())
+        statistics.constraints, statistics.nonzeros = len(program.row_lower), int(np.count_nonzero(program.values))
         unit = float(formulation.unit)
-        account.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
+        statistics.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
 
     def solution(self, values: Vector) -> None:
         """Our own models are decoded from their decisions alone, so only a user's needs clean numbers."""
         program = self._translation.program
-        clean = cleaned(program, values, self._run) if self._audience.is_users else values
+        clean = cleaned(program, values, self._run) if self._callback.is_users else values
         cost = math.inf if clean is None else program.cost_of(clean)
         self.is_spoilt = not is_close(min(cost, self._least), program.cost_of(values)) and cost > program.cost_of(
             values
         )
         if clean is not None and (cost <= self._least or is_close(cost, self._least)):
             self._least = min(cost, self._least)
-            self.books.found(cost)
-            self._audience.solution(self._translation.value_of(clean))
+            self.recorder.found(cost)
+            self._callback.solution(self._translation.value_of(clean))
 
     def bound(self, bound: float, raw: float) -> None:
-        self.books.proved(raw if bound > -math.inf else bound)  # one that is withheld is withheld here too
+        self.recorder.proved(raw if bound > -math.inf else bound)  # one that is withheld is withheld here too
         if math.isfinite(bound) and self._unit > 0:
-            self._audience.bound(milp.trusted(bound) * self._unit, Basis.SOLVER)
+            self._callback.bound(milp.trusted(bound) * self._unit, Basis.SOLVER)
 
     def is_proof(self, bound: float) -> bool:
         run = self._run
@@ -181,5 +181,5 @@ class _Callbacks:
         return meets(rounded_up(milp.trusted(bound) * self._unit, run.step), run.objective, run.step)
 
     def withdraw(self) -> None:
-        self.books.account.bound = None
-        self._audience.withdraw()
+        self.recorder.statistics.bound = None
+        self._callback.withdraw()

@@ -32,7 +32,7 @@ MOST_OUTPUT = 20_000  # characters, from the end
 def conclude(
     run: Run, method: Method, parameters: dict[str, Any], compile_seconds: float, instance_hash: str
 ) -> Result[Any]:
-    solution, budget, testimony = run.solution(), run.budget, run.testimony
+    solution, budget, user_log = run.solution(), run.budget, run.user_log
     objective = None if solution is None else _verified_objective(run, solution)
     bound = None if run.infeasibility else run.known_bound()
     is_own = run.model is not None and run.model.own_objective  # then the instance's objective was not the aim
@@ -42,10 +42,10 @@ def conclude(
         is_met = bound is not None and meets(bound, objective, run.step)
         status = Status.OPTIMAL if is_met and not is_own else Status.FEASIBLE
     _note_untried_proof(run, status)
-    is_refuted = testimony.is_refuted_by(plain_or_none(objective))
-    remarks = [run.infeasibility, testimony.message]
+    is_refuted = user_log.is_refuted_by(plain_or_none(objective))
+    remarks = [run.infeasibility, user_log.message]
     if is_refuted:
-        remarks.append(refutation(method.name, testimony.claimed_bound, objective))
+        remarks.append(refutation(method.name, user_log.claimed_bound, objective))
     return Result(
         problem=run.instance.problem,
         instance=run.instance.name,
@@ -75,12 +75,12 @@ def conclude(
         compile_seconds=round(compile_seconds, 6),
         instance_hash=instance_hash,
         versions=versions() | choice.versions(budget.solver),
-        claimed_bound=plain_or_none(testimony.claimed_bound),
+        claimed_bound=plain_or_none(user_log.claimed_bound),
         refuted=is_refuted,
         model=None if run.model is None else run.model.to_dict(),
-        output=testimony.output[-MOST_OUTPUT:] or None,
+        output=user_log.output[-MOST_OUTPUT:] or None,
         _solved=run.instance,
-        _testimony=testimony.settled(),
+        _user_log=user_log.settled(),
     )
 
 
@@ -127,8 +127,8 @@ def _note_untried_proof(run: Run, status: Status) -> None:
 def _stopped_by(run: Run, status: Status) -> str:
     if run.stopped_by == "interrupt":
         return run.stopped_by
-    if run.testimony.failure is not None:
-        return run.testimony.failure
+    if run.user_log.failure is not None:
+        return run.user_log.failure
     if status in (Status.OPTIMAL, Status.INFEASIBLE) and (run.stops_at_proof or run.stopped_by is None):
         return "proof"
     return "finished" if run.stopped_by in (None, "proof") else str(run.stopped_by)

@@ -18,9 +18,9 @@ from lotbench.parameters import SEED, TIME_LIMIT, Parameter
 from lotbench.problems.base import Instance, Solution
 from lotbench.solvers import choice, native_options
 from lotbench.solvers.families import family_of
-from lotbench.solving.accounts import ModelAccount
 from lotbench.solving.bounding import quick_bounds
 from lotbench.solving.conclusion import conclude
+from lotbench.solving.model_statistics import ModelStatistics
 from lotbench.solving.resources import available_cores
 from lotbench.solving.result import Result
 from lotbench.solving.run import Budget, Run, Stopped
@@ -61,10 +61,10 @@ def execute(
     # A user's function that calls `solve` may be the first to need a method's kernels.
     run = _start_clock(instance, budget, compile_clock.other_time if method.is_users else time.perf_counter)
     compiled_before = compile_clock.seconds()
-    run.testimony.counts_late = counts_late
+    run.user_log.counts_late = counts_late
     # Building and checking the last solution walk the instance too, a few times over.
     run.keep_back(max(0, CHECKING_PER_HASHING * hashing_seconds - UNNOTICED_SECONDS))
-    run.model = None if method.model is None else ModelAccount()
+    run.model = None if method.model is None else ModelStatistics()
     run.stops_at_proof = not (method.is_users or (for_table and method.model and math.isfinite(budget.time_limit)))
 
     def so_far() -> Result[Any]:
@@ -82,7 +82,7 @@ def execute(
                 run.prove(bound.value, bound.name, bound.basis)
         if (family := choice.solver_of(method, budget.solver)) is not None:
             choice.weigh_options(family, run)
-        run.testimony.began_at = run.elapsed()
+        run.user_log.began_at = run.elapsed()
         if run.stopped_by != "interrupt":
             _keeping_what_was_found(run, lambda: function(instance, run, **settings))
 
@@ -92,17 +92,17 @@ def execute(
             run.stop("request")
 
     if on_change is not None and method.is_users:
-        run.testimony.on_change = lambda: on_change(so_far())
+        run.user_log.on_change = lambda: on_change(so_far())
         with suppress(Stopped), ending_streams(run):
             work()
     else:
-        supervise(run, work, report, guest=method.name if method.is_users else None)
+        supervise(run, work, report, user_function=method.name if method.is_users else None)
     try:
         result = so_far()
     except KeyboardInterrupt:  # checking a large solution takes a while
         run.stopped_by = "interrupt"
         result = so_far()
-    if (run.testimony.failure or result.refuted) and not is_quiet:
+    if (run.user_log.failure or result.refuted) and not is_quiet:
         caution("\n".join(filter(None, [result.output and result.output.rstrip(), result.message])))
     return _with_lp_bound(result, run, before_lp_bound) if for_table else result
 

@@ -20,7 +20,7 @@ class Evaluated(Protocol):
 Encoded = TypeVar("Encoded", bound=Evaluated)
 
 
-class Shop(Protocol[Encoded]):
+class EncodedShop(Protocol[Encoded]):
     """An instance as arrays, with the ways between its encoded solutions and the JSON form."""
 
     @property
@@ -37,7 +37,7 @@ class Shop(Protocol[Encoded]):
 class Incumbent(Generic[Encoded]):
     """Shared by all threads of a run. It begins with the user's start solution, and offers nothing of its own."""
 
-    def __init__(self, shop: Shop[Encoded], run: Run) -> None:
+    def __init__(self, shop: EncodedShop[Encoded], run: Run) -> None:
         self.run, self._shop = run, shop
         self._best: Encoded | None = None
         self._lock = threading.Lock()

@@ -71,11 +71,11 @@ def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Rela
         with blaming(method.name, run):
             work()
 
-    supervise(run, blamed_work if method.is_users else work, guest=method.name if method.is_users else None)
+    supervise(run, blamed_work if method.is_users else work, user_function=method.name if method.is_users else None)
     if run.stopped_by == "interrupt":
         raise KeyboardInterrupt
-    if run.testimony.failure is not None:
-        raise InputError(f"{run.testimony.output}{run.testimony.message}")
+    if run.user_log.failure is not None:
+        raise InputError(f"{run.user_log.output}{run.user_log.message}")
     if not values:
         note(f"The LP relaxation of {method.name} has no optimum, or had none when it was stopped.")
     return Relaxation(values[0] if values else None, run.elapsed(), method.is_users)

@@ -16,8 +16,8 @@ from lotbench.formats.notebook import facts_html, table_html
 from lotbench.formats.words import figure_text, gap_text
 from lotbench.plots.plotting import plot
 from lotbench.problems.base import Instance, Solution, Table
-from lotbench.solving.accounts import Testimony
 from lotbench.solving.basis import Basis
+from lotbench.solving.user_log import UserLog
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ class Result(Generic[SolutionType]):
     refuted: bool = False
     model: dict[str, Any] | None = None
     output: str | None = None
-    _testimony: Testimony = field(default_factory=Testimony, compare=False)
+    _user_log: UserLog = field(default_factory=UserLog, compare=False)
 
     @property
     def format(self) -> int:

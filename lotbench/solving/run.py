@@ -16,11 +16,12 @@ from lotbench.exact import Exact
 from lotbench.formats.words import figure_text
 from lotbench.notes import caution, note
 from lotbench.problems.base import Instance, Solution
-from lotbench.solving.accounts import ModelAccount, Testimony
 from lotbench.solving.basis import Basis
 from lotbench.solving.bound_log import BoundLog
 from lotbench.solving.checking import judge
+from lotbench.solving.model_statistics import ModelStatistics
 from lotbench.solving.stopping import Stopper
+from lotbench.solving.user_log import UserLog
 
 TOLERANCE = Fraction(1, 10**6)
 SLICE_SECONDS = 0.02
@@ -67,9 +68,9 @@ class Run:
         self.stopped_by: str | None = None
         self.details: dict[str, Any] = {}
         self.history: list[Point] = []
-        self.model: ModelAccount | None = None  # if the run is one model
-        self.testimony = testimony = Testimony()
-        self.stopper = Stopper(lambda: testimony.is_in_users_code)
+        self.model: ModelStatistics | None = None  # if the run is one model
+        self.user_log = user_log = UserLog()
+        self.stopper = Stopper(lambda: user_log.is_in_users_code)
         self.room: Exact = 0  # what a model adds to its horizon, for the changes that a user means to make
         self.stops_at_proof = True  # False lets a model go on to its own proof, and a user's function to its end
         self._solution: Solution | Callable[[], Solution] | None = None
@@ -159,7 +160,7 @@ class Run:
             messages += [false_infeasibility(self.infeasibility, objective)] if self.infeasibility else []
             self.infeasibility = None
             self._reopen()
-        self.testimony.contradictions += messages
+        self.user_log.contradictions += messages
         for message in messages:
             self.warn(message, caution)
 
@@ -182,7 +183,7 @@ class Run:
     def withdraw_claims(self, standing: Exact | None) -> None:
         """Take back the claimed bounds above an earlier one."""
         with self._lock:
-            self.testimony.claimed_bound = standing
+            self.user_log.claimed_bound = standing
             for at, point in enumerate(self.history):
                 if point.claimed_bound is not None and (standing is None or point.claimed_bound > standing):
                     self.history[at] = point._replace(claimed_bound=standing)
@@ -190,10 +191,10 @@ class Run:
     def claim(self, bound: Exact) -> bool:
         """Record a user's bound, which proves nothing. Returns whether it is the highest so far."""
         with self._lock:
-            highest = self.testimony.claimed_bound
+            highest = self.user_log.claimed_bound
             if self._frozen or (highest is not None and bound <= highest):
                 return False
-            self.testimony.claimed_bound, self.testimony.claimed_at = bound, self.elapsed()
+            self.user_log.claimed_bound, self.user_log.claimed_at = bound, self.elapsed()
             self._record()
             return True
 
@@ -306,7 +307,7 @@ class Run:
             self.stop("iterations")
 
     def _record(self) -> None:
-        self.history.append(Point(self.elapsed(), self.objective, self.known_bound(), self.testimony.claimed_bound))
+        self.history.append(Point(self.elapsed(), self.objective, self.known_bound(), self.user_log.claimed_bound))
         if self.objective is not None and not self._is_contradicted():
             self.is_closed = self.is_closed or meets(self._bounds.best.value, self.objective, self.step)
 

@@ -23,12 +23,12 @@ def allowance(time_limit: float) -> float:
 
 
 def supervise(
-    run: Run, work: Callable[[], None], on_poll: Callable[[], None] | None = None, guest: str | None = None
+    run: Run, work: Callable[[], None], on_poll: Callable[[], None] | None = None, user_function: str | None = None
 ) -> None:
     """Return when the work ends, or shortly after the run is over. Work that overruns is left to end alone.
 
-    `guest` names the user's function that the work calls. It is stopped on Ctrl-C, at the limit if it is a stream that
-    has answered, and else after its `allowance`.
+    `user_function` names the user's function that the work calls. It is stopped on Ctrl-C, at the limit if it is
+    a stream that has answered, and else after its `allowance`.
     """
     failures: list[BaseException] = []
     ended = threading.Event()
@@ -44,7 +44,7 @@ def supervise(
             ended.set()
 
     # A user's function may never return, and must not keep the process alive.
-    thread = threading.Thread(target=guarded, name=THREAD_NAME, daemon=guest is not None)
+    thread = threading.Thread(target=guarded, name=THREAD_NAME, daemon=user_function is not None)
     thread.start()
     leave_at = math.inf
     try:
@@ -54,9 +54,13 @@ def supervise(
                     break
                 if stopping.is_requested():  # a user's function has started this run, and is itself being stopped
                     run.stop("interrupt")
-                if math.isinf(leave_at) and run.over() and (guest is None or _is_out_of_time(run, guest)):
+                if (
+                    math.isinf(leave_at)
+                    and run.over()
+                    and (user_function is None or _is_out_of_time(run, user_function))
+                ):
                     leave_at = run.elapsed() + GRACE_SECONDS
-                    if guest is not None:
+                    if user_function is not None:
                         run.stopper.stop()
                 if on_poll is not None:
                     on_poll()
@@ -69,10 +73,10 @@ def supervise(
         run.freeze()
         if not ended.is_set():
             run.stopper.stop()  # again, for a function that has caught the first and gone on
-            if not run.testimony.is_in_users_code:
+            if not run.user_log.is_in_users_code:
                 _left_behind[thread] = ended
             elif run.stopped_by == "time-limit":
-                run.warn(f"{guest or 'Your code'} could not be stopped yet, and may slow down later runs.")
+                run.warn(f"{user_function or 'Your code'} could not be stopped yet, and may slow down later runs.")
     if failures:
         raise failures[0]
 
@@ -84,7 +88,7 @@ def ending_streams(run: Run) -> Iterator[None]:
 
     def watch() -> None:
         while not left.wait(POLL_SECONDS):
-            if run.elapsed() >= run.testimony.ends_at and run.over():
+            if run.elapsed() >= run.user_log.ends_at and run.over():
                 return run.stopper.stop()
 
     threading.Thread(target=watch, daemon=True).start()
@@ -94,14 +98,14 @@ def ending_streams(run: Run) -> Iterator[None]:
         left.set()
 
 
-def _is_out_of_time(run: Run, guest: str) -> bool:
+def _is_out_of_time(run: Run, user_function: str) -> bool:
     limit = run.budget.time_limit
-    if run.stopped_by == "time-limit" and run.elapsed() < run.testimony.ends_at:
+    if run.stopped_by == "time-limit" and run.elapsed() < run.user_log.ends_at:
         if run.elapsed() < allowance(limit):
             return False
-        if run.testimony.is_in_users_code:
+        if run.user_log.is_in_users_code:
             cause = f"did not end within {allowance(limit):.3g} s, and was stopped; its time limit is {limit:g} s"
-            run.testimony.fail("overrun", f"{guest} {cause}.")
+            run.user_log.fail("overrun", f"{user_function} {cause}.")
     return True
 
 

@@ -67,8 +67,10 @@ def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterat
 def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
     shop, proven = OptionShop(instance), []
     costs, lots = all_costs(shop), shop.lot_count
-    steps = node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: max(costs.values()), proven.append)
-    ahead = [node_bound.first_outlook(shop), *filter(None, steps)][-1]
+    steps = node_bound.stronger_node_bounds(
+        shop, node_bound.first_node_bound(shop), lambda: max(costs.values()), proven.append
+    )
+    ahead = [node_bound.first_node_bound(shop), *filter(None, steps)][-1]
     assert all(bound <= min(costs.values()) for bound in proven)
     for first in {order[:depth] for order in costs for depth in range(1, lots)}:
         best = min(cost for order, cost in costs.items() if order[: len(first)] == first)
@@ -83,7 +85,7 @@ def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
 def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance):
     shop = OptionShop(instance)
     *_, ahead = filter(
-        None, node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: 1000, lambda _: None)
+        None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: 1000, lambda _: None)
     )
     mixed, lots = ahead.mixture, range(shop.lot_count)
 
@@ -112,7 +114,7 @@ def test_the_memo_drops_what_an_earlier_node_dominates(nodes, weight):
 @given(twin.any_shops(fewest_lots=2, most_lots=5))
 def test_a_beam_that_holds_everything_is_exact(instance):
     shop, incumbent = fresh(instance)
-    search = beam.BeamSearch(shop, incumbent, lambda: node_bound.first_outlook(shop))
+    search = beam.BeamSearch(shop, incumbent, lambda: node_bound.first_node_bound(shop))
     sweep = search.sweep(120, beam.GUIDES_FOR_SUMS[0])
     with pytest.raises(StopIteration) as end:
         while True:
@@ -203,7 +205,7 @@ def test_large_weights_and_lopsided_times_do_not_overflow_a_bound():
     shop = OptionShop(instance)
     optimum = shop.cost(np.argsort(times))  # by Smith's rule
     for ahead in filter(
-        None, node_bound.better_outlooks(shop, node_bound.first_outlook(shop), lambda: HUGE, lambda _: None)
+        None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: HUGE, lambda _: None)
     ):
         for placed in range(1, len(times)):
             first, left = np.split(np.argsort(times), [placed])

@@ -105,7 +105,7 @@ TIGHT = {
     "a slower machine helps": ("lp_bound", shop(*[lot(either(a=1, b=2))] * 6)),
     "a setup on each machine": ("milp_bound", shop(lot(either(a=1, b=1, setup=5), size=2, sublots=2), lot(["a", 1]))),
     "whole sublots": ("milp_bound", shop(*[lot(either(a=4, b=4))] * 3)),
-    "like machines share their prices": ("target_bound", shop(*[lot(["c", 1], either(a=4, b=4))] * 3)),
+    "identical machines share their prices": ("target_bound", shop(*[lot(["c", 1], either(a=4, b=4))] * 3)),
     "deadlines, one of them far": (
         "target_bound",
         shop(*(lot(["a", 3], ["b", 2], due=due, weight=0) for due in (20, 21, 1e9)), objective="max-lateness"),

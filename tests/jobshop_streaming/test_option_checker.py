@@ -10,7 +10,7 @@ from jobshop_streaming.option_twin import Twin, any_shops
 import lotbench
 from lotbench import JobShop, MachineChoice, RoutedLot, RouteStep
 from lotbench.features import ROUTE_OPTIONS, Feature
-from lotbench.shops.jobshop_streaming.like_machines import like_machines
+from lotbench.shops.jobshop_streaming.identical_machines import identical_machines
 
 SHOP = {
     "problem": "jobshop-streaming",
@@ -111,4 +111,4 @@ def test_like_machines_agree_in_everything():
     options = [["a", 1], ["b", 1], ["c", 1], {"machine": "d", "time": 1, "setup": 1}, ["e", 1], ["f", 1]]
     lots = [{"size": 1, "route": [{"options": options}, ["f", 2]]}]
     instance = JobShop(lots=lots, changeovers={"b": [[0]], "c": [[1]], "e": [[1]]})
-    assert like_machines(instance) == [["a", "b"], ["c", "e"], ["d"], ["f"]]
+    assert identical_machines(instance) == [["a", "b"], ["c", "e"], ["d"], ["f"]]

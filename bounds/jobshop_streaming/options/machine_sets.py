@@ -27,7 +27,7 @@ def machine_sets(instance: JobShop) -> list[MachineSet]:
     stages: dict[Machines, list[Stage]] = defaultdict(list)
     for route in relaxation(instance).routes:
         for stage in route:
-            stages[frozenset([way.machine for way in stage.ways])].append(stage)
+            stages[frozenset([mode.machine for mode in stage.modes])].append(stage)
     works = {machines: sum(stage.work for stage in own) for machines, own in stages.items()}
     shared = heapq.nlargest(MOST_ELIGIBLE_SETS, (s for s in works if len(s) > 1), key=lambda s: works[s] // len(s))
     within = {machines: [machines] for machines in works if len(machines) == 1}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import Pieces
-from lotbench.bounds.jobshop_streaming.options.relaxation import Relaxation, Split, Stage, Way
+from lotbench.bounds.jobshop_streaming.options.relaxation import Mode, Relaxation, Split, Stage
 from lotbench.compiling.kernel import as_ints
 
 MOST_CONVOYS = 6  # of one size
@@ -27,7 +27,7 @@ class Calendar(NamedTuple):
 
 
 class _Size(NamedTuple):
-    """Like pieces of a lot: its sublots if they are fixed, else its items, else drops that pass a step in no time."""
+    """A lot's identical pieces are its fixed sublots, else its items, else drops that pass a step in no time."""
 
     pieces: int
     parts: int | None  # None for drops
@@ -56,7 +56,7 @@ def pieces_of(shop: Relaxation, calendar: Calendar, pools: dict[int, int] | None
     for lot in lots:
         for size in _sizes(shop.splits[lot], calendar):
             for at, stage in enumerate(shop.routes[lot]):
-                tasks += [_task(shop, calendar, stage, way, size) for way in stage.ways if way.machine in pools]
+                tasks += [_task(shop, calendar, stage, mode, size) for mode in stage.modes if mode.machine in pools]
                 first_options.append(len(tasks))
                 is_first.append(at == 0)
             convoys += [(len(is_first) - 1, count, calendar.floor(tail)) for count, tail in _convoys(shop, lot, size)]
@@ -97,28 +97,30 @@ def _sizes(split: Split, calendar: Calendar) -> list[_Size]:
 
 def _convoys(shop: Relaxation, lot: int, size: _Size) -> list[tuple[int, int]]:
     """The count and tail of each. Of the pieces that end after a convoy, some follow each other on one machine."""
-    ways, split, count = shop.routes[lot][-1].ways, shop.splits[lot], min(size.pieces, MOST_CONVOYS)
+    modes, split, count = shop.routes[lot][-1].modes, shop.splits[lot], min(size.pieces, MOST_CONVOYS)
     if size.parts is None:
-        pace = Fraction(split.parts * min(way.rate for way in ways), size.pieces)
+        pace = Fraction(split.parts * min(mode.rate for mode in modes), size.pieces)
     else:
-        pace = Fraction(min(size.parts * way.rate + way.sublot_setup * (split.fewest == split.most) for way in ways))
+        pace = Fraction(
+            min(size.parts * mode.rate + mode.sublot_setup * (split.fewest == split.most) for mode in modes)
+        )
     limits = pairwise(size.pieces * convoy // count for convoy in range(count + 1))
-    return [(further - behind, int(behind // len(ways) * pace)) for behind, further in limits]
+    return [(further - behind, int(behind // len(modes) * pace)) for behind, further in limits]
 
 
-def _task(shop: Relaxation, calendar: Calendar, stage: Stage, way: Way, size: _Size) -> _Task:
+def _task(shop: Relaxation, calendar: Calendar, stage: Stage, mode: Mode, size: _Size) -> _Task:
     """The setups that are sure to lie just before the piece are part of its task. It gets a share of the others."""
-    split, head = shop.splits[stage.lot], shop.head(stage, way) - calendar.origin
-    is_sublot, setups = split.fewest == split.most, way.setup + way.sublot_setup
-    joined = setups if split.most == 1 else way.sublot_setup * is_sublot
-    early = joined if not shop.attached else (way.setup - way.least_setup) * (split.most == 1)
+    split, head = shop.splits[stage.lot], shop.head(stage, mode) - calendar.origin
+    is_sublot, setups = split.fewest == split.most, mode.setup + mode.sublot_setup
+    joined = setups if split.most == 1 else mode.sublot_setup * is_sublot
+    early = joined if not shop.attached else (mode.setup - mode.least_setup) * (split.most == 1)
     if size.parts is None:
-        periods, fraction = 0, calendar.real(split.parts * way.rate) / size.pieces
+        periods, fraction = 0, calendar.real(split.parts * mode.rate) / size.pieces
     else:
-        periods, rest = divmod(joined + size.parts * way.rate, calendar.period)
+        periods, rest = divmod(joined + size.parts * mode.rate, calendar.period)
         fraction = rest / calendar.period
     return _Task(
-        machine=way.machine,
+        machine=mode.machine,
         head=calendar.floor(head + setups - joined),
         early=calendar.floor(early + calendar.period - 1),
         periods=min(periods, calendar.horizon),

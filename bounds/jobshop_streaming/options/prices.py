@@ -46,7 +46,7 @@ def ascend(instance: JobShop, run: Run, deadline: float) -> None:
     origin, span = busy_time(instance, lots)
     period = 2 ** (span // (2 * FIRST_PERIODS)).bit_length()
     prices = np.zeros((shop.machine_count, -(-span // period)))
-    options = max(shop.machine_count, sum(len(stage.ways) for lot in lots for stage in shop.routes[lot]))
+    options = max(shop.machine_count, sum(len(stage.modes) for lot in lots for stage in shop.routes[lot]))
     bound = shop.cost(0)
     while period and (horizon := prices.shape[1]) <= min(MOST_PERIODS, MOST_CELLS // options):
         before, highest = bound, 0.0

@@ -35,8 +35,8 @@ def preemptive(instance: JobShop) -> Fraction:
     """One machine's optimum for the steps without a choice, if tasks could be interrupted."""
     shop = relaxation(instance)
     tasks: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
-    for stage in (stage for route in shop.routes for stage in route if len(stage.ways) == 1):
-        tasks[stage.ways[0].machine] += _tasks(shop, stage)
+    for stage in (stage for route in shop.routes for stage in route if len(stage.modes) == 1):
+        tasks[stage.modes[0].machine] += _tasks(shop, stage)
     # A lot that needs no machine without a choice still ends after its release.
     released = max(release - due for release, due in zip(shop.releases, shop.dues, strict=True))
     return max([released, *map(_jackson, tasks.values())]) * shop.unit
@@ -69,12 +69,12 @@ def _as_one_machine(shop: Relaxation, machines: MachineSet) -> Fraction:
 
 def _tasks(shop: Relaxation, stage: Stage) -> list[tuple[int, int, int]]:
     """Head, duration and tail of a step's sublots at their smallest, in the machine's order, and of the other parts."""
-    (way,), split, due = stage.ways, shop.splits[stage.lot], shop.dues[stage.lot]
-    tasks = [(stage.head, split.rest * way.rate, stage.tails[0] - due)] if split.rest else []
-    head, duration = stage.head, way.sublot_setup + split.smallest * way.rate
+    (mode,), split, due = stage.modes, shop.splits[stage.lot], shop.dues[stage.lot]
+    tasks = [(stage.head, split.rest * mode.rate, stage.tails[0] - due)] if split.rest else []
+    head, duration = stage.head, mode.sublot_setup + split.smallest * mode.rate
     for k in range(split.fewest):
-        head = max(head, stage.arrivals[k] - (not shop.attached) * way.sublot_setup) if k else head
-        tasks.append((head, duration + (k == 0) * way.setup, stage.tails[split.fewest - 1 - k] - due))
+        head = max(head, stage.arrivals[k] - (not shop.attached) * mode.sublot_setup) if k else head
+        tasks.append((head, duration + (k == 0) * mode.setup, stage.tails[split.fewest - 1 - k] - due))
         head += tasks[-1][1]
     return tasks
 

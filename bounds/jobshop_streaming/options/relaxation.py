@@ -34,8 +34,8 @@ class Split(NamedTuple):
         return self.parts - self.fewest * self.smallest
 
 
-class Way(NamedTuple):
-    """An option of a step."""
+class Mode(NamedTuple):
+    """A mode is one of the machines that a step may use, with its times there."""
 
     machine: int
     rate: int  # per part
@@ -52,7 +52,7 @@ class Stage(NamedTuple):
     """A step that takes time on each of its machines. The others are left out."""
 
     lot: int
-    ways: list[Way]
+    modes: list[Mode]
     work: int  # of all its tasks, on whichever machines
     arrivals: list[int]  # [k]: no more than k sublots arrive sooner
     tails: list[int]  # [k]: no more than k sublots leave it closer to the lot's end
@@ -90,13 +90,13 @@ class Relaxation:
         """The latest end at which it costs no more than alone."""
         return max(self.ends[lot], self.dues[lot])
 
-    def lead(self, stage: Stage, way: Way) -> int:
+    def lead(self, stage: Stage, mode: Mode) -> int:
         """The head of a task that is the first on its machine."""
-        return _start(stage.arrivals[0], way.first_setup + way.sublot_setup, self.attached) - _setups(way)
+        return _start(stage.arrivals[0], mode.first_setup + mode.sublot_setup, self.attached) - _setups(mode)
 
-    def head(self, stage: Stage, way: Way) -> int:
+    def head(self, stage: Stage, mode: Mode) -> int:
         """The head of a task in any place."""
-        return _head(stage.arrivals[0], way, self.attached)
+        return _head(stage.arrivals[0], mode, self.attached)
 
 
 @SCOPE
@@ -119,15 +119,15 @@ def relaxation(instance: JobShop) -> Relaxation:
     for lot, (route, split) in enumerate(zip(instance.routes(), splits, strict=True)):
         scale, steps = scales[part_sizes[lot]], []
         for options in route:
-            ways = []
+            modes = []
             for name, time, setup, sublot_setup in options:
                 if not time:
                     break
                 later, first = changeovers.get((name, lot), (0, 0))
                 setups = ticks[setup] + ticks[later], ticks[setup] + ticks[first], ticks[sublot_setup]
-                ways.append(Way(machines[name], times[time] * scale, *setups))
+                modes.append(Mode(machines[name], times[time] * scale, *setups))
             else:
-                steps.append(ways)
+                steps.append(modes)
         stages, end = _stages(lot, steps, split, releases[lot], attached)
         if split.rest and stages:
             end = max(end, _end_of_uneven(stages, split, attached, instance.keeps_sublot_order()))
@@ -179,8 +179,8 @@ def _least_changeovers(instance: JobShop) -> dict[tuple[str, int], tuple[float, 
     return least
 
 
-def _setups(way: Way) -> int:
-    return way.setup + way.sublot_setup
+def _setups(mode: Mode) -> int:
+    return mode.setup + mode.sublot_setup
 
 
 def _start(arrival: int, setups: int, attached: bool) -> int:
@@ -188,45 +188,45 @@ def _start(arrival: int, setups: int, attached: bool) -> int:
     return arrival + setups if attached else max(arrival, setups)
 
 
-def _first_start(arrival: int, way: Way, attached: bool) -> int:
-    return _start(arrival, way.least_setup + way.sublot_setup, attached)
+def _first_start(arrival: int, mode: Mode, attached: bool) -> int:
+    return _start(arrival, mode.least_setup + mode.sublot_setup, attached)
 
 
-def _head(arrival: int, way: Way, attached: bool) -> int:
-    return _first_start(arrival, way, attached) - _setups(way)
+def _head(arrival: int, mode: Mode, attached: bool) -> int:
+    return _first_start(arrival, mode, attached) - _setups(mode)
 
 
-def _stages(lot: int, steps: list[list[Way]], split: Split, release: int, attached: bool) -> tuple[list[Stage], int]:
+def _stages(lot: int, steps: list[list[Mode]], split: Split, release: int, attached: bool) -> tuple[list[Stage], int]:
     """And the lot's end, with all sublots at their smallest. Tails are arrivals in reversed time."""
     size, all_tails = split.smallest, [[0] * split.most]
-    for ways in steps[:0:-1]:
+    for modes in steps[:0:-1]:
         tails = all_tails[-1]
         # Only a lot in one piece is sure to wait for an attached setup with its last sublot.
-        waits = [attached * (way.sublot_setup + way.least_setup * (split.most == 1)) for way in ways]
-        firsts = [tails[0] + wait + size * way.rate for way, wait in zip(ways, waits, strict=True)]
-        all_tails.append(_departures(tails, firsts, ways, size, attached))
+        waits = [attached * (mode.sublot_setup + mode.least_setup * (split.most == 1)) for mode in modes]
+        firsts = [tails[0] + wait + size * mode.rate for mode, wait in zip(modes, waits, strict=True)]
+        all_tails.append(_departures(tails, firsts, modes, size, attached))
     stages, arrivals = [], [release] * split.most
-    for ways in steps:
-        starts = [_first_start(arrivals[0], way, attached) for way in ways]
-        head = min([start - _setups(way) for start, way in zip(starts, ways, strict=True)])
-        early = max([way.setup - way.least_setup if attached else _setups(way) for way in ways])
-        stages.append(Stage(lot, ways, _work(ways, split), arrivals, all_tails.pop(), head, early))
-        firsts = [start + size * way.rate for start, way in zip(starts, ways, strict=True)]
-        arrivals = _departures(arrivals, firsts, ways, size, attached)
+    for modes in steps:
+        starts = [_first_start(arrivals[0], mode, attached) for mode in modes]
+        head = min([start - _setups(mode) for start, mode in zip(starts, modes, strict=True)])
+        early = max([mode.setup - mode.least_setup if attached else _setups(mode) for mode in modes])
+        stages.append(Stage(lot, modes, _work(modes, split), arrivals, all_tails.pop(), head, early))
+        firsts = [start + size * mode.rate for start, mode in zip(starts, modes, strict=True)]
+        arrivals = _departures(arrivals, firsts, modes, size, attached)
     return stages, arrivals[split.fewest - 1]
 
 
-def _departures(arrivals: list[int], firsts: list[int], ways: list[Way], size: int, attached: bool) -> list[int]:
+def _departures(arrivals: list[int], firsts: list[int], modes: list[Mode], size: int, attached: bool) -> list[int]:
     """[k]: no more than k sublots leave sooner. `firsts` has the earliest end on each machine.
 
     Of the first k + 1 to leave, i + 1 arrived no sooner than `arrivals[k - i]`. And of any that outnumber the machines,
     two share one.
     """
-    count, machines = len(arrivals), len(ways)
+    count, machines = len(arrivals), len(modes)
     if count == 1:
         return [min(firsts)]
-    paces = [way.sublot_setup + size * way.rate for way in ways]
-    passages = [pace - (not attached) * way.sublot_setup for pace, way in zip(paces, ways, strict=True)]
+    paces = [mode.sublot_setup + size * mode.rate for mode in modes]
+    passages = [pace - (not attached) * mode.sublot_setup for pace, mode in zip(paces, modes, strict=True)]
     spans = _soonest(passages, paces, 1 if machines == 1 else min(count, LOOK_BACK))
     ends, pace = _soonest(firsts, paces, count), min(paces)
     for back, span in enumerate(spans):
@@ -241,36 +241,38 @@ def _soonest(firsts: list[int], paces: list[int], count: int) -> list[int]:
     return sorted([first + k * pace for first, pace in zip(firsts, paces, strict=True) for k in range(count)])[:count]
 
 
-def _work(ways: list[Way], split: Split) -> int:
+def _work(modes: list[Mode], split: Split) -> int:
     """A machine that takes a share of the sublots, or of the parts, has at least that share of a setup."""
-    work = min([way.setup + split.fewest * (way.sublot_setup + split.smallest * way.rate) for way in ways])
+    work = min([mode.setup + split.fewest * (mode.sublot_setup + split.smallest * mode.rate) for mode in modes])
     if not split.rest:
         return work
-    by_parts = (way.setup + split.parts // split.largest * way.sublot_setup + split.parts * way.rate for way in ways)
-    return max(work + split.rest * min(way.rate for way in ways), min(by_parts))
+    by_parts = (
+        mode.setup + split.parts // split.largest * mode.sublot_setup + split.parts * mode.rate for mode in modes
+    )
+    return max(work + split.rest * min(mode.rate for mode in modes), min(by_parts))
 
 
 def _end_of_uneven(stages: list[Stage], split: Split, attached: bool, keeps_order: bool) -> int:
     """Of a lot whose sublots may differ. All of it passes each step, and one of at least the mean size passes all."""
     large, end, passed = -(-split.parts // split.most), 0, stages[0].arrivals[0]
     for stage in stages:
-        starts = [_first_start(stage.arrivals[0], way, attached) for way in stage.ways]
-        between = (split.fewest - 1) * stage.ways[0].sublot_setup if len(stage.ways) == 1 else 0
-        end = max(end, _poured(split.parts, starts, stage.ways) + between + stage.tails[0])
+        starts = [_first_start(stage.arrivals[0], mode, attached) for mode in stage.modes]
+        between = (split.fewest - 1) * stage.modes[0].sublot_setup if len(stage.modes) == 1 else 0
+        end = max(end, _poured(split.parts, starts, stage.modes) + between + stage.tails[0])
         passed = min(
-            max(start, passed + attached * way.sublot_setup) + large * way.rate
-            for start, way in zip(starts, stage.ways, strict=True)
+            max(start, passed + attached * mode.sublot_setup) + large * mode.rate
+            for start, mode in zip(starts, stage.modes, strict=True)
         )
     if keeps_order:  # the other parts precede the largest sublot on the first step, or follow it on the last
-        rates = [stage.ways[0].rate for stage in stages]
+        rates = [stage.modes[0].rate for stage in stages]
         end = max(end, stages[0].arrivals[0] + large * sum(rates) + (split.parts - large) * min(rates[0], rates[-1]))
     return max(end, passed)
 
 
-def _poured(parts: int, starts: list[int], ways: list[Way]) -> int:
+def _poured(parts: int, starts: list[int], modes: list[Mode]) -> int:
     """When machines that share the parts in any proportion are through, each from its own start."""
     ends, amount, speed, denominator = [], parts, 0, 1
-    for start, rate in sorted(zip(starts, (way.rate for way in ways), strict=True)):
+    for start, rate in sorted(zip(starts, (mode.rate for mode in modes), strict=True)):
         amount, speed = amount * rate + start * denominator, speed * rate + denominator
         denominator *= rate
         ends.append(amount // speed)

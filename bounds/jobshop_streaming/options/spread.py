@@ -9,7 +9,7 @@ from lotbench.bounds.jobshop_streaming.options.prices import ascend
 from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import SCOPE, relaxation
 from lotbench.bounds.jobshop_streaming.options.spread_model import SpreadModel
-from lotbench.bounds.jobshop_streaming.options.targets import climb, has_only_like_choices
+from lotbench.bounds.jobshop_streaming.options.targets import climb, has_only_identical_choices
 from lotbench.exact import Exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.solvers import lp
@@ -35,7 +35,7 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
         return
     if instance.minimises().is_sum:
         ascend(instance, run, deadline)
-    elif has_only_like_choices(instance):  # then an assignment adds little to the quick bounds
+    elif has_only_identical_choices(instance):  # then an assignment adds little to the quick bounds
         climb(instance, run, deadline, LONG_TRIAL * seconds)
         if not run.over() and (left := deadline - run.elapsed()) >= least_seconds:
             _spread(instance, run, left, _relaxed, _whole)

@@ -26,16 +26,16 @@ class SpreadModel:
     def __init__(self, shop: Relaxation) -> None:
         self.shop, self.origin = shop, shop.least_lateness()
         stages = [stage for route in shop.routes for stage in route]
-        self.options = [(stage, way) for stage in stages for way in stage.ways]
+        self.options = [(stage, mode) for stage in stages for mode in stage.modes]
         self.span = sum(stage.work for stage in stages)
         self.unit = Fraction(1) if shop.is_whole and self.span <= SPAN else Fraction(self.span, SPAN)
         self.step = 1 / self.unit if shop.is_whole else None  # of the excess
         self.reach = 8 * float(self.span / self.unit)
-        self.steps = np.arange(len(stages)).repeat([len(stage.ways) for stage in stages])
+        self.steps = np.arange(len(stages)).repeat([len(stage.modes) for stage in stages])
         self.lots = np.array([stage.lot for stage, _ in self.options])
-        self.heads = [shop.head(stage, way) for stage, way in self.options]
+        self.heads = [shop.head(stage, mode) for stage, mode in self.options]
         self.tails = [stage.tails[0] - shop.dues[stage.lot] for stage, _ in self.options]
-        machines = np.array([way.machine for _, way in self.options])
+        machines = np.array([mode.machine for _, mode in self.options])
         order = np.argsort(machines, kind="stable")
         self.by_machine = np.split(order, np.flatnonzero(np.diff(machines[order])) + 1)
 
@@ -85,7 +85,7 @@ class SpreadModel:
         builder, splits = self.builder, [self.shop.splits[lot] for lot in self.lots]
         _, fewest, most, smallest, largest = np.array(splits, dtype=float).T
         firsts = np.flatnonzero(np.diff(self.steps, prepend=-1))
-        setups = self._times([way.setup for _, way in self.options])
+        setups = self._times([mode.setup for _, mode in self.options])
         # With free sizes, one sublot on a machine does as well as several.
         self.sublots = builder.variables(len(splits), upper=fewest, integer=True)
         counted = builder.empty_rows(len(firsts), fewest[firsts], most[firsts])
@@ -111,14 +111,14 @@ class SpreadModel:
         builder.add_terms(shared[within], 1, further[uneven])
         builder.add_terms(shared[within], is_free[uneven], self.sublots[uneven])
 
-        rates = [way.rate for _, way in self.options]
+        rates = [mode.rate for _, mode in self.options]
         ticks = [
             (split.smallest * rate, rate * (split.rest > 0)) if counts else (0, split.parts * rate)
             for split, rate, counts in zip(splits, rates, is_counted, strict=True)
         ]
         per_sublot = self._times([each for each, _ in ticks])
         per_part = np.where(is_counted, 1, 1 / MOST_WHOLE_PARTS) * self._times([each for _, each in ticks])
-        sublot_setups = self._times([way.sublot_setup for _, way in self.options])
+        sublot_setups = self._times([mode.sublot_setup for _, mode in self.options])
         self.load = [(per_sublot + sublot_setups, self.sublots), (per_part, further), (setups, self.used)]
         self._limit_lots([(per_sublot, self.sublots), (per_part, further)])
 

@@ -17,7 +17,7 @@ from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
 from lotbench.compiling.kernel import Floats2, as_ints
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.shops.jobshop_streaming.like_machines import like_machines
+from lotbench.shops.jobshop_streaming.identical_machines import identical_machines
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Run
 
@@ -30,8 +30,8 @@ TRIALS, LEAST_GAIN = 20, 0.1  # the step is halved when so many trials close les
 EASY = 4  # trials; after a refutation within so many, the targets lie twice as far apart
 
 
-def has_only_like_choices(instance: JobShop) -> bool:
-    groups = {machine: at for at, group in enumerate(like_machines(instance)) for machine in group}
+def has_only_identical_choices(instance: JobShop) -> bool:
+    groups = {machine: at for at, group in enumerate(identical_machines(instance)) for machine in group}
     return all(len({groups[option.machine] for option in step}) == 1 for route in instance.routes() for step in route)
 
 
@@ -52,10 +52,10 @@ def climb(instance: JobShop, run: Run, deadline: float, patience: float) -> None
 
 
 class _Market:
-    """Prices by pool of like machines and period, which pass from each target and calendar to the next."""
+    """Prices by pool of identical machines and period, which pass from each target and calendar to the next."""
 
     def __init__(self, instance: JobShop) -> None:
-        shop, groups = relaxation(instance), like_machines(instance)
+        shop, groups = relaxation(instance), identical_machines(instance)
         self.shop = replace(shop, weights=[1] * len(shop.weights))
         self.lots = lots_that_count(self.shop)
         self.origin, span = busy_time(instance, self.lots)

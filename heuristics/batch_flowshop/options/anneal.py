@@ -37,7 +37,7 @@ from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 NEIGHBOURS, MOST_COMPARED = 24, 6  # the latter are machines
-DATE_SCALE = 0.3  # of the spread of dates, against that of the times, in a job's likeness to others
+DATE_SCALE = 0.3  # of the spread of dates, against that of the times, in a job's similarity to others
 HOT, COLD = 1.6, 0.1  # in mean processing times over the square root of the number of jobs
 SUM_SCALE = 0.3  # of all weights, by which a sum's temperatures are higher
 WORK_WEIGHT = 0.5  # of a machine's mean work

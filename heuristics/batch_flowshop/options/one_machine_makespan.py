@@ -53,7 +53,7 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
         parts += [(search.beams(), BEAMS), (search.branch_and_price(), TREE)]
     parts.append((searches[-1].cores(), BEAMS))
     parts += [(subsets.search(shop, incumbent), BEAMS)] if suits_subsets(instance) is None else []
-    # Among many like jobs, a window holds too few kinds to gain much.
+    # Among many identical jobs, a window holds too few kinds to gain much.
     parts.append((windows, WINDOWS * min(1, JOBS_PER_KIND * len(kinds) / len(times))))
     milp = flow_milp.attempts(shop, incumbent) if flow_milp.is_small(kinds) and not is_rounded else iter(())
 

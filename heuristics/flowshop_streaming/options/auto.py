@@ -30,7 +30,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     run.details["start_objective"] = float(run.objective or 0)
     if shop.lot_count > bnb.MOST_LOTS:
         return one_search_per_thread(run, functools.partial(ig.IteratedGreedy, shop, incumbent))
-    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_outlook)) as beam:
+    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_node_bound)) as beam:
         if run.budget.iterations is None:
             return share_out(run, _activities(shop, incumbent, tree, beam))
         # Counted work, which is repeatable where shares of time are not.

@@ -11,7 +11,7 @@ import numpy as np
 
 from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo, is_dominated
-from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook, rest_by_walks
+from lotbench.models.flowshop_streaming.search.options.node_bound import NodeBound, rest_by_walks
 from lotbench.shops.flowshop_streaming.option_arrays import LOAD
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
 from lotbench.shops.flowshop_streaming.permutation import Permutation
@@ -51,8 +51,10 @@ GUIDES_FOR_MAXIMA = [Guide(1.0, 0.3, False), Guide(1.0, 1.0, True), Guide(1.0, 1
 
 
 class BeamSearch:
-    def __init__(self, shop: OptionShop, incumbent: Incumbent[Permutation], outlook: Callable[[], Outlook]) -> None:
-        self.shop, self.incumbent, self._outlook = shop, incumbent, outlook
+    def __init__(
+        self, shop: OptionShop, incumbent: Incumbent[Permutation], node_bound: Callable[[], NodeBound]
+    ) -> None:
+        self.shop, self.incumbent, self._node_bound = shop, incumbent, node_bound
         self._most_width = MOST_NUMBERS // max(shop.lot_count, FREE + shop.machine_count)
         self._keys = as_ints([1 << lot if lot < WORD else hash((lot, 1)) >> 8 for lot in range(shop.lot_count)])
         self._steps = self._widen()
@@ -77,20 +79,20 @@ class BeamSearch:
             width *= 2 if width >= NARROW else 4
 
     def sweep(self, width: int, guide: Guide) -> Generator[None, None, Permutation]:
-        shop, line, outlook = self.shop, self.shop.line, self._outlook()
-        lots, layer, steps = shop.lot_count, self._root(outlook), []
+        shop, line, node_bound = self.shop, self.shop.line, self._node_bound()
+        lots, layer, steps = shop.lot_count, self._root(node_bound), []
         done, chunk = ints(shop.machine_count), 1 + WORK_PER_STEP // (lots * shop.machine_count)
         for placed in range(lots):
             count, weighed = len(layer.costs), guide._replace(waste=guide.waste * self._per_waste(guide, placed))
             scores = np.empty((count, lots - placed))
             for first in range(0, count, chunk):
-                _score(line, outlook, weighed, layer, placed, first, min(first + chunk, count), scores, done)
+                _score(line, node_bound, weighed, layer, placed, first, min(first + chunk, count), scores, done)
                 yield
             flat, most = scores.ravel(), CANDIDATES_PER_PLACE * width
             chosen = np.argpartition(flat, most)[:most] if most < len(flat) else np.arange(len(flat))
             chosen = as_ints(chosen[np.argsort(flat[chosen])])
             following, memo = _empty_layer(shop, min(width, len(chosen))), empty_memo(width, shop.machine_count)
-            kept = _keep(line, outlook, weighed, layer, placed, chosen, self._keys, memo, following)
+            kept = _keep(line, node_bound, weighed, layer, placed, chosen, self._keys, memo, following)
             layer = Layer._make(field[:kept] for field in following)
             steps.append((layer.lasts.astype(np.int32), layer.parents.astype(np.int32)))
         node, order = int(layer.costs.argmin()), []
@@ -105,11 +107,11 @@ class BeamSearch:
         scale = float(shop.line.weights.sum()) if shop.line.is_sum else 1
         return scale * (1 - placed / shop.lot_count * guide.fades) / shop.machine_count
 
-    def _root(self, outlook: Outlook) -> Layer:
+    def _root(self, node_bound: NodeBound) -> Layer:
         root, line = _empty_layer(self.shop, 1), self.shop.line
         root.costs[0], root.prices[0], root.weights[0] = (
             empty_cost(line),
-            outlook.mixture.prices.sum(),
+            node_bound.mixture.prices.sum(),
             line.weights.sum(),
         )
         root.keys[0] = np.bitwise_xor.reduce(self._keys)
@@ -136,7 +138,7 @@ def _waste(line: Line, lot: int, free: Ints, done: Ints) -> int:
 @kernel
 def _score(
     line: Line,
-    outlook: Outlook,
+    node_bound: NodeBound,
     guide: Guide,
     layer: Layer,
     placed: int,
@@ -146,9 +148,9 @@ def _score(
     done: Ints,
 ) -> None:
     """`scores[node, k]` is for the node's k-th unplaced lot as its next."""
-    lots, mixed = len(line.dues), outlook.mixture
+    lots, mixed = len(line.dues), node_bound.mixture
     has_rest = guide.estimate > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
-    scale = guide.estimate * outlook.least_weight / mixed.units[placed + 1] if has_rest else 0.0
+    scale = guide.estimate * node_bound.least_weight / mixed.units[placed + 1] if has_rest else 0.0
     for node in range(first, end):
         free, k = layer.frees[node], 0
         for lot in range(lots):
@@ -166,7 +168,7 @@ def _score(
 @kernel
 def _keep(
     line: Line,
-    outlook: Outlook,
+    node_bound: NodeBound,
     guide: Guide,
     layer: Layer,
     placed: int,
@@ -176,7 +178,7 @@ def _keep(
     kept: Layer,
 ) -> int:
     """Fill the next layer with the chosen children, best first, that no better one dominates. Returns how many."""
-    count, prices = 0, outlook.mixture.prices
+    count, prices = 0, node_bound.mixture.prices
     for child in chosen:
         node, k, lot = child // (len(keys) - placed), child % (len(keys) - placed), -1
         while k >= 0:

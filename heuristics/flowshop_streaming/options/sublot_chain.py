@@ -1,6 +1,6 @@
 """A list of sublots with heads and tails, which prices any change to one stretch of it.
 
-For a maximum, tails are longest ways, and a price takes O(m) beyond the stretch. A sum has none. There the sublots
+For a maximum, tails are longest paths, and a price takes O(m) beyond the stretch. A sum has none. There the sublots
 behind the stretch are timed anew, but only until their free times show that the price is known or too high: if every
 machine is at least d later than before, so is every later end.
 """

@@ -38,9 +38,9 @@ def resized(shop: OptionSublotShop, plan: SublotPlan, run: Run) -> SublotPlan:
     model.rows((1, leaves), (-1, held), (-works, shares), lower=setups, upper=most_held)
     is_joined = (lots == previous)[1:, None] & (not line.idling)
     model.rows((1, held[1:]), (-1, leaves[:-1]), lower=0, upper=np.where(is_joined, 0, np.inf))
-    way = transfers - early[:, 1:]
-    longest_way = way if line.buffers in (BLOCKING, NO_WAIT) else np.inf
-    model.rows((1, held[:, 1:]), (-1, leaves[:, :-1]), lower=way, upper=longest_way)
+    lag = transfers - early[:, 1:]
+    longest_lag = lag if line.buffers in (BLOCKING, NO_WAIT) else np.inf
+    model.rows((1, held[:, 1:]), (-1, leaves[:, :-1]), lower=lag, upper=longest_lag)
 
     objective, ends, dues = model.variables(1, lower=-np.inf), leaves[is_last, -1], line.dues[lots[is_last]] / unit
     if line.is_sum:

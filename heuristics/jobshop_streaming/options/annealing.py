@@ -108,7 +108,7 @@ def _copy(source: Ints, target: Ints, first: int, beyond: int) -> None:
 
 
 @subroutine
-def _make_like(source: Plan, target: Plan, first_place: int, first: int, beyond: int) -> None:
+def _copy_into(source: Plan, target: Plan, first_place: int, first: int, beyond: int) -> None:
     """After a move that changed the order from a place on, and some operations. O(operations)."""
     _copy(source.order, target.order, first_place, len(source.order))
     _copy(source.ends, target.ends, 0, len(source.order))
@@ -134,7 +134,7 @@ def _keep(plan: Plan, search: Annealer, objective: float, first: int, beyond: in
             search.places[uint(order[uint(at)])] = at
             at -= 1
         order[uint(at)], search.places[uint(each)], latest = each, at, max(latest, start)
-    _make_like(plan, kept, 0, first, beyond)
+    _copy_into(plan, kept, 0, first, beyond)
     for lot in range(len(plan.costs)):
         kept.costs[lot], kept.last_of[lot] = plan.costs[lot], plan.last_of[lot]
     if objective < search.values[BEST_OBJECTIVE]:
@@ -340,4 +340,4 @@ def anneal(routing: Routing, plan: Plan, search: Annealer, moves: int, temperatu
             search.values[ENERGY], search.counters[COUNT] = energy, count
             _keep(plan, search, objective, first, beyond)
         else:
-            _make_like(search.kept, plan, place, first, beyond)
+            _copy_into(search.kept, plan, place, first, beyond)

@@ -1,4 +1,4 @@
-"""A hybrid flow shop of like machines without setups, where a stage is one resource and a sublot one job.
+"""A hybrid flow shop of identical machines without setups, where a stage is one resource and a sublot one job.
 
 Its schedules come from list scheduling, forwards and backwards in turn: each pass goes by the times of the pass before.
 That is the justification of project scheduling, which closes gaps that no move of a single operation can.

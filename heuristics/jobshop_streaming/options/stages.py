@@ -108,7 +108,7 @@ def _by_urgency(drafter: Drafter, stages: Stages, noise: float) -> Ints:
 
 
 def is_line(arrays: OptionArrays) -> bool:
-    """Whether all lots pass the same stages of like machines, without setups, and only the latest end counts."""
+    """Whether all lots pass the same stages of identical machines, without setups, and only the latest end counts."""
     routing, stage_count = arrays.routing, len(arrays.kept_steps[0])
     if routing.is_sum or routing.has_setups or arrays.firsts[-1] > MOST_LINE_JOBS or not _is_hybrid_flow_shop(arrays):
         return False

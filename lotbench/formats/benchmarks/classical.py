@@ -12,7 +12,7 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.benchmarks import daste, flexible, ruiz
-from lotbench.formats.benchmarks.classical_shop import Shop
+from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.benchmarks.number_lines import Line, require_within_limits
 from lotbench.formats.benchmarks.pair_rows import has_end_marks, pair_routes
 from lotbench.formats.option_lines import note_unread, read_options
@@ -23,10 +23,10 @@ from lotbench.problems.base import MOST_MACHINES
 MOST_CHARACTERS, MOST_LINES = 2**23, 200_000
 MOST_CHARACTERS_WITH_CHANGEOVERS = 2**25
 # Reads the shop whose counts are in this one of the lines. It also gives the number of rows below them.
-Layout = Callable[[list[Line], int, Mapping[str, Any]], tuple[Shop, int]]
+Layout = Callable[[list[Line], int, Mapping[str, Any]], tuple[ClassicalShop, int]]
 
 
-def parse(text: str, source: str, asked: Mapping[str, Any]) -> list[Shop]:
+def parse(text: str, source: str, asked: Mapping[str, Any]) -> list[ClassicalShop]:
     """Of the user's options, `rows` and `problem` settle what fits two layouts."""
     has_lone_counts = re.search(r"(?m)^[ \t]*[0-9]+[ \t]*\n\s*[0-9]+[ \t]*\n", text[:2000])
     most = MOST_CHARACTERS_WITH_CHANGEOVERS if has_lone_counts or ruiz.has_mark(text) else MOST_CHARACTERS
@@ -45,7 +45,9 @@ def parse(text: str, source: str, asked: Mapping[str, Any]) -> list[Shop]:
     return shops
 
 
-def _with_options(shops: list[Shop], common: list[Stated], lines: list[Line], source: str) -> list[Shop]:
+def _with_options(
+    shops: list[ClassicalShop], common: list[Stated], lines: list[Line], source: str
+) -> list[ClassicalShop]:
     """Options above the first shop hold for all. Those further down count only where there is no other shop."""
     top = list(takewhile(Line.is_text, lines))
     further = [line for line in lines[len(top) :] if line.is_text()]
@@ -64,11 +66,11 @@ def _cells(lines: list[Line]) -> list[list[Cell]]:
     return [[Cell(" ".join(line.words), line.number, 1)] for line in lines if not daste.is_legend(line)]
 
 
-def _shops(lines: list[Line], place: str, asked: Mapping[str, Any]) -> list[Shop]:
+def _shops(lines: list[Line], place: str, asked: Mapping[str, Any]) -> list[ClassicalShop]:
     has_caption, rows = daste.has_caption(lines), asked.get("rows")
     if any(ruiz.has_mark(line.words[0]) for line in lines if len(line.words) == 1):
         found = ruiz.parse_original(lines)
-        return [replace(Shop.flow(found.times), changeovers=found.changeovers)]
+        return [replace(ClassicalShop.flow(found.times), changeovers=found.changeovers)]
     lines = [line for line in lines if not line.is_text()]
     if ruiz.begins(lines):
         return [_below_lone_counts(lines, place, has_caption, asked)]
@@ -91,7 +93,7 @@ def _shops(lines: list[Line], place: str, asked: Mapping[str, Any]) -> list[Shop
         raise
 
 
-def _below_lone_counts(lines: list[Line], place: str, has_caption: bool, asked: Mapping[str, Any]) -> Shop:
+def _below_lone_counts(lines: list[Line], place: str, has_caption: bool, asked: Mapping[str, Any]) -> ClassicalShop:
     """The second count is a flow shop's machines, or a batch machine's capacity. If it is 4, it may be either."""
     problem, has_shape = asked.get("problem"), daste.has_shape(lines)
     is_open = has_shape and daste.may_be_flow_shop(lines)
@@ -100,16 +102,16 @@ def _below_lone_counts(lines: list[Line], place: str, has_caption: bool, asked: 
     if has_caption or is_batch_machine:
         doubt = f"{place}: read as one batch machine of capacity {lines[1].words[0]}, with rows of {daste.COLUMNS}."
         data = daste.parse(lines, capacity_holds=asked.get("capacity") is None)
-        return Shop([], batch_shop=data, doubt=doubt * (not has_caption and (problem is None or fits_both)))
+        return ClassicalShop([], batch_shop=data, doubt=doubt * (not has_caption and (problem is None or fits_both)))
     found = ruiz.parse(lines)
-    shop = Shop.flow(found.times, found.remark)
+    shop = ClassicalShop.flow(found.times, found.remark)
     if fits_both and problem is None:
         doubt = f"{place}: read as a flow shop. If the rows hold {daste.COLUMNS}, give --problem {BATCH_SHOP}."
         shop = replace(shop, doubt=doubt)
     return replace(shop, due_dates=found.due_dates, changeovers=found.changeovers, stages=found.stages)
 
 
-def _in_turn(lines: list[Line], asked: Mapping[str, Any], layout: Layout) -> list[Shop]:
+def _in_turn(lines: list[Line], asked: Mapping[str, Any], layout: Layout) -> list[ClassicalShop]:
     shops, at = [], 0
     while at < len(lines):
         shop, used = layout(lines, at, asked)
@@ -118,18 +120,18 @@ def _in_turn(lines: list[Line], asked: Mapping[str, Any], layout: Layout) -> lis
     return shops
 
 
-def _usual(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[Shop, int]:
+def _usual(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[ClassicalShop, int]:
     header, (jobs, machines, *others), rows = lines[at], _counts(lines[at]), asked.get("rows")
     (shop, used), own = _shop(header, lines, at + 1, rows), lines[at + 1 : at + 1 + jobs]
     if others or rows is not None or len(own) < jobs:
         return shop, used
-    if flexible.fits(own, machines) and shop != Shop.flexible(own, machines):
+    if flexible.fits(own, machines) and shop != ClassicalShop.flexible(own, machines):
         doubt = f"{header.place}: the rows also fit the .fjs layout. If that is meant, add a third number here."
         return replace(shop, doubt=doubt), used
     if not shop.names_machines and used == jobs and asked.get("machines") is None and _are_pairs(own, machines):
         if asked.get("problem") == JOB_SHOP:
             doubt = f"{header.place}: read as pairs of a machine and a time. For a matrix of times, give --rows."
-            return Shop(pair_routes(own, machines), doubt=doubt), used
+            return ClassicalShop(pair_routes(own, machines), doubt=doubt), used
         if asked.get("problem") is None:
             doubt = f"{header.place}: read as times. For pairs of a machine and a time, give --problem {JOB_SHOP}."
             return replace(shop, doubt=doubt), used
@@ -144,15 +146,15 @@ def _are_pairs(lines: list[Line], machines: int) -> bool:
     return False
 
 
-def _flexible_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[Shop, int]:
+def _flexible_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[ClassicalShop, int]:
     jobs, machines, *others = _counts(lines[at])
     own = lines[at + 1 : at + 1 + jobs]
     if not others and len(own) == jobs and flexible.fits(own, machines):
-        return Shop.flexible(own, machines), jobs
+        return ClassicalShop.flexible(own, machines), jobs
     return _usual(lines, at, asked)
 
 
-def _paired(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[Shop, int]:
+def _paired(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[ClassicalShop, int]:
     """Routes of any length. One that is shorter than all the others may have lost a step."""
     jobs, machines = _counts(lines[at])[:2]
     if len(own := lines[at + 1 : at + 1 + jobs]) < jobs:
@@ -161,12 +163,12 @@ def _paired(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[Shop,
     odd = [line for line, route in zip(own, routes, strict=True) if len(route) != machines]
     if len(odd) == 1 and not has_end_marks(odd):
         doubt = f"{odd[0].place}: only this route does not have {machines} steps. Is the line damaged?"
-        return Shop(routes, doubt=doubt), jobs
+        return ClassicalShop(routes, doubt=doubt), jobs
     lengths = " to ".join(map(str, sorted({min(map(len, routes)), max(map(len, routes))})))
-    return Shop(routes, remark=f"read as routes of {lengths} steps, each a machine and a time"), jobs
+    return ClassicalShop(routes, remark=f"read as routes of {lengths} steps, each a machine and a time"), jobs
 
 
-def _machines_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[Shop, int]:
+def _machines_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[ClassicalShop, int]:
     header = replace(lines[at], words=[*lines[at].words[1::-1], *lines[at].words[2:]])
     shop, used = _shop(header, lines, at + 1, asked.get("rows"))
     jobs, machines = header.words[:2]
@@ -185,7 +187,7 @@ def _counts(header: Line) -> list[Any]:
     return counts
 
 
-def _shop(header: Line, lines: list[Line], first: int, row_kind: str | None) -> tuple[Shop, int]:
+def _shop(header: Line, lines: list[Line], first: int, row_kind: str | None) -> tuple[ClassicalShop, int]:
     """The shop, and the number of its rows."""
     counts = _counts(header)
     jobs, machines = counts[:2]
@@ -202,20 +204,22 @@ def _shop(header: Line, lines: list[Line], first: int, row_kind: str | None) -> 
     if len(counts) == 3 or (
         len(counts) == 2 and not is_paired and width not in (jobs, machines) and flexible.fits(body[:1], MOST_MACHINES)
     ):
-        return Shop.flexible(rows(jobs), machines), jobs
+        return ClassicalShop.flexible(rows(jobs), machines), jobs
     if len(counts) == 6 or (len(counts) == 2 and width == machines and alike >= 2 * jobs > machines):
         pairs = zip(rows(2 * jobs), body[jobs : 2 * jobs], strict=False)
-        return Shop([b.route(b.numbers(machines), a.numbers(machines), machines) for a, b in pairs]), 2 * jobs
+        return ClassicalShop([b.route(b.numbers(machines), a.numbers(machines), machines) for a, b in pairs]), 2 * jobs
     if is_paired:
         numbered = [(line, line.numbers(width)) for line in rows(jobs)]
-        return Shop([line.route(row[::2], row[1::2], machines) for line, row in numbered]), jobs
+        return ClassicalShop([line.route(row[::2], row[1::2], machines) for line, row in numbered]), jobs
     if row_kind == "jobs" or (row_kind is None and width == machines != jobs and len(counts) == 2):
         remark = f"read as {jobs} jobs on {machines} machines, with a row per job"
-        return Shop.flow([line.numbers(machines) for line in rows(jobs)], remark), jobs
+        return ClassicalShop.flow([line.numbers(machines) for line in rows(jobs)], remark), jobs
     remark = "the matrix is square; read with a row per machine, as Taillard writes it; --rows jobs says otherwise" * (
         jobs == machines > 1 and len(counts) == 2 and row_kind is None
     )
-    return Shop.flow(list(zip(*(line.numbers(jobs) for line in rows(machines)), strict=True)), remark), machines
+    return ClassicalShop.flow(
+        list(zip(*(line.numbers(jobs) for line in rows(machines)), strict=True)), remark
+    ), machines
 
 
 def _names_machines(lines: list[Line], machines: int) -> bool:

@@ -13,7 +13,7 @@ from lotbench.notes import caution, note
 
 
 @dataclass(frozen=True)
-class Shop:
+class ClassicalShop:
     routes: list[Route]
     name: str = ""
     remark: str = ""  # how an open point was settled
@@ -28,17 +28,19 @@ class Shop:
     batch_shop: dict[str, Any] | None = None  # its JSON form, in place of the routes
 
     @classmethod
-    def flexible(cls, lines: list[Line], machines: int) -> "Shop":
+    def flexible(cls, lines: list[Line], machines: int) -> "ClassicalShop":
         return cls.of_choices([flexible.choices(line, machines) for line in lines])
 
     @classmethod
-    def of_choices(cls, jobs: list[Choices], remark: str = "", dates: list[dict[str, Any]] | None = None) -> "Shop":
+    def of_choices(
+        cls, jobs: list[Choices], remark: str = "", dates: list[dict[str, Any]] | None = None
+    ) -> "ClassicalShop":
         if any(len(step) > 1 for job in jobs for step in job):
             return cls([], choices=jobs, remark=remark, dates=dates)
         return cls([[only for (only,) in job] for job in jobs], remark=remark, dates=dates)
 
     @classmethod
-    def flow(cls, times_by_job: list[Any], remark: str = "") -> "Shop":
+    def flow(cls, times_by_job: list[Any], remark: str = "") -> "ClassicalShop":
         return cls([list(enumerate(times, 1)) for times in times_by_job], remark=remark, names_machines=False)
 
     def json_form(self, source: str, options: Mapping[str, Any]) -> dict[str, Any]:

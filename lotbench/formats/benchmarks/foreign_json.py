@@ -6,14 +6,14 @@ from functools import partial
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.benchmarks.classical_shop import Shop
+from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.benchmarks.flexible import Choices
 
 _SCHEDULEOPT_KEYS = {"instance", "family", "family_long", "year", "format", "machines", "jobs", "number_of_machines"}
 _FORMATS = ("jsp", "jssp", "jobshop", "fjsp", "fjssp", "fajsp", "flexible jobshop")
 
 
-def shops_in(data: Any, source: str) -> dict[str, Callable[[], Shop]]:
+def shops_in(data: Any, source: str) -> dict[str, Callable[[], ClassicalShop]]:
     """By name, which may be empty. There are none if this is neither form."""
     if isinstance(data, Mapping) and "job_sequences" in data:  # a schedule, which holds its instance
         data = data.get("instance")
@@ -31,7 +31,7 @@ def shops_in(data: Any, source: str) -> dict[str, Callable[[], Shop]]:
     return {name: partial(readers[key], many[key], f"{source}, {name}") for name, key in zip(names, many, strict=True)}
 
 
-def _reader(data: Any) -> Callable[[Mapping[str, Any], str], Shop] | None:
+def _reader(data: Any) -> Callable[[Mapping[str, Any], str], ClassicalShop] | None:
     if not isinstance(data, Mapping) or "problem" in data:
         return None
     if "duration_matrix" in data:
@@ -40,7 +40,7 @@ def _reader(data: Any) -> Callable[[Mapping[str, Any], str], Shop] | None:
     return _from_operations if has_routes or data.keys() & {"data", "operations"} else None
 
 
-def _from_matrices(data: Mapping[str, Any], source: str) -> Shop:
+def _from_matrices(data: Mapping[str, Any], source: str) -> ClassicalShop:
     dated = ("release_dates_matrix", "due_dates_matrix", "deadlines_matrix")
     _require_known(data, {"name", "metadata", "duration_matrix", "machines_matrix", *dated}, source)
     durations = _rows(data["duration_matrix"], f"{source}: duration_matrix")
@@ -59,10 +59,10 @@ def _from_matrices(data: Mapping[str, Any], source: str) -> Shop:
             )
         jobs.append(steps)
         dates.append({"release": own[0]} | ({} if dues[job][-1] is None else {"due": dues[job][-1]}))
-    return Shop.of_choices(jobs, "read as a job shop of job_shop_lib", dates)
+    return ClassicalShop.of_choices(jobs, "read as a job shop of job_shop_lib", dates)
 
 
-def _from_operations(data: Mapping[str, Any], source: str) -> Shop:
+def _from_operations(data: Mapping[str, Any], source: str) -> ClassicalShop:
     """Operations that name their job, or that precedences chain into jobs."""
     _require_known(data, {*_SCHEDULEOPT_KEYS, "name", "number_of_jobs", "data", "operations", "precedences"}, source)
     if str(data.get("format", "jsp")).lower() not in _FORMATS:
@@ -95,7 +95,7 @@ def _from_operations(data: Mapping[str, Any], source: str) -> Shop:
         jobs = {chain[0]: [list(dict.fromkeys(steps[0, operation])) for operation in chain] for chain in chains}
     if isinstance(data.get("jobs"), int) and data["jobs"] != len(jobs):
         raise InputError(f"{source}: jobs: announces {data['jobs']}, but the operations make {len(jobs)}")
-    return Shop.of_choices(list(jobs.values()), "read as a job shop of ScheduleOpt's benchmarks")
+    return ClassicalShop.of_choices(list(jobs.values()), "read as a job shop of ScheduleOpt's benchmarks")
 
 
 def _chains(precedences: Any, operations: list[int], place: str) -> list[list[int]]:

@@ -1,7 +1,7 @@
 """Taillard's benchmarks (1993), made from their published seeds."""
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.benchmarks.classical_shop import Shop
+from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.benchmarks.number_lines import Route
 
 _MODULUS = 2**31 - 1
@@ -64,7 +64,7 @@ class _Generator:
         return low + self.seed * (high - low + 1) // _MODULUS
 
 
-def shop(name: str) -> Shop:
+def shop(name: str) -> ClassicalShop:
     if name in _JOB_SHOP_SEEDS:
         times, routes = map(_Generator, _JOB_SHOP_SEEDS[name])
         return _job_shop(times, routes)
@@ -75,10 +75,10 @@ def shop(name: str) -> Shop:
     jobs, machines, seed = _FLOW_SHOPS[name]
     generator = _Generator(seed)
     by_machine = [[generator.draw(1, 99) for _ in range(jobs)] for _ in range(machines)]
-    return Shop.flow(list(zip(*by_machine, strict=True)))
+    return ClassicalShop.flow(list(zip(*by_machine, strict=True)))
 
 
-def _job_shop(times: _Generator, routes: _Generator, size: int = 15) -> Shop:
+def _job_shop(times: _Generator, routes: _Generator, size: int = 15) -> ClassicalShop:
     jobs: list[Route] = []
     for _ in range(size):
         machines = list(range(1, size + 1))
@@ -86,4 +86,4 @@ def _job_shop(times: _Generator, routes: _Generator, size: int = 15) -> Shop:
             other = routes.draw(step, size - 1)
             machines[step], machines[other] = machines[other], machines[step]
         jobs.append([(machine, times.draw(1, 99)) for machine in machines])
-    return Shop(jobs)
+    return ClassicalShop(jobs)

@@ -1,4 +1,4 @@
-"""The table forms: a row per batch of like jobs or per listed job, and a row per job and stage."""
+"""The table forms: a row per batch of identical jobs or per listed job, and a row per job and stage."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -30,7 +30,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
         table.fields["size"] = table.fields.pop("job")
     has_jobs = "job" in table.fields and column != "job"
     if column is None or ("size" in table.fields and not has_jobs):
-        return {"batches": [batch | _like_jobs(record) for batch, record in named_records(table, "batch")]}
+        return {"batches": [batch | _identical_jobs(record) for batch, record in named_records(table, "batch")]}
     batches = []
     for name, records in grouped(table, column, has_jobs).items():
         if sized := [record for record in records if "size" in record]:
@@ -38,7 +38,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
                 raise sized[0].fault(
                     "size", f"batch {shown(name)} has several rows, so each is one job and has no size"
                 )
-            batches.append({"name": name} | _like_jobs(sized[0]))
+            batches.append({"name": name} | _identical_jobs(sized[0]))
         else:
             batches.append(
                 {
@@ -55,7 +55,7 @@ def _counts_jobs(table: Records, column: str) -> bool:
     return is_plural and len({record.text(column) for record in table}) == len(table.lines)
 
 
-def _like_jobs(record: Record) -> Row:
+def _identical_jobs(record: Record) -> Row:
     return {"size": record.number("size"), "times": record.series("time")}
 
 

@@ -65,9 +65,9 @@ def pass_through(buffers: int, times: Ints, release: int, before: Ints, after: I
     """
     clock = release
     if buffers == NO_WAIT:
-        way = 0
+        path = 0
         for machine in range(len(times)):
-            clock, way = max(clock, before[uint(machine)] - way), way + times[uint(machine)]
+            clock, path = max(clock, before[uint(machine)] - path), path + times[uint(machine)]
     for machine in range(len(times)):
         clock = max(clock, before[uint(machine)])
         if buffers == BLOCKING and machine > 0:

@@ -17,7 +17,7 @@ from lotbench.shops.evaluators.trials import Trial
 DIGIT_BITS = 44  # the digits of all jobs add up within 64 bits
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """Whether a batch fits is decided exactly, so sizes are whole numbers of any length, the lowest digit first."""
 
     times: Floats2  # [job, machine]
@@ -26,7 +26,7 @@ class Shop(NamedTuple):
     scale: float
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @inline
@@ -71,7 +71,7 @@ class BatchFlowShopEvaluator(Evaluator):
 
     def _link_kernel(self, instance: BatchFlowShop, sizes: Ints2, capacity: Ints) -> None:
         jobs, times = instance.jobs, [time for job in instance.jobs for time in job.times]
-        shop = Shop(scaled(times, scale := scale_of(times)).reshape(-1, 2), sizes, capacity, scale)
+        shop = Tables(scaled(times, scale := scale_of(times)).reshape(-1, 2), sizes, capacity, scale)
         self._link(_makespan, shop, most=[len(jobs) - 1] * len(jobs), int_room=len(jobs), float_room=2 * len(jobs))
 
     def listed(self) -> Ints:

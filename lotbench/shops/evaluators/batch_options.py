@@ -20,7 +20,7 @@ from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     times: Floats2  # [machine, job]
     sizes: Ints2  # [digit, job]
     capacity: Ints  # [digit]
@@ -33,7 +33,7 @@ class Shop(NamedTuple):
     scale: float  # of the objective
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @inline
@@ -70,12 +70,12 @@ def _pass_without_waiting(times: Floats, is_used: Ints, free: Floats, ends: Floa
     count, start = len(ends), 0.0
     for batch in range(count):
         if is_used[batch]:
-            delay = way = 0.0
+            delay = path = 0.0
             for machine in range(len(free)):
-                delay = _larger(delay, free[machine] - way)
-                free[machine] = way = way + times[uint(machine * count + batch)]
+                delay = _larger(delay, free[machine] - path)
+                free[machine] = path = path + times[uint(machine * count + batch)]
             start = _larger(ends[batch], start + delay)
-            ends[batch] = start + way
+            ends[batch] = start + path
 
 
 @kernel
@@ -118,7 +118,7 @@ class OptionEvaluator(BatchFlowShopEvaluator):
         dues = within_reach(instance.due_dates(), horizon(instance), objective)
         weights = [job.weight if objective.is_sum else 1 for job in instance.jobs]
         scale, weight_scale = scale_of([*times, *releases, *dues]), scale_of(weights)
-        shop = Shop(
+        shop = Tables(
             times=scaled(times, scale).reshape(machines, count),
             sizes=sizes,
             capacity=capacity,

@@ -33,7 +33,7 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
 )
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     line: int  # the address of a `SublotLine`
     lots: Ints  # 0, 1, 2 and so on, to slice an order of one lot from
     equal: Ints2  # the equal sublots that are not empty, lot by lot
@@ -46,11 +46,11 @@ class Shop(NamedTuple):
     of_no_lots: float
 
 
-_shop_at, _line_at = unpacker(Shop), unpacker(SublotLine)
+_shop_at, _line_at = unpacker(Tables), unpacker(SublotLine)
 
 
 @inline
-def _in_units(shop: Shop, cost: float) -> float:
+def _in_units(shop: Tables, cost: float) -> float:
     return cost * shop.tick / shop.scale
 
 
@@ -90,7 +90,7 @@ def _advance_without_idling(
 
 
 @inline
-def _cost_with_sizes(shop: Shop, line: SublotLine, trial: Trial, free: Floats) -> float:
+def _cost_with_sizes(shop: Tables, line: SublotLine, trial: Trial, free: Floats) -> float:
     previous, cost = NO_LOT, empty_cost(line)
     for lot in trial.encoding:
         sizes, part = trial.sizes[shop.firsts[lot] : shop.firsts[lot + 1]], shop.part_sizes[lot]
@@ -106,7 +106,7 @@ def _cost_with_sizes(shop: Shop, line: SublotLine, trial: Trial, free: Floats) -
 
 
 @inline
-def _cost_mingled(shop: Shop, line: SublotLine, trial: Trial, free: Floats) -> float:
+def _cost_mingled(shop: Tables, line: SublotLine, trial: Trial, free: Floats) -> float:
     """A lot ends with its last sublot that is not empty."""
     previous, cost, taken, ends = NO_LOT, empty_cost(line), trial.ints, trial.floats[len(free) :]
     for lot in trial.encoding:
@@ -137,8 +137,8 @@ def _objective(address: int, trial: Trial) -> float:
 
 
 @inline
-def _fill_tails(shop: Shop, line: SublotLine, order: Ints, tails: Floats) -> None:
-    """A row for each place from 1: the longest way to the objective from each machine, and then from any release."""
+def _fill_tails(shop: Tables, line: SublotLine, order: Ints, tails: Floats) -> None:
+    """A row for each place from 1: the longest path to the objective from each machine, and then from any release."""
     width = len(line.transfers) + 1
     for place in range(len(order), 0, -1):
         own = tails[(place - 1) * width : place * width]
@@ -149,8 +149,8 @@ def _fill_tails(shop: Shop, line: SublotLine, order: Ints, tails: Floats) -> Non
             first, after = shop.equal_firsts[lot], shop.equal_firsts[lot + 1]
             while after > first:
                 begin = after - 1 if line.idling else first
-                way = retreat(line, lot if begin > first else order[place - 1], shop.equal[begin:after], own[:-1])
-                own[-1], after = max(own[-1], way), begin
+                path = retreat(line, lot if begin > first else order[place - 1], shop.equal[begin:after], own[:-1])
+                own[-1], after = max(own[-1], path), begin
 
 
 @kernel
@@ -195,7 +195,7 @@ class OptionEvaluator(FlowShopEvaluator):
         equal[:, PARTS] = 1 if instance.divisible else as_ints(sizes).repeat(counts)
         equal[equal_firsts[1:] - 1, IS_LAST] = 1
         scale = grid.unit.denominator if grid.unit.denominator <= 2**53 else 1
-        shop = Shop(
+        shop = Tables(
             line=self._line.address,
             lots=as_ints(range(len(lots))),
             equal=equal,

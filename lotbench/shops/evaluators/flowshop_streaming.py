@@ -1,7 +1,7 @@
 """An order of the lots; with intermingling, of the sublots, each named by its lot.
 
-A lot in equal sizes is one or two blocks of like sublots, as in `shops.flowshop_streaming.blocks`. Here they are timed
-in floats, since that module's grid rounds huge and fine times down.
+A lot in equal sizes is one or two blocks of identical sublots, as in `shops.flowshop_streaming.blocks`. Here they
+are timed in floats, since that module's grid rounds huge and fine times down.
 """
 
 from collections import Counter
@@ -20,7 +20,7 @@ from lotbench.shops.evaluators.streaming import size_scale, sizes_by_lot
 from lotbench.shops.evaluators.trials import Trial
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """Rows go by lot. After them come those of the reversed shop, with machines and blocks in reverse."""
 
     times: Floats2  # [row, machine]
@@ -33,7 +33,7 @@ class Shop(NamedTuple):
     size_scale: float  # of the blocks' sizes
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @inline
@@ -71,7 +71,7 @@ def _advance_without_idling(counts: Floats, sizes: Floats, times: Floats, free: 
 
 
 @inline
-def _advance_lot(shop: Shop, row: int, free: Floats) -> None:
+def _advance_lot(shop: Tables, row: int, free: Floats) -> None:
     """Move the machines' free times on by a lot in equal sizes. O(m)."""
     if not shop.idling:
         _advance_without_idling(shop.counts[row], shop.sizes[row], shop.times[row], free)
@@ -84,7 +84,7 @@ def _advance_lot(shop: Shop, row: int, free: Floats) -> None:
 
 
 @inline
-def _equal_size(shop: Shop, lot: int, sublot: int) -> float:
+def _equal_size(shop: Tables, lot: int, sublot: int) -> float:
     """Without a branch, which would be mispredicted."""
     block = int(sublot >= shop.counts[lot, 0])
     return shop.sizes[lot, block] * (sublot < shop.counts[lot, 0] + shop.counts[lot, 1])
@@ -148,7 +148,7 @@ class FlowShopEvaluator(Evaluator):
         listed = [time for lot in lots for time in lot.times]
         per_time, per_size = scale_of(listed), size_scale(instance, lots)
         blocks = [block for lot in lots for block in [*instance.equal_blocks(lot), (0, 0)][:2]]
-        shop = Shop(
+        shop = Tables(
             times=_both_ways(scaled(listed, per_time), len(lots)),
             counts=_both_ways(scaled((count for count, _ in blocks), 1), len(lots)),
             sizes=_both_ways(scaled((size for _, size in blocks), per_size), len(lots)),

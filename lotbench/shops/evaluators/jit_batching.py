@@ -15,7 +15,7 @@ from lotbench.shops.evaluators.trials import Trial
 from lotbench.shops.jit_batching.choices import choices_of
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """The acceptable counts, as in `Choices`."""
 
     demands: Floats  # [product]
@@ -24,7 +24,7 @@ class Shop(NamedTuple):
     limits: Ints
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @kernel
@@ -50,7 +50,7 @@ class JitBatchingEvaluator(Evaluator):
     def __init__(self, instance: JitBatching) -> None:
         super().__init__(instance)
         choices, demands = choices_of(instance), [product.demand for product in instance.products]
-        shop = Shop(np.array(demands, np.float64), *map(as_ints, (choices.starts, choices.counts, choices.limits)))
+        shop = Tables(np.array(demands, np.float64), *map(as_ints, (choices.starts, choices.counts, choices.limits)))
         self._link(_cost, shop, least=1, most=demands)
 
     def listed(self) -> Ints:

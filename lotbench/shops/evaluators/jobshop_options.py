@@ -26,7 +26,7 @@ NO_CHANGEOVERS = -1
 JUST_LATER = 1 + 2**-50  # the checker reads a machine's order, and so its setups, from starts that differ
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """Sublots, steps and options are numbered through all lots, and operations sublot by sublot."""
 
     lots: Ints  # [sublot]
@@ -67,11 +67,11 @@ class Room(NamedTuple):
     last_lots: Ints  # [machine]
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @inline
-def _room(shop: Shop, ints: Ints, floats: Floats) -> Room:
+def _room(shop: Tables, ints: Ints, floats: Floats) -> Room:
     operations, sublots = shop.first_operations[-1], len(shop.lots)
     by_machine, machines = sublots + len(shop.first_options) - 1, len(shop.changeovers_at)
     free = floats[2 * operations :]
@@ -90,7 +90,7 @@ def _room(shop: Shop, ints: Ints, floats: Floats) -> Room:
 
 
 @inline
-def _start(shop: Shop, room: Room, lot: int, step: int, option: int, arrival: float) -> float:
+def _start(shop: Tables, room: Room, lot: int, step: int, option: int, arrival: float) -> float:
     """If it goes last on that option's machine."""
     if not shop.times[uint(option)]:
         return max(arrival, room.step_free[uint(step)]) if shop.keeps_order else arrival
@@ -107,7 +107,7 @@ def _start(shop: Shop, room: Room, lot: int, step: int, option: int, arrival: fl
 
 
 @inline
-def _first_to_end(shop: Shop, room: Room, lot: int, step: int, size: float, arrival: float) -> int:
+def _first_to_end(shop: Tables, room: Room, lot: int, step: int, size: float, arrival: float) -> int:
     """The first such option."""
     best, earliest = shop.first_options[uint(step)], math.inf
     for option in range(best, shop.first_options[uint(step + 1)]):
@@ -117,7 +117,7 @@ def _first_to_end(shop: Shop, room: Room, lot: int, step: int, size: float, arri
 
 
 @inline
-def _cost(shop: Shop, ends: Floats) -> float:
+def _cost(shop: Tables, ends: Floats) -> float:
     cost = 0.0 if shop.is_sum else -math.inf
     for lot in range(len(shop.dues)):
         lateness = ends[lot] - shop.dues[lot]
@@ -172,7 +172,7 @@ class OptionEvaluator(JobShopEvaluator):
         self._scale = scale = per_time * per_size
         changeovers_at = np.full(len(machine_of), NO_CHANGEOVERS)
         changeovers_at[[machine_of[name] for name in matrices]] = np.arange(len(matrices)) * len(lots) ** 2
-        shop = Shop(
+        shop = Tables(
             lots=as_ints(range(len(lots))).repeat(sublots),
             first_operations=as_ints([0, *steps.repeat(sublots)]).cumsum(),
             equal_sizes=equal_sizes(instance, per_size),

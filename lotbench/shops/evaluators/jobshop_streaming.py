@@ -22,7 +22,7 @@ from lotbench.shops.evaluators.streaming import size_scale, sizes_by_lot
 from lotbench.shops.evaluators.trials import Trial
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """Steps and sublots are numbered through all lots."""
 
     first_steps: Ints  # [sublot]: that of its lot
@@ -36,7 +36,7 @@ class Shop(NamedTuple):
     operations: int
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @kernel
@@ -75,7 +75,7 @@ class JobShopEvaluator(Evaluator):
         sublots, steps = counts_of(instance)
         times = [time for lot in lots for _, time in lot.plain_route()]
         per_time, per_size = scale_of(times), size_scale(instance, lots)
-        self._shop = Shop(
+        self._shop = Tables(
             first_steps=(steps.cumsum() - steps).repeat(sublots),
             equal_sizes=equal_sizes(instance, per_size),
             first_sublots=(sublots.cumsum() - sublots).repeat(steps),

@@ -15,7 +15,7 @@ from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
 
 
-class Shop(NamedTuple):
+class Tables(NamedTuple):
     """An item is a batch in stage 1, or a job in stage 2."""
 
     times: Floats  # [item]
@@ -27,7 +27,7 @@ class Shop(NamedTuple):
     scale: float
 
 
-_shop_at = unpacker(Shop)
+_shop_at = unpacker(Tables)
 
 
 @inline
@@ -69,7 +69,7 @@ class SerialBatchEvaluator(Evaluator):
         scale = scale_of(time for batch in batches for job in set(batch.job_times) for time in job)
         done = [np.cumsum(np.array([exact(first) for first, _ in batch.job_times], object)) for batch in batches]
         delays = [each if instance.release == "job" else own[-1] for own in done for each in own]
-        self._shop = shop = Shop(
+        self._shop = shop = Tables(
             times=scaled([own[-1] for own in done] + [job[1] for batch in batches for job in batch.job_times], scale),
             batch_of=as_ints([*range(len(batches)), *(batch for batch, own in enumerate(done) for _ in own)]),
             delays=scaled([0] * len(batches) + delays, scale),

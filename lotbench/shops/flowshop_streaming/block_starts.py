@@ -1,4 +1,4 @@
-"""Names the operation that a block of like sublots begins with, for the models that time blocks."""
+"""Names the operation that a block of identical sublots begins with, for the models that time blocks."""
 
 from collections.abc import Callable
 from itertools import accumulate

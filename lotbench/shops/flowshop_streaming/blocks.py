@@ -1,4 +1,4 @@
-"""A lot as one or two blocks of like sublots, so that timing it costs O(m) whatever their number.
+"""A lot as one or two blocks of identical sublots, so that timing it costs O(m) whatever their number.
 
 A block moves the machines' free times on by
 
@@ -36,7 +36,7 @@ class Blocks:
     steps: Array  # [side, lot, block, machine, term]
     loads: Array  # [lot, machine]: the processing time of the whole lot
     grid: Grid
-    mingles: bool = False  # each "lot" is then a set of like sublots, which others may come between
+    mingles: bool = False  # each "lot" is then a set of identical sublots, which others may come between
 
     def spans(self, first: int, side: int = FRONT) -> Array:
         """[lot, j]: the least time from a lot's start on machine `first` to its end on machine j >= first.

@@ -3,7 +3,7 @@
 A sublot setup counts as part of the sublot's time. If it is detached, it may overlap the way to the machine, so it is
 taken off the `gap`: the least time from a sublot's end on one machine, or its release, to its start on the next.
 
-With unlimited buffers a lot is one or two blocks of like sublots, as in `blocks`, and its first block starts at
+With unlimited buffers a lot is one or two blocks of identical sublots, as in `blocks`, and its first block starts at
 
     detached   start[j] = max(start[j-1] + lag[j], free[j] + setup[j])
     attached   start[j] = max(start[j-1] + lag[j], max(free[j], start[j-1] + first[j]) + setup[j])

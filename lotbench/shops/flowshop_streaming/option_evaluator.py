@@ -28,7 +28,7 @@ from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_arrays import BLOCKING, FIRST, LAG, LOAD, TAIL, UNLIMITED, option_arrays
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 
-NEVER = -HUGE  # the length of a way that does not exist
+NEVER = -HUGE  # the length of a path that does not exist
 
 
 class Line(NamedTuple):
@@ -133,33 +133,33 @@ def _advance_sublot(line: Line, setups: Ints, lot: int, block: int, release: int
 
 @inline
 def _retreat_sublot(line: Line, setups: Ints, lot: int, block: int, after: Ints, before: Ints) -> int:
-    """Returns the longest way from its release."""
+    """Returns the longest path from its release."""
     times, gaps, last = line.times[lot, block], line.gaps[lot], len(after) - 1
     early, late = int(len(setups) > 0 and not line.attached), int(len(setups) > 0 and line.attached)
     if line.buffers == BLOCKING:
-        way = int(after[last])
+        path = int(after[last])
         for j in range(last, -1, -1):
-            way += times[j] + (setups[j] if late else 0)
+            path += times[j] + (setups[j] if late else 0)
             if j > 0:
-                way = max(way, after[j - 1] - gaps[j])
-            before[j] = way + (setups[j] if early else 0)
-            way += gaps[j]
-        return way
-    way, offset = NEVER, 0
+                path = max(path, after[j - 1] - gaps[j])
+            before[j] = path + (setups[j] if early else 0)
+            path += gaps[j]
+        return path
+    path, offset = NEVER, 0
     for j in range(last + 1):
         offset += gaps[j] + times[j] + (setups[j] if late else 0)
-        way = max(way, offset + after[j])
+        path = max(path, offset + after[j])
     offset = 0
     for j in range(last + 1):
         offset += gaps[j]
-        before[j] = way - offset + (setups[j] if early else 0)
+        before[j] = path - offset + (setups[j] if early else 0)
         offset += times[j] + (setups[j] if late else 0)
-    return way
+    return path
 
 
 @subroutine
 def repeat_sublot(line: Line, lot: int, block: int, count: int, values: Ints, is_forward: bool) -> None:
-    """Pass like sublots that need no lot's setup. With blocking each takes O(m).
+    """Pass identical sublots that need no lot's setup. With blocking each takes O(m).
 
     Without waiting, each after the first moves all machines on by the slowest one's time.
     """
@@ -205,7 +205,7 @@ def append(line: Line, cost: int, previous: int, lot: int, free: Ints, done: Int
 def retreat(line: Line, setups: Ints, lot: int, after: Ints, before: Ints) -> int:
     """Set `before` to the tails ahead of a lot, whose own lateness counts too. Not for sums.
 
-    Returns the longest way from the lot's release date.
+    Returns the longest path from the lot's release date.
     """
     last = len(after) - 1
     for j in range(last + 1):

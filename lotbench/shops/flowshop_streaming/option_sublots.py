@@ -40,7 +40,7 @@ Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
 
 COLUMNS = LOT, PARTS, IS_LAST = range(3)  # the last sublot of a lot decides its end
 NO_LOT = -1  # comes before the first
-NEVER = -1e200  # the length of a way that does not exist
+NEVER = -1e200  # the length of a path that does not exist
 MOST_TICKS = 2**50  # sums of a few of them are exact in a float
 
 
@@ -269,9 +269,9 @@ def advance(line: SublotLine, previous: int, sublots: Ints2, free: Floats, cost:
 def retreat(line: SublotLine, previous: int, step: Ints2, tails: Floats) -> float:
     """Move the tails back over one step, whose own lateness counts too. Not for sums.
 
-    Returns the longest way from its release date.
+    Returns the longest path from its release date.
     """
-    lot, parts, last, way = step[0, LOT], step[0, PARTS], len(tails) - 1, NEVER
+    lot, parts, last, path = step[0, LOT], step[0, PARTS], len(tails) - 1, NEVER
     setups, rates, transfers = line.setups[setup_case(line, previous, lot), lot], line.rates[lot], line.transfers
     early, late = 1 - line.attached, line.attached
     if step[len(step) - 1, IS_LAST]:
@@ -279,26 +279,26 @@ def retreat(line: SublotLine, previous: int, step: Ints2, tails: Floats) -> floa
     if not line.idling:
         for j in range(last, -1, -1):
             lag, load = _lag_and_load(line, step, setups, j)
-            tails[j] = max(way, load + tails[j])
-            way = tails[j] + lag
+            tails[j] = max(path, load + tails[j])
+            path = tails[j] + lag
     elif line.buffers == NO_WAIT:
         offset = 0.0
         for j in range(last + 1):
             offset += transfers[j] + setups[j] * late + parts * rates[j]
-            way = max(way, offset + tails[j])
+            path = max(path, offset + tails[j])
         offset = 0.0
         for j in range(last + 1):
-            tails[j] = way - offset - transfers[j] + setups[j] * early
+            tails[j] = path - offset - transfers[j] + setups[j] * early
             offset += transfers[j] + setups[j] * late + parts * rates[j]
     else:
         for j in range(last, -1, -1):
             if line.buffers != BLOCKING or j == last:
-                way = max(way, tails[j])
-            way += transfers[j] + setups[j] * late + parts * rates[j]
+                path = max(path, tails[j])
+            path += transfers[j] + setups[j] * late + parts * rates[j]
             if line.buffers == BLOCKING and j > 0:
-                way = max(way, tails[j - 1])
-            tails[j] = way - transfers[j] + setups[j] * early
-    return float(line.releases[lot]) + way
+                path = max(path, tails[j - 1])
+            tails[j] = path - transfers[j] + setups[j] * early
+    return float(line.releases[lot]) + path
 
 
 @kernel

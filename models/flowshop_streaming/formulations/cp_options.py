@@ -134,12 +134,12 @@ class _Model:
     def _between_machines(self, lot: int) -> None:
         instance, starts, ends = self.instance, self.starts[lot], self.ends[lot]
         for (at, block), j in product(enumerate(self.blocks[lot]), self.machines):
-            arrival = starts[at][j] - block.way[j] - (self.setups[lot][j] if instance.attached and at == 0 else 0)
+            arrival = starts[at][j] - block.lag[j] - (self.setups[lot][j] if instance.attached and at == 0 else 0)
             if j > 0 and instance.buffers != "unlimited":
                 self.model.add(arrival == ends[at][j - 1])
             elif j > 0:
                 self.model.add(arrival >= starts[at][j - 1] + block.one[j - 1])
-                self.model.add(ends[at][j] >= ends[at][j - 1] + block.way[j] + block.one[j])
+                self.model.add(ends[at][j] >= ends[at][j - 1] + block.lag[j] + block.one[j])
             elif at == 0:
                 self.model.add(arrival >= self.grid.ticks(self.goal.releases[lot]))
 
@@ -212,7 +212,7 @@ class _Model:
         blocks, own = self.blocks[lot], self._ticks(lot_setups(self.instance, lot, lot))
 
         def ends_from_entry(block: Block, setups: list[Exact]) -> list[Exact]:
-            return list(accumulate(map(sum, zip(block.way, setups, block.load, strict=True))))
+            return list(accumulate(map(sum, zip(block.lag, setups, block.load, strict=True))))
 
         def holds(block: Block, ends: list[Exact]) -> list[Exact]:
             return [end - load - setup for end, load, setup in zip(ends, block.load, block.setup, strict=True)]

@@ -1,4 +1,4 @@
-"""A positional MILP: lots are assigned to positions, and each position is timed as blocks of like sublots."""
+"""A positional MILP: lots are assigned to positions, and each position is timed as blocks of identical sublots."""
 
 from functools import partial
 from itertools import pairwise, product

@@ -156,13 +156,13 @@ def _between_machines(model: Any, data: _Data, add: Add) -> None:
 
     def arrival(p: int, b: int, j: int) -> Any:
         """The latest at which the block's first sublot can leave the machine before."""
-        return start[p, b, j] - term("way", p, b, j) - (model.setup[p, j] if instance.attached and b == 1 else 0)
+        return start[p, b, j] - term("lag", p, b, j) - (model.setup[p, j] if instance.attached and b == 1 else 0)
 
     def longest_wait(p: int, b: int) -> Any:
         return _of_lot_at(model, p, (data.horizon * (b > len(own)) for own in data.own_blocks))
 
     def last_sublot(p: int, b: int, j: int) -> Any:
-        return end[p, b, j] >= end[p, b, j - 1] + term("way", p, b, j) + term("one", p, b, j)
+        return end[p, b, j] >= end[p, b, j - 1] + term("lag", p, b, j) + term("one", p, b, j)
 
     if any(releases):
         add("release", (arrival(p, 1, 1) >= _of_lot_at(model, p, releases) for p in data.positions))

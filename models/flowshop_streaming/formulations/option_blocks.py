@@ -1,14 +1,14 @@
-"""A lot with fixed sizes as blocks of like sublots, for the models that time blocks in a shop with options.
+"""A lot with fixed sizes as blocks of identical sublots, for the models that time blocks in a shop with options.
 
 A block starts when the processing of its first sublot does, and ends when its last sublot leaves:
 
     start[j] >= the end of the block before on j + setup[j]
-    start[j] >= start[j-1] + one[j-1] + way[j]
+    start[j] >= start[j-1] + one[j-1] + lag[j]
     end[j]   >= start[j] + load[j]
-    end[j]   >= end[j-1] + way[j] + one[j]
+    end[j]   >= end[j-1] + lag[j] + one[j]
 
 A lot's first block also needs the lot's setup: in the first line, and if it is attached in the second. Without buffers
-a block is a single sublot, which starts exactly `way` after it has left the machine before.
+a block is a single sublot, which starts exactly `lag` after it has left the machine before.
 """
 
 from collections.abc import Callable
@@ -30,7 +30,7 @@ class Block:
     setup: list[Exact]  # of each sublot
     one: list[Exact]  # the processing of one sublot
     load: list[Exact]  # of all, with the setups between them
-    way: list[Exact]  # from leaving the machine before, or from the release, to the earliest start of processing
+    lag: list[Exact]  # from leaving the machine before, or from the release, to the earliest start of processing
 
 
 def block_count(instance: FlowShop, lot: Lot) -> int:
@@ -42,12 +42,12 @@ def block_count(instance: FlowShop, lot: Lot) -> int:
 def blocks_of_lot(instance: FlowShop, lot: Lot) -> list[Block]:
     none = [0] * instance.machine_count
     setups, transfers = list(map(exact, lot.sublot_setups or none)), [0, *map(exact, instance.transfers or none[1:])]
-    way = [transfer + setup * instance.attached for transfer, setup in zip(transfers, setups, strict=True)]
+    lag = [transfer + setup * instance.attached for transfer, setup in zip(transfers, setups, strict=True)]
     blocks = []
     for count, size in _split(instance, lot):
         one = [size * exact(time) for time in lot.times]
         load = [count * time + (count - 1) * setup for time, setup in zip(one, setups, strict=True)]
-        blocks.append(Block(setups, one, load, way))
+        blocks.append(Block(setups, one, load, lag))
     return blocks
 
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints
 
-EMPTY = HUGE  # in a label's first place: no way leads to its state
+EMPTY = HUGE  # in a label's first place: no path leads to its state
 ORIGIN_COLUMNS = ENTRY_BEFORE, STEP = range(2)
 
 
 class Fronts(NamedTuple):
-    """For each state in turn, the free times of the ways to it that no other way dominates."""
+    """For each state in turn, the free times of the paths to it that no other path dominates."""
 
     first: Ints  # [state]: its entries run from here to the next state's first
     times: Ints2  # [entry, machine]
@@ -26,7 +26,7 @@ def new_fronts(states: int, room: int, machines: int) -> Fronts:
 
 
 def steps_to(fronts: Fronts, state: int) -> list[int] | None:
-    """The steps of a way to the state that was built last, or None if its front is empty."""
+    """The steps of a path to the state that was built last, or None if its front is empty."""
     entry, backwards = fronts.first[state], []
     if entry == fronts.stored[0]:
         return None
@@ -38,7 +38,7 @@ def steps_to(fronts: Fronts, state: int) -> list[int] | None:
 
 @inline
 def lower(label: Ints, times: Ints) -> None:
-    """Take one more way into a label, which is the least time of each machine over several ways. O(m)."""
+    """Take one more path into a label, which is the least time of each machine over several paths. O(m)."""
     is_new = label[0] == EMPTY
     for machine in range(len(label)):
         label[machine] = times[machine] if is_new else min(label[machine], times[machine])

@@ -54,7 +54,7 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
 
 @SCOPE
 def build(instance: JobShop, run: Run) -> Formulation:
-    """It keeps its symmetries, since a user's change may tell like machines or sublots apart."""
+    """It keeps its symmetries, since a user's change may tell identical machines or sublots apart."""
     return _Model(
         instance, run, goal_of(instance, instance.lots, latest_end(instance), run.room), is_for_proof=False
     ).formulation()

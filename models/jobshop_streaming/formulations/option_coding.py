@@ -88,7 +88,7 @@ def own_times_of(layout: Layout, decisions: Decisions, starts: Mapping[Operation
 
 
 def decisions_of(layout: Layout, solution: Solution) -> tuple[Decisions, Times]:
-    """Of a feasible solution, with its earliest starts. Sublots and like machines are numbered as the layout wants."""
+    """A feasible solution's decisions and earliest starts, with sublots and machines numbered as the layout wants."""
     instance, sizes, keys = layout.instance, dict[Sublot, Exact](), dict[Operation, Key]()
     written = written_sizes(instance, instance.lots, solution)
     for lot, own in layout.lots.items():
@@ -130,7 +130,7 @@ def _with_sublots_in_turn(layout: Layout, decisions: Decisions) -> Decisions:
 def _with_machines_in_turn(layout: Layout, decisions: Decisions) -> Decisions:
     by_first_use = dict.fromkeys(machine for _, machine in sorted(decisions.machines.items()))
     renamed: dict[int, int] = {}
-    for group in layout.like_machines:
+    for group in layout.identical_machines:
         renamed |= zip([machine for machine in by_first_use if machine in group], group, strict=False)
     return replace(decisions, machines={a: renamed.get(old, old) for a, old in decisions.machines.items()})
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from lotbench.exact import Exact, exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.jobshop_streaming.steps import Option
-from lotbench.shops.jobshop_streaming.like_machines import like_machines
+from lotbench.shops.jobshop_streaming.identical_machines import identical_machines
 from lotbench.shops.jobshop_streaming.option_arrays import option_arrays
 from lotbench.solvers.formulation import require_size
 from lotbench.solving.run import Run
@@ -36,10 +36,10 @@ class Chain(NamedTuple):
 
 
 class Layout:
-    """With `breaks_symmetry`, sublots that can change places are numbered by their starts, and then like machines by
-    their first operation in `queues`. The second changes no time, so it does not undo the first.
+    """With `breaks_symmetry`, sublots that can change places are numbered by their starts, and then identical
+    machines by their first operation in `queues`. The second changes no time, so it does not undo the first.
 
-    With `pools`, like machines whose setups need no whole sequence are one resource, which goes by the first of them.
+    With `pools`, identical machines whose setups need no whole sequence are one resource, named after the first.
     """
 
     def __init__(self, instance: JobShop, run: Run, terms: Terms, breaks_symmetry: bool, pools: bool = False) -> None:
@@ -61,9 +61,9 @@ class Layout:
         }
         self.sequenced = self._sequenced_machines()
         self.chains = [chain for lot in self.lots for chain in self._chains(lot)]
-        groups = [[self.number_of[name] for name in group] for group in like_machines(instance) if len(group) > 1]
+        groups = [[self.number_of[name] for name in group] for group in identical_machines(instance) if len(group) > 1]
         self.pools = {group[0]: group for group in groups if pools and group[0] not in self.sequenced}
-        self.like_machines = [group for group in groups if breaks_symmetry and group[0] not in self.pools]
+        self.identical_machines = [group for group in groups if breaks_symmetry and group[0] not in self.pools]
         self.pool_of = {machine: first for first, group in self.pools.items() for machine in group}
         self.resources = {  # [lot, step]: the machines and pools to choose from
             step: [machine for machine in own if self.pool_of.get(machine, machine) == machine]

@@ -207,7 +207,7 @@ class OptionModel(ABC):
             for place, a in enumerate(queue):
                 yield self.on[a, other] <= sum(self.on[earlier, one] for earlier in queue[:place])
 
-        neighbours = [pair for group in layout.like_machines for pair in pairwise(group)]
+        neighbours = [pair for group in layout.identical_machines for pair in pairwise(group)]
         self.add("sublot_symmetry", (is_behind(a, b) for a, b in in_turn))
         self.add("machine_symmetry", (row for pair in neighbours for row in opened_in_turn(*pair)))
 

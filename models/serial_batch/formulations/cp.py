@@ -1,4 +1,4 @@
-"""A CP-SAT model. A stage is one cumulative constraint, so like machines have no names to permute.
+"""A CP-SAT model. A stage is one cumulative constraint, so identical machines have no names to permute.
 
 An operation is a batch in stage 1 or a job in stage 2. The batches are numbered first, and then the jobs.
 """
@@ -40,7 +40,7 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
     stages.add_variables()
     stages.add_job_windows()
     stages.add_stage_capacities()
-    stages.add_order_of_like_jobs()
+    stages.add_order_of_identical_jobs()
     unit, own_times = stages.shop.grid.unit * stages.coarseness, partial(stages.own_times, instance)
     return TimedFormulation(stages.model, stages.decode, stages.encode, unit, own_times=own_times)
 
@@ -85,13 +85,13 @@ class CumulativeModel:
         self.model.add_cumulative(intervals[: shop.batch_count], [1] * shop.batch_count, shop.stage1_machines)
         self.model.add_cumulative(intervals[shop.batch_count :], [1] * shop.job_count, shop.stage2_machines)
 
-    def add_order_of_like_jobs(self, among: Container[int] | None = None) -> None:
-        """Of two like jobs, the one that is released earlier may as well start first."""
-        for like in self._like_jobs():
+    def add_order_of_identical_jobs(self, among: Container[int] | None = None) -> None:
+        """Of two identical jobs, the one that is released earlier may as well start first."""
+        for like in self._identical_jobs():
             for earlier, later in pairwise(job for job in like if among is None or job in among):
                 self.model.add(self.starts[earlier] <= self.starts[later])
 
-    def _like_jobs(self) -> list[list[int]]:
+    def _identical_jobs(self) -> list[list[int]]:
         """The operations of the jobs of one batch with one stage-2 time, by release."""
         shop, sets = self.shop, dict[tuple[int, int], list[int]]()
         kinds = zip(shop.batch_of.tolist(), shop.stage2_times.tolist(), strict=True)
@@ -135,6 +135,6 @@ class CumulativeModel:
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
         starts = self.start_ticks(self.evaluator.encode(solution)) // self.coarseness
-        for like in self._like_jobs():
+        for like in self._identical_jobs():
             starts[like] = np.sort(starts[like])
         return list(zip(self.starts, starts.tolist(), strict=True))

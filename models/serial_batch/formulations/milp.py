@@ -1,4 +1,4 @@
-"""A MILP on positions in the order of release. Like jobs are counted, not named, and machines are ordered by load.
+"""A MILP on positions in the order of release. Identical jobs are counted, not named, and machines are ordered by load.
 
 The indices are a and b for batches, g for groups, q and r for positions, t for kinds of job and k for machines.
 """

@@ -54,9 +54,9 @@ class MilpCoding:
         for q in data.positions:
             group = max(data.groups, key=lambda g: value_of(model.at[g, q]))
             for t in data.stock[group]:
-                like_jobs = [job for job in data.members[group] if data.kind_of[job] == t]
+                identical_jobs = [job for job in data.members[group] if data.kind_of[job] == t]
                 hosts = [k for k in data.stage2_machines for _ in range(round(value_of(model.jobs[t, q, k])))]
-                for job, k in zip(like_jobs, hosts, strict=True):
+                for job, k in zip(identical_jobs, hosts, strict=True):
                     queues[k - 1].append(job)
         return queues
 

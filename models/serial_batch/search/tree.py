@@ -24,7 +24,7 @@ class Tree(NamedTuple):
     stage2_machines: int
     processing_times: Ints  # [batch]: in stage 1
     tails: Ints  # [batch]
-    is_like_previous: Ints  # [batch]
+    is_same_as_previous: Ints  # [batch]
     following: Ints2  # [whether deep, batch + 1]: the next to branch on, or the number of batches
     divisors: Ints
     quotas: Ints2  # [batch, divisor]
@@ -56,7 +56,7 @@ def new_tree(spans: Spans, order: Ints) -> Tree:
         stage2_machines=shop.stage2_machines,
         processing_times=shop.stage1_times[order],
         tails=tails[order],
-        is_like_previous=as_ints(np.r_[False, (traits[1:] == traits[:-1]).all(axis=1)]),
+        is_same_as_previous=as_ints(np.r_[False, (traits[1:] == traits[:-1]).all(axis=1)]),
         following=following,
         divisors=spans.divisors,
         quotas=as_ints(spans.quotas[order]),
@@ -97,8 +97,8 @@ def next_batch(tree: Tree, batch: int) -> int:
 
 @inline
 def may_branch_on(tree: Tree, batch: int) -> bool:
-    """Like batches are placed in their order."""
-    return not tree.is_placed[batch] and not (tree.is_like_previous[batch] and not tree.is_placed[batch - 1])
+    """Identical batches are placed in their order."""
+    return not tree.is_placed[batch] and not (tree.is_same_as_previous[batch] and not tree.is_placed[batch - 1])
 
 
 @inline

@@ -95,7 +95,7 @@ def _completed(
 def _take(
     kinds: Kinds, pattern: Pattern, most: int, left: Array, flows: dict[int, dict[int, float]], prices: Floats
 ) -> tuple[Pattern, int]:
-    """Take the jobs of up to so many like batches off `left`. Returns what they hold, and their number.
+    """Take the jobs of up to so many identical batches off `left`. Returns what they hold, and their number.
 
     The place of a kind that is used up goes where the LP passes it on, which keeps the rest of its solution
     feasible. One that the LP leaves empty goes to the dearest job that is no longer and no larger.

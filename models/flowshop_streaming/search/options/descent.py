@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.flowshop_streaming.search.options.memo import Memo, is_dominated
-from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook, machine_bound, table_bound
+from lotbench.models.flowshop_streaming.search.options.node_bound import NodeBound, machine_bound, table_bound
 from lotbench.shops.flowshop_streaming.option_evaluator import Line, OptionShop, append, empty_cost
 
 STATE = DEPTH, TOP, NODES, FOUND = range(4)
@@ -51,9 +51,9 @@ def _place(line: Line, stack: Stack, depth: int, lot: int) -> int:
 
 
 @subroutine
-def _branch(line: Line, outlook: Outlook, memo: Memo, stack: Stack, depth: int, bound: int, cutoff: int) -> None:
+def _branch(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, depth: int, bound: int, cutoff: int) -> None:
     """List the children of the node at this depth that could go below the cutoff."""
-    lots, is_placed, prices = len(stack.order), stack.is_placed, outlook.mixture.prices
+    lots, is_placed, prices = len(stack.order), stack.is_placed, node_bound.mixture.prices
     unplaced = price_sum = weight_left = count = 0
     for lot in range(lots):
         if not is_placed[lot]:
@@ -73,10 +73,10 @@ def _branch(line: Line, outlook: Outlook, memo: Memo, stack: Stack, depth: int, 
         own = cost = _place(line, stack, depth, lot)
         if depth + 1 < lots:
             left, price_left = unplaced ^ (1 << min(lot, MOST_BITS)), price_sum - (prices[lot] if len(prices) else 0)
-            own = table_bound(line, outlook, cost, depth + 1, left, price_left, lot, done, cutoff)
-            if own < cutoff and len(outlook.tails.values) == 0:
+            own = table_bound(line, node_bound, cost, depth + 1, left, price_left, lot, done, cutoff)
+            if own < cutoff and len(node_bound.tails.values) == 0:
                 is_placed[lot] = 1
-                own = max(own, machine_bound(line, outlook, cost, is_placed, done, cutoff))
+                own = max(own, machine_bound(line, node_bound, cost, is_placed, done, cutoff))
                 is_placed[lot] = 0
         if own < cutoff:
             at = count
@@ -89,7 +89,7 @@ def _branch(line: Line, outlook: Outlook, memo: Memo, stack: Stack, depth: int, 
 
 
 @kernel
-def begin(line: Line, outlook: Outlook, memo: Memo, stack: Stack, first_lots: Ints, cutoff: int) -> None:
+def begin(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, first_lots: Ints, cutoff: int) -> None:
     """Make the node of these lots, which are not all, the top of the search, and list its children."""
     for lot in range(len(stack.order)):
         stack.is_placed[lot] = 0
@@ -98,11 +98,11 @@ def begin(line: Line, outlook: Outlook, memo: Memo, stack: Stack, first_lots: In
         _place(line, stack, depth, first_lots[depth])
         stack.is_placed[first_lots[depth]] = 1
     stack.state[DEPTH] = stack.state[TOP] = depth = len(first_lots)
-    _branch(line, outlook, memo, stack, depth, stack.costs[depth], cutoff)
+    _branch(line, node_bound, memo, stack, depth, stack.costs[depth], cutoff)
 
 
 @kernel
-def descend(line: Line, outlook: Outlook, memo: Memo, stack: Stack, cutoff: int, steps: int) -> bool:
+def descend(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, cutoff: int, steps: int) -> bool:
     """Returns whether all below the top has been searched."""
     state, lots = stack.state, len(stack.order)
     for _ in range(steps):
@@ -122,5 +122,5 @@ def descend(line: Line, outlook: Outlook, memo: Memo, stack: Stack, cutoff: int,
                 stack.best[position] = stack.order[position]
         else:
             stack.is_placed[lot], state[DEPTH] = 1, depth + 1
-            _branch(line, outlook, memo, stack, depth + 1, stack.bounds[depth, at], cutoff)
+            _branch(line, node_bound, memo, stack, depth + 1, stack.bounds[depth, at], cutoff)
     return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from lotbench.models.flowshop_streaming.search.options.node_bound import Outlook
+from lotbench.models.flowshop_streaming.search.options.node_bound import NodeBound
 from lotbench.models.flowshop_streaming.search.options.tree import Tree
 from lotbench.shops.flowshop_streaming.mirror import mirrored
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
@@ -31,8 +31,8 @@ class EasierTree:
     def nodes(self) -> int:
         return sum(tree.nodes for tree in self._trees)
 
-    def forward_outlook(self) -> Outlook:
-        return self._trees[0].outlook
+    def forward_node_bound(self) -> NodeBound:
+        return self._trees[0].node_bound
 
     def prepare(self, seconds: float) -> bool:
         if not self._is_decided:

@@ -31,7 +31,7 @@ class Machines(NamedTuple):
     by_due: Ints2
 
 
-class Outlook(NamedTuple):
+class NodeBound(NamedTuple):
     machines: Machines
     mixture: Mixture
     costs: CostTable
@@ -40,37 +40,37 @@ class Outlook(NamedTuple):
     has_slack: bool  # whether a lot may end before its due date
 
 
-def first_outlook(shop: OptionShop) -> Outlook:
+def first_node_bound(shop: OptionShop) -> NodeBound:
     arrays = shop.arrays
     works, dues = (arrays.loads + arrays.least_setups()).T, arrays.dues - least_tails(arrays).T
     by_work, by_due = np.argsort(works, kind="stable"), np.argsort(dues, kind="stable")
     orders = [smith_order(own, arrays.weights) for own in works] if arrays.is_sum else by_due
     machines = Machines(*map(as_ints, (works, dues, orders, by_work, by_due)))
     has_slack = shop.instance.objective == "tardiness"
-    return Outlook(machines, NO_MIXTURE, NO_COSTS, NO_TAILS, int(arrays.weights.min()), has_slack)
+    return NodeBound(machines, NO_MIXTURE, NO_COSTS, NO_TAILS, int(arrays.weights.min()), has_slack)
 
 
-def better_outlooks(
-    shop: OptionShop, outlook: Outlook, ceiling: Callable[[], int], prove: Callable[[int], None]
-) -> Iterator[Outlook | None]:
+def stronger_node_bounds(
+    shop: OptionShop, node_bound: NodeBound, ceiling: Callable[[], int], prove: Callable[[int], None]
+) -> Iterator[NodeBound | None]:
     """Each is stronger than the last, and dearer. None only marks a place to pause."""
     entries = set_tables.entry_count(shop)
     if mixture.applies(shop):
         for found in mixtures(shop, prove):
-            outlook = outlook if found is None else outlook._replace(mixture=found)
-            yield None if found is None else outlook
+            node_bound = node_bound if found is None else node_bound._replace(mixture=found)
+            yield None if found is None else node_bound
         if (room := min(set_tables.MOST_VALUES // entries, set_tables.MOST_MIXTURES)) > 1:
-            chosen = [outlook.mixture]
+            chosen = [node_bound.mixture]
             for found in tilted_mixtures(shop, room - 1):
                 chosen += [] if found is None else [found]
                 yield None
             costs, steps = set_tables.cost_table(shop, chosen)
             yield from steps
-            yield (outlook := outlook._replace(costs=costs))
+            yield (node_bound := node_bound._replace(costs=costs))
     if not shop.line.is_sum and entries * shop.machine_count <= set_tables.MOST_VALUES:
         tails, steps = set_tables.tail_table(shop, ceiling())
         yield from steps
-        yield outlook._replace(tails=tails)
+        yield node_bound._replace(tails=tails)
 
 
 @inline
@@ -83,44 +83,52 @@ def rest_by_walks(mixed: Mixture, placed: int, prices: int, last: int, free: Int
 
 
 @inline
-def _with_rest(line: Line, outlook: Outlook, cost: int, rest: int, units: int) -> int:
+def _with_rest(line: Line, node_bound: NodeBound, cost: int, rest: int, units: int) -> int:
     if units == 0:  # all of the mixture's paths have ended
         return cost
     if not line.is_sum:
         return -(-rest // units)
     whole, part = divmod(max(rest, 0), units)  # first, since the product with the weight could overflow
-    return cost + whole * outlook.least_weight - (-part * outlook.least_weight // units)
+    return cost + whole * node_bound.least_weight - (-part * node_bound.least_weight // units)
 
 
 @inline
 def table_bound(
-    line: Line, outlook: Outlook, cost: int, placed: int, unplaced: int, prices: int, last: int, free: Ints, cutoff: int
+    line: Line,
+    node_bound: NodeBound,
+    cost: int,
+    placed: int,
+    unplaced: int,
+    prices: int,
+    last: int,
+    free: Ints,
+    cutoff: int,
 ) -> int:
     """O(m) for each table. `unplaced` has a bit for each such lot, and there must be one."""
-    bound, table = cost, outlook.costs
-    if len(outlook.mixture.units):
-        rest = rest_by_walks(outlook.mixture, placed, prices, last, free)
-        bound = max(bound, _with_rest(line, outlook, cost, rest, outlook.mixture.units[placed]))
+    bound, table = cost, node_bound.costs
+    if len(node_bound.mixture.units):
+        rest = rest_by_walks(node_bound.mixture, placed, prices, last, free)
+        bound = max(bound, _with_rest(line, node_bound, cost, rest, node_bound.mixture.units[placed]))
     if bound < cutoff and len(table.values):
         values = table.values[entry_of(unplaced, last, len(line.dues), line.has_changeovers)]
         for mixed in range(len(values)):
             rest = (np.int64(values[mixed]) << table.shift) + table.lowest[placed, mixed]
             for j in range(len(free)):
                 rest += table.machine_weights[placed, mixed, j] * free[j]
-            bound = max(bound, _with_rest(line, outlook, cost, rest, table.units[placed, mixed]))
+            bound = max(bound, _with_rest(line, node_bound, cost, rest, table.units[placed, mixed]))
             if bound >= cutoff:
                 break
-    if bound < cutoff and len(outlook.tails.values):
-        tails = outlook.tails.values[entry_of(unplaced, last, len(line.dues), line.has_changeovers)]
+    if bound < cutoff and len(node_bound.tails.values):
+        tails = node_bound.tails.values[entry_of(unplaced, last, len(line.dues), line.has_changeovers)]
         for j in range(len(free)):
-            bound = max(bound, free[j] + (np.int64(tails[j]) << outlook.tails.shift) + outlook.tails.lowest)
+            bound = max(bound, free[j] + (np.int64(tails[j]) << node_bound.tails.shift) + node_bound.tails.lowest)
     return bound
 
 
 @subroutine
-def machine_bound(line: Line, outlook: Outlook, cost: int, is_placed: Ints, free: Ints, cutoff: int) -> int:
+def machine_bound(line: Line, node_bound: NodeBound, cost: int, is_placed: Ints, free: Ints, cutoff: int) -> int:
     """The optimum of each machine on its own, until one reaches the cutoff. O(nm)."""
-    machines, bound = outlook.machines, cost
+    machines, bound = node_bound.machines, cost
     for j in range(len(free) - 1, -1, -1):
         clock, value, works, dues = free[j], cost, machines.works[j], machines.dues[j]
         for lot in machines.orders[j]:
@@ -128,7 +136,7 @@ def machine_bound(line: Line, outlook: Outlook, cost: int, is_placed: Ints, free
                 clock += works[lot]
                 lateness = clock - dues[lot]
                 value = value + line.weights[lot] * lateness if line.is_sum else max(value, lateness)
-        if outlook.has_slack:
+        if node_bound.has_slack:
             # The k-th lot to end does so no sooner than the k shortest can, and is at best the k-th to be due.
             clock, tardiness, at = free[j], 0, 0
             for lot in machines.by_work[j]:
@@ -138,7 +146,7 @@ def machine_bound(line: Line, outlook: Outlook, cost: int, is_placed: Ints, free
                     clock += works[lot]
                     tardiness += max(0, clock - dues[machines.by_due[j, at]])
                     at += 1
-            value = max(value, cost + outlook.least_weight * tardiness)
+            value = max(value, cost + node_bound.least_weight * tardiness)
         bound = max(bound, value)
         if bound >= cutoff:
             break

@@ -8,7 +8,7 @@ from lotbench.compiling.kernel import HUGE, as_ints
 from lotbench.models.flowshop_streaming.search.options import descent
 from lotbench.models.flowshop_streaming.search.options.descent import FOUND, NODES, Stack, empty_stack
 from lotbench.models.flowshop_streaming.search.options.memo import FREE, Memo, empty_memo
-from lotbench.models.flowshop_streaming.search.options.node_bound import better_outlooks, first_outlook
+from lotbench.models.flowshop_streaming.search.options.node_bound import first_node_bound, stronger_node_bounds
 from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
@@ -38,8 +38,8 @@ class Tree:
         self, shop: OptionShop, run: Run, ceiling: Callable[[], int], offer: Callable[[Permutation], object]
     ) -> None:
         self.shop, self.run, self._ceiling, self._offer = shop, run, ceiling, offer
-        self.outlook = first_outlook(shop)
-        self._outlooks, self._upgrade_count = self._upgrades(), 0
+        self.node_bound = first_node_bound(shop)
+        self._node_bounds, self._upgrade_count = self._upgrades(), 0
         rows = min(MEMO_NUMBERS // run.budget.threads // (FREE + shop.machine_count), 4 ** min(shop.lot_count, 12) // 8)
         memos = (empty_memo(rows, shop.machine_count) for _ in range(run.budget.threads))
         self._workers = [Worker(empty_stack(shop), memo) for memo in memos]
@@ -57,7 +57,7 @@ class Tree:
 
     def prepare(self, seconds: float) -> bool:
         """Work on stronger bounds. False once there are no more."""
-        return self.run.advance(self._outlooks, seconds)
+        return self.run.advance(self._node_bounds, seconds)
 
     def difficulty(self) -> int:
         """How far the first tasks lie below the ceiling, in all, by an early mixture."""
@@ -67,7 +67,7 @@ class Tree:
 
     def close(self) -> None:
         """A paused preparation refers to the tree, which would keep both until the next garbage collection."""
-        self._outlooks.close()
+        self._node_bounds.close()
 
     def explore(self, seconds: float, steps: int | None = None) -> bool:
         """False once the tree is searched. A paused task is taken up by whichever thread comes next."""
@@ -79,7 +79,7 @@ class Tree:
                 if worker.task is None and not self._take_task(worker):
                     break
                 stack = worker.stack
-                is_done = descent.descend(self.shop.line, self.outlook, worker.memo, stack, self._ceiling(), amount)
+                is_done = descent.descend(self.shop.line, self.node_bound, worker.memo, stack, self._ceiling(), amount)
                 if stack.state[FOUND] < self._ceiling():
                     self._offer(self.shop.evaluate(stack.best))
                 if is_done:
@@ -95,7 +95,7 @@ class Tree:
                 return False
             worker.task = task = self._waiting.pop()
         descent.begin(
-            self.shop.line, self.outlook, worker.memo, worker.stack, as_ints(task.first_lots), self._ceiling()
+            self.shop.line, self.node_bound, worker.memo, worker.stack, as_ints(task.first_lots), self._ceiling()
         )
         return True
 
@@ -111,7 +111,7 @@ class Tree:
 
     def _tasks_below(self, first_lots: tuple[int, ...]) -> list[Task]:
         stack, depth = empty_stack(self.shop), len(first_lots)
-        descent.begin(self.shop.line, self.outlook, empty_memo(0, 0), stack, as_ints(first_lots), self._ceiling())
+        descent.begin(self.shop.line, self.node_bound, empty_memo(0, 0), stack, as_ints(first_lots), self._ceiling())
         count = stack.child_counts[depth]
         children = zip(stack.bounds[depth, :count].tolist(), stack.children[depth, :count].tolist(), strict=True)
         tasks = [Task(bound, (*first_lots, lot)) for bound, lot in children]
@@ -124,10 +124,12 @@ class Tree:
         ]
 
     def _upgrades(self) -> Generator[None]:
-        """Each new outlook bounds the open tasks again."""
-        for outlook in better_outlooks(self.shop, self.outlook, self._ceiling, lambda at: self._prove(at, "paths")):
-            if outlook is not None:
-                self.outlook, self._upgrade_count = outlook, self._upgrade_count + 1
+        """Each stronger node bound is applied to the open tasks again."""
+        for node_bound in stronger_node_bounds(
+            self.shop, self.node_bound, self._ceiling, lambda at: self._prove(at, "paths")
+        ):
+            if node_bound is not None:
+                self.node_bound, self._upgrade_count = node_bound, self._upgrade_count + 1
                 self._bound_tasks_again()
             yield
 

@@ -1,4 +1,4 @@
-"""What a run keeps beside its solution and its bound: a solver's account of a model, and a user's function's claims."""
+"""What a run records about a user's function: the bounds that it claims, its output, and how it failed."""
 
 import math
 from collections.abc import Callable
@@ -7,31 +7,9 @@ from typing import Any
 
 from lotbench.exact import Exact
 
-MODEL_KEYS = ("variables", "integers", "constraints", "nonzeros", "nodes", "status", "objective", "bound")
-
 
 @dataclass
-class ModelAccount:
-    """One MILP or CP model as its solver saw it. The objective and the bound are in the instance's units."""
-
-    variables: int | None = None
-    integers: int | None = None
-    constraints: int | None = None
-    nonzeros: int | None = None
-    nodes: int | None = None
-    status: str = "unknown"
-    objective: float | None = None
-    bound: float | None = None
-    own_objective: bool = False  # whether a user has replaced the objective of a built model
-    seconds: float | None = None  # in the solver, without building the model
-    relaxation: Callable[[float], float | None] | None = None  # the LP bound, given seconds to find it
-
-    def to_dict(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in MODEL_KEYS} | ({"own_objective": True} if self.own_objective else {})
-
-
-@dataclass
-class Testimony:
+class UserLog:
     """What a user's function has said, and what went wrong with it. None of it counts as proven."""
 
     claimed_bound: Exact | None = None
@@ -56,7 +34,7 @@ class Testimony:
         if self.failure is None or (self.failure == "invalid" and failure != "invalid"):
             self.failure, self.message = failure, " ".join(filter(None, [message, self.message]))
 
-    def settled(self) -> "Testimony":
+    def settled(self) -> "UserLog":
         """A copy for a result to keep."""
         return replace(self, on_change=None)
 
@@ -64,9 +42,3 @@ class Testimony:
         if self.claimed_bound is None or objective is None or not self.is_refutable:
             return False
         return float(self.claimed_bound) > objective + self.tolerance * max(abs(objective), 1e-3)
-
-
-def tidy(value: float) -> float:
-    """A solver's number without the noise in its last digits."""
-    rounded = float(f"{value:.8g}") if abs(value) < 1e7 else value
-    return int(rounded) if rounded.is_integer() and abs(rounded) < 2**53 else rounded

@@ -10,7 +10,7 @@ from lotbench.problems.jobshop_streaming.instance import JobShop
 
 @handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS)
 @per_instance
-def like_machines(instance: JobShop) -> list[list[str]]:
+def identical_machines(instance: JobShop) -> list[list[str]]:
     """All machines, in groups that take the same steps with the same times, setups and changeovers."""
     offers: dict[str, list[Any]] = {machine: [] for machine in instance.machines()}
     for lot, route in enumerate(instance.routes()):
