@@ -1,5 +1,5 @@
 from argparse import ArgumentParser, Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -27,7 +27,6 @@ def run(options: Namespace) -> int:
         print("\n  methods")
         for method in entry["methods"]:
             _print_entry(method, method["kind"])
-            _print_parameters(method["parameters"], 8)
         print("  bounds")
         for bound in entry["bounds"]:
             _print_entry(bound, "quick" if bound["quick"] else "slow")
@@ -40,7 +39,7 @@ def run(options: Namespace) -> int:
 def _listing(problem: Problem) -> dict[str, Any]:
     return {
         "summary": problem.summary,
-        "methods": [
+        "methods": _by_name(
             {
                 "name": m.name,
                 "kind": m.kind,
@@ -50,13 +49,24 @@ def _listing(problem: Problem) -> dict[str, Any]:
                 **_scope(m.scope),
             }
             for m in problem.methods
-        ],
-        "bounds": [
+        ),
+        "bounds": _by_name(
             {"name": b.name, "quick": b.quick, "summary": b.summary, "source": b.source, **_scope(b.scope)}
             for b in problem.bounds
-        ],
+        ),
         "generator": {"source": problem.generator_source, "parameters": _parameters(problem.generator_parameters)},
     }
+
+
+def _by_name(entries: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each name is listed once. Where it runs other code on other instances, that is among its `variants`."""
+    firsts: dict[str, dict[str, Any]] = {}
+    for entry in entries:
+        if entry["name"] in firsts:
+            firsts[entry["name"]]["variants"].append(entry)
+        else:
+            firsts[entry["name"]] = entry | {"variants": []}
+    return list(firsts.values())
 
 
 def _scope(scope: Scope) -> dict[str, list[str]]:
@@ -81,7 +91,11 @@ def _print_parameters(parameters: list[dict[str, Any]], indent: int) -> None:
 
 
 def _print_entry(entry: dict[str, Any], kind: str) -> None:
-    _print_wrapped(f"{entry['summary']} [{entry['source']}]", f"    {entry['name']:<17} {kind:<9}  ", 33)
+    start = f"    {entry['name']:<17} {kind:<9}  "
+    for variant in (entry, *entry["variants"]):
+        _print_wrapped(f"{variant['summary']} [{variant['source']}]", start, len(start))
+        _print_parameters(variant.get("parameters", []), 8)
+        start = " " * len(start)
 
 
 def _print_wrapped(text: str, start: str, indent: int) -> None:

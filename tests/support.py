@@ -1,6 +1,7 @@
 """Assertions and strategies that the problems' tests share."""
 
 import functools
+import subprocess
 from fractions import Fraction
 from pathlib import Path
 
@@ -17,6 +18,12 @@ needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the pub
 TIME_SCALES = st.sampled_from(
     [st.integers(0, 3), st.integers(0, 20), st.integers(1, 20), st.sampled_from([0, 0.1, 0.2, 0.3, 1.25, 2])]
 )
+
+
+def assert_latex_compiles(folder, name):
+    """Its callers are slow tests, and fail where pdflatex is missing."""
+    log = subprocess.run(["pdflatex", "-halt-on-error", name], cwd=folder, capture_output=True, text=True).stdout
+    assert "Output written" in log and "Overfull \\hbox" not in log, log[-2000:]
 
 
 @functools.cache

@@ -215,8 +215,8 @@ def test_ctrl_c_returns_the_best_so_far():
     assert (result.stopped_by, result.status) == ("interrupt", "feasible")
 
 
+@pytest.mark.slow
 def test_the_chosen_solver_gets_its_options(capfd):
-    pytest.importorskip("pyscipopt")
     options = {"solver": "scip", "solver_options": {"presolving/maxrounds": 0}, "solver_log": True}
     result = solve(LARGER, "lns", iterations=3, **options)
     assert "SCIP" in capfd.readouterr().err

@@ -101,6 +101,20 @@ def test_whatever_applies_agrees_with_enumeration(problem, mixture, objective):
     assert sum(entry.name == "auto" for entry in tried) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("problem", "mixture", "objective"), CASES)
+def test_every_bound_holds_on_many_instances(problem, mixture, objective):
+    @settings(max_examples=max(50, settings().max_examples))
+    @given(small_instances(problem, mixture, objective))
+    def check(instance):
+        if (optimum := twin_of(problem).optimum_range(instance)) is not None:
+            most = float(optimum[1])
+            bounds = {bound.name: bound.value for bound in timed_bounds(instance, 60)}
+            assert bounds and max(bounds.values()) <= most + abs(most) * 1e-12, bounds
+
+    check()
+
+
 @pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
 def test_every_field_with_a_default_maps_to_a_feature(problem):
     form = problem.parts.instance_class

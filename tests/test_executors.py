@@ -82,7 +82,6 @@ class Cluster:
 
 @pytest.fixture
 def cluster(tmp_path):
-    pytest.importorskip("distributed")
     if sys.platform == "win32":
         pytest.skip("needs POSIX signals")
     started = Cluster(tmp_path)
@@ -116,6 +115,7 @@ def test_a_local_study_waits_in_short_spells(tmp_path, waits):
     assert max(waits) <= 0.1
 
 
+@pytest.mark.slow
 def test_the_documented_cluster_is_on_loopback_and_never_overbooked(cluster, tmp_path, waits, monkeypatch):
     cluster.start_workers()
     log, hosts = tmp_path / "log", []
@@ -138,6 +138,7 @@ def test_the_documented_cluster_is_on_loopback_and_never_overbooked(cluster, tmp
         lotbench.run_study(write_study(tmp_path, [3], 1), tmp_path / "out", scheduler=cluster.address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_is_lost_ends_the_study(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("lotbench.experiments.study.cluster.CONNECTING_SECONDS", 3)
     monkeypatch.setattr("lotbench.experiments.study.cluster.caution", lambda waiting: cluster.processes[0].kill())
@@ -145,15 +146,15 @@ def test_a_scheduler_that_is_lost_ends_the_study(cluster, tmp_path, monkeypatch)
         lotbench.run_study(write_study(tmp_path, [2], 1), tmp_path / "out", scheduler=cluster.address)
 
 
+@pytest.mark.slow
 def test_a_scheduler_file_that_never_comes(tmp_path, monkeypatch):
-    pytest.importorskip("distributed")
     monkeypatch.setattr("lotbench.experiments.study.cluster.STARTING_SECONDS", 0)
     with pytest.raises(lotbench.InputError, match=r"none\.json: no Dask scheduler has written"):
         lotbench.run_study(write_study(tmp_path, [1], 1), tmp_path / "out", scheduler=str(tmp_path / "none.json"))
 
 
+@pytest.mark.slow
 def test_each_loss_of_the_last_worker_is_told(monkeypatch, caplog):
-    pytest.importorskip("distributed")
     from lotbench.experiments.study import cluster
 
     monkeypatch.setattr(cluster, "SURVEY_SECONDS", 0)

@@ -23,6 +23,7 @@ def printed(folder, *arguments):
     return subprocess.run([sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True).stdout
 
 
+@pytest.mark.slow
 def test_the_three_examples(tmp_path):
     assert printed(tmp_path, ROOT / "examples" / "certify_my_heuristic.py").count("exactly") == 3
     assert "ghafari.json,paper,73" in printed(
@@ -31,6 +32,7 @@ def test_the_three_examples(tmp_path):
     assert re.findall(r": (\d+)", printed(tmp_path, ROOT / "examples" / "extend_the_model.py")) == ["34", "32"]
 
 
+@pytest.mark.slow
 def test_the_readme(cli, tmp_path):
     command = re.search(r"bin/lotbench (solve .*)", "".join(blocks(PAGES[0], "sh")))[1]
     assert "optimal" in cli(*command.split()).out and (tmp_path / "chart.png").exists()
@@ -38,6 +40,7 @@ def test_the_readme(cli, tmp_path):
     assert printed(tmp_path, "-c", code).split()[-1] == "optimal"
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path):
     page = ROOT / "docs" / "tutorial.md"
     (tmp_path / "tutorial.py").write_text("\n".join(blocks(page, "python")))
@@ -51,17 +54,26 @@ def test_the_notebook_is_the_tutorial():
     assert made == (ROOT / "docs" / "tutorial.ipynb").read_text(encoding="utf-8")
 
 
+def test_the_list_of_methods_has_each_name_once(cli):
+    for listing in cli("methods", "--json").json.values():
+        for kind in ("methods", "bounds"):
+            assert len(listing[kind]) == len({entry["name"] for entry in listing[kind]})
+    assert len(re.findall("^    auto ", cli("methods", "flowshop-streaming").out, re.MULTILINE)) == 1
+
+
 def test_the_list_of_methods_fits_80_columns(cli):
     listed = cli("methods").out
     assert max(map(len, listed.split("\n"))) <= 80 and "Biskup" in listed
 
 
+@pytest.mark.slow
 def test_the_python_page(tmp_path):
     (code,) = blocks(ROOT / "docs" / "python.md", "python")
     assert printed(tmp_path, "-c", code) == "optimal 488 ['1', '2']\n"
 
 
 @pytest.mark.parametrize(("page", "output"), [("own-code.md", "feasible 1334"), ("models.md", "optimal 889")])
+@pytest.mark.slow
 def test_the_pages_on_users_code(tmp_path, page, output):
     assert printed(tmp_path, "-c", blocks(ROOT / "docs" / page, "python")[0]).strip() == output
 

@@ -2,12 +2,12 @@
 
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from support import assert_latex_compiles
 
 import lotbench
 from lotbench.experiments.report import latex, page_fit, statistics
@@ -104,10 +104,6 @@ def test_the_command_chooses_without_a_rerun(cli, study):
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "6 of 12" in page and "<strong>0.00</strong>" in page and "[48]" not in page
     assert Path("out/figures/critical-difference-2.pdf").exists() and Path("out/figures/figure-2.pdf").exists()
-    if shutil.which("pdflatex"):
-        for name in ("tables", "figures"):
-            log = subprocess.run(["pdflatex", "-halt-on-error", name], cwd="out", capture_output=True, text=True).stdout
-            assert "Output written" in log and "Overfull \\hbox" not in log
 
     assert (
         cli("study", "report", "out", "--method", "aside", "--method", "ffja", "--by", "jobs", "--measure", "hit").code
@@ -120,19 +116,28 @@ def test_the_command_chooses_without_a_rerun(cli, study):
     assert "did you mean 'jobs'" in cli("study", "report", "out", "--by", "job").err
 
 
-def test_a_wide_table_fits_the_page(tmp_path):
+def wide_table():
     frame = pd.DataFrame({f"column number {at}": [-(10.0**at), 0.5] for at in range(12)})
     frame.insert(0, "name", ["W" * 300, "Ж_& " * 30])
     columns = {key: (key, "" if key == "name" else ".7g") for key in frame}
-    wide = grid("wide", "x" * 200, "", frame, columns)
+    return grid("wide", "x" * 200, "", frame, columns)
+
+
+def test_a_wide_table_fits_the_page():
+    wide = wide_table()
     size, parts = page_fit.fitted(wide, latex.TEXT_WIDTH)
     assert len(parts) > 1 and sorted({column.place for part in parts for column in part}) == list(range(13))
     assert all(sum(each.ems * size.points + 2 * size.padding for each in part) <= latex.TEXT_WIDTH for part in parts)
     assert len(set(re.findall(r"\\label\{(.*?)\}", latex.table(wide, "s")))) == len(parts)
-    if shutil.which("pdflatex"):
-        (tmp_path / "t.tex").write_text(latex.document([latex.table(wide, "s")]))
-        log = subprocess.run(["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, capture_output=True, text=True).stdout
-        assert "Output written" in log and "Overfull \\hbox" not in log
+
+
+@pytest.mark.slow
+def test_latex_takes_the_report_and_a_wide_table(cli, study):
+    shutil.copytree(study, "out")
+    assert cli("study", "report", "out").code == 0
+    Path("out/wide.tex").write_text(latex.document([latex.table(wide_table(), "s")]))
+    for name in ("tables", "figures", "wide"):
+        assert_latex_compiles("out", name)
 
 
 def test_a_column_has_one_number_of_decimals():

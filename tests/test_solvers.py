@@ -22,6 +22,8 @@ from lotbench.solvers.translation import translated
 from lotbench.solving import execution
 from lotbench.solving.run import Budget, Run
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ["gurobi", "cplex", "xpress", "scip"]
 ALL = [*PACKAGES, "cbc", "glpk"]
 SMALL = lotbench.generate("batch-flowshop", 0, jobs=5)
@@ -42,16 +44,11 @@ OPTIONS = {
 
 
 def needs(solver):
-    """The keywords that choose it. Skips where it is absent, or its licence has lapsed."""
+    """The keywords that choose it. It fails where the solver is absent, or its licence has lapsed."""
     os.environ.pop("PYTEST_CURRENT_TEST", None)  # a changed environment would cost each test a new process
     if solver == "cp-sat":
         return {"instance": SHOP, "method": "cp", "threads": 1}
-    try:
-        other_solvers.require(solver)
-    except lotbench.InputError as error:
-        if "not installed" in str(error) or "licen" in str(error).lower():
-            pytest.skip(str(error))
-        raise
+    other_solvers.require(solver)
     return {"instance": SMALL, "method": "liao", "threads": 1, "solver": solver}
 
 
@@ -242,12 +239,8 @@ def test_one_process_serves_a_series():
 )
 def test_a_size_error_is_quoted(solver, words):
     needs(solver)
-    try:
+    with pytest.raises(lotbench.SolverError, match=words):  # under the licence that comes with the package
         lotbench.solve(lotbench.generate("flowshop-streaming", 1, lots=75, machines=3), "milp", 20, solver=solver)
-    except lotbench.SolverError as error:
-        assert words in str(error)
-    else:
-        pytest.skip("this licence has no such limit")
 
 
 def test_a_licence_error_is_quoted(monkeypatch, tmp_path):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import ROOT
+from support import ROOT, assert_latex_compiles
 
 import lotbench
 from lotbench.experiments.report import statistics
@@ -84,6 +84,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_each_failure_is_one_row_and_the_report_shows_it(cli, tmp_path):
     mine = [f"mine.py:{name}" for name in ("alone", "cheats", "raises", "dies", "hangs", "swells")]
     spec = write_study(tmp_path, ["auto", "ffja", *mine, COMMAND], "time_limit = 3\nmemory_limit = 700")
@@ -115,10 +116,7 @@ def test_each_failure_is_one_row_and_the_report_shows_it(cli, tmp_path):
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;oops" in page and "<b>" not in page and "5 failed" in page and 'src="http' not in page
     assert Path("out/figures/profiles.pdf").exists()
-    if shutil.which("pdflatex"):
-        assert (
-            subprocess.run(["pdflatex", "-halt-on-error", "tables.tex"], cwd="out", capture_output=True).returncode == 0
-        )
+    assert_latex_compiles("out", "tables")
 
 
 def test_only_what_changed_runs_again(tmp_path):
@@ -166,8 +164,8 @@ def test_a_full_disk_stops_the_study_and_loses_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
-    pytest.importorskip("distributed")
     (tmp_path / "elsewhere").mkdir()
     spec, info, dask = (
         write_study(tmp_path, ["mine.py:slow", COMMAND, "ffja"], count=12),
