@@ -1,1 +1,1 @@
-"""What a study's runs show: statistics, tables and figures."""
+"""This package turns a study's runs into statistics, tables and figures."""

@@ -1,4 +1,4 @@
-"""The exhibits that compare lower bounds, ours and those that users claim."""
+"""These tables compare lower bounds: lotbench's own, and those that users claim."""
 
 from collections.abc import Iterator
 
@@ -10,15 +10,23 @@ from lotbench.experiments.report.scales import INDEX, Scale
 
 MOST_REFUTATIONS_LISTED = 200
 _REMARK = (
-    "A bound's mean value and gap are over its own runs with a value, so two means compare only where they are over "
-    "the same instances. A claimed bound is taken as given, is never rounded up, and counts towards no other table. "
-    "Strongest is the share of runs in which no bound of this table is higher, and alone in which all others are "
-    "lower; tight, in which it meets the best known."
+    "Each mean covers the runs in which that bound gave a value, so compare two means only if they cover the same "
+    "instances."
 )
+_MEANINGS = {
+    "kind": "valid for a bound of lotbench; claimed for a user's bound, which is taken as given and not rounded up",
+    "value": "the mean value of the bound",
+    "gap": "the mean distance from the best solution found down to the bound",
+    "tight": "the share of runs in which the bound equals the best solution found",
+    "strongest": "the share of runs in which no other bound of this table is higher",
+    "alone": "the share of runs in which all other bounds are lower",
+    "seconds": "the mean time of a run",
+    "longest": "the longest time",
+}
 
 
 def exhibits(runs: pd.DataFrame, scale: Scale, ours: list[str]) -> Iterator[Grid]:
-    """`ours` are the labels of the bounds that lotbench vouches for."""
+    """Yield the tables of bounds. `ours` are the labels of lotbench's own bounds."""
     claimants = runs.loc[runs["claimed_bound"].notna() & ~runs["changed_model"], "method"]
     subjects = runs[(runs["role"] == "bound") | runs["method"].isin(claimants)]
     if subjects.empty:
@@ -27,19 +35,24 @@ def exhibits(runs: pd.DataFrame, scale: Scale, ours: list[str]) -> Iterator[Grid
     given = subjects["bound"].where(is_ours, subjects["claimed_bound"]).mask(subjects["changed_model"])
     scale = INDEX if (given <= 0).any() else scale
     measured = _measured(subjects, given, is_ours, scale)
-    remark = _REMARK + " Gaps are absolute, since some bound or best value is not positive." * (not scale.is_relative)
+    remark = _REMARK
+    if not scale.is_relative:
+        remark += " Distances are absolute, because some bound or best objective is zero or negative."
     if measured["refuted"].any():
-        remark += " A refuted value is left out of the means, and its bound is out of the ranking."
+        remark += (
+            " A value is refuted if it is above a checked solution. It is then left out of the means, and its bound "
+            "cannot count as the strongest."
+        )
     if (measured["kind"] == "doubtful").any():
-        remark += " A doubtful bound is from an earlier release, may be false, and is out of the ranking."
+        remark += " A doubtful bound comes from an earlier release. It may be false, and cannot count as the strongest."
     if measured["changed_model"].any():
-        remark += " That of a changed model is no bound on the instance, and counts as no value."
+        remark += " The bound of a changed model does not hold for the instance, so it counts under 'no value'."
     yield _table("bounds", "Lower bounds", remark, measured, ["method"], scale)
     if measured["class"].nunique() > 1:
         yield _table("bounds-classes", "Lower bounds by class", remark, measured, ["class", "method"], scale)
     if len(refuted := measured[measured["refuted"]]):
-        remark = f"{len(refuted):,} in all, each above a checked solution of its instance."
-        remark += f" The first {MOST_REFUTATIONS_LISTED} are here." * (len(refuted) > MOST_REFUTATIONS_LISTED)
+        remark = f"Claimed bounds that are false, because a checked solution is below them: {len(refuted):,} in all."
+        remark += f" The first {MOST_REFUTATIONS_LISTED} are listed." * (len(refuted) > MOST_REFUTATIONS_LISTED)
         columns = {"instance": ("instance", ""), "method": ("bound", ""), "seed": ("seed", "")}
         columns |= {"given": ("claimed", ".10g"), "best_known": ("solution", ".10g")}
         yield grid("refuted", "Refuted bounds", remark, refuted.head(MOST_REFUTATIONS_LISTED), columns)
@@ -99,4 +112,4 @@ def _table(name: str, title: str, remark: str, measured: pd.DataFrame, keys: lis
     }
     fewer = short_of(groups[["gap"]].count(), table["with_value"])
     fewer = fewer.join(short_of(groups[["tight"]].count(), table["runs"]))
-    return grid(name, title, remark, table.reset_index(), columns, fewer)
+    return grid(name, title, remark, table.reset_index(), columns, fewer, _MEANINGS)

@@ -1,4 +1,4 @@
-"""The summaries of a group's methods: every measure at once, overall and by class."""
+"""These tables sum up the quality and the outcomes of each method, overall and by class."""
 
 from collections.abc import Iterator
 
@@ -40,20 +40,33 @@ _OUTCOMES = {
     "seconds": ("seconds", ".3f"),
     "longest": ("longest", ".2f"),
 }
-_MEANS = (
-    "Means over the instances that every method solved with every seed{count}; a method that solved none has none. "
-    "Best and bound are the best of all runs on an instance. The optimum is known for as many instances as the column "
-    "after it says. The interval is that of the mean before it."
-)
-_COUNTS = "All runs. A hit reaches the best solution of any run on its instance; a run without a solution is a miss."
-_CHANGED = " A changed model's schedules obey further rules, yet are measured against the instance as given."
-_PROOFS = " A model's proofs are those that its solver finished."
+_MEANS = "Each value is a mean over the instances{which} that every method solved with every seed{count}."
+_NONE_SOLVED = " A method that solved no instance with every seed has no means, and does not restrict the others."
+_QUALITY_MEANINGS = {
+    **dict.fromkeys(("above_optimum", "gap_to_optimum"), "the distance from the optimum, where that is proven"),
+    "with_optimum": "the number of instances with a proven optimum",
+    **dict.fromkeys(("above_best", "gap_to_best"), "the distance from the best solution that any run found"),
+    **dict.fromkeys(("above_bound", "gap_to_bound"), "the distance from the best bound that any run proved"),
+    "improvement": "the gain over the method's own start solution",
+}
+_COUNTS = "The table covers all runs."
+_OUTCOME_MEANINGS = {
+    "failed": "the runs that ended in an error or gave an invalid solution",
+    "unsolved": "the other runs that ended without a solution",
+    "hit": "the share of all runs that reached the best solution found for their instance",
+    "proven": "the runs that proved optimality or infeasibility",
+    "seconds": "the mean time of a run",
+    "longest": "the longest time",
+}
+_CHANGED = " A changed model has rules of its own, but its schedules are measured against the unchanged instance."
+_PROOFS = " For a model, a proof counts only if the solver finished it without the help of lotbench's bounds."
 
 
 def tables(group: Group, scale: Scale) -> Iterator[Grid]:
     runs, columns = group.runs, _KEYS | (_QUALITY if scale.is_relative else _ABSOLUTE_QUALITY)
     further = scale.remark + _CHANGED * bool(runs["changed_model"].any())
     proofs = _PROOFS * bool(runs["model_status"].notna().any())
+    meanings = _QUALITY_MEANINGS | {"interval": f"the 95% confidence interval of the mean of '{scale.header}'"}
     for names, way, keys in (
         (("methods", "outcomes"), "", []),
         (("classes", "outcomes-classes"), " by class", ["class"]),
@@ -61,14 +74,16 @@ def tables(group: Group, scale: Scale) -> Iterator[Grid]:
         if keys and runs["class"].nunique() == 1:
             return
         common = runs[are_common(runs, keys, needs_solution=True)]
-        count = " in its class" if keys else f", {common['instance'].nunique():,} of {runs['instance'].nunique():,}"
-        counts, remark = _outcomes(runs, [*keys, "method"]), _MEANS.format(count=count) + further
+        count = "" if keys else f" ({common['instance'].nunique():,} of {runs['instance'].nunique():,})"
+        counts = _outcomes(runs, [*keys, "method"])
         quality = counts[[*keys, "method"]].merge(_quality(common, [*keys, "method"], scale), how="left")
+        remark = _MEANS.format(which=" of its class" * bool(keys), count=count)
+        remark += _NONE_SOLVED * bool(quality["instances"].isna().any()) + further
         known = pd.DataFrame({key: quality[f"count of {key}"] for key in _PARTIAL if key in columns})
         title, fewer = f"Quality of the solutions{way}{group.words}", short_of(known, quality["instances"])
-        yield grid(names[0] + group.suffix, title, remark, quality, columns, fewer)
+        yield grid(names[0] + group.suffix, title, remark, quality, columns, fewer, meanings)
         title = f"Outcomes and times of the runs{way}{group.words}"
-        yield grid(names[1] + group.suffix, title, _COUNTS + proofs, counts, _KEYS | _OUTCOMES)
+        yield grid(names[1] + group.suffix, title, _COUNTS + proofs, counts, _KEYS | _OUTCOMES, None, _OUTCOME_MEANINGS)
 
 
 def _quality(runs: pd.DataFrame, keys: list[str], scale: Scale) -> pd.DataFrame:

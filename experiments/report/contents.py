@@ -1,4 +1,4 @@
-"""What a study's report holds, in its order."""
+"""This module lists the tables and figures of a study's report, in their order."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -37,9 +37,9 @@ PathLike = str | os.PathLike[str]
 
 
 def study_results(folder: PathLike, solutions: bool = False, replaced: bool = False) -> pd.DataFrame:
-    """A row per finished run, as in runs.csv. `solutions` adds each one's solution.
+    """Return a DataFrame with a row per finished run, as in runs.csv. `solutions` adds each run's solution.
 
-    With `replaced`, the rows are instead the runs of other releases that have been made again.
+    With `replaced`, the rows are instead the old runs that were repeated after an upgrade of lotbench.
     """
     with reading(Path(folder)) as store:
         if not replaced:
@@ -54,9 +54,9 @@ def study_results(folder: PathLike, solutions: bool = False, replaced: bool = Fa
 
 
 def study_tables(folder: PathLike, **choices: Any) -> dict[str, pd.DataFrame]:
-    """The report's tables by name, with percentages as they are printed but not rounded. The main one is "results".
+    """Return the report's tables as DataFrames, by name. The main table is "results".
 
-    The keywords are those of `report_study`.
+    Percentages are on a scale of 0 to 100, and nothing is rounded. The keywords are those of `report_study`.
     """
     with reading(Path(folder)) as store:
         return {each.name: each.frame for each in Contents(store, **choices).exhibits() if isinstance(each, Grid)}
@@ -81,7 +81,10 @@ class Contents:
             caution(warning)
 
     def exhibits(self) -> list[Grid | Drawing]:
-        """One that the study file names takes the place of ours of that name, but not of what the caller chooses."""
+        """Return all tables and figures. One from the study file replaces the standard one of the same name.
+
+        The exception is a main table that the caller has shaped with `choices`.
+        """
         if self.runs.empty:
             return []
         found: dict[tuple[type, str], Grid | Drawing] = {}

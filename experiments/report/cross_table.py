@@ -1,4 +1,4 @@
-"""The usual table: classes down, methods across, the best in bold and a mean at the foot. And its variations."""
+"""This module builds the main table and its variations: by default a row per class and a column per method."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -22,7 +22,7 @@ _ACROSS, _PAPER = "across", "the paper"
 
 @dataclass(frozen=True)
 class _Layout:
-    """Which columns of the runs name a table's rows, and what its columns hold."""
+    """A layout says which columns of the runs name a table's rows, and what the table's columns hold."""
 
     down: list[str]
     has_method_rows: bool
@@ -45,7 +45,7 @@ class _Row:
 
 
 def cross_table(name: str, runs: pd.DataFrame, table: Table, store: Store, default: str) -> Grid | None:
-    """None if no run is selected. `default` is the measure where the table names none."""
+    """Build the table, or return None if it selects no run. `default` is the measure if the table names none."""
     if (runs := selected(runs, table, store)).empty:
         return None
     summaries = [Summary.of(each) for each in dict.fromkeys(table.measures or [default])]
@@ -106,7 +106,7 @@ def _laid_out(runs: pd.DataFrame, table: Table, summaries: list[Summary]) -> tup
 
 
 def _rows(runs: pd.DataFrame, layout: _Layout, down: list[str]) -> list[_Row]:
-    """The methods of a row are compared on their common instances, and so are those of a cell under a factor."""
+    """Compute the rows. Methods that are compared with each other are measured on their common instances."""
     runs = runs.assign(everything="")
     compared = [*down, *[_ACROSS] * (not layout.is_by_method)]
     keys, kinds = (
@@ -140,7 +140,7 @@ def _instances(runs: pd.DataFrame, keys: list[str]) -> dict[Key, int]:
 
 
 def _fewer(runs: pd.DataFrame, keys: list[str], summary: Summary) -> dict[Key, int]:
-    """The number of instances that have the measure, such as an optimum, for the cells in which some lack it."""
+    """Count the instances that have the measure, such as an optimum, for the cells in which some lack it."""
     if runs[summary.name].notna().all():
         return {}
     totals = _instances(runs, keys)
@@ -148,7 +148,7 @@ def _fewer(runs: pd.DataFrame, keys: list[str], summary: Summary) -> dict[Key, i
 
 
 def _best_cells(rows: Sequence[_Row], layout: _Layout) -> set[tuple[int, int]]:
-    """Among the methods, as the table prints them."""
+    """Find the cells of the best methods. Values are compared as the table prints them."""
     rivals: dict[Any, dict[tuple[int, int], float]] = {}
     for column, (summary, level) in enumerate(layout.columns):
         texts = column_text((row.values[column] for row in rows), summary.measure.code)
@@ -181,17 +181,24 @@ def _column_header(summary: Summary, level: str, layout: _Layout, table: Table) 
 def _remark(
     runs: pd.DataFrame, table: Table, summaries: list[Summary], layout: _Layout, rows: list[_Row], has_bold: bool
 ) -> str:
-    against = "the method before it" if table.against == PREVIOUS else table.against
-    words = "; ".join(each.measure.words.replace("{against}", str(against)) for each in summaries)
+    against = "the previous method" if table.against == PREVIOUS else table.against
+    words = "; the ".join(each.measure.words.replace("{against}", str(against)) for each in summaries)
     is_alone = runs["method"].nunique() == 1 and not layout.is_by_method and not layout.has_method_rows
-    parts = [f"For {runs['method'].iloc[0]}: {words}." if is_alone else f"{words[0].upper()}{words[1:]}."]
+    subject = f" for {runs['method'].iloc[0]}" * is_alone
+    parts = [f"The table shows{subject} the {words}."]
     if table.among:
-        parts = [parts[0].replace(" of any run", ""), "The best is that of these methods alone."]
-    parts += [f"The bound is '{table.bound}'."] * (table.bound is not None)
+        parts = [
+            parts[0].replace(" of any run", ""),
+            "The best solution is the best that the methods of this table found.",
+        ]
+    parts += [f"The lower bound used is '{table.bound}'."] * (table.bound is not None)
     if any(" of " in row.instances for row in rows):
-        parts.append("A row compares only the instances that all its methods ran on and, for objectives, solved.")
+        parts.append(
+            "A row uses only the instances that all its methods ran on. A measure of the objective uses only those "
+            "that they all solved. The last column gives their number."
+        )
     parts += [FEWER.strip()] * any(row.fewer for row in rows)
-    parts += ["The best of the methods is in bold."] * has_bold
+    parts += ["The best method's value is in bold."] * has_bold
     if any(_quoted(row, table) for row in rows):
-        parts.append("The paper's figures, in italics, are from its own instances and machine.")
+        parts.append("Rows in italics quote the paper, which used its own instances and computer.")
     return " ".join(parts)

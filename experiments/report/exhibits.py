@@ -1,4 +1,4 @@
-"""A report's tables and figures, before they take the form of HTML, LaTeX or PDF."""
+"""These classes hold a report's tables and figures before they are written as HTML, LaTeX or PDF."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from lotbench.formats.words import printable
 
 BLANK, P_VALUE = "–", "p"
-FEWER = " Where a measure exists for fewer than its row counts, their number follows it in brackets."
+FEWER = " Where some instances or runs lack a value, the number that have one is given in brackets."
 MOST_DECIMALS, LARGEST_IN_FULL = 9, 1e13
 
 
@@ -44,25 +44,33 @@ def grid(
     frame: pd.DataFrame,
     columns: Mapping[str, tuple[str, str]],
     fewer: pd.DataFrame | None = None,
+    meanings: Mapping[str, str] | None = None,
 ) -> Grid:
-    """`columns` gives each one's header and format: "" for text, "%" for a fraction as percent, "p" for a p-value, or
-    a format code. Empty columns are left out. `fewer` has the count of each mean that is over less than its row says.
+    """Make a table from a DataFrame, without its empty columns.
+
+    `columns` gives each column's header and format: "" for text, "%" for a fraction as percent, "p" for a p-value, or
+    a format code. `fewer` has the count of each mean that covers less than its row says. `meanings` explains columns;
+    the caption gets the explanations of those that are shown.
     """
     used = {
         key: column for key, column in columns.items() if key in frame and (frame.empty or frame[key].notna().any())
     }
     values = [100 * frame[key] if code == "%" else frame[key] for key, (_, code) in used.items()]
     cells = [column_text(own, code) for own, (_, code) in zip(values, used.values(), strict=True)]
+    for key, (header, _) in used.items():
+        if meanings and key in meanings:
+            remark += f" {header[0].upper()}{header[1:]}: {meanings[key]}."
     if fewer is not None and fewer.notna().any(axis=None):
         cells = [with_counts(own, fewer[key]) if key in fewer else own for key, own in zip(used, cells, strict=True)]
         remark += FEWER
     headers, is_text = [printable(header) for header, _ in used.values()], [not code for _, code in used.values()]
     shown = pd.concat(values, axis=1).set_axis(headers, axis=1).reset_index(drop=True)
-    return Grid(name, title, remark, headers, [list(row) for row in zip(*cells, strict=True)], is_text, shown)
+    rows = [list(row) for row in zip(*cells, strict=True)]
+    return Grid(name, title, remark.strip(), headers, rows, is_text, shown)
 
 
 def column_text(values: Iterable[Any], code: str) -> list[str]:
-    """Numbers get the same number of decimals, so that they align. Percentages come already multiplied."""
+    """Format a column, with the same number of decimals throughout. Percentages come already multiplied."""
     known = [None if pd.isna(value) else value for value in values]
     if not code:
         return [BLANK if value is None else printable(str(value), 400) for value in known]
@@ -76,19 +84,19 @@ def with_counts(texts: Iterable[str], counts: Iterable[float | None]) -> list[st
 
 
 def short_of(counts: pd.DataFrame, totals: pd.Series) -> pd.DataFrame:
-    """The counts that are above 0 and below their row's total, for `grid`."""
+    """Keep the counts that are above 0 and below their row's total, as the `fewer` of `grid`."""
     return counts.where((counts > 0) & counts.lt(totals, axis=0))
 
 
 def labelled(runs: pd.DataFrame) -> pd.DataFrame:
-    """With the labels as a table shows them: a changed model is never taken for a method of the instance as given."""
+    """Mark the labels of changed models, so that no reader takes one for a method of the instance as given."""
     is_changed = runs["method"].isin(runs.loc[runs["changed_model"], "method"])
     labels = runs["method"].mask(is_changed, runs["method"] + " (changed model)")
     return runs.assign(method=labels.mask(runs["own_objective"], runs["method"] + " (own objective)"))
 
 
 def _fixed(values: list[float], digits: int) -> str:
-    """The format that gives the largest value so many digits and the smallest two, without needless zeros."""
+    """Choose a format that gives the largest value `digits` digits and the smallest two, without needless zeros."""
     sizes = [math.floor(math.log10(abs(value))) for value in values if value and math.isfinite(value)]
     if not sizes:
         return ".0f"

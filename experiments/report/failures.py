@@ -1,4 +1,4 @@
-"""The runs that failed or are outdated, and what users' code printed."""
+"""This module reports the runs that failed or are outdated, and what users' code printed."""
 
 from typing import NamedTuple
 
@@ -22,28 +22,32 @@ def failures(runs: pd.DataFrame) -> Grid:
     failed = runs[runs["status"].isin(FAILED)]
     failed = pd.concat([failed[~failed["own_objective"]], labelled(failed[failed["own_objective"]])]).sort_index()
     remark = f"Runs that ended in an error or gave an invalid solution: {len(failed):,} in all" + (
-        f"; the first {MOST_FAILURES_LISTED} are here, and all are in runs.csv."
+        f"; the first {MOST_FAILURES_LISTED} are listed here, and all are in runs.csv."
         if len(failed) > MOST_FAILURES_LISTED
         else "."
     )
     columns = {key: (key, "") for key in ("instance", "method", "seed", "status")}
     columns |= {"objective": ("kept solution", ".10g"), "claimed_bound": ("kept claim", ".10g")}
     columns |= {"message": ("reason", "")}
-    return grid("failures", "Failed runs", remark, failed.head(MOST_FAILURES_LISTED), columns)
+    meanings = {
+        "objective": "the objective of the best valid solution that the run gave",
+        "claimed_bound": "the best lower bound that the run claimed",
+    }
+    return grid("failures", "Failed runs", remark, failed.head(MOST_FAILURES_LISTED), columns, meanings=meanings)
 
 
 def outdated_words(runs: pd.DataFrame) -> str:
-    """Empty if no run is outdated."""
+    """Return the warning about outdated runs, or an empty string if there are none."""
     if (old := runs[runs["outdated"]]).empty:
         return ""
     doubt = (
-        f" Of their bounds, {old['doubtful_bound'].sum():,} may be false, and count towards no best bound, optimum or "
-        "proof."
+        f" Of their bounds, {old['doubtful_bound'].sum():,} may be false. The report does not use those as best "
+        "bounds or as proofs of optimality."
     )
     return (
         f"Outdated runs: {len(old):,} of {len(runs):,}. They are from lotbench "
-        f"{' or '.join(sorted(old['version'].unique()))}, and their methods or their scoring have changed."
-        f"{doubt * bool(old['doubtful_bound'].any())} Repeat `lotbench study run` to make them again."
+        f"{' or '.join(sorted(old['version'].unique()))}, and this release may give other results."
+        f"{doubt * bool(old['doubtful_bound'].any())} Run `lotbench study run` again to repeat them."
     )
 
 
@@ -57,7 +61,7 @@ def outdated(runs: pd.DataFrame) -> Grid:
 
 
 def outputs(runs: pd.DataFrame, store: Store) -> list[Output]:
-    """A few of each method's, failures first."""
+    """Return the printed output of a few runs of each method, failures first."""
     keys = {row[0] for row in store.connection.execute("""SELECT key FROM runs WHERE instr(result, '"output": "')""")}
     printing = runs[runs["key"].isin(keys)]
     ordered = printing.assign(ended_well=~printing["status"].isin(FAILED)).sort_values("ended_well", kind="stable")

@@ -1,4 +1,4 @@
-"""The figures of a report."""
+"""These functions draw the figures of a report."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations, cycle
@@ -21,12 +21,12 @@ LEGEND_CHARACTERS = 100  # in a line
 
 
 def profiles(excesses: pd.DataFrame, seconds: pd.DataFrame | None, scale: Scale, figure: Figure) -> None:
-    """Of the objective, and of the time if that is given."""
+    """Draw the performance profile of the objective, and that of the time if `seconds` is given."""
     least = int(scale.is_relative)
-    panels = [(excesses + least, "objective over the best" if scale.is_relative else scale.axis, least)]
+    panels = [(excesses + least, "objective ÷ best objective" if scale.is_relative else scale.axis, least)]
     if seconds is not None:
         ratios = seconds.div(seconds.min(axis=1), axis=0).where(np.isfinite(seconds) | seconds.isna(), np.inf)
-        panels.append((ratios, "time over the fastest", 1))
+        panels.append((ratios, "time ÷ fastest time", 1))
     every = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (table, words, least) in zip(every, panels, strict=True):
         widest = np.max(table.to_numpy(float), where=np.isfinite(table.to_numpy(float)), initial=least + 0.001)
@@ -46,7 +46,7 @@ def profiles(excesses: pd.DataFrame, seconds: pd.DataFrame | None, scale: Scale,
 
 
 def critical_differences(ranks: pd.Series, methods: int, difference: float, figure: Figure) -> None:
-    """Demšar's diagram. `methods` is the number that were ranked."""
+    """Draw Demšar's critical-difference diagram. `methods` is the number of methods that were ranked."""
     ranks, half = ranks.sort_values(kind="stable"), -(-len(ranks) // 2)
     ends = np.searchsorted(ranks, ranks + difference, side="left") - 1
     cliques = [(at, end) for at, end in enumerate(ends) if end > at and (at == 0 or end > ends[at - 1])]
@@ -70,7 +70,7 @@ def critical_differences(ranks: pd.Series, methods: int, difference: float, figu
 
 
 def trade_off(points: pd.DataFrame, names: Sequence[str], figure: Figure) -> None:
-    """A point for each method."""
+    """Draw two measures against each other, with a point for each method."""
     axes = figure.add_subplot(xlabel=names[0], ylabel=names[1])
     for (_, point), style, marker in zip(points.iterrows(), _styles(len(points)), cycle(MARKERS)):
         axes.plot(*point, marker=marker, linestyle="", color=style["color"])
@@ -105,7 +105,7 @@ def convergence(histories: Mapping[str, Sequence[np.ndarray]], scale: Scale, fig
 
 
 def own_objectives(runs: pd.DataFrame, figure: Figure) -> None:
-    """A panel for each model, since their objectives share no scale."""
+    """Draw a panel for each model, since their objectives share no scale."""
     models = list(runs.groupby("method", sort=False))[:MOST_PANELS]
     figure.set_figheight(min(8.3, 0.6 + 1.6 * len(models)))
     panels = figure.subplots(len(models), squeeze=False)[:, 0]
@@ -155,14 +155,14 @@ def _styles(count: int) -> list[dict[str, Any]]:
 
 
 def _legend(figure: Figure, lines: Sequence[Any], names: Sequence[str]) -> None:
-    """Below the plot, so that this keeps the text's width."""
+    """Put the legend below the plot, so that the plot keeps the width of the text."""
     columns = max(1, min(len(names), LEGEND_CHARACTERS // (9 + min(40, max(map(len, names))))))
     figure.set_figheight(figure.get_figheight() + 0.18 * -(-len(names) // columns))
     literal_legend(figure, lines, names, loc="outside lower center", ncols=columns)
 
 
 def _logarithmic(axes: Any) -> None:
-    """A log axis would label itself in TeX, which is off so that names stay text."""
+    """Make the x axis logarithmic, with plain labels: the default ones need TeX, which is off."""
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(numticks=6))
     axes.xaxis.set_major_formatter("{x:g}")

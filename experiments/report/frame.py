@@ -1,4 +1,4 @@
-"""A study's runs as a DataFrame, each measured against the best solution and the best bound of its instance."""
+"""This module loads a study's runs, and measures each against the best solution and bound of its instance."""
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ _FIGURES = [
 
 
 def planned_runs(store: Store, table: str = "runs") -> pd.DataFrame:
-    """Those not yet run have no status. `row` is a run's place in the store's table."""
+    """Return all planned runs; those not yet run have no status. `row` is a run's place in the store's table."""
     cursor = store.connection.execute(_QUERY.format(table))
     runs = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
     runs = runs.astype(dict.fromkeys(_FIGURES, float))
@@ -53,7 +53,10 @@ def planned_runs(store: Store, table: str = "runs") -> pd.DataFrame:
 
 
 def finished(planned: pd.DataFrame) -> pd.DataFrame:
-    """A run with an objective of its own shows that and its model's bound, and is measured against nothing."""
+    """Return the finished runs with their measures.
+
+    A run with a replaced objective shows its model's objective and bound, and is measured against nothing.
+    """
     stored = planned[planned["status"].notna()].reset_index(drop=True)
     is_own = stored["own_objective"]
     runs = _measured(stored.assign(objective=stored["objective"].mask(is_own)))
@@ -69,7 +72,7 @@ def finished(planned: pd.DataFrame) -> pd.DataFrame:
 
 
 def _meets(bounds: pd.Series, objectives: pd.Series) -> pd.Series:
-    """Whether a solver's bound proves its objective. Version 0.2.0 also stored "optimal" after a stop at a gap."""
+    """Tell whether each bound proves its objective. Version 0.2.0 also stored "optimal" after a stop at a gap."""
     gaps, is_whole = (objectives - bounds).abs(), objectives % 1 == 0
     return (gaps <= SOLVERS_NOISE * objectives.abs().mask(objectives == 0, 1)) & ~(is_whole & (gaps >= 1))
 
@@ -115,7 +118,7 @@ def difference(values: pd.Series, references: pd.Series) -> pd.Series:
 
 
 def excess(values: pd.Series, references: pd.Series) -> pd.Series:
-    """Relative to the reference. There is none above a reference that is not positive."""
+    """Return the relative distance above the reference, which is undefined above a reference that is not positive."""
     gaps = difference(values, references)
     return (values / references.where(references > 0) - 1).mask(gaps == 0, 0.0)
 
@@ -125,7 +128,7 @@ def allows_percentages(runs: pd.DataFrame) -> bool:
 
 
 def _roles(runs: pd.DataFrame) -> pd.Series:
-    """A function under [[methods]] that never gives anything but a number is a bound."""
+    """Label each run as a method or a bound. A function under [[methods]] that gives only numbers is a bound."""
 
     def anywhere(flags: pd.Series) -> pd.Series:
         return flags.groupby(runs["method"]).transform("any").astype(bool)

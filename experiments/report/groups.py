@@ -1,4 +1,4 @@
-"""Which methods can be compared, and on which instances."""
+"""This module decides which methods can be compared, and on which instances."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from lotbench.experiments.study.classes import in_words
 
 
 class Group(NamedTuple):
-    """The instances that have the same methods."""
+    """A group holds the runs on all instances that have the same set of methods."""
 
     runs: pd.DataFrame
     suffix: str  # of its files' names; empty for the first
@@ -16,7 +16,7 @@ class Group(NamedTuple):
 
 
 def groups_of(runs: pd.DataFrame, planned: pd.DataFrame | None = None) -> list[Group]:
-    """By the plan, so that the instances which a study is still at work on make no groups of their own."""
+    """Split the runs into groups. The plan decides, so that unfinished instances form no groups of their own."""
     pairs = (runs if planned is None else planned)[["hash", "method"]].drop_duplicates()
     keys = runs["hash"].map(pairs.groupby("hash", sort=False)["method"].agg(lambda own: "\n".join(sorted(own))))
     parts, classes = [part for _, part in runs.groupby(keys, sort=False)], list(runs["class"].unique())
@@ -29,10 +29,10 @@ def groups_of(runs: pd.DataFrame, planned: pd.DataFrame | None = None) -> list[G
 
 
 def are_common(runs: pd.DataFrame, keys: list[str], needs_solution: bool) -> pd.Series:
-    """Whether a run counts in the comparison of the runs that share its keys.
+    """Tell for each run whether it counts in the comparison of the runs that share its keys.
 
-    It does if every method there has run on its instance, and if need be has solved it with every seed. A method that
-    has solved none of them takes no part, since it would leave nothing to compare.
+    A run counts if every method there has run on its instance and, with `needs_solution`, has solved it with every
+    seed. A method that has solved no instance is ignored, since it would leave nothing to compare.
     """
     if runs.empty:
         return pd.Series(False, runs.index)

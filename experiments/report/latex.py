@@ -1,4 +1,4 @@
-"""Tables in LaTeX, for booktabs and longtable."""
+"""This module writes tables and figures in LaTeX. The tables need the packages booktabs and longtable."""
 
 import re
 import unicodedata
@@ -51,12 +51,12 @@ _BREAK = r"\hspace{0pt}"
 
 
 def escaped(text: str) -> str:
-    """Plain ASCII that pdflatex sets as this text. What its fonts lack becomes a code point."""
+    """Return plain ASCII that pdflatex prints as this text. A character that its fonts lack becomes a code point."""
     return "".join(map(_character, text))
 
 
 def table(grid: Grid, study: str) -> str:
-    """Columns that do not fit the width go on in a further table, beside the same first ones."""
+    """Write a table. Columns that do not fit the page continue in a further table, which repeats the row names."""
     size, parts = fitted(grid, TEXT_WIDTH)
     setup = rf"{{\{size.name}\setlength{{\tabcolsep}}{{{size.padding}pt}}\setlength{{\LTcapwidth}}{{\linewidth}}"
     bold = r"\renewcommand{\bfdefault}{b}" * bool(grid.bold)  # not extended, so that its digits keep their width
@@ -127,7 +127,7 @@ def _box(edge: str, ragged: str, text: str, column: Column) -> str:
 
 
 def _breakable(text: str) -> str:
-    """A line may break within a long word too."""
+    """Escape the text, and allow line breaks within long words."""
     return " ".join(_BREAK.join(map(escaped, pieces_of(word))) for word in text.split(" "))
 
 

@@ -1,4 +1,4 @@
-"""A study against published values: new records, closed instances and contradictions."""
+"""This module compares a study with published values, to find new records, closed instances and contradictions."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -24,7 +24,10 @@ _COLUMNS = {
 
 
 def values_in(store: Store, given: Mapping[str, Known]) -> tuple[dict[str, Known], bool]:
-    """By content hash, and whether any are Taillard's. Those given go before the study's, and those before ours."""
+    """Return the published values by content hash, and whether any are the built-in ones of Taillard's instances.
+
+    The `given` values take precedence over the study file's, and those over the built-in ones.
+    """
     known = {key: Known(*values) for key, values in store.about().get("best_known", {}).items()} | dict(given)
     hashes = [key for key in store.divisible_shops() if key not in known]
     shops = zip(hashes, store.contents("instances", "content", "hash", hashes), strict=True)
@@ -40,7 +43,7 @@ def with_published(runs: pd.DataFrame, known: Mapping[str, Known]) -> pd.DataFra
 
 
 def exhibits(runs: pd.DataFrame, known: Mapping[str, Known], source: str) -> Iterator[Grid]:
-    """`source` cites the values that are built in, if any are used."""
+    """Yield the tables of gains and of contradictions. `source` cites the built-in values, if any are used."""
     own = (
         runs[runs["hash"].isin(list(known))]
         .sort_values("objective", kind="stable")
@@ -54,18 +57,23 @@ def exhibits(runs: pd.DataFrame, known: Mapping[str, Known], source: str) -> Ite
     news, contradictions = (own.assign(finding=[", ".join(each[at]) for each in findings]) for at in (0, 1))
     counts = [sum(word in each[0] for each in findings) for word in (RECORD, CLOSED, HIGHER_BOUND)]
     remark = (
-        f"Of {counted(len(own), 'instance')} with published values: {counted(counts[0], 'new record')}, "
-        f"{counts[1]:,} closed that the table leaves open, {counts[2]:,} others with a higher bound, and "
-        f"{counted(int((contradictions['finding'] != '').sum()), 'contradiction')}. {source}"
+        f"Published values exist for {counted(len(own), 'instance')}. "
+        f"New records (a better solution than the published one): {counts[0]:,}. "
+        f"Closed (proven optimal here, but not by the published values): {counts[1]:,}. "
+        f"Still open, but with a higher bound than the published one: {counts[2]:,}. "
+        f"Contradictions to the published values: {(contradictions['finding'] != '').sum():,}. {source}"
     )
     yield grid("literature", "Gains on the published values", remark.strip(), news[news["finding"] != ""], _COLUMNS)
     if len(found := contradictions[contradictions["finding"] != ""]):
-        remark = "Beyond their rounding. Either a value is wrong, or it is for another instance or other options."
+        remark = (
+            "These published values contradict this study or each other, by more than their rounding explains. Either "
+            "a value is wrong, or it belongs to another instance or to other options."
+        )
         yield grid("contradictions", "Contradictions to the published values", remark, found, _COLUMNS)
 
 
 def _findings(best: float, bound: float, optimum: float, known: Known) -> tuple[Sequence[str], Sequence[str]]:
-    """What is new, and what contradicts. A comparison with a missing value is false."""
+    """Return an instance's gains and its contradictions. A comparison with a missing value is false."""
     lower, upper = (np.nan if value is None else value for value in known[:2])
     checks = {
         "a solution below the published bound": best < lower - known.rounding,

@@ -1,4 +1,4 @@
-"""The runs that a table or a figure selects, with the measures that it asks for."""
+"""This module selects the runs of a table or a figure, and computes the measures that it asks for."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ from lotbench.solving.bounding import quick_bounds
 
 
 def selected(runs: pd.DataFrame, selection: Selection, store: Store) -> pd.DataFrame:
-    """In the order of the selection's methods."""
+    """Return the selected runs with their measures, in the order of the selection's methods."""
     methods = matching(runs["method"], selection.methods)
     in_classes = runs[runs["class"].isin(matching(runs["class"], selection.classes))]
     own = in_classes[in_classes["method"].isin(methods)].copy()
@@ -36,7 +36,7 @@ def selected(runs: pd.DataFrame, selection: Selection, store: Store) -> pd.DataF
 
 
 def summed_up(runs: pd.DataFrame, keys: list[str], summary: Summary) -> pd.Series:
-    """By these keys, in the unit that a table shows. A mean is over instances, each with its seeds averaged."""
+    """Aggregate a measure by `keys`, in the unit that a table shows. A mean averages seeds first, then instances."""
     values = runs[summary.name].astype(float) * (100 if summary.measure.code == "%" else 1)
     if summary.statistic in ("min", "max"):
         return values.groupby([runs[key] for key in keys], sort=False).agg(summary.statistic)
@@ -58,7 +58,7 @@ def _quick_bound(data: dict[str, Any], name: str) -> float:
 
 
 def _paired(runs: pd.DataFrame, everything: pd.DataFrame) -> pd.DataFrame:
-    """Each run against each run of its `other` method on the same instance."""
+    """Compare each run with each run of its `other` method on the same instance."""
     others = everything[["instance", "method", "objective"]].set_axis(["instance", "other", "theirs"], axis=1)
     pairs = runs[["instance", "other", "objective"]].reset_index().merge(others).dropna()
     ours, theirs = pairs["objective"], pairs["theirs"]

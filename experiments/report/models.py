@@ -1,4 +1,4 @@
-"""A paper's table of MILP and CP models: size, LP bound, the solver's own bound and proofs, nodes and time."""
+"""This module builds the table of MILP and CP models: size, LP bound, the solver's bound, proofs, nodes and time."""
 
 from collections.abc import Iterator
 
@@ -9,9 +9,16 @@ from lotbench.experiments.report.frame import SIZES
 from lotbench.experiments.report.scales import INDEX, Scale
 
 _REMARK = (
-    "Means of what each solver saw and showed by itself, without lotbench's bounds. Sizes are before presolve. "
-    "A proof is the solver's own, of the model as it was given."
+    "The table shows what each solver achieved on its model without the help of lotbench's bounds, as means over the "
+    "runs. Model sizes are counted before presolve."
 )
+_MEANINGS = {
+    "own_value": "the value of the model's objective",
+    "lp_bound": "the optimum of the LP relaxation",
+    "model_bound": "the solver's bound at the end of the run",
+    "proofs": "the number of runs in which the solver itself proved optimality",
+    "nodes": "branch-and-bound nodes, or branches for CP-SAT",
+}
 
 
 def exhibits(runs: pd.DataFrame, scale: Scale) -> Iterator[Grid]:
@@ -19,16 +26,19 @@ def exhibits(runs: pd.DataFrame, scale: Scale) -> Iterator[Grid]:
     if models.empty:
         return
     scale = INDEX if (models[["lp_bound", "model_bound"]] <= 0).any(axis=None) else scale
-    remark = _REMARK + " Gaps are from the best known down to the bound"
+    remark = _REMARK + " A gap is the distance from the best solution found down to a bound"
     remark += (
-        ", as a share of the best known."
+        ", in % of that solution's objective."
         if scale.is_relative
-        else ", and absolute, since some bound or best value is not positive."
+        else ". Gaps are absolute, because some bound or best objective is zero or negative."
     )
     if models["changed_model"].any():
-        remark += " A changed model is another problem: its gaps are from its own objective."
+        remark += " A changed model solves another problem, so its gaps are measured from its own best solution."
     if models["refuted"].any():
-        remark += " A model whose bound is refuted cuts off solutions, so that run has no proof and no gaps."
+        remark += (
+            " A run is refuted if its bound is above a checked solution. Its model then cuts off feasible solutions, "
+            "so the run counts as no proof and has no gaps."
+        )
     yield table("models", "Models", remark, models, ["method"], scale)
     if models["class"].nunique() > 1:
         yield table("models-classes", "Models by class", remark, models, ["class", "method"], scale)
@@ -41,7 +51,7 @@ def table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[s
     unit = reference.where(reference > 0) if scale.is_relative else 1
 
     def gap(bounds: pd.Series) -> pd.Series:
-        """An objective of the model's own may be maximised."""
+        """Return the gaps to these bounds. A replaced objective may be maximised, so its gap has no sign."""
         return (reference - bounds).clip(lower=0).mask(is_own, (reference - bounds).abs()) / unit
 
     measured = models.assign(
@@ -82,4 +92,4 @@ def table(name: str, title: str, remark: str, models: pd.DataFrame, keys: list[s
         "model_seconds": ("seconds", ".3f"),
     }
     counts = groups[[key for key in averaged if key not in ("lp_bound", "model_bound")]].count()
-    return grid(name, title, remark, means.reset_index(), columns, short_of(counts, means["runs"]))
+    return grid(name, title, remark, means.reset_index(), columns, short_of(counts, means["runs"]), _MEANINGS)

@@ -1,4 +1,4 @@
-"""Fits a table to the width of a page: by wrapping its text, then by smaller type, and at last in several parts."""
+"""This module fits a table to the page: it wraps text, then uses smaller type, and finally splits the table."""
 
 import unicodedata
 from typing import NamedTuple
@@ -30,7 +30,7 @@ class Column(NamedTuple):
 
 
 def width_of(text: str) -> float:
-    """In ems, and rather too much."""
+    """Estimate the width of a text in ems, erring on the wide side."""
     return sum(map(_width, text))
 
 
@@ -44,7 +44,7 @@ def pieces_of(word: str) -> list[str]:
 
 
 def fitted(grid: Grid, points: float) -> tuple[Size, list[list[Column]]]:
-    """The size of type, and the columns of each part."""
+    """Choose the size of type, and the columns of each part of the table."""
     spans = [_span(grid, place) for place in range(len(grid.headers))]
     everything = list(range(len(spans)))
     for size in SIZES:
@@ -77,7 +77,7 @@ def _width(character: str) -> float:
 
 
 def _span(grid: Grid, place: int, narrowest: float = NARROWEST_TEXT) -> tuple[float, float]:
-    """A column's least width, and that at which nothing in it is wrapped. Numbers never are."""
+    """Return a column's least width, and the width at which none of it is wrapped. Numbers are never wrapped."""
     header, widest = grid.headers[place], max((width_of(text) for text in {row[place] for row in grid.rows}), default=0)
     word = max(width_of(piece) for word in header.split(" ") for piece in pieces_of(word))
     least = max(word, min(widest, narrowest) if grid.is_text[place] else widest)
@@ -85,7 +85,7 @@ def _span(grid: Grid, place: int, narrowest: float = NARROWEST_TEXT) -> tuple[fl
 
 
 def _widths(spans: list[tuple[float, float]], places: list[int], size: Size, points: float) -> list[Column] | None:
-    """Room to spare goes to the columns in turn, so that a row's name is wrapped last."""
+    """Return the columns' widths, or None if they do not fit. Spare room goes first to the leftmost columns."""
     spare = (points - 2 * size.padding * len(places)) / size.points - sum(spans[place][0] + 0.05 for place in places)
     if spare < 0:
         return None

@@ -1,4 +1,4 @@
-"""The statistical tests and the figures that compare a group's methods."""
+"""These statistical tests and figures compare the methods of a group."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -15,8 +15,11 @@ from lotbench.problems.base import counted
 
 MOST_COMPARED = 16  # methods in figures and in all pairs; beyond that, the best
 MOST_HISTORIES = 300
-SHARED_SEEDS = " Classes of this study share their seeds, so their instances are not independent, and p is too small."
-VARIANTS = " Instances that differ in their options alone are averaged, and count as one."
+SHARED_SEEDS = (
+    " The classes of this study were generated from the same seeds. Their instances are therefore not independent, "
+    "and the p-values are too small."
+)
+VARIANTS = " Instances that differ only in their options are averaged, and count as one instance."
 
 
 def exhibits(group: Group, store: Store, scale: Scale) -> Iterator[Grid | Drawing]:
@@ -42,10 +45,12 @@ def _tests(
 ) -> Iterator[Grid | Drawing]:
     ranks, statistic, p, count = statistics.friedman(everyone)
     verdict = f"χ² = {statistic:.2f}, p {'< 0.0001' if p < 1e-4 else f'= {p:.4f}'}."
+    verdict += " A small p means that the methods are not all equally good."
     remark = (
-        f"Paired over the {counted(count, 'instance')} that every method ran on, with seeds averaged. A run without a "
-        "solution ranks last. Tied methods share their mean rank, and the statistic is corrected for ties. "
-        f"{verdict + doubt if count > 1 else 'That is too few for a test.'}"
+        f"The methods are ranked on each of the {counted(count, 'instance')} that they all ran on, by their mean over "
+        "the seeds; rank 1 is the best. A method ranks last where one of its runs gave no solution. Tied methods share "
+        "their mean rank, and the statistic is corrected for ties. "
+        f"{verdict + doubt if count > 1 else 'One instance is too few for a test.'}"
     )
     ranking = ranks.sort_values(kind="stable").rename("rank").rename_axis("method").reset_index()
     columns = {"method": ("method", ""), "rank": ("mean rank", ".2f")}
@@ -57,17 +62,19 @@ def _tests(
     }
     columns |= {"p": ("p", P_VALUE), "p_holm": ("p with Holm's correction", P_VALUE)}
     remark = (
-        f"Two-sided signed-rank tests, paired over the {counted(count, 'instance')} that every method ran on. The "
-        "counts are instances. Ties are left out of a test, and a run without a solution is the largest loss. Each p "
-        "is from the exact permutation distribution of the signed mid-ranks, or from its normal limit beyond "
-        f"{statistics.MOST_EXACT} unequal pairs. Holm's correction is over the pairs of this table."
+        f"Each row is a two-sided signed-rank test of two methods on the {counted(count, 'instance')} that all methods "
+        "ran on. Better, equal, worse: the number of instances on which the first method compares so with the second. "
+        "Equal results are left out of the test, and a run without a solution counts as the largest loss. The p-value "
+        f"is exact for up to {statistics.MOST_EXACT} unequal results, and from the normal approximation beyond that. "
+        "Holm's correction allows for the number of tests in this table."
     )
     title = f"Wilcoxon tests{group.words}"
     yield grid(f"wilcoxon{group.suffix}", title, remark + limit + doubt, statistics.wilcoxon(table), columns)
     difference = statistics.critical_difference(len(ranks), count)
     remark = (
-        f"Mean ranks over {counted(count, 'instance')}; lower is better. A bar joins methods that Nemenyi's test does "
-        f"not tell apart at the 5% level: their ranks differ by less than the critical difference of {difference:.2f}."
+        f"The axis shows each method's mean rank over {counted(count, 'instance')}; lower is better. A thick bar joins "
+        "methods that do not differ significantly by Nemenyi's test at the 5% level: their mean ranks differ by less "
+        f"than the critical difference of {difference:.2f}."
     )
     draw = partial(figures.critical_differences, ranks[table.columns], len(ranks), difference)
     yield Drawing(f"critical-difference{group.suffix}", f"Critical differences{group.words}", remark + limit, draw)
@@ -77,10 +84,11 @@ def _drawings(table: pd.DataFrame, group: Group, store: Store, scale: Scale, lim
     runs = group.runs[group.runs["method"].isin(table.columns)]
     hits = runs.assign(seconds=runs["seconds"].clip(lower=1e-4).where(runs["hit"], np.inf))
     seconds = statistics.by_instance(hits, "seconds").reindex(index=table.index, columns=table.columns)
+    quality = "objective is at most x times the best found" if scale.is_relative else "RDI is at most x"
     remark = (
-        f"After Dolan and Moré: the share of {counted(len(table), 'instance')} within "
-        f"{'a factor of the best' if scale.is_relative else 'an RDI, or a factor of the fastest'}. "
-        "For time, a run counts only if it hit the best known."
+        f"Each curve shows a method's share of the {counted(len(table), 'instance')} (after Dolan and Moré); higher is "
+        f"better. Left: the share on which its {quality}. Right: the share on which it reached the best solution with "
+        f"every seed, and its runs took at most x times as long as those of the fastest such method.{scale.remark}"
     )
     draw = partial(figures.profiles, table, seconds, scale)
     yield Drawing(f"profiles{group.suffix}", f"Performance profiles{group.words}", remark + limit, draw)
@@ -89,15 +97,22 @@ def _drawings(table: pd.DataFrame, group: Group, store: Store, scale: Scale, lim
         return
     those = f"the {counted(common['instance'].nunique(), 'instance')} that all these methods solved"
     draw = partial(figures.boxes, statistics.by_instance(common, scale.column), scale)
-    yield Drawing(f"boxes{group.suffix}", f"Distance from the best known{group.words}", f"Over {those}.", draw)
+    remark = (
+        f"The plot shows the distance from the best solution that any run found, on {those}, with seeds averaged. A "
+        "box spans the middle half of the instances, and the line in it is the median."
+    )
+    yield Drawing(f"boxes{group.suffix}", f"Distance from the best known{group.words}", remark, draw)
     histories = {method: _histories(own, store, scale) for method, own in common.groupby("method", sort=False)}
-    remark = f"Mean of up to {MOST_HISTORIES} runs a method on {those}, from the time at which all had a solution."
+    remark = (
+        "Each curve shows how a method's distance from the best solution found falls over time. It is the mean of up "
+        f"to {MOST_HISTORIES} runs on {those}, and begins when all of these runs have a solution."
+    )
     draw = partial(figures.convergence, histories, scale)
     yield Drawing(f"convergence{group.suffix}", f"Convergence{group.words}", remark, draw)
 
 
 def _histories(solved: pd.DataFrame, store: Store, scale: Scale) -> list[np.ndarray]:
-    """Seconds and distance from the best known, of each run's improvements."""
+    """Return for each run the times of its improvements, with their distances from the best solution found."""
     sample, histories = solved.iloc[:: 1 + len(solved) // MOST_HISTORIES], []
     results = store.contents("runs", "result", "key", list(sample["key"]))
     for run, result in zip(sample.itertuples(), results, strict=True):

@@ -1,4 +1,4 @@
-"""The tables and figures that a study file asks for."""
+"""This module builds the tables and figures that a study file asks for."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -37,8 +37,10 @@ def _drawing(name: str, runs: pd.DataFrame, figure: Figure, scale: Scale) -> Ite
     if figure.kind == "profile":
         if len(table := statistics.by_instance(runs, scale.column).dropna()):
             best = "the best of these methods" if figure.among else "the best of all runs"
+            quality = f"objective is at most x times {best}" if scale.is_relative else "RDI is at most x"
             remark = (
-                f"The share of {counted(len(table), 'instance')} on which each method is within a distance of {best}."
+                f"Each curve shows the share of the {counted(len(table), 'instance')} on which a method's {quality}; "
+                f"higher is better.{scale.remark}"
             )
             yield Drawing(
                 name, figure.caption or "Performance profile", remark, partial(figures.profiles, table, None, scale)
@@ -48,7 +50,10 @@ def _drawing(name: str, runs: pd.DataFrame, figure: Figure, scale: Scale) -> Ite
     if len(common):
         points = pd.concat([summed_up(common, ["method"], each) for each in summaries], axis=1)
         across, up = (each.measure.words.replace("{against}", str(figure.against)) for each in summaries)
-        remark = f"Across: {across}. Up: {up}. Over {counted(common['instance'].nunique(), 'instance')}."
+        remark = (
+            f"Each point is a method, measured on the {counted(common['instance'].nunique(), 'instance')} that all "
+            f"these methods solved. Horizontal axis: the {across}. Vertical axis: the {up}."
+        )
         draw = partial(figures.trade_off, points, [each.measure.header for each in summaries])
         yield Drawing(name, figure.caption or "Trade-off", remark, draw)
 
@@ -83,14 +88,14 @@ def _beside_paper(number: int, entry: Mapping[str, Any], runs: pd.DataFrame, sto
     columns |= {"runs": ("runs", "d"), "lacking": ("without solution", "d"), "instances": ("instances", "d")}
     columns |= {"auto": ("auto", ".2f")}
     remark = (
-        "The paper's machine differs from this one, and so do its random instances. The means are over the "
-        "instances that the table counts."
-        + " No class of this run matches." * (not rows)
-        + " Where a reference is not positive there is no percentage to compare." * is_blank
+        "The paper's values come from its own random instances and its own computer. The other values are means over "
+        "this study's instances, whose number is in the column 'instances'."
+        + " This study has none of the paper's classes." * (not rows)
+        + " A percentage is left blank where the bound or best objective is zero or negative." * is_blank
     )
     return grid(f"paper-{number}", entry["caption"], remark, frame, columns, fewer)
 
 
 def _with_measure(runs: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """One method's runs that count in its mean."""
+    """Return those runs of one method that count in its mean."""
     return runs[are_common(runs, [], MEASURES[measure].needs_solution) & runs[measure].notna()]

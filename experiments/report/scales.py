@@ -1,4 +1,4 @@
-"""How a report measures a run's distance from the best known: in percent, or without where that means nothing."""
+"""A scale measures a run's distance from the best solution: in percent, or by an index where percentages fail."""
 
 from typing import NamedTuple
 
@@ -27,8 +27,8 @@ INDEX = Scale(
     ".3f",
     "relative deviation index",
     1,
-    " Some bound or best value is not positive, so gaps are absolute, and methods are compared by the relative "
-    "deviation index: RDI = (value − best) / (worst − best) over an instance's runs.",
+    " Some bound or best objective is zero or negative, so distances are absolute, and methods are compared by the "
+    "relative deviation index: RDI = (value − best) / (worst − best), with the best and worst run on the instance.",
 )
 
 

@@ -1,4 +1,4 @@
-"""Tests and intervals. The instance is the unit: a method's seeds are averaged first."""
+"""This module computes tests and confidence intervals. Each instance is one observation, with its seeds averaged."""
 
 from collections.abc import Sequence
 from itertools import combinations
@@ -11,9 +11,9 @@ MOST_EXACT = 300  # differences in a signed-rank test
 
 
 def by_instance(runs: pd.DataFrame, measure: str = "above_best") -> pd.DataFrame:
-    """Instances down, methods across.
+    """Return the mean of a measure, with a row per instance and a column per method.
 
-    Infinite where some run of the method gave no solution; NaN where it has no run.
+    A cell is infinite if some run of the method gave no solution, and NaN if the method has no run there.
     """
     solvable = runs[runs["best_known"].notna()]
     values = solvable[measure].where(solvable["objective"].notna(), np.inf)
@@ -28,13 +28,13 @@ def by_instance(runs: pd.DataFrame, measure: str = "above_best") -> pd.DataFrame
 
 
 def half_width(values: pd.Series) -> float:
-    """Of the 95% confidence interval of the mean, by Student's t."""
+    """Return half the width of the 95% confidence interval of the mean, by Student's t."""
     finite = values[np.isfinite(values)]
     return float(stats.t.ppf(0.975, len(finite) - 1) * finite.sem()) if len(finite) > 1 else np.nan
 
 
 def friedman(table: pd.DataFrame) -> tuple[pd.Series, float, float, int]:
-    """Mean ranks, the statistic, its p-value, and the instances that all methods ran on. No solution ranks last."""
+    """Return the mean ranks, Friedman's statistic, its p-value, and the number of instances that all methods ran on."""
     complete = table.dropna()
     ranks = complete.round(12).rank(axis=1)
     count, methods = ranks.shape
@@ -46,7 +46,7 @@ def friedman(table: pd.DataFrame) -> tuple[pd.Series, float, float, int]:
 
 
 def wilcoxon(table: pd.DataFrame, pairs: Sequence[tuple[str, str]] | None = None) -> pd.DataFrame:
-    """Signed-rank tests of each pair of methods, with Holm's correction. A failure is the largest loss."""
+    """Run a signed-rank test for each pair of methods, with Holm's correction. A failure is the largest loss."""
     rows = []
     for one, other in combinations(table.columns, 2) if pairs is None else pairs:
         both = table[[one, other]].dropna().clip(upper=1e100)
@@ -62,7 +62,7 @@ def wilcoxon(table: pd.DataFrame, pairs: Sequence[tuple[str, str]] | None = None
 
 
 def signed_rank_p(differences: pd.Series) -> float:
-    """The two-sided p of the exact permutation distribution of the signed mid-ranks, or for many of its normal limit.
+    """Return the two-sided p of the signed-rank test: exact for few differences, else by the normal approximation.
 
     SciPy's exact method does not allow for tied ranks, and its default differs between its versions.
     """
@@ -79,7 +79,7 @@ def signed_rank_p(differences: pd.Series) -> float:
 
 
 def critical_difference(methods: int, instances: int, level: float = 0.05) -> float:
-    """Of two mean ranks, by Nemenyi's test."""
+    """Return the least difference of two mean ranks that is significant by Nemenyi's test."""
     quantile = stats.studentized_range.ppf(1 - level, methods, np.inf) / np.sqrt(2)
     return float(quantile * np.sqrt(methods * (methods + 1) / (6 * instances)))
 
@@ -91,8 +91,9 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 
 
 def anova(data: pd.DataFrame, factors: Sequence[str], response: str) -> pd.DataFrame:
-    """Of a balanced design, with instances (`hash`) as blocks: main effects, and interactions of two
-    and with `class`.
+    """Return the ANOVA table of a balanced design, with the instances (`hash`) as blocks.
+
+    It has the main effects, and the interactions of each factor with each other factor and with `class`.
     """
     centred = data[response] - data[response].mean()
 
@@ -119,5 +120,5 @@ def anova(data: pd.DataFrame, factors: Sequence[str], response: str) -> pd.DataF
 
 
 def signal_to_noise(objectives: pd.Series) -> float:
-    """Taguchi's ratio for smaller-the-better, in decibels."""
+    """Return Taguchi's signal-to-noise ratio for smaller-the-better, in decibels."""
     return float(-10 * np.log10(max((objectives**2).mean(), 1e-300)))

@@ -1,4 +1,4 @@
-"""The best known makespans of Taillard's instances. They are cited figures for reports, and no method reads them.
+"""These are the best known makespans of Taillard's instances. Reports cite them, and no method reads them.
 
 Sources: Taillard's own files, and the tables in the GitHub repositories ScheduleOpt/benchmarks (job shops) and
 Guillaume-Helbecque/P3D-DFS (flow shops).
@@ -11,7 +11,7 @@ from typing import Any
 from lotbench.experiments.study.best_known import Known
 from lotbench.formats.instances import read
 
-SOURCE = "Taillard's makespans are those of his own files, ScheduleOpt's benchmarks and the tables of P3D-DFS."
+SOURCE = "The values for Taillard's instances come from his own files and the repositories of ScheduleOpt and P3D-DFS."
 
 # fmt: off
 _FLOW_SHOPS = (
@@ -35,7 +35,7 @@ _JOB_SHOPS = (1231, 1244, 1218, 1175, 1224, 1238, 1227, 1217, 1274, 1241)
 
 
 def known_of(content_hash: str, data: Mapping[str, Any]) -> Known | None:
-    """By content, so that no other options, and no other instance of the same name, get these values."""
+    """Look an instance up by its content, so that a namesake or a variant with other options gets no values."""
     lots = data.get("lots") if data["problem"] in ("flowshop-streaming", "jobshop-streaming") else None
     if not lots or any(lot["size"] != 1 for lot in lots):
         return None

@@ -1,4 +1,4 @@
-"""The exhibits of a tuning experiment: ANOVA for a full factorial, signal-to-noise ratios for Taguchi's L9."""
+"""This module reports a tuning: by ANOVA for a full factorial, and by signal-to-noise ratios for Taguchi's L9."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -18,16 +18,15 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
     trials, label, name = tuning["trials"], tuning["label"], f"tuning-{number}"
     own = runs[runs["method"].isin(list(trials))]
     if own["own_objective"].any():
-        remark = "Some trials are models with an objective of their own, so the trials are not compared."
+        remark = "The trials are not compared, because some of them are models with a replaced objective."
         yield Grid(name, f"Tuning of {label}", remark, [], [], [])
         return
     # A block, that is an instance with a seed, counts only if every trial gave a solution on it.
     blocks = own.groupby(["instance", "seed"])["objective"]
     data = own[blocks.transform("count") == len(trials)]
     left_out = blocks.ngroups - len(data) // len(trials)
-    balance = f" {left_out} pairs of instance and seed are left out, since a trial has no solution there yet." * bool(
-        left_out
-    )
+    balance = f" Pairs of instance and seed that are left out, because some trial has no solution for them: {left_out}."
+    balance *= bool(left_out)
     if data.empty:
         yield Grid(name, f"Tuning of {label}", "No instance has been solved by every trial." + balance, [], [], [])
         return
@@ -46,14 +45,23 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
         ratios = losses.groupby([data["method"], data["hash"]], sort=False).transform(statistics.signal_to_noise)
         data, response = data.assign(ratio=ratios), "ratio"
     measures = {"ratio": ("S/N, dB", ".4f"), scale.column: (scale.header, scale.code), "seconds": ("seconds", ".3f")}
+    squared = "the objective" if scale.is_relative else "1 + RDI"
+    meanings = {
+        "ratio": f"Taguchi's signal-to-noise ratio, −10·log10 of the mean square of {squared} on an instance, averaged "
+        "over instances; higher is better",
+        "above_best": "the distance from the best solution that any run found",
+    }
     present = [key for key in measures if key in data]
     by_trial = data.groupby(list(factors), sort=False)[present].mean().reset_index()
     yield grid(
         f"{name}-trials",
         f"Trials of {label}",
-        "Each combination of levels, with its means over instances and seeds." + scale.remark + balance,
+        "Each row is a trial: one combination of parameter values, with its means over instances and seeds."
+        + scale.remark
+        + balance,
         by_trial,
         {key: (key, "") for key in factors} | measures,
+        meanings=meanings,
     )
 
     effects = pd.concat(
@@ -62,19 +70,15 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
     )
     extreme = effects.groupby("factor")[response].transform("max" if response == "ratio" else "min")
     effects["best"] = (effects[response] == extreme).map({True: "best", False: ""})
-    remark = (
-        f"S/N is −10·log10 of the mean square of {'the objective' if scale.is_relative else '1 + RDI'} on an instance, "
-        "averaged over instances; higher is better."
-    ) * (response == "ratio")
     columns = {"factor": ("factor", ""), "level": ("level", ""), **measures, "best": ("", "")}
-    means = "The mean of each level over all trials that have it. "
-    yield grid(f"{name}-effects", f"Main effects of {label}", means + remark, effects, columns)
+    means = "A factor is a parameter, and a level is one of its values. Each mean covers all trials with that level."
+    yield grid(f"{name}-effects", f"Main effects of {label}", means, effects, columns, meanings=meanings)
     if 1 < data["class"].nunique() <= MOST_CLASSES:
         yield _best_by_class(data, list(factors), response, tuning, f"{name}-classes")
     yield Drawing(
         f"{name}-effects",
         f"Main effects of {label}",
-        means.strip(),
+        means,
         partial(figures.main_effects, effects, response, scale),
     )
     if response != "ratio":
@@ -85,8 +89,11 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
             "F": ("F", ".2f"),
             "p": ("p", P_VALUE),
         }
-        measure = "the distance from the best known" if scale.is_relative else "the RDI"
-        remark = f"The response is {measure}, with instances as blocks." + balance
+        measure = "the distance from the best solution found" if scale.is_relative else "the RDI"
+        remark = (
+            f"This analysis of variance explains {measure}, with the instances as blocks. A small p means that the "
+            f"factor, or the interaction (×) of two factors, has an effect.{balance}"
+        )
         yield grid(
             f"{name}-anova", f"ANOVA of {label}", remark, statistics.anova(data, list(factors), response), columns
         )
@@ -95,7 +102,7 @@ def exhibits(runs: pd.DataFrame, tuning: Mapping[str, Any], number: int) -> Iter
             yield Drawing(
                 f"{name}-interactions",
                 f"Interactions of {label}",
-                "The mean for each pair of levels. Factors interact where the lines are not parallel.",
+                "Each point is the mean for one pair of levels. Two factors interact if their lines are not parallel.",
                 partial(figures.interactions, data, shown, scale),
             )
 
@@ -113,8 +120,8 @@ def _best_by_class(data: pd.DataFrame, factors: list[str], response: str, tuning
             quoted.add(len(rows))
             rows.append(["the paper", *theirs])
     remark = (
-        f"For each factor, the level with the best mean {'S/N' if response == 'ratio' else 'result'} in that class; "
-        "on a tie, the first."
+        "Each cell names the level of a factor that has the best mean "
+        f"{'signal-to-noise ratio' if response == 'ratio' else 'result'} in that class. A tie goes to the first level."
     ) + " The paper's choices are in italics." * bool(quoted)
     frame, columns = pd.DataFrame(rows, columns=["class", *factors]), {key: (key, "") for key in ("class", *factors)}
     return replace(

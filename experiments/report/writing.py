@@ -1,4 +1,4 @@
-"""Writes a study's report: one HTML page, runs.csv, LaTeX tables and PDF figures."""
+"""This module writes a study's report: one HTML page, runs.csv, LaTeX tables and PDF figures."""
 
 import base64
 import io
@@ -26,7 +26,9 @@ FIGURE_INCHES = (TEXT_INCHES, 2.9)
 
 
 def report_study(folder: str | os.PathLike[str], **choices: Any) -> Path:
-    """Report on the runs finished so far. Returns the path of its page, which is report.html unless that is the user's.
+    """Write the report on the runs finished so far, and return the path of its HTML page.
+
+    The page is report.html, unless a file of the user's has that name.
 
     `methods` and `classes` choose what is compared, by name or pattern. `measures` and `by` shape the main table, as
     do the other keys of a study's `[[tables]]`. `best_known` is a table of published values.
@@ -59,7 +61,7 @@ def report_study(folder: str | os.PathLike[str], **choices: Any) -> Path:
 
 
 def _add_exhibits(exhibits: list[Grid | Drawing], files: ReportFiles, study: str) -> dict[str, str]:
-    """As LaTeX and PDF. Returns the figures as pictures for the page."""
+    """Add the tables and figures to the files, as LaTeX and PDF. Return the figures as pictures for the page."""
     tables = {grid.name: latex.table(grid, study) for grid in exhibits if isinstance(grid, Grid) and grid.rows}
     for name, text in tables.items():
         files.add(f"tables/{name}.tex", text.encode())
@@ -78,7 +80,7 @@ def _add_exhibits(exhibits: list[Grid | Drawing], files: ReportFiles, study: str
 
 
 def _facts(runs: pd.DataFrame, planned: int, store: Store) -> dict[str, str]:
-    state = "complete" if len(runs) == planned else "partial: the figures may change"
+    state = "complete" if len(runs) == planned else "unfinished, so the results may change"
     facts = {"Runs": f"{len(runs):,} of {planned:,} ({state}); {runs['status'].isin(FAILED).sum():,} failed"}
     facts["Instances"] = (
         f"{runs['hash'].nunique():,}, "
@@ -92,7 +94,7 @@ def _facts(runs: pd.DataFrame, planned: int, store: Store) -> dict[str, str]:
             ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in json.loads(b).items() if v is not None) for b in budgets
         )
     )
-    facts["Machines"] = "; ".join(runs["machine"].dropna().unique()[:20])
+    facts["Computers"] = "; ".join(runs["machine"].dropna().unique()[:20])
     samples = store.contents(
         "runs", "result", "key", list(runs.drop_duplicates(["method", "machine", "version"])["key"])
     )
