@@ -46,7 +46,7 @@ def exhibits(runs: pd.DataFrame, scale: Scale, ours: list[str]) -> Iterator[Grid
     if (measured["kind"] == "doubtful").any():
         remark += " A doubtful bound comes from an earlier release. It may be false, and cannot count as the strongest."
     if measured["changed_model"].any():
-        remark += " The bound of a changed model does not hold for the instance, so it counts under 'no value'."
+        remark += " The bound of a changed model does not hold for the instance, so it counts as no value."
     yield _table("bounds", "Lower bounds", remark, measured, ["method"], scale)
     if measured["class"].nunique() > 1:
         yield _table("bounds-classes", "Lower bounds by class", remark, measured, ["class", "method"], scale)

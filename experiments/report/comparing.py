@@ -66,7 +66,8 @@ def tables(group: Group, scale: Scale) -> Iterator[Grid]:
     runs, columns = group.runs, _KEYS | (_QUALITY if scale.is_relative else _ABSOLUTE_QUALITY)
     further = scale.remark + _CHANGED * bool(runs["changed_model"].any())
     proofs = _PROOFS * bool(runs["model_status"].notna().any())
-    meanings = _QUALITY_MEANINGS | {"interval": f"the 95% confidence interval of the mean of '{scale.header}'"}
+    mean = "distance from the best solution" if scale.is_relative else "RDI"
+    meanings = _QUALITY_MEANINGS | {"interval": f"the 95% confidence interval of the mean {mean}"}
     for names, way, keys in (
         (("methods", "outcomes"), "", []),
         (("classes", "outcomes-classes"), " by class", ["class"]),

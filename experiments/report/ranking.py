@@ -47,9 +47,9 @@ def _tests(
     verdict = f"χ² = {statistic:.2f}, p {'< 0.0001' if p < 1e-4 else f'= {p:.4f}'}."
     verdict += " A small p means that the methods are not all equally good."
     remark = (
-        f"The methods are ranked on each of the {counted(count, 'instance')} that they all ran on, by their mean over "
-        "the seeds; rank 1 is the best. A method ranks last where one of its runs gave no solution. Tied methods share "
-        "their mean rank, and the statistic is corrected for ties. "
+        f"The test uses the {counted(count, 'instance')} that all methods ran on. On each, the methods are ranked by "
+        "their mean over the seeds; rank 1 is the best. A method ranks last where one of its runs gave no solution. "
+        "Tied methods share their mean rank, and the statistic is corrected for ties. "
         f"{verdict + doubt if count > 1 else 'One instance is too few for a test.'}"
     )
     ranking = ranks.sort_values(kind="stable").rename("rank").rename_axis("method").reset_index()
@@ -63,10 +63,10 @@ def _tests(
     columns |= {"p": ("p", P_VALUE), "p_holm": ("p with Holm's correction", P_VALUE)}
     remark = (
         f"Each row is a two-sided signed-rank test of two methods on the {counted(count, 'instance')} that all methods "
-        "ran on. Better, equal, worse: the number of instances on which the first method compares so with the second. "
-        "Equal results are left out of the test, and a run without a solution counts as the largest loss. The p-value "
-        f"is exact for up to {statistics.MOST_EXACT} unequal results, and from the normal approximation beyond that. "
-        "Holm's correction allows for the number of tests in this table."
+        "ran on. The counts say on how many instances the first method is better than, equal to, or worse than the "
+        "second. Equal results are left out of the test, and a run without a solution counts as the largest loss. The "
+        f"p-value is exact for up to {statistics.MOST_EXACT} unequal results, and from the normal approximation beyond "
+        "that. Holm's correction allows for the number of tests in this table."
     )
     title = f"Wilcoxon tests{group.words}"
     yield grid(f"wilcoxon{group.suffix}", title, remark + limit + doubt, statistics.wilcoxon(table), columns)

@@ -89,7 +89,7 @@ def _beside_paper(number: int, entry: Mapping[str, Any], runs: pd.DataFrame, sto
     columns |= {"auto": ("auto", ".2f")}
     remark = (
         "The paper's values come from its own random instances and its own computer. The other values are means over "
-        "this study's instances, whose number is in the column 'instances'."
+        "this study's instances, whose number the table gives."
         + " This study has none of the paper's classes." * (not rows)
         + " A percentage is left blank where the bound or best objective is zero or negative." * is_blank
     )

@@ -80,7 +80,7 @@ def _add_exhibits(exhibits: list[Grid | Drawing], files: ReportFiles, study: str
 
 
 def _facts(runs: pd.DataFrame, planned: int, store: Store) -> dict[str, str]:
-    state = "complete" if len(runs) == planned else "unfinished, so the results may change"
+    state = "complete" if len(runs) == planned else "partial, so the results may change"
     facts = {"Runs": f"{len(runs):,} of {planned:,} ({state}); {runs['status'].isin(FAILED).sum():,} failed"}
     facts["Instances"] = (
         f"{runs['hash'].nunique():,}, "
