@@ -14,9 +14,12 @@ _REMARK = (
     "instances."
 )
 _MEANINGS = {
-    "kind": "valid for a bound of lotbench; claimed for a user's bound, which is taken as given and not rounded up",
+    "kind": "valid for a built-in bound; claimed for a user's bound, which lotbench neither proves nor rounds up",
+    "lacking": "the runs that did not fail, but gave no bound",
+    "refuted": "the runs whose bound is above a checked solution",
+    "with_value": "the runs that count in the mean value",
     "value": "the mean value of the bound",
-    "gap": "the mean distance from the best solution found down to the bound",
+    "gap": "the mean distance from the best solution found down to the bound; a percentage refers to that solution",
     "tight": "the share of runs in which the bound equals the best solution found",
     "strongest": "the share of runs in which no other bound of this table is higher",
     "alone": "the share of runs in which all other bounds are lower",

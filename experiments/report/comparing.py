@@ -44,17 +44,17 @@ _MEANS = "Each value is a mean over the instances{which} that every method solve
 _NONE_SOLVED = " A method that solved no instance with every seed has no means, and does not restrict the others."
 _QUALITY_MEANINGS = {
     **dict.fromkeys(("above_optimum", "gap_to_optimum"), "the distance from the optimum, where that is proven"),
-    "with_optimum": "the number of instances with a proven optimum",
+    "with_optimum": "the number of instances with a proven optimum; the previous column covers only these",
     **dict.fromkeys(("above_best", "gap_to_best"), "the distance from the best solution that any run found"),
     **dict.fromkeys(("above_bound", "gap_to_bound"), "the distance from the best bound that any run proved"),
-    "improvement": "the gain over the method's own start solution",
+    "improvement": "the gain over the method's own start solution, if it reports one",
 }
 _COUNTS = "The table covers all runs."
 _OUTCOME_MEANINGS = {
     "failed": "the runs that ended in an error or gave an invalid solution",
     "unsolved": "the other runs that ended without a solution",
     "hit": "the share of all runs that reached the best solution found for their instance",
-    "proven": "the runs that proved optimality or infeasibility",
+    "proven": "the runs that proved optimality or infeasibility, as a heuristic does when it reaches a lower bound",
     "seconds": "the mean time of a run",
     "longest": "the longest time",
 }
@@ -67,7 +67,7 @@ def tables(group: Group, scale: Scale) -> Iterator[Grid]:
     further = scale.remark + _CHANGED * bool(runs["changed_model"].any())
     proofs = _PROOFS * bool(runs["model_status"].notna().any())
     mean = "distance from the best solution" if scale.is_relative else "RDI"
-    meanings = _QUALITY_MEANINGS | {"interval": f"the 95% confidence interval of the mean {mean}"}
+    meanings = _QUALITY_MEANINGS | {"interval": f"half the width of the 95% confidence interval of the mean {mean}"}
     for names, way, keys in (
         (("methods", "outcomes"), "", []),
         (("classes", "outcomes-classes"), " by class", ["class"]),

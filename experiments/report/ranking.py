@@ -63,7 +63,8 @@ def _tests(
     columns |= {"p": ("p", P_VALUE), "p_holm": ("p with Holm's correction", P_VALUE)}
     remark = (
         f"Each row is a two-sided signed-rank test of two methods on the {counted(count, 'instance')} that all methods "
-        "ran on. The counts say on how many instances the first method is better than, equal to, or worse than the "
+        "ran on. It tests the difference between their relative distances from the best solution, with seeds averaged. "
+        "The counts say on how many instances the first method is better than, equal to, or worse than the "
         "second. Equal results are left out of the test, and a run without a solution counts as the largest loss. The "
         f"p-value is exact for up to {statistics.MOST_EXACT} unequal results, and from the normal approximation beyond "
         "that. Holm's correction allows for the number of tests in this table."
@@ -99,13 +100,15 @@ def _drawings(table: pd.DataFrame, group: Group, store: Store, scale: Scale, lim
     draw = partial(figures.boxes, statistics.by_instance(common, scale.column), scale)
     remark = (
         f"The plot shows the distance from the best solution that any run found, on {those}, with seeds averaged. A "
-        "box spans the middle half of the instances, and the line in it is the median."
+        "box spans the middle half of the instances, and the line in it is the median. Whiskers reach the furthest "
+        "instance within 1.5 box lengths, and circles mark the instances beyond."
     )
     yield Drawing(f"boxes{group.suffix}", f"Distance from the best known{group.words}", remark, draw)
     histories = {method: _histories(own, store, scale) for method, own in common.groupby("method", sort=False)}
     remark = (
-        "Each curve shows how a method's distance from the best solution found falls over time. It is the mean of up "
-        f"to {MOST_HISTORIES} runs on {those}, and begins when all of these runs have a solution."
+        "Each curve shows how a method's distance from the best solution found falls over time. It is the mean of "
+        f"the method's runs on {those} (a sample, if there are {MOST_HISTORIES} runs or more), and begins when all of "
+        "these runs have a solution."
     )
     draw = partial(figures.convergence, histories, scale)
     yield Drawing(f"convergence{group.suffix}", f"Convergence{group.words}", remark, draw)
