@@ -1,4 +1,4 @@
-"""For a model in which a solver can be slow to find any solution."""
+"""A model can bring its own first solution, where a solver may be slow to find any."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

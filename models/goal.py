@@ -1,4 +1,4 @@
-"""The four objectives in one form, and the units in which a model counts them."""
+"""A `Goal` puts the four objectives in one form, and `Units` are those in which a model counts them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ HORIZON_MARGIN = 1e-9  # for its rounding to a float
 
 @dataclass(frozen=True)
 class Goal:
-    """`offset` plus a function of each lot's end less its due: the largest, or the weighted sum of those above 0.
+    """The objective is `offset` plus the largest end less its due date, or the weighted sum of those above 0.
 
     Dates far from the schedule would dwarf its times. So times count from an `origin`, which is 0 unless all lots are
     released very late, and a far due date is moved to between minus one horizon and two, which the offset makes up for.
@@ -65,7 +65,7 @@ class Units(NamedTuple):
 
 
 def milp_units(goal: Goal, step: Fraction | None, is_for_proof: bool = False) -> Units:
-    """1 where a solver's tolerances allow it, else powers of ten.
+    """The units are 1 where a solver's tolerances allow it, and else powers of ten.
 
     A lateness may be far less than the horizon. To be proven within a millionth of itself, it needs a finer unit.
     """
@@ -77,7 +77,7 @@ def milp_units(goal: Goal, step: Fraction | None, is_for_proof: bool = False) ->
 
 
 def cp_grids(unit: Fraction, goal: Goal) -> tuple[Grid, Grid]:
-    """For times and for weights. Where they round down, the model is a relaxation."""
+    """The first grid is for times, and the second for weights. Where they round down, the model is a relaxation."""
     total_weight = sum(goal.weights) if goal.is_sum else 1
     span = 2 * goal.horizon + abs(Fraction(goal.offset)) / (total_weight or 1)
     most_weight = max(MOST_WEIGHT, MOST_OBJECTIVE // (1 + span // unit))
@@ -92,7 +92,7 @@ def latest_time(goal: Goal, units: Units) -> float:
 
 
 def own_starts(starts: dict[Key, float], goal: Goal, units: Units) -> dict[Key, float]:
-    """A model's starts as `OwnTimes` holds them: from time 0, in the unit of the objective."""
+    """`OwnTimes` counts a model's starts from time 0, in the unit of the objective."""
     origin, weight = float(goal.origin / units.time), float(units.weight)
     return {key: (origin + start) / weight for key, start in starts.items()}
 

@@ -19,7 +19,7 @@ from lotbench.heuristics.any_model.groups import derived_groupings, named_groups
 from lotbench.heuristics.any_model.restricted import Effort
 from lotbench.heuristics.any_model.restricted_cp import RestrictedCp
 from lotbench.heuristics.any_model.restricted_milp import RestrictedMilp
-from lotbench.models.flowshop_streaming.formulations import milp_options
+from lotbench.models.flowshop_streaming.formulations import milp
 from lotbench.solvers import highs, precedences
 from lotbench.solvers.reduction import reduced
 from lotbench.solving.run import Budget, Run
@@ -393,7 +393,7 @@ def test_a_shop_with_options_takes_a_model_that_applies(objective, sizing):
 
 def test_the_milp_with_changeovers_groups_only_its_positions():
     shop = lotbench.generate("flowshop-streaming", 1, lots=4, machines=2, design="pan-ruiz")
-    groups = milp_options.build(shop, Run(shop, Budget(60))).groups
+    groups = milp.build(shop, Run(shop, Budget(60))).groups
     assert [[each.name for each in group] for group in groups] == [
         [f"at[{lot},{p}]" for lot in range(1, 5)] for p in range(1, 5)
     ]

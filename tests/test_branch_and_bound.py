@@ -13,8 +13,8 @@ from support import ROOT
 
 import lotbench
 from lotbench.compiling.kernel import as_ints
-from lotbench.models.flowshop_streaming.formulations import ip_options
-from lotbench.models.jobshop_streaming.formulations import milp_options
+from lotbench.models.flowshop_streaming.formulations import ip
+from lotbench.models.jobshop_streaming.formulations import milp
 from lotbench.solvers import cpsat_program, highs, propagation
 from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 from lotbench.solvers.dual_bounds import DualBounds
@@ -188,7 +188,7 @@ def test_a_due_date_that_cancels_a_long_operation_cuts_off_nothing(long):
     run = Run(line, Budget(60))
     run.offer({"sequence": ["3", "1", "3", "2", "2"], "sizes": {"1": [1], "2": [1, 1], "3": [1, 1]}})
     assert run.objective == 8
-    ip_options.improve(line, run, 60)
+    ip.improve(line, run, 60)
     assert run.bound <= 7
 
 
@@ -198,5 +198,5 @@ def test_a_job_shops_tardiness_beside_a_long_operation():
         {"size": 2, "sublots": 2, "route": [["a", 1], ["b", 2]], "due": 555320231433},
     ]
     shop = lotbench.JobShop(sizing="consistent", divisible=True, objective="tardiness", lots=lots)
-    milp_options.improve(shop, run := Run(shop, Budget(60)), 60)
+    milp.improve(shop, run := Run(shop, Budget(60)), 60)
     assert run.bound <= 1 and not run.warnings

@@ -50,5 +50,4 @@ def _explore(tree: lp_tree.LpTree, worker: int, thread: int, seconds: float) -> 
 def _prove_by_ip(instance: FlowShop, run: Run) -> None:
     from lotbench.models.flowshop_streaming.formulations import ip  # Pyomo is slow to import, and most runs end before
 
-    if ip.SCOPE.covers(instance):
-        ip.improve(instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
+    ip.improve(instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))

@@ -53,8 +53,7 @@ def _prove(instance: JobShop, incumbent: Incumbent[Schedule], size: int) -> None
     if _has_continuous_sizes(instance):
         from lotbench.models.jobshop_streaming.formulations import milp
 
-        if milp.SCOPE.covers(instance):
-            milp.improve(instance, run, seconds)
+        milp.improve(instance, run, seconds)
         return
 
     from lotbench.models.jobshop_streaming.formulations import cp
@@ -62,5 +61,5 @@ def _prove(instance: JobShop, incumbent: Incumbent[Schedule], size: int) -> None
 
     if ascent.SCOPE.covers(instance):
         ascent.improve(instance, incumbent, seconds)
-    elif cp.SCOPE.covers(instance):
+    else:
         cp.improve(instance, incumbent, seconds)

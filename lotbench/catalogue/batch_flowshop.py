@@ -120,9 +120,9 @@ PROBLEM = Problem(
         Method(
             "liao",
             "exact",
-            f"{_MODELS}.formulations.liao_options:solve",
+            f"{_MODELS}.formulations.extended_liao:solve",
             "with options: jobs assigned to batches in sequence",
-            model=f"{_MODELS}.formulations.liao_options:build",
+            model=f"{_MODELS}.formulations.extended_liao:build",
             uses_solver=True,
             scope=_OPTIONS,
         ),

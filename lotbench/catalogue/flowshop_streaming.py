@@ -8,6 +8,7 @@ from lotbench.features import (
     COMPLETION_OBJECTIVES,
     FIXED_SIZES,
     LINE_OPTIONS,
+    NO_BUFFERS,
     SUBLOT_CHOICES,
     Feature,
     Objective,
@@ -25,13 +26,23 @@ _SIZING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=Feature.CONSISTENT_SIZE
 _SIZING_ITEMS = handles(Objective.MAKESPAN, Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
 _SIZING_OR_INTERMINGLING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=SUBLOT_CHOICES)
 _WHOLE_LOTS = handles(Objective.MAKESPAN, FIXED_SIZES | Feature.CONSISTENT_SIZES)
-_ANY_SUBLOTS = handles(Objective.MAKESPAN, FIXED_SIZES | SUBLOT_CHOICES)
+BASIC_SHOP = handles(Objective.MAKESPAN, FIXED_SIZES | SUBLOT_CHOICES)
 
 # With setups, transfers, no buffers, release dates or another objective.
 _OPTIONS = FIXED_SIZES | LINE_OPTIONS
-_SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=_ANY_SUBLOTS)
-_SIZING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, needs=SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
-_ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=_ANY_SUBLOTS)
+_SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=BASIC_SHOP)
+_SIZING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, needs=SUBLOT_CHOICES, beyond=BASIC_SHOP)
+_ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=BASIC_SHOP)
+
+# The formulations import these.
+ANY_SHOP = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES)
+FIXED_BLOCKS = handles(COMPLETION_OBJECTIVES, _OPTIONS)
+# Free sizes are relaxed to the smallest sublots, which holds only where splitting a sublot delays nothing.
+BLOCK_RELAXATION = handles(
+    COMPLETION_OBJECTIVES,
+    _OPTIONS | Feature.CONSISTENT_SIZES,
+    never_together=tuple(Feature.CONSISTENT_SIZES | each for each in Feature.SUBLOT_SETUPS | NO_BUFFERS),
+)
 
 # Where the time from one lot's end to the next one's depends on those two lots alone.
 _TOURS = handles(
@@ -123,35 +134,18 @@ PROBLEM = Problem(
             "milp",
             "exact",
             f"{_FORMULATIONS}.milp:solve",
-            "positional MILP",
+            "positional MILP, with a flow between positions for changeovers",
             model=f"{_FORMULATIONS}.milp:build",
             uses_solver=True,
-            scope=_SEQUENCING,
-        ),
-        Method(
-            "milp",
-            "exact",
-            f"{_FORMULATIONS}.milp_options:solve",
-            "with options: the same, with a flow between positions for changeovers",
-            model=f"{_FORMULATIONS}.milp_options:build",
-            uses_solver=True,
-            scope=_SEQUENCING_WITH_OPTIONS,
+            scope=FIXED_BLOCKS,
         ),
         Method(
             "cp",
             "exact",
             f"{_FORMULATIONS}.cp:solve",
-            "CP-SAT model with one order for all machines",
+            "CP-SAT model with one order for all machines, and a circuit for changeovers and no-wait",
             model=f"{_FORMULATIONS}.cp:build",
-            scope=_SEQUENCING,
-        ),
-        Method(
-            "cp",
-            "exact",
-            f"{_FORMULATIONS}.cp_options:solve",
-            "with options: the same, with a circuit for changeovers and no-wait",
-            model=f"{_FORMULATIONS}.cp_options:build",
-            scope=_SEQUENCING_WITH_OPTIONS,
+            scope=FIXED_BLOCKS,
         ),
         Method(
             "ip",
@@ -161,16 +155,7 @@ PROBLEM = Problem(
             f"{THESIS}, 5.4.1",
             model=f"{_FORMULATIONS}.ip:build",
             uses_solver=True,
-            scope=_ANY_SUBLOTS,
-        ),
-        Method(
-            "ip",
-            "exact",
-            f"{_FORMULATIONS}.ip_options:solve",
-            "with options: the same, with immediate successors for changeovers",
-            model=f"{_FORMULATIONS}.ip_options:build",
-            uses_solver=True,
-            scope=_ANY_SUBLOTS_WITH_OPTIONS,
+            scope=ANY_SHOP,
         ),
         Method(
             "joint",
@@ -300,12 +285,12 @@ PROBLEM = Problem(
             dispatch=f"{_HEURISTICS}.options.dispatching:offer",
             scope=_SIZING_WITH_OPTIONS,
         ),
-        *on_any_model(handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES)),
+        *on_any_model(ANY_SHOP),
     ),
     bounds=(
-        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SUBLOTS),
-        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after", scope=_ANY_SUBLOTS),
-        Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs", scope=_ANY_SUBLOTS),
+        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=BASIC_SHOP),
+        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot's own makespan, the others before or after", scope=BASIC_SHOP),
+        Bound("two-machine", f"{_BOUNDS}.quick:two_machine", "Johnson's rule on machine pairs", scope=BASIC_SHOP),
         Bound(
             "machine",
             f"{_BOUNDS}.quick_options:machine",
@@ -323,17 +308,10 @@ PROBLEM = Problem(
             f"{_SEARCH}.options.bnb:paths_bound",
             "with options: a mixture of critical paths",
             quick=False,
-            scope=handles(COMPLETION_OBJECTIVES, _OPTIONS | Feature.CONSISTENT_SIZES, beyond=_ANY_SUBLOTS),
+            scope=handles(COMPLETION_OBJECTIVES, _OPTIONS | Feature.CONSISTENT_SIZES, beyond=BASIC_SHOP),
             limit=_for_paths,
         ),
-        Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=_WHOLE_LOTS),
-        Bound(
-            "lp",
-            f"{_FORMULATIONS}.milp_options:relaxation",
-            "with options: LP relaxation of `milp`",
-            quick=False,
-            scope=_SEQUENCING_WITH_OPTIONS,
-        ),
+        Bound("lp", f"{_FORMULATIONS}.milp:relaxation", "LP relaxation of `milp`", quick=False, scope=BLOCK_RELAXATION),
         Bound(
             "lot-optimum",
             f"{_BOUNDS}.own_spans:lot_bound",

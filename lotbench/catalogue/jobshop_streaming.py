@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Any
 
 from lotbench.catalogue.any_model import on_any_model
@@ -12,16 +13,15 @@ _BOUNDS, _MODELS, _HEURISTICS = (f"{folder}.jobshop_streaming" for folder in ("b
 
 _CONTINUOUS_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 
-_ANY_SIZES = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES)
-_COUNTABLE_SIZES = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))
+BASIC_SHOP = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES)
+BASIC_COUNTABLE = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))
 _SIZING = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
 
 # With a choice of machines, setups, overtaking, release dates or another objective.
-_OPTIONS = handles(COMPLETION_OBJECTIVES, _CONTINUOUS_SIZES | ROUTE_OPTIONS, beyond=_ANY_SIZES)
-_COUNTABLE_OPTIONS = handles(
-    COMPLETION_OBJECTIVES, _CONTINUOUS_SIZES | ROUTE_OPTIONS, never_together=(_CONTINUOUS_SIZES,), beyond=_ANY_SIZES
-)
-_LATEST_END = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), _OPTIONS.features, beyond=_ANY_SIZES)
+ANY_SHOP = handles(COMPLETION_OBJECTIVES, _CONTINUOUS_SIZES | ROUTE_OPTIONS)
+ANY_COUNTABLE = replace(ANY_SHOP, never_together=(_CONTINUOUS_SIZES,))
+_OPTIONS, _COUNTABLE_OPTIONS = replace(ANY_SHOP, beyond=BASIC_SHOP), replace(ANY_COUNTABLE, beyond=BASIC_SHOP)
+_LATEST_END = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), _OPTIONS.features, beyond=BASIC_SHOP)
 _SUM_OF_ENDS = handles((Objective.FLOW_TIME, Objective.TARDINESS), _OPTIONS.features)
 
 _TS_GA = (
@@ -67,7 +67,7 @@ PROBLEM = Problem(
             "heuristic",
             f"{_HEURISTICS}.auto:solve",
             "`tabu`, with `cp` or `milp` beside it where a proof is in reach",
-            scope=_ANY_SIZES,
+            scope=BASIC_SHOP,
         ),
         Method(
             "cp",
@@ -75,23 +75,23 @@ PROBLEM = Problem(
             f"{_MODELS}.formulations.cp:solve",
             "CP-SAT intervals, sizes as variables",
             model=f"{_MODELS}.formulations.cp:build",
-            scope=_COUNTABLE_SIZES,
+            scope=BASIC_COUNTABLE,
         ),
         Method(
             "milp",
             "exact",
             f"{_MODELS}.formulations.milp:solve",
-            "disjunctive MILP, sizes as variables",
+            "disjunctive MILP, with sizes, machines and immediate successors as variables",
             model=f"{_MODELS}.formulations.milp:build",
             uses_solver=True,
-            scope=_ANY_SIZES,
+            scope=ANY_SHOP,
         ),
         Method(
             "tabu",
             "heuristic",
             f"{_HEURISTICS}.tabu:solve",
             "critical-block tabu search with path relinking and the sizing LP",
-            scope=_ANY_SIZES,
+            scope=BASIC_SHOP,
         ),
         Method(
             "auto",
@@ -114,26 +114,17 @@ PROBLEM = Problem(
         Method(
             "cp",
             "exact",
-            f"{_MODELS}.formulations.cp_options:solve",
+            f"{_MODELS}.formulations.flexible_cp:solve",
             "with options: optional intervals, and a circuit on machines with changeovers",
-            model=f"{_MODELS}.formulations.cp_options:build",
+            model=f"{_MODELS}.formulations.flexible_cp:build",
             scope=_COUNTABLE_OPTIONS,
-        ),
-        Method(
-            "milp",
-            "exact",
-            f"{_MODELS}.formulations.milp_options:solve",
-            "with options: the disjunctive MILP, with assignments and immediate successors",
-            model=f"{_MODELS}.formulations.milp_options:build",
-            uses_solver=True,
-            scope=_OPTIONS,
         ),
         Method(
             "fix-optimize",
             "heuristic",
             f"{_HEURISTICS}.fix_optimize:solve",
             "CP-SAT on time windows, sizes included",
-            scope=_ANY_SIZES,
+            scope=BASIC_SHOP,
         ),
         Method(
             "ts-ga",
@@ -142,19 +133,19 @@ PROBLEM = Problem(
             "reactive tabu search on permutations, then genetic sizing",
             PAPER,
             _TS_GA,
-            scope=_ANY_SIZES,
+            scope=BASIC_SHOP,
         ),
-        *on_any_model(handles(COMPLETION_OBJECTIVES, _CONTINUOUS_SIZES | ROUTE_OPTIONS)),
+        *on_any_model(ANY_SHOP),
     ),
     bounds=(
-        Bound("load", f"{_BOUNDS}.quick:load", "the busiest machine", PAPER, scope=_ANY_SIZES),
-        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=_ANY_SIZES),
-        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot alone in the shop", scope=_ANY_SIZES),
+        Bound("load", f"{_BOUNDS}.quick:load", "the busiest machine", PAPER, scope=BASIC_SHOP),
+        Bound("machine", f"{_BOUNDS}.quick:machine", "a machine's load with a head and a tail", scope=BASIC_SHOP),
+        Bound("lot", f"{_BOUNDS}.quick:lot", "a lot alone in the shop", scope=BASIC_SHOP),
         Bound(
             "preemptive",
             f"{_BOUNDS}.quick:preemptive",
             "Jackson's preemptive schedule of one machine",
-            scope=_ANY_SIZES,
+            scope=BASIC_SHOP,
         ),
         Bound("lot-lp", f"{_BOUNDS}.lot_lp:lot_bound", "a lot alone, at its best sizes", quick=False, scope=_SIZING),
         Bound(

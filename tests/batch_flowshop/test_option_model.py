@@ -12,7 +12,7 @@ from support import written
 import lotbench
 from lotbench.errors import TooLarge
 from lotbench.features import Feature
-from lotbench.models.batch_flowshop.formulations import liao_options
+from lotbench.models.batch_flowshop.formulations import extended_liao
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
 from lotbench.solving.run import Budget, Run, meets
@@ -31,12 +31,12 @@ def alone(instance):
     """With no other bound to help it, or to end it early."""
     run = Run(instance, Budget(60))
     run.stops_at_proof = False
-    liao_options.solve(instance, run)
+    extended_liao.solve(instance, run)
     return run
 
 
 def value_in_model(instance, solution):
-    built = liao_options.build(instance, run := Run(instance, Budget(60)))
+    built = extended_liao.build(instance, run := Run(instance, Budget(60)))
     matrices = translated(built.model, run)
     values = highs.completed(matrices.program, matrices.vector(built.encode(solution)), run, math.inf)
     return (matrices.program.cost @ values + matrices.program.offset) * float(built.unit)
@@ -116,7 +116,8 @@ def test_the_papers_heuristics_refuse_the_options():
 @given(twin.any_shops(always=Feature.RELEASE_DATES, most_jobs=9))
 def test_the_size_is_not_underestimated(instance):
     run = Run(instance, Budget(60))
-    assert len(translated(liao_options.build(instance, run).model, run).program.values) <= liao_options._terms(instance)
+    program = translated(extended_liao.build(instance, run).model, run).program
+    assert len(program.values) <= extended_liao._terms(instance)
 
 
 def test_a_large_model_is_refused_before_it_is_built():

@@ -11,20 +11,23 @@ from hypothesis import strategies as st
 from support import assert_solves, written
 
 import lotbench
+from lotbench.catalogue.flowshop_streaming import BLOCK_RELAXATION
 from lotbench.errors import TooLarge
-from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
-from lotbench.models.flowshop_streaming.formulations import cp_options, ip_options, milp_options
+from lotbench.features import FIXED_SIZES, LINE_OPTIONS, NO_BUFFERS, SUBLOT_CHOICES, Feature
+from lotbench.models.flowshop_streaming.formulations import cp, ip, milp
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
 from lotbench.solving.run import Budget, Run, meets
 
-MODELS = {"ip": ip_options, "milp": milp_options, "cp": cp_options}
-WHOLE_LOTS = twin.any_shops(most_lots=4)
+MODELS = {"ip": ip, "milp": milp, "cp": cp}
+WHOLE_LOTS = twin.any_shops(most_lots=4) | twin.any_shops(FIXED_SIZES, objectives=["makespan"], most_lots=4)
 SHOPS = {
-    "ip": twin.any_shops(FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES, most_lots=3),
+    "ip": twin.any_shops(FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES, most_lots=3)
+    | twin.any_shops(FIXED_SIZES | SUBLOT_CHOICES, objectives=["makespan"], most_lots=3),
     "milp": WHOLE_LOTS,
     "cp": WHOLE_LOTS | twin.any_shops(always=Feature.NO_WAITING, objectives=["makespan", "max-lateness"], most_lots=4),
 }
+HARMED_BY_SPLITTING = Feature.SUBLOT_SETUPS | NO_BUFFERS
 FEW = settings(max_examples=settings().max_examples // 6)
 each_model = pytest.mark.parametrize("method", MODELS)
 
@@ -88,7 +91,7 @@ def test_large_and_decimal_numbers_give_no_false_bound(method):
         (_, optimum), run = twin.optimum_range(instance), alone(method, instance)
         assert run.bound <= optimum <= run.objective
         if method == "milp":
-            milp_options.relaxation(instance, relaxed := Run(instance, Budget(60)))
+            milp.relaxation(instance, relaxed := Run(instance, Budget(60)))
             assert relaxed.bound <= optimum
 
     check()
@@ -97,7 +100,7 @@ def test_large_and_decimal_numbers_give_no_false_bound(method):
 @FEW
 @given(WHOLE_LOTS)
 def test_the_lp_bound_holds_and_is_exact_for_one_lot(instance):
-    milp_options.relaxation(instance, run := Run(instance, Budget(60)))
+    milp.relaxation(instance, run := Run(instance, Budget(60)))
     optimum = twin.optimum_range(instance)[0]
     assert run.bound <= optimum and (len(instance.lots) > 1 or run.bound == optimum)
 
@@ -131,6 +134,34 @@ def with_any_solution(draw, shops):
     return instance, solution | {"sequence": draw(st.permutations(names))}
 
 
+@FEW
+@given(twin.any_shops(BLOCK_RELAXATION.features & ~HARMED_BY_SPLITTING, Feature.CONSISTENT_SIZES, most_lots=3))
+def test_the_lp_bound_holds_for_free_sizes(instance):
+    milp.relaxation(instance, run := Run(instance, Budget(60)))
+    assert run.bound <= twin.optimum_range(instance)[1]
+
+
+def test_the_lp_bound_of_free_sizes_takes_sublots_of_one_item():
+    lots = [{"size": 4, "sublots": 2, "times": [2, 3], "setups": [1, 0], "release": 5, "due": 10}]
+    instance = shop(lots, sizing="consistent", transfers=[7], objective="tardiness")
+    assert lotbench.lower_bounds(instance)["lp"] == 5 + 2 + 7 + 4 * 3 - 10
+
+
+@pytest.mark.parametrize("method", ["ip", "milp"])
+def test_a_basic_model_leaves_the_options_names_to_the_user(method):
+    model = lotbench.build_model(shop([{"size": 5, "sublots": 2, "times": [2, 3]}] * 2), method)
+    assert not {"release", "setup", "leave", "first_setup", "used_first", "block_order"} & set(model.component_map())
+
+
+def test_a_basic_ip_keeps_an_empty_sublot_in_its_place():
+    instance = shop([{"size": 3, "sublots": 4, "times": [1, 2]}], sizing="consistent")
+    model = lotbench.build_model(instance, "ip")
+    model.u[1, 1].fix(0)
+    model.u[1, 3].fix(0)
+    result = lotbench.solve(instance, model)
+    assert (result.objective, result.solution["sizes"]) == (7, {"1": [0, 1, 0, 2]})
+
+
 @each_model
 def test_a_start_is_encoded_at_its_own_value(method):
     @FEW
@@ -142,9 +173,9 @@ def test_a_start_is_encoded_at_its_own_value(method):
         if method == "cp":
             for variable, value in built.encode(solution):
                 built.model.add(variable == int(value))
-            solver = cp_options.cp_model.CpSolver()
+            solver = cp.cp_model.CpSolver()
             solver.parameters.num_workers = 1
-            assert solver.solve(built.model) == cp_options.cp_model.OPTIMAL
+            assert solver.solve(built.model) == cp.cp_model.OPTIMAL
             found = solver.objective_value
         else:
             matrices = translated(built.model, run)
@@ -162,7 +193,7 @@ def test_improve_starts_from_the_incumbent():
     run = Run(instance, Budget(60))
     run.offer(instance.equal_solution([0, 1]))
     equal = run.objective
-    ip_options.improve(instance, run, 60)
+    ip.improve(instance, run, 60)
     assert equal > run.objective == run.bound == twin.optimum_range(instance)[0]
 
 

@@ -11,21 +11,23 @@ from jobshop_streaming import option_twin as twin
 from support import assert_solves, written
 
 import lotbench
+from lotbench.catalogue.jobshop_streaming import ANY_COUNTABLE, ANY_SHOP
 from lotbench.errors import TooLarge
 from lotbench.features import ANY_SIZES, ROUTE_OPTIONS, Feature
-from lotbench.models.jobshop_streaming.formulations import cp_options, milp_options
-from lotbench.models.jobshop_streaming.formulations.option_layout import Layout
+from lotbench.models.jobshop_streaming.formulations import flexible_cp, milp
+from lotbench.models.jobshop_streaming.formulations.layout import Layout
 from lotbench.models.jobshop_streaming.search import time_indexed
 from lotbench.solvers import highs
 from lotbench.solvers.translation import translated
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Budget, Run, meets
 
-MODELS = {"milp": milp_options, "cp": cp_options}
+MODELS = {"milp": milp, "cp": flexible_cp}
 COUNTABLE = twin.any_shops(Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS) | twin.any_shops(
     ROUTE_OPTIONS, always=Feature.CONSISTENT_SIZES
 )
-SHOPS = {"milp": COUNTABLE | twin.any_shops(ROUTE_OPTIONS, always=ANY_SIZES), "cp": COUNTABLE}
+BASIC = twin.any_shops(ANY_SIZES, objectives=["makespan"])
+SHOPS = {"milp": COUNTABLE | BASIC | twin.any_shops(ROUTE_OPTIONS, always=ANY_SIZES), "cp": COUNTABLE}
 LARGER = [[(3, 2), (2, 2)], [(2, 3), (2, 2), (1, 2)], [(3, 3), (1, 1)], [(4, 1), (2, 2)]]
 FEW = settings(max_examples=settings().max_examples // 6)
 each_model = pytest.mark.parametrize("method", MODELS)
@@ -69,7 +71,7 @@ def test_a_model_finds_and_proves_the_optimum(method):
 
 
 @FEW
-@given(twin.any_shops(shapes=LARGER).filter(lambda each: cp_options.SCOPE.covers(each) and has_options(each)))
+@given(twin.any_shops(shapes=LARGER).filter(lambda each: ANY_COUNTABLE.covers(each) and has_options(each)))
 def test_symmetry_breaking_keeps_the_optimum_of_larger_shops(instance):
     symmetric = lotbench.solve(instance, lotbench.build_model(instance, "cp"), threads=1, time_limit=60)
     assert symmetric.model["status"] == "optimal"
@@ -162,23 +164,25 @@ def with_any_solution(draw, shops):
 @pytest.mark.parametrize("breaks_symmetry", [False, True])
 def test_a_start_is_relabelled_to_fit_and_loses_nothing(method, breaks_symmetry):
     @FEW
-    @given(with_any_solution(twin.any_shops(shapes=LARGER).filter(MODELS[method].SCOPE.covers)))
+    @given(
+        with_any_solution(twin.any_shops(shapes=LARGER).filter((ANY_COUNTABLE if method == "cp" else ANY_SHOP).covers))
+    )
     def check(case):
         instance, solution = case
         run, expected = Run(instance, Budget(60)), lotbench.check(*case).objective
         if method == "cp":
-            built = cp_options._Model(instance, run, breaks_symmetry).formulation()
+            built = flexible_cp._Model(instance, run, breaks_symmetry).formulation()
             for variable, value in built.encode(solution):
                 built.model.add(variable == value)
-            solver = cp_options.cp_model.CpSolver()
+            solver = flexible_cp.cp_model.CpSolver()
             solver.parameters.num_workers = 1
-            assert solver.solve(built.model) == cp_options.cp_model.OPTIMAL
+            assert solver.solve(built.model) == flexible_cp.cp_model.OPTIMAL
             found, value_of = solver.objective_value, solver.value
         else:
-            built = milp_options._Model(
+            built = milp._Model(
                 instance,
                 run,
-                milp_options.goal_of(instance, instance.lots, milp_options.latest_end(instance)),
+                milp.goal_of(instance, instance.lots, milp.latest_end(instance)),
                 breaks_symmetry,
             ).formulation()
             matrices = translated(built.model, run)
@@ -188,6 +192,26 @@ def test_a_start_is_relabelled_to_fit_and_loses_nothing(method, breaks_symmetry)
         assert decoded - 1e-5 <= found * float(built.unit) <= expected + 1e-5
 
     check()
+
+
+def test_a_basic_milp_keeps_an_empty_sublot_in_its_place():
+    instance = shop([{"size": 3, "sublots": 4, "route": [["a", 1], ["b", 2]]}], sizing="consistent")
+    model = lotbench.build_model(instance, "milp")
+    assert not {"used", "release", "setup", "machine_load"} & set(model.component_map())
+    model.size[1, 1].fix(0)
+    model.size[1, 3].fix(0)
+    result = lotbench.solve(instance, model)
+    assert (result.objective, result.solution["sizes"]) == (7, {"1": [0, 1, 0, 2]})
+
+
+@FEW
+@given(with_any_solution(twin.any_shops(ANY_SIZES, objectives=["makespan"], shapes=LARGER)))
+def test_a_start_with_empty_sublots_fits_the_basic_milp(case):
+    instance, solution = case
+    built = milp.build(instance, run := Run(instance, Budget(60)))
+    matrices = translated(built.model, run)
+    values = highs.completed(matrices.program, matrices.vector(built.encode(solution)), run, math.inf)
+    assert matrices.program.cost_of(values) * float(built.unit) <= lotbench.check(*case).objective + 1e-5
 
 
 @each_model
@@ -211,9 +235,9 @@ def test_improve_goes_from_a_poor_incumbent_to_a_proof(method):
     st.integers(0, 4),
 )
 def test_the_time_indexed_model_rises_to_the_optimum_and_no_further(instance, ticks_below):
-    optimum, unit = twin.optimum_range(instance)[0], cp_options._time_unit(instance)
+    optimum, unit = twin.optimum_range(instance)[0], flexible_cp._time_unit(instance)
     run = Run(instance, Budget(60))
-    layout = Layout(instance, run, cp_options.TERMS, breaks_symmetry=True, pools=True)
+    layout = Layout(instance, run, flexible_cp.TERMS, breaks_symmetry=True, pools=True)
     run.prove(optimum - ticks_below * unit, "test", Basis.WHOLE_NUMBERS)
     time_indexed.ascend(layout, unit, run, 60)
     assert run.bound <= optimum

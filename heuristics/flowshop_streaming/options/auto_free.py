@@ -58,8 +58,8 @@ def _proofs(shop: OptionSublotShop, incumbent: Incumbent[SublotPlan]) -> list[Ac
 
 def _prove_by_ip(shop: OptionSublotShop, incumbent: Incumbent[SublotPlan]) -> None:
     # Pyomo is slow to import, and most runs do without it.
-    from lotbench.models.flowshop_streaming.formulations import ip_options
+    from lotbench.models.flowshop_streaming.formulations import ip
 
     run = incumbent.run
-    ip_options.improve(shop.instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
+    ip.improve(shop.instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
     incumbent.offer(shop.known_or_listed(run.solution()))

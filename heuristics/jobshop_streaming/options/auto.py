@@ -66,10 +66,10 @@ def _prove(instance: JobShop, run: Run, size: int) -> None:
     share = 0.9 if size <= 70 else 0.4 if size <= 160 else 0.15
     seconds = min(run.remaining(), LONGEST_PROOF) * share / (2 if run.budget.threads == 1 else 1)
     if _has_continuous_sizes(instance):
-        from lotbench.models.jobshop_streaming.formulations import milp_options
+        from lotbench.models.jobshop_streaming.formulations import milp
 
-        milp_options.improve(instance, run, seconds)
+        milp.improve(instance, run, seconds)
     else:
-        from lotbench.models.jobshop_streaming.formulations import cp_options
+        from lotbench.models.jobshop_streaming.formulations import flexible_cp
 
-        cp_options.improve(instance, run, seconds)
+        flexible_cp.improve(instance, run, seconds)

@@ -1,4 +1,4 @@
-"""Turns the sublots that a model uses into a solution.
+"""The sublots that a model uses become a solution here.
 
 A used sublot of no size can be best: it starts an attached setup early, or bridges two changeovers. An empty sublot
 does not exist, so it gets the least size that there is.
@@ -35,7 +35,7 @@ def solution_of(instance: FlowShop, sublots: Sequence[Sublot]) -> Solution:
 
 
 def best_solution(instance: FlowShop, sublots: Sequence[Sublot]) -> Solution:
-    """Without those sublots of no size that gain nothing."""
+    """The solution leaves out those sublots of no size that gain nothing."""
     tiny = [at for at, each in enumerate(sublots) if each.amount < NO_SIZE]
     if not tiny:
         return solution_of(instance, sublots)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.sat.python import cp_model
 
+from lotbench.catalogue.jobshop_streaming import BASIC_COUNTABLE, BASIC_SHOP
 from lotbench.compiling.kernel import Ints
-from lotbench.features import Feature, Objective, handles
 from lotbench.models.jobshop_streaming.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -19,9 +19,6 @@ from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
-
-_CONTINUOUS_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
-SCOPE = handles(Objective.MAKESPAN, _CONTINUOUS_SIZES, never_together=(_CONTINUOUS_SIZES,))  # where the model is exact
 
 COARSE_PARTS = 1200  # of a divisible lot whose sizes are freed
 MOST_CONTINUOUS_TICKS = 10**8  # in the horizon, where there are such lots
@@ -38,7 +35,7 @@ def improve(instance: JobShop, incumbent: Incumbent[Schedule], seconds: float) -
     cpsat_adapter.solve(build(instance, run), run, "cp", hint=run.solution(), seconds=seconds, threads=1)
 
 
-@SCOPE
+@BASIC_COUNTABLE
 def build(instance: JobShop, run: Run) -> Formulation:
     evaluator = Evaluator(instance)
     intervals = whole_model(evaluator, run)
@@ -70,10 +67,8 @@ class IntervalModel:
     Free divisible sizes are restricted to a grid, and such a model bounds nothing.
     """
 
-    SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
-
     def __init__(self, evaluator: Evaluator, run: Run, parts: Ints, is_freed: NDArray[np.bool_]) -> None:
-        self.SCOPE.require(evaluator.instance, "the interval model")
+        BASIC_SHOP.require(evaluator.instance, "the interval model")
         operations = evaluator.operations
         require_size(TERMS_PER_OPERATION * len(operations))
         self.evaluator, self.operations, self.run, self.parts = evaluator, operations, run, parts

@@ -1,4 +1,4 @@
-"""Names the starts of either model as the checker does."""
+"""The starts of `cp` are named here as the checker names them."""
 
 from collections.abc import Sequence
 

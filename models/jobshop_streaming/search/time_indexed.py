@@ -14,8 +14,8 @@ from ortools.sat.python import cp_model
 
 from lotbench.exact import exact
 from lotbench.features import Feature, Objective, handles
-from lotbench.models.jobshop_streaming.formulations.option_coding import Decisions, in_order, solution_of
-from lotbench.models.jobshop_streaming.formulations.option_layout import Layout, Operation
+from lotbench.models.jobshop_streaming.formulations.encoding import Decisions, in_order, solution_of
+from lotbench.models.jobshop_streaming.formulations.layout import Layout, Operation
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solving.basis import Basis

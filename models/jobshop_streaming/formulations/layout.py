@@ -1,4 +1,4 @@
-"""The sets of both models with options. Lots, sublots, steps and machines are numbered from 1."""
+"""These are the index sets of `milp` and `flexible_cp`. Lots, sublots, steps and machines are numbered from 1."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ NO_MACHINE = 0  # stands for a step's options of no time
 
 
 class Terms(NamedTuple):
-    """About how many a model has for each of these."""
+    """A model has about so many terms for each visit, pair and arc."""
 
     visit: int
     pair: int  # of visits to one machine
@@ -29,7 +29,7 @@ class Terms(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Sublots of one lot that start each of their first `depth` operations in this order."""
+    """These sublots of one lot start each of their first `depth` operations in this order."""
 
     sublots: list[Sublot]
     depth: int
@@ -40,15 +40,25 @@ class Layout:
     machines by their first operation in `queues`. The second changes no time, so it does not undo the first.
 
     With `pools`, identical machines whose setups need no whole sequence are one resource, named after the first.
+
+    With `keeps_empty`, a lot has all its sublots even if it has fewer items.
     """
 
-    def __init__(self, instance: JobShop, run: Run, terms: Terms, breaks_symmetry: bool, pools: bool = False) -> None:
+    def __init__(
+        self,
+        instance: JobShop,
+        run: Run,
+        terms: Terms,
+        breaks_symmetry: bool,
+        pools: bool = False,
+        keeps_empty: bool = False,
+    ) -> None:
         self.instance, self.arrays, self.run = instance, option_arrays(instance), run
         self.breaks_symmetry = breaks_symmetry
         self.lots = dict(enumerate(instance.lots, 1))
         self.free = [lot for lot, own in self.lots.items() if instance.sizes_are_free(own)]
         self.counts = {
-            lot: own.sublots if instance.divisible else min(own.sublots, int(own.size))
+            lot: own.sublots if instance.divisible or keeps_empty else min(own.sublots, int(own.size))
             for lot, own in self.lots.items()
         }
         self.steps = {lot: [step + 1 for step in kept] for lot, kept in enumerate(self.arrays.kept_steps, 1)}
@@ -92,7 +102,7 @@ class Layout:
         return len(self.pools.get(machine, [machine]))
 
     def place(self, sublot: Sublot) -> int:
-        """In the shop's arrays."""
+        """The sublot has this index in the shop's arrays."""
         return int(self.arrays.firsts[sublot[0] - 1]) + sublot[1] - 1
 
     def equal_size(self, sublot: Sublot) -> Exact:
@@ -102,7 +112,7 @@ class Layout:
         return exact(self.options[a[::2]][machine].time)
 
     def least_time(self, a: Operation) -> Exact:
-        """If its sublot is used."""
+        """The operation takes at least this long if its sublot is used."""
         is_free = self.arrays.is_free[a[0] - 1]
         size = (0 if self.instance.divisible else 1) if is_free else self.equal_size(a[:2])
         return size * exact(min(option.time for option in self.options[a[::2]].values()))
@@ -111,7 +121,7 @@ class Layout:
         return exact(self.options[a[::2]][machine].sublot_setup) if machine else 0
 
     def lot_setup(self, previous: Operation | None, a: Operation, machine: int) -> Exact:
-        """With the changeover. Unless the machine is `sequenced`, it is the same behind all other steps."""
+        """It includes the changeover. Unless the machine is `sequenced`, it is the same behind all other steps."""
         if not machine or (previous is not None and previous[::2] == a[::2]):
             return 0
         rows = self.changeovers.get(machine)
@@ -119,13 +129,13 @@ class Layout:
         return exact(self.options[a[::2]][machine].setup) + changeover
 
     def in_turn(self) -> Iterator[tuple[Operation, Operation]]:
-        """The same step of neighbours in a chain."""
+        """Each pair is the same step of two neighbours in a chain."""
         for sublots, depth in self.chains:
             for one, other in pairwise(sublots):
                 yield from (((*one, step), (*other, step)) for step in self.steps[one[0]][:depth])
 
     def precedes(self, a: Operation, b: Operation) -> bool:
-        """Whether a comes before b on any machine that has both."""
+        """The result says whether a comes before b on any machine that has both."""
         if a[0] != b[0] or a[1] > b[1] or a[2] > b[2]:
             return False
         if a[1] == b[1]:
@@ -134,14 +144,14 @@ class Layout:
         return chain is not None and chain is self._chain_of.get(b[:2]) and a[2] <= self.steps[a[0]][chain.depth - 1]
 
     def siblings(self, machine: int) -> list[list[Operation]]:
-        """The machine's operations, by lot and step."""
+        """The machine's operations are grouped by lot and step."""
         found = defaultdict(list)
         for a in self.queues[machine]:
             found[a[::2]].append(a)
         return list(found.values())
 
     def _sequenced_machines(self) -> set[int]:
-        """Those with a changeover that depends on the lot before."""
+        """A machine is sequenced if one of its changeovers depends on the lot before."""
         visitors = defaultdict(set)
         for (lot, _), options in self.options.items():
             for machine in options:
@@ -192,7 +202,7 @@ class Layout:
         require_size(terms.visit * (sum(visits.values()) + sizes) + terms.pair * pairs + terms.arc * arcs)
 
     def _arcs(self, machine: int) -> Iterator[Arc]:
-        """All that can occur on a sequenced machine. On any other, only those that save a setup."""
+        """A sequenced machine has all arcs that can occur, and any other only those that save a setup."""
         groups = [self.queues[machine]]
         if machine not in self.sequenced:
             groups = [own for own in self.siblings(machine) if self.lot_setup(None, own[0], machine)]

@@ -1,4 +1,4 @@
-"""`liao` for any number of machines, buffer rules, release dates and any objective.
+"""This model extends `liao` to any number of machines, buffer rules, release dates and any objective.
 
 Jobs j, batches b and machines m are counted from 1. A batch holds a machine from C - P on.
 """
@@ -66,7 +66,7 @@ def _terms(instance: BatchFlowShop) -> int:
 
 
 class _Data:
-    """The model's sets and parameters. Times are in the unit of time."""
+    """These are the model's sets and parameters. Times are in the model's unit."""
 
     def __init__(self, instance: BatchFlowShop, run: Run, is_for_proof: bool) -> None:
         self.instance, self.arrays, self.buffers = instance, dated_jobs_of(instance), _buffers(instance)

@@ -1,4 +1,4 @@
-"""The ways between solutions and what a model with options decides. Times are exact here, where a grid may round."""
+"""These functions turn a model's decisions into solutions, and back. Their times are exact, where a grid may round."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise
 
 from lotbench.exact import Exact, exact, plain
 from lotbench.models.flowshop_streaming.formulations.used_sublots import NO_SIZE, PARTS
-from lotbench.models.jobshop_streaming.formulations.option_layout import Layout, Operation, Sublot
+from lotbench.models.jobshop_streaming.formulations.layout import Layout, Operation, Sublot
 from lotbench.problems.base import Solution
 from lotbench.problems.due_dates import objective_of
 from lotbench.problems.given_times import Key
@@ -21,14 +21,14 @@ Times = dict[Operation, Exact]
 
 @dataclass(frozen=True)
 class Decisions:
-    """Of the sublots that are used."""
+    """The decisions cover the sublots that are used."""
 
     sizes: dict[Sublot, Exact]
     machines: dict[Operation, int]  # in an order in which they can be dispatched
 
 
 def sizes_near(layout: Layout, amounts: Mapping[Sublot, float]) -> dict[Sublot, Exact]:
-    """Of these sublots, in these proportions within a free lot. None is empty: a tiny one can still carry a setup."""
+    """A free lot is split in the proportions of `amounts`. No sublot is empty: a tiny one can still carry a setup."""
     sizes: dict[Sublot, Exact] = {}
     for lot, own in layout.lots.items():
         used = [(lot, sublot) for sublot in range(1, layout.counts[lot] + 1) if (lot, sublot) in amounts]
@@ -45,7 +45,7 @@ def sizes_near(layout: Layout, amounts: Mapping[Sublot, float]) -> dict[Sublot, 
 
 
 def in_order(layout: Layout, priorities: Mapping[Operation, float]) -> list[Operation]:
-    """By rising priority, as far as the routes and the order of sublots allow."""
+    """The operations are sorted by rising priority, as far as the routes and the order of sublots allow."""
     keys, keeps_order = dict[Operation, float](), layout.instance.keeps_sublot_order()
     latest: dict[tuple[int, int], float] = {}  # by lot and step
     previous = None
@@ -58,7 +58,7 @@ def in_order(layout: Layout, priorities: Mapping[Operation, float]) -> list[Oper
 
 
 def solution_of(layout: Layout, decisions: Decisions) -> Solution:
-    """As early as can be, and without those sublots of no size that gain nothing."""
+    """Everything starts as early as it can, and sublots of no size that gain nothing are left out."""
     lots, sizes = layout.lots, decisions.sizes
     tiny = [(lot, s) for (lot, s), size in sizes.items() if lot in layout.free and size < NO_SIZE * lots[lot].size]
     for dropped in (set(tiny), *({sublot} for sublot in tiny)) if tiny else ():
@@ -70,7 +70,7 @@ def solution_of(layout: Layout, decisions: Decisions) -> Solution:
 
 
 def first_solution(layout: Layout) -> Solution:
-    """Equal sizes, all first steps and then all second ones, each on the machine where it ends soonest."""
+    """Sizes are equal. All first steps go before all second ones, each on the machine where it ends soonest."""
     timetable, machines = _Timetable(layout, {sublot: layout.equal_size(sublot) for sublot in layout.sublots}), {}
     for a in sorted(layout.operations, key=lambda a: a[2]):
         layout.run.checkpoint()
@@ -88,7 +88,7 @@ def own_times_of(layout: Layout, decisions: Decisions, starts: Mapping[Operation
 
 
 def decisions_of(layout: Layout, solution: Solution) -> tuple[Decisions, Times]:
-    """A feasible solution's decisions and earliest starts, with sublots and machines numbered as the layout wants."""
+    """The results are a feasible solution's decisions and earliest starts, numbered as the layout wants."""
     instance, sizes, keys = layout.instance, dict[Sublot, Exact](), dict[Operation, Key]()
     written = written_sizes(instance, instance.lots, solution)
     for lot, own in layout.lots.items():
@@ -158,7 +158,7 @@ class _Timetable:
 
 
 def _earliest(layout: Layout, decisions: Decisions) -> tuple[Times, Times]:
-    """The starts and the ends."""
+    """The results are the earliest starts and ends."""
     timetable = _Timetable(layout, decisions.sizes)
     for a, machine in decisions.machines.items():
         timetable.add(a, machine)

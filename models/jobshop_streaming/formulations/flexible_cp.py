@@ -1,6 +1,6 @@
-"""The CP-SAT model with a choice of machines, setups, overtaking, release dates and any objective.
+"""This CP-SAT model allows a choice of machines, setups, overtaking, release dates and any objective.
 
-An operation has an optional interval for each of its machines, which includes its setup. `option_model` has the rest.
+An operation has an optional interval for each of its machines, setup included. `operation_model` has the rest.
 """
 
 import math
@@ -10,12 +10,12 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from lotbench.catalogue.jobshop_streaming import ANY_COUNTABLE
 from lotbench.exact import Exact, common_unit, exact
-from lotbench.features import ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, handles
 from lotbench.models.goal import Units, cp_grids, goal_of
-from lotbench.models.jobshop_streaming.formulations.option_coding import decisions_of
-from lotbench.models.jobshop_streaming.formulations.option_layout import Layout, Operation, Terms, Visit
-from lotbench.models.jobshop_streaming.formulations.option_model import OptionModel
+from lotbench.models.jobshop_streaming.formulations.encoding import decisions_of
+from lotbench.models.jobshop_streaming.formulations.layout import Layout, Operation, Terms, Visit
+from lotbench.models.jobshop_streaming.formulations.operation_model import OperationModel
 from lotbench.models.jobshop_streaming.search import option_ascent, time_indexed
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -24,19 +24,18 @@ from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf
 from lotbench.solving.run import Run
 
-SCOPE = handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS, never_together=(ANY_SIZES,))
 TERMS = Terms(visit=30, pair=0, arc=10)
 
 
-@SCOPE
+@ANY_COUNTABLE
 def solve(instance: JobShop, run: Run) -> None:
     built = _Model(instance, run, breaks_symmetry=True).formulation()
     cpsat_adapter.solve(built, run, "cp", hint=run.start or built.first_solution())
 
 
-@SCOPE
+@ANY_COUNTABLE
 def improve(instance: JobShop, run: Run, seconds: float) -> None:
-    """On one thread: raise the bound towards the run's incumbent, which others may improve meanwhile."""
+    """One thread raises the bound towards the run's incumbent, which others may improve meanwhile."""
     deadline, built = run.elapsed() + seconds, _Model(instance, run, breaks_symmetry=True)
     formulation, unit = built.formulation(), _time_unit(instance)
     if time_indexed.is_in_reach(built.layout, unit, run):
@@ -45,14 +44,14 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
     option_ascent.ascend(formulation, built.objective, run, deadline - run.elapsed())
 
 
-@SCOPE
+@ANY_COUNTABLE
 def build(instance: JobShop, run: Run) -> Formulation:
     """It keeps its symmetries, since a user's change may tell identical machines or sublots apart."""
     return _Model(instance, run, breaks_symmetry=False).formulation()
 
 
 def _time_unit(instance: JobShop) -> Fraction:
-    """Of which every time in an earliest schedule is a multiple."""
+    """Every time in an earliest schedule is a multiple of this unit."""
     times = set(map(exact, instance.fixed_times()))
     for lot, route in zip(instance.lots, instance.routes(), strict=True):
         sizes = [1] if instance.sizes_are_free(lot) else [size for _, size in instance.equal_blocks(lot)]
@@ -65,7 +64,7 @@ def _name(name: str, key: Any) -> str:
     return f"{name}[{','.join(map(str, numbers))}]"
 
 
-class _Model(OptionModel):
+class _Model(OperationModel):
     def __init__(self, instance: JobShop, run: Run, breaks_symmetry: bool) -> None:
         layout, unit = Layout(instance, run, TERMS, breaks_symmetry, pools=breaks_symmetry), _time_unit(instance)
         goal = goal_of(instance, instance.lots, latest_end(instance), math.ceil(run.room / unit) * unit)
@@ -118,7 +117,7 @@ class _Model(OptionModel):
         self.follows = self._variables("follows", self.layout.arcs)
 
     def _processing(self, a: Operation) -> Any:
-        """The interval of an operation on whichever machine."""
+        """This interval is the operation's processing, on whichever machine."""
         self.run.checkpoint()
         model, machines = self.model, self.layout.machines(a)
         lengths = [self.length(a, machine) for machine in machines]
@@ -177,7 +176,7 @@ class _Model(OptionModel):
             self.model.add(self.held[b] == self.ends[a]).only_enforce_if(self.follows[a, b, machine])
 
     def _sequence(self, machine: int) -> None:
-        """A circuit from a depot through the machine's operations. Those that go elsewhere loop."""
+        """A circuit leads from a depot through the machine's operations. Those that go elsewhere loop."""
         model, node = self.model, {a: number for number, a in enumerate(self.layout.queues[machine], 1)}
         circuit = [(0, 0, is_idle := model.new_bool_var(""))]
         for a in node:

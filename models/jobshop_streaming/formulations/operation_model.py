@@ -1,10 +1,11 @@
-"""What the CP-SAT model and the MILP with options share: their decisions, and all rows that need no disjunction.
+"""`milp` and `flexible_cp` share their decisions, and all rows that need no disjunction.
 
 An operation holds its machine from `held` until its end. That is from the start of its setup or, if it saves its lot's
 setup, from the end of the sublot that it `follows`, so that nothing comes between them. Only a machine whose
 changeovers depend on the lot before needs its whole sequence.
 
 A lot's used sublots come first. One that is not used visits no machine and takes no time, so it holds up nothing.
+A basic model needs no such binaries: without setups, any sublot may be empty and still take its turns.
 """
 
 from abc import ABC, abstractmethod
@@ -16,16 +17,17 @@ from typing import Any
 
 from lotbench.exact import Exact, exact
 from lotbench.models.first_solution import WithFirstSolution
+from lotbench.models.flowshop_streaming.formulations.used_sublots import NO_SIZE
 from lotbench.models.goal import Goal, Units, own_starts
-from lotbench.models.jobshop_streaming.formulations import option_coding as coding
-from lotbench.models.jobshop_streaming.formulations.option_layout import Arc, Layout, Operation, Sublot, Visit
+from lotbench.models.jobshop_streaming.formulations import encoding
+from lotbench.models.jobshop_streaming.formulations.layout import Arc, Layout, Operation, Sublot, Visit
 from lotbench.problems.base import Solution
 from lotbench.solvers.formulation import OwnTimes, ValueOf
 
 MOST_SETUP_ROWS = 8  # for a step on a machine; each is as long as the square of its sublots
 
 
-class OptionModel(ABC):
+class OperationModel(ABC):
     """A subclass makes the variables, and adds the rows of its machines."""
 
     model: Any
@@ -38,12 +40,15 @@ class OptionModel(ABC):
     start: Mapping[Operation, Any]
     cost: Mapping[int, Any]  # [lot]: at least its end less its due
 
-    def __init__(self, layout: Layout, goal: Goal, units: Units, counted: Iterable[int]) -> None:
+    def __init__(
+        self, layout: Layout, goal: Goal, units: Units, counted: Iterable[int], is_basic: bool = False
+    ) -> None:
         """The sizes of `counted` lots are items, and those of the others shares."""
         self.layout, self.goal, self.units, self.counted = layout, goal, units, set(counted)
+        self.is_basic = is_basic
         self.whole = {lot: int(layout.lots[lot].size) if lot in self.counted else 1 for lot in layout.free}
         self.free_sublots = [sublot for sublot in layout.sublots if sublot[0] in self.whole]
-        self.optional_sublots = [sublot for sublot in self.free_sublots if sublot[1] > 1]
+        self.optional_sublots = [sublot for sublot in self.free_sublots if sublot[1] > 1 and not is_basic]
         self.flexible = [a for a in layout.operations if len(layout.machines(a)) > 1]
         self.choices = [(a, machine) for a in self.flexible for machine in layout.machines(a)]
         self.free_choices = [(a, machine) for a, machine in self.choices if a[0] in self.whole]
@@ -57,7 +62,7 @@ class OptionModel(ABC):
 
     @abstractmethod
     def time(self, value: Exact) -> Any:
-        """In the model's unit, and not rounded up."""
+        """The result is in the model's unit, and is not rounded up."""
 
     @abstractmethod
     def add(self, name: str, rows: Iterable[Any]) -> None: ...
@@ -93,13 +98,13 @@ class OptionModel(ABC):
         return self.length(a, machine) * self.is_on(a, machine)
 
     def length(self, a: Operation, machine: int) -> Any:
-        """Its processing time, if it is on this machine."""
+        """The operation is processed for this long if it is on this machine."""
         if a[0] in self.whole:
             return self.rate(a, machine) * self.size[a[:2]]
         return self.time(self.layout.equal_size(a[:2]) * self.layout.item_time(a, machine))
 
     def rate(self, a: Operation, machine: int) -> Any:
-        """The processing time of a free size of 1."""
+        """A free size of 1 is processed for this long."""
         items = 1 if a[0] in self.counted else exact(self.layout.lots[a[0]].size)
         return self.time(items * self.layout.item_time(a, machine))
 
@@ -114,16 +119,20 @@ class OptionModel(ABC):
         return full * self.is_on(a, machine) - saved
 
     def add_shared_rows(self) -> None:
-        self._sizes()
+        size, whole, counts = self.size, self.whole, self.layout.counts
+        self.add("lot_size", (sum(size[lot, s + 1] for s in range(counts[lot])) == whole[lot] for lot in whole))
+        if self.is_basic:
+            return self._routes()
+        self._used_sublots()
         self._choices()
+        self._releases()
         self._routes()
         self._neighbours()
         self._loads()
         self._symmetry()
 
-    def _sizes(self) -> None:
-        size, used, whole, counts = self.size, self.used, self.whole, self.layout.counts
-        self.add("lot_size", (sum(size[lot, s + 1] for s in range(counts[lot])) == whole[lot] for lot in whole))
+    def _used_sublots(self) -> None:
+        size, used, whole = self.size, self.used, self.whole
         self.add("used_if_filled", (size[sublot] <= whole[sublot[0]] * used[sublot] for sublot in used))
         self.add("filled_if_used", (size[s] >= self.is_used(s) for s in self.free_sublots if s[0] in self.counted))
         self.add("used_first", (used[lot, s] <= used[lot, s - 1] for lot, s in used if s > 2))
@@ -135,17 +144,18 @@ class OptionModel(ABC):
         self.add("whole_sublot", (sum(amount[a, m] for m in machines(a)) == self.size[a[:2]] for a in free))
         self.add("on_its_machine", (amount[a, m] <= self.whole[a[0]] * on[a, m] for a, m in amount))
 
+    def _taken(self, a: Operation) -> Any:
+        return self.start[a] - self.setup(a) if self.layout.instance.attached else self.start[a]
+
+    def _releases(self) -> None:
+        entries = [a for a in self.layout.operations if a[2] == self.layout.steps[a[0]][0]]
+        self.add("release", (self._taken(a) >= self.time(self.goal.releases[a[0] - 1]) for a in entries))
+
     def _routes(self) -> None:
         layout, start, end = self.layout, self.start, self.end
-        entries = [a for a in layout.operations if a[2] == layout.steps[a[0]][0]]
         exits = [a for a in layout.operations if a not in layout.next_step]
         in_turn = layout.in_turn() if layout.instance.keeps_sublot_order() else ()
-
-        def taken(a: Operation) -> Any:
-            return start[a] - self.setup(a) if layout.instance.attached else start[a]
-
-        self.add("release", (taken(a) >= self.time(self.goal.releases[a[0] - 1]) for a in entries))
-        self.add("route", (taken(b) >= end(a) for a, b in layout.next_step.items()))
+        self.add("route", (self._taken(b) >= end(a) for a, b in layout.next_step.items()))
         self.add("sublot_order", (start[b] >= end(a) for a, b in in_turn))
         self.add("completion", (self.cost[a[0]] >= end(a) + self.time(-self.goal.dues[a[0] - 1]) for a in exits))
 
@@ -169,7 +179,7 @@ class OptionModel(ABC):
         self.add("one_setup", (row for m in layout.queues for own in layout.siblings(m) for row in set_up(m, own)))
 
     def _loads(self) -> None:
-        """Implied too: a machine's work, for all lots or for one, lies between the least head and the least tail."""
+        """A machine's work, for all lots or for one, lies between the least head and tail. That is implied too."""
         layout, goal = self.layout, self.goal
         heads, tails = dict[Operation, Exact](), dict[Operation, Exact]()
         for lot, sublot in layout.sublots:
@@ -180,7 +190,7 @@ class OptionModel(ABC):
                 heads[a], tails[a] = goal.releases[lot - 1] + before, done[-1] - after - goal.dues[lot - 1]
 
         def head(a: Operation, machine: int) -> Exact:
-            """Of its setup, if it is the first of the group."""
+            """Its setup starts no sooner, if it is the first of the group."""
             if layout.instance.attached:
                 return heads[a]
             others = [None, *(arc[0] for arc in self.arcs_into[a, machine])]
@@ -213,34 +223,36 @@ class OptionModel(ABC):
 
     def formulation(self) -> WithFirstSolution:
         self.model.time_unit, self.model.time_origin = float(self.units.time), float(self.goal.origin)
-        first = partial(coding.first_solution, self.layout)
+        first = partial(encoding.first_solution, self.layout)
         unit, reach = self.units.objective, max([1, *self.whole.values()])  # only sizes lack bounds
         return WithFirstSolution(
             self.model, self.decode, self.encode, unit, horizon=reach, own_times=self.own_times, first_solution=first
         )
 
     def decode(self, value_of: ValueOf) -> Solution:
-        return coding.solution_of(self.layout, self._decisions(value_of))
+        return encoding.solution_of(self.layout, self._decisions(value_of))
 
     def own_times(self, value_of: ValueOf) -> OwnTimes:
         starts = own_starts({a: value_of(start) for a, start in self.start.items()}, self.goal, self.units)
-        return coding.own_times_of(self.layout, self._decisions(value_of), starts)
+        return encoding.own_times_of(self.layout, self._decisions(value_of), starts)
 
-    def _decisions(self, value_of: ValueOf) -> coding.Decisions:
+    def _decisions(self, value_of: ValueOf) -> encoding.Decisions:
         layout = self.layout
         sizes = {
-            sublot: value_of(self.size[sublot]) if sublot[0] in self.whole else 1
+            sublot: value_of(self.size[sublot]) if sublot[0] in self.whole else float(layout.equal_size(sublot))
             for sublot in layout.sublots
             if sublot not in self.used or value_of(self.used[sublot]) > 0.5
         }
+        if self.is_basic:
+            sizes = {s: size for s, size in sizes.items() if size > (NO_SIZE if s[0] in self.whole else 0)}
         machines = {a: layout.machines(a)[0] for a in layout.operations if a[:2] in sizes}
         machines |= {a: machine for (a, machine), on in self.on.items() if a in machines and value_of(on) > 0.5}
-        order = coding.in_order(layout, {a: self.turn(a, machine, value_of) for a, machine in machines.items()})
+        order = encoding.in_order(layout, {a: self.turn(a, machine, value_of) for a, machine in machines.items()})
         machines = self.out_of_pools(machines, value_of)
-        return coding.Decisions(coding.sizes_near(layout, sizes), {a: machines[a] for a in order})
+        return encoding.Decisions(encoding.sizes_near(layout, sizes), {a: machines[a] for a in order})
 
-    def assignments(self, decisions: coding.Decisions) -> list[tuple[Any, float]]:
-        """The values of the integer variables above, but for times."""
+    def assignments(self, decisions: encoding.Decisions) -> list[tuple[Any, float]]:
+        """The result has the values of the integer variables above, but for times."""
         visits, firsts, arcs, last_on = set[Visit](), set[Visit](), set[Arc](), dict[int, Operation]()
         for a, machine in decisions.machines.items():
             visits.add(visit := (a, self.layout.pool_of.get(machine, machine)))
