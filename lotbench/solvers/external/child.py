@@ -1,48 +1,44 @@
-"""The process that holds one solver. Requests and answers are pickled pairs of a kind and its content."""
+"""This process holds one solver. Each request and each answer is a pair of a kind and its content."""
 
-import ctypes
-import io
-import os
-import pickle
 import queue
 import shutil
 import signal
 import sys
-import threading
-import time
-from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any, BinaryIO, NoReturn, cast
+from typing import Any, cast
 
 from lotbench.errors import InputError, SolverError, shown
 from lotbench.solvers.external.job import Interface, Reporter
+from lotbench.solving.child_process import ParentChannel, flush_output
 
 PACKAGES = {"gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress", "scip": "pyscipopt"}
 _WELL_KNOWN = ("cbc", "glpk", *PACKAGES, "mosek")
-_LIBC = ctypes.CDLL(None) if os.name == "posix" else None
 
 
 def main() -> None:
     family, scratch = sys.argv[1:]
-    # The channel moves aside, so that whatever the solver prints or reads cannot disturb it.
-    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    cast(io.TextIOWrapper, sys.stdout).reconfigure(line_buffering=True, errors="replace")
+    parent = ParentChannel()
     # A cluster sends SIGTERM to all of a job's processes, and lotbench then wants this solver's incumbent.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)  # if it were ignored, as in the background, programs would be too
     waiting: queue.SimpleQueue[tuple[str, Any, Any]] = queue.SimpleQueue()
+    latest: Reporter | None = None
 
     def send(kind: str, content: Any) -> None:
         if kind not in ("solution", "bound"):
-            _flush_log()
-        with suppress(OSError):  # lotbench has gone, and this process is about to
-            answers.write(pickle.dumps((kind, content)))
-            answers.flush()
+            flush_output()  # a solver's log must be in its file before the answer that ends it
+        parent.send((kind, content))
 
-    threading.Thread(target=_listen, args=(requests, waiting, send, scratch), daemon=True).start()
-    threading.Thread(target=_follow_parent, args=(os.getppid(), scratch), daemon=True).start()
+    def take(request: tuple[str, Any]) -> None:
+        nonlocal latest
+        kind, content = request
+        if kind != "stop":
+            latest = Reporter(content, send) if kind == "solve" else None
+            waiting.put((kind, content, latest))
+        elif latest is not None:
+            latest.stop()
+
+    parent.listen(take, lambda: shutil.rmtree(scratch, ignore_errors=True))
     interface: Interface | None = None
     while True:
         kind, content, reporter = waiting.get()
@@ -61,34 +57,6 @@ def main() -> None:
             send("failed", _quoted(error))
 
 
-def _listen(requests: BinaryIO, waiting: "queue.SimpleQueue[tuple[str, Any, Any]]", send: Any, scratch: str) -> None:
-    reporter = None
-    try:
-        while True:
-            kind, content = pickle.load(requests)
-            if kind != "stop":
-                reporter = Reporter(content, send) if kind == "solve" else None
-                waiting.put((kind, content, reporter))
-            elif reporter is not None:
-                reporter.stop()
-    finally:
-        _leave(scratch)
-
-
-def _follow_parent(parent: int, scratch: str) -> None:
-    """The end of the requests is not enough: a fork of lotbench's process keeps their pipe open."""
-    while os.getppid() == parent:
-        time.sleep(0.25)
-    _leave(scratch)
-
-
-def _leave(scratch: str) -> NoReturn:
-    shutil.rmtree(scratch, ignore_errors=True)
-    if hasattr(os, "killpg"):
-        os.killpg(0, signal.SIGKILL)
-    os._exit(0)
-
-
 def _native_interface(family: str) -> Interface:
     interface: Any
     match family:
@@ -104,7 +72,7 @@ def _native_interface(family: str) -> Interface:
 
 
 def _interface(family: str) -> Interface:
-    """The solver's Python package if there is one, or else whatever Pyomo finds."""
+    """Use the solver's Python package if there is one, or else whatever Pyomo finds."""
     cause = ""
     if family in PACKAGES:
         try:
@@ -129,10 +97,3 @@ def _has_package(family: str) -> bool:
 def _quoted(error: Exception) -> str:
     words = str(error).strip()
     return words if isinstance(error, SolverError) else f"{type(error).__name__}: {words}"
-
-
-def _flush_log() -> None:
-    """A solver's log must be in its file before the answer that ends it."""
-    sys.stdout.flush()
-    if _LIBC is not None:
-        _LIBC.fflush(None)
