@@ -1,4 +1,4 @@
-"""The time of one evaluation, against that of `check` on the same solutions."""
+"""This times one evaluation. The ratio is the time of `check` on the same solutions over that of a call on an array."""
 
 import subprocess
 import sys
@@ -68,7 +68,7 @@ def cases(seed: int) -> Iterator[tuple[str, Any]]:
 
 
 def samples(instance: Any, ev: Any, seed: int) -> list[tuple[Any, ...]]:
-    """Arguments for feasible solutions. They differ, or else the CPU would learn every branch."""
+    """Return arguments for feasible solutions. They differ, or else the CPU would learn every branch."""
     random = np.random.default_rng(seed)
     if instance.problem == "jit-batching":  # few random ones are feasible
         return [(ev.encode(lotbench.solve(instance, time_limit=1, threads=1)),)] * SAMPLES
@@ -82,7 +82,7 @@ def samples(instance: Any, ev: Any, seed: int) -> list[tuple[Any, ...]]:
 
 
 def microseconds(call: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], rounds: int) -> float:
-    """For one call from a plain loop, in the quickest round. CPU time, as other load slows long rounds more."""
+    """Return the CPU time of one call from a plain loop, in the quickest round. Other load hardly changes it."""
 
     def singles() -> None:
         for (one,) in arguments:
@@ -115,7 +115,7 @@ def calls(options: Namespace) -> None:
         in_rows = microseconds(ev, [rows], 50) / SAMPLES
         compiled = microseconds(lambda each: _from_numba(*each), [((ev, *rows),)], 50) / SAMPLES
         print(
-            f"{label}: check {check:.0f} µs, list {by_list:.2f} ({check / by_list:.0f}×), "
+            f"{label}: check {check:.0f} µs, list {by_list:.2f}, "
             f"array {by_array:.2f} ({check / by_array:.0f}×), a row of many {in_rows:.2f}, from numba {compiled:.2f}",
             flush=True,
         )

@@ -24,13 +24,22 @@ import lotbench
 from lotbench import InputError
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.scopes import possible_features
-from lotbench.features import COMPLETION_OBJECTIVES, Feature, Objective, handles
+from lotbench.features import (
+    BATCH_OPTIONS,
+    COMPLETION_OBJECTIVES,
+    LINE_OPTIONS,
+    ROUTE_OPTIONS,
+    Feature,
+    Objective,
+    handles,
+)
 
 
 def cases():
-    """Every mixture of features that an evaluator declares."""
+    """Every mixture of features that an evaluator declares. The shop options are too many, and are drawn at random."""
+    shop_options = LINE_OPTIONS | ROUTE_OPTIONS | BATCH_OPTIONS
     for problem in BUILT_IN.values():
-        features = list(possible_features(problem) & problem.evaluator_class().SCOPE.features)
+        features = list(possible_features(problem) & problem.evaluator_class().SCOPE.features & ~shop_options)
         for chosen in itertools.product(*([Feature.BASIC, each] for each in features)):
             mixture = Feature(sum(each.value for each in chosen))
             if Feature.NO_IDLING | Feature.INTERMINGLING not in mixture:
@@ -210,6 +219,19 @@ def shop(**options):
     return lotbench.evaluator(lotbench.FlowShop(lots=lots, **options))
 
 
+def test_the_block_step_gives_the_values_of_the_general_kernels():
+    for options in ({}, {"idling": False}, {"divisible": True}):
+        blocks = lotbench.read("taillard:ta001", lot_size=60, sublots=7, **options)
+        general = lotbench.from_dict(blocks.to_dict() | {"transfers": [0, 0, 0, 1]})
+        one, other = lotbench.evaluator(blocks), lotbench.evaluator(general)
+        assert type(one) is type(other)
+        order = np.random.default_rng(0).permutation(20)
+        assert one(order) + 1 == pytest.approx(other(order), rel=1e-15)
+        assert one.insertions(order[1:], order[0]) + 1 == pytest.approx(
+            other.insertions(order[1:], order[0]), rel=1e-15
+        )
+
+
 def test_every_form_of_an_order():
     ev, frozen = shop(), np.arange(3)
     frozen.flags.writeable = False
@@ -343,8 +365,7 @@ def test_what_has_no_evaluator(monkeypatch):
         lotbench.evaluator(Numbers())
     with pytest.raises(InputError, match="expected an instance"):
         lotbench.evaluator("taillard:ta001")
-    for each in (shop(), shop(transfers=[1])):
-        monkeypatch.setattr(type(each), "SCOPE", handles(Objective.MAKESPAN))
+    monkeypatch.setattr(type(shop()), "SCOPE", handles(Objective.MAKESPAN))
     with pytest.raises(InputError, match="the evaluator does not handle no idling"):
         shop(idling=False)
 
@@ -352,6 +373,5 @@ def test_what_has_no_evaluator(monkeypatch):
 def test_the_manual(tmp_path):
     code = "".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "evaluator.md").read_text("utf-8"), re.DOTALL))
     lazy = "import sys, lotbench; lotbench.evaluator; assert 'numba' not in sys.modules\n"
-    code += "assert not [name for name in sys.modules if name.endswith(('flowshop_options', 'option_sublots'))]"
     done = subprocess.run([sys.executable, "-c", lazy + code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stdout.splitlines() == re.findall(r"print\(.*  # (.*)", code)

@@ -61,7 +61,6 @@ PROBLEM = Problem(
     summary="batch-processing machines in series",
     load_parts=_parts,
     evaluator="shops.evaluators.batch_flowshop:BatchFlowShopEvaluator",
-    option_evaluator="shops.evaluators.batch_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

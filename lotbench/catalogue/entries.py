@@ -119,15 +119,10 @@ class Problem:
     generator_parameters: tuple[Parameter, ...]
     plugin: str | None = None  # of a user's problem: the file or module that registers it, if it can be imported again
     evaluator: str | None = None  # the class that `lotbench.evaluator` gives
-    option_evaluator: str | None = None  # for instances beyond its scope; the others do not compile these kernels
     generator_options: tuple[str, ...] = ()  # settings that an instance's name spells out, and only where they are set
 
-    def evaluator_class(self, instance: Instance | None = None) -> Callable[[Instance], Any] | None:
-        if self.evaluator is None:
-            return None
-        basic: Any = load(self.evaluator)
-        is_basic = instance is None or basic.SCOPE.covers(instance)
-        return load(self.evaluator if is_basic else self.option_evaluator or self.evaluator)
+    def evaluator_class(self) -> Callable[[Instance], Any] | None:
+        return None if self.evaluator is None else load(self.evaluator)
 
     @cached_property
     def parts(self) -> Parts[Instance]:

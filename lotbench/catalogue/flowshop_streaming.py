@@ -90,7 +90,6 @@ PROBLEM = Problem(
     summary="lot streaming in a permutation flow shop",
     load_parts=_parts,
     evaluator="shops.evaluators.flowshop_streaming:FlowShopEvaluator",
-    option_evaluator="shops.evaluators.flowshop_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

@@ -60,7 +60,6 @@ PROBLEM = Problem(
     summary="lot streaming in a job shop",
     load_parts=_parts,
     evaluator="shops.evaluators.jobshop_streaming:JobShopEvaluator",
-    option_evaluator="shops.evaluators.jobshop_options:OptionEvaluator",
     methods=(
         Method(
             "auto",

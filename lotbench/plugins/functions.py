@@ -33,7 +33,7 @@ class UsersMethod(Method):
 
     def function(self, instance: Instance) -> Callable[..., None]:
         if _names_evaluator(self.call):  # its first compilation would else count against the user's time limit
-            problem_of(instance).evaluator_class(instance)
+            problem_of(instance).evaluator_class()
         return partial(_drive, self)
 
     def setting_names(self) -> list[str] | None:

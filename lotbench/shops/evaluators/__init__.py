@@ -1,1 +1,1 @@
-"""Compiled objectives for users' own searches, one module per problem."""
+"""Each problem has one evaluator class: a compiled objective for users' own searches."""

@@ -1,4 +1,4 @@
-"""What a user holds: the calls of an evaluator from Python. Each problem adds its tables and its JSON form."""
+"""These are the calls of an evaluator from Python. Each problem adds its tables and its JSON form."""
 
 import math
 from abc import ABC, abstractmethod
@@ -35,7 +35,7 @@ _ROWS_AT_A_TIME = 4096  # a kernel does not see Ctrl-C
 
 
 class Evaluator(ABC):
-    """A compiled objective. Call it with an encoding, or with rows of them; docs/evaluator.md has the encodings."""
+    """An evaluator is a compiled objective. Call it with an encoding, or with rows of them; see docs/evaluator.md."""
 
     SCOPE: ClassVar[Scope]
     _numba_type_ = EVALUATOR  # numba's dispatcher looks here first
@@ -86,7 +86,7 @@ class Evaluator(ABC):
         self._address = self._packed.address
 
     def __call__(self, encoding: Any, sizes: ArrayLike | None = None) -> Any:
-        """The objective as a float, which is `inf` if the encoding is infeasible; for rows of them, an array."""
+        """Return the objective as a float, which is `inf` if the encoding is infeasible. Rows give an array."""
         if type(encoding) is not np.ndarray or encoding.dtype is not _INT:
             encoding = as_array(encoding, "encoding", True)
         if encoding.ndim != 1:
@@ -95,7 +95,7 @@ class Evaluator(ABC):
         return value if value == value else self._in_general(encoding, sizes)  # which names the fault
 
     def solution(self, encoding: ArrayLike, sizes: ArrayLike | None = None) -> Solution:
-        """The JSON form. That of an infeasible encoding is given too, so that `check` can name its violations."""
+        """Return the JSON form, also of an infeasible encoding, so that `check` can name its violations."""
         entries = as_array(encoding, "encoding", True, 1).copy()
         given = _NOTHING if sizes is None else as_array(sizes, "sizes", False, 1)
         kept = np.zeros(len(given) + self._form.float_room)
@@ -104,7 +104,7 @@ class Evaluator(ABC):
         return self.instance.solution_class.unchecked(self.instance.solution_class.well_formed(solution))
 
     def encode(self, solution: Mapping[str, Any] | Stored) -> Any:
-        """The encoding of a feasible solution or a result, and no worse than it; with free sizes, those too."""
+        """Return an encoding that is no worse than a feasible solution or a result; with free sizes, those too."""
         checked = checked_solution(self.instance, solution, "the solution")
         encoding = as_ints(self._encoding(checked))
         if not len(self._form.lot_sizes):
@@ -114,21 +114,21 @@ class Evaluator(ABC):
         return encoding, np.array(sizes, _INT if self._form.whole_items else _FLOAT)
 
     def listed(self) -> Ints:
-        """A well-formed encoding to start from: everything in the order in which the instance lists it."""
+        """Return an encoding to start from, with everything in the order in which the instance lists it."""
         return np.arange(len(self._form.quotas), dtype=np.int64).repeat(self._form.quotas)
 
     def option_counts(self) -> Ints:
-        """In a job shop: how many machines each operation can choose from, sublot by sublot and step by step."""
+        """Return how many machines each operation of a job shop can choose from, sublot by sublot and step by step."""
         if self._form.least_length == self._form.length:
             raise InputError("options to choose from are for job shops")
         return self._form.most + 1
 
     def partial(self, order: ArrayLike) -> float:
-        """In a flow shop: the objective of only these lots, in equal sublots."""
+        """Return the objective of only these lots of a flow shop, in equal sublots."""
         return self._insert(as_array(order, "encoding", True, 1), 0, _NOTHING)
 
     def insertions(self, order: ArrayLike, lot: int) -> Floats:
-        """In a flow shop: for each i, `partial` of `order[:i] + [lot] + order[i:]`, far quicker than one by one."""
+        """Return `partial` of `order[:i] + [lot] + order[i:]` for each i, far quicker than one by one."""
         lots = as_array(order, "encoding", True, 1)
         values = np.empty(len(lots) + 1)
         self._insert(lots, as_whole(lot, "lot"), values)
@@ -148,7 +148,7 @@ class Evaluator(ABC):
         return value
 
     def _with_sizes(self, encoding: Ints, sizes: Any) -> float:
-        """The objective of one encoding, or NaN for any fault."""
+        """Return the objective of one encoding, or NaN for any fault."""
         if type(sizes) is np.ndarray and sizes.ndim == 1 and sizes.dtype is _INT:
             return of_whole_arrays(self._address, encoding, sizes)
         return of_arrays(self._address, encoding, as_array(sizes, "sizes", False, 1))
@@ -187,7 +187,7 @@ def _require_none(fault: PlainFault, row: int = -1) -> None:
 
 
 def scale_of(values: Iterable[Any]) -> int:
-    """The factor that makes these numbers whole, so that floats add them exactly; 1 if it is too large for that."""
+    """Return the factor that makes these numbers whole, so that floats add them exactly, or 1 if it is too large."""
     scale = 1
     for value in set(values):
         if (scale := math.lcm(scale, exact(value).denominator)) > 2**53:

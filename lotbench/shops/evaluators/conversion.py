@@ -1,4 +1,4 @@
-"""Turns whatever a user passes into the arrays that kernels take, or says what is wrong with it."""
+"""Whatever a user passes becomes an array that kernels take, or an error that says what is wrong with it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,13 +15,13 @@ _REAL = _WHOLE | {float, np.float64}
 
 
 def as_array(given: object, name: str, whole: bool, most_dimensions: int = 2) -> NDArray[Any]:
-    """Of int64 if `whole`, else of float64."""
+    """Return an array of int64 if `whole`, else of float64."""
     kind = np.int64 if whole else np.float64
     if type(given) is np.ndarray and given.ndim == 1 and given.dtype == kind and given.flags.aligned:
         return given
     if isinstance(given, (list, tuple)) and set(map(type, given)) <= (_WHOLE if whole else _REAL):
         with suppress(OverflowError):
-            return np.array(given, kind)
+            return np.fromiter(given, kind, len(given))
     if np.ma.is_masked(given):
         raise InputError(f"{name}: has masked entries")
     if hasattr(given, "__array__") and not isinstance(given, np.generic):

@@ -1,4 +1,4 @@
-"""What can be wrong with an encoding, in the same words from Python and from numba."""
+"""The faults of an encoding have the same words from Python and from numba."""
 
 from lotbench.errors import InputError
 

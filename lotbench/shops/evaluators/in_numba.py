@@ -1,4 +1,4 @@
-"""Lets users' numba functions call an evaluator, which may be an argument or a global."""
+"""Users' numba functions can call an evaluator, which may be an argument or a global."""
 
 from typing import Any
 
@@ -109,15 +109,15 @@ def _call(evaluator: Any, encoding: Any, sizes: Any = None) -> Any:
 
 
 def _converted(given: Any, dtype: Any) -> Any:
-    """An array of this type; the given one if it is that already."""
+    """Return an array of this type, which is the given one if it is that already."""
 
 
 def _as_rows(array: Any) -> Any:
-    """`np.atleast_2d`, which takes seconds to compile."""
+    """This replaces `np.atleast_2d`, which takes seconds to compile."""
 
 
 def _dimensions(given: Any, name: str, whole: bool, most: int) -> int:
-    """Refuses other types when the user's function is compiled."""
+    """Other types are refused when the user's function is compiled."""
     is_listed = isinstance(
         given, (types.Array, types.containers.List, types.containers.ListType, types.containers.UniTuple)
     )

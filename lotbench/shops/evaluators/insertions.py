@@ -1,4 +1,4 @@
-"""Checks a partial order and a lot, and calls the flow shop's kernel for insertions."""
+"""These kernels check a partial order and a lot, and call the flow shop's kernel for insertions."""
 
 import math
 
@@ -23,7 +23,7 @@ _call_insertions = caller(float, int, Trial, int, Floats)
 
 @kernel
 def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[float, PlainFault]:
-    """The partial order's own value. `values` is empty, or takes that with the lot at each of its places and last."""
+    """Return the partial order's objective. Unless `values` is empty, it takes that with the lot at each place."""
     form = form_at(address)
     lots, count = form.length, min(len(order), form.length + 1)  # a longer one has a fault by then
     if not form.insertions:
@@ -50,6 +50,6 @@ def insert(address: int, order: GivenInts, lot: int, values: Floats) -> tuple[fl
 
 @entry
 def insert_quickly(address: int, order: GivenInts, lot: int, values: Floats) -> float:
-    """NaN for any fault: handing one to Python takes longer than the insertions of a small shop."""
+    """Return NaN for any fault: handing one to Python takes longer than the insertions of a small shop."""
     value, fault = insert(address, order, lot, values)
     return value if fault[0] == NONE else math.nan

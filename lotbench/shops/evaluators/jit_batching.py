@@ -1,4 +1,4 @@
-"""Each product's number of batches."""
+"""The encoding is each product's number of batches."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from lotbench.shops.jit_batching.choices import choices_of
 
 
 class Tables(NamedTuple):
-    """The acceptable counts, as in `Choices`."""
+    """These are the acceptable counts, as in `Choices`."""
 
     demands: Floats  # [product]
     starts: Ints
@@ -29,7 +29,7 @@ _shop_at = unpacker(Tables)
 
 @kernel
 def _cost(address: int, trial: Trial) -> float:
-    """F, as a sum in which nothing cancels. O(products)."""
+    """Return F as a sum in which nothing cancels, in O(products)."""
     shop, counts, total, cost = _shop_at(address), trial.encoding, 0, 0.0
     for count in counts:
         total += count

@@ -1,4 +1,4 @@
-"""The product at each position."""
+"""The encoding is the product at each position."""
 
 from typing import NamedTuple
 
@@ -24,14 +24,14 @@ _line_at = unpacker(Line)
 
 @inline
 def _stretch(lead: float, rate: float, length: float) -> float:
-    """12·Σ(lead - t·rate)² for t below `length`, taken about its middle so that nothing large cancels."""
+    """Return 12·Σ(lead - t·rate)² for t below `length`, taken about its middle so that nothing large cancels."""
     middle = 2 * lead - rate * (length - 1)
     return length * (3 * middle * middle + rate * rate * (length * length - 1))
 
 
 @kernel
 def _deviation(address: int, trial: Trial) -> float:
-    """Between two of its batches, a product's lead Q·x - k·q falls by q at each position. O(Q)."""
+    """Between two of its batches, a product's lead Q·x - k·q falls by q at each position. This takes O(Q)."""
     line, total, deviation = _line_at(address), len(trial.encoding), 0.0
     since, leads = trial.floats, trial.floats[len(line.counts) :]  # from k = 0, which adds nothing
     for place in range(total):

@@ -1,10 +1,11 @@
-"""Hands tables and kernels to compiled code by their addresses.
+"""Compiled code receives tables and kernels by their addresses.
 
 numba takes microseconds to unpack a named tuple of arrays, on every call. An address costs nothing, and gives all
 evaluators one numba type, so that a user's function is compiled once for all instances.
 """
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numba
@@ -20,43 +21,51 @@ from lotbench.shops.evaluators import uncompiled
 
 
 class Packed:
-    """A named tuple of numbers and arrays as 64-bit words: each number, and each array's address and shape."""
+    """This holds a named tuple of numbers, arrays and such tuples as 64-bit words, for `unpacker`."""
 
     def __init__(self, tables: Sequence[Any]) -> None:
-        words: list[int] = []
-        for value, kind in zip(tables, _numba_type(type(tables)), strict=True):
-            if isinstance(kind, types.Array):
-                if numba.typeof(value) != kind:
-                    raise TypeError(f"{type(tables).__name__}: expected {kind}, found {numba.typeof(value)}")
-                words += [value.ctypes.data, *value.shape]
-            else:
-                words.append(int(np.float64(value).view(np.int64) if kind == types.float64 else value))
-        self.tables, self._words = tables, np.array(words, dtype=np.int64)  # the address holds while these live
+        self.tables, self._words = tables, np.fromiter(_words(tables), np.int64)  # the address holds while these live
         self.address: int = self._words.ctypes.data
         if config.DISABLE_JIT:
             uncompiled.objects[self.address] = self
 
 
+def _words(tables: Sequence[Any]) -> Iterator[int]:
+    """Yield each number, and each array's address and shape."""
+    for value, kind in zip(tables, _numba_type(type(tables)), strict=True):
+        if isinstance(kind, types.containers.BaseNamedTuple):
+            yield from _words(value)
+        elif isinstance(kind, types.Array):
+            if numba.typeof(value) != kind:
+                raise TypeError(f"{type(tables).__name__}: expected {kind}, found {numba.typeof(value)}")
+            yield from (value.ctypes.data, *value.shape)
+        else:
+            yield int(np.float64(value).view(np.int64) if kind == types.float64 else value)
+
+
 def unpacker(form: type) -> Any:
-    """For kernels: a function from the address of a `Packed` of this class to the named tuple."""
+    """Return a function for kernels, from the address of a `Packed` of this class to the named tuple."""
     if config.DISABLE_JIT:
         return uncompiled.unpack
     tuple_type = _numba_type(form)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        start, used, fields = builder.inttoptr(arguments[0], cgutils.intp_t.as_pointer()), 0, []
-        for kind in tuple_type:
-            count = 1 + getattr(kind, "ndim", 0)
-            words = [builder.load(cgutils.gep_inbounds(builder, start, used + each)) for each in range(count)]
-            fields.append(_field(context, builder, kind, words))
-            used += count
-        return context.make_tuple(builder, tuple_type, fields)
+        start, places = builder.inttoptr(arguments[0], cgutils.intp_t.as_pointer()), itertools.count()
+
+        def unpack(kind: Any) -> Any:
+            if isinstance(kind, types.containers.BaseNamedTuple):
+                return context.make_tuple(builder, kind, [unpack(each) for each in kind])
+            own = itertools.islice(places, 1 + getattr(kind, "ndim", 0))
+            words = [builder.load(cgutils.gep_inbounds(builder, start, place)) for place in own]
+            return _field(context, builder, kind, words)
+
+        return unpack(tuple_type)
 
     return _intrinsic(tuple_type(types.int64), generate, _layout(tuple_type))
 
 
 def viewer(array: Any) -> Any:
-    """For kernels: a function from the pair of an address and a length to an array of this type."""
+    """Return a function for kernels, from the pair of an address and a length to an array of this type."""
     kind = _numba_type(array)
     if config.DISABLE_JIT:
         return uncompiled.viewer(str(kind.dtype))
@@ -68,14 +77,14 @@ def viewer(array: Any) -> Any:
 
 
 def caller(result: Any, *parameters: Any) -> Any:
-    """For kernels: a function that takes the tuple of a kernel's address and its arguments, and calls it."""
+    """Return a function for kernels that takes the tuple of a kernel's address and its arguments, and calls it."""
     if config.DISABLE_JIT:
         return uncompiled.call
     return _caller(_numba_type(result), [_numba_type(each) for each in parameters])
 
 
 def caller_of(compiled: Any) -> Any:
-    """As `caller`, for one kernel. A plain call would have numba optimise the kernel anew in each user's function."""
+    """This is `caller` for one kernel. A plain call would have numba optimise it anew in each user's function."""
     if config.DISABLE_JIT:
         return uncompiled.call
     (signature,) = compiled.nopython_signatures
@@ -92,7 +101,7 @@ def _caller(returned: Any, taken: Sequence[Any]) -> Any:
 
 
 def address_of(compiled: Any) -> int:
-    """Of a kernel, for `caller`."""
+    """Return the address of a kernel, for `caller`."""
     if config.DISABLE_JIT:
         uncompiled.objects[id(compiled)] = compiled
         return id(compiled)
@@ -101,7 +110,7 @@ def address_of(compiled: Any) -> int:
 
 
 def c_function(name: str, result: Any, arguments: int) -> Any:
-    """For kernels: a function of the C library, whose arguments are all addresses or sizes."""
+    """Return a function of the C library for kernels, whose arguments are all addresses or sizes."""
     if config.DISABLE_JIT:
         return uncompiled.C_FUNCTIONS[name]
     return types.ExternalFunction(name, result(*[types.intp] * arguments))
@@ -109,7 +118,7 @@ def c_function(name: str, result: Any, arguments: int) -> Any:
 
 @compile_clock.running()
 def entry(function: Function) -> Function:
-    """As `kernel`, but it keeps the GIL, and Python calls it without numba's look at the arguments' types.
+    """This is like `kernel`, but the function keeps the GIL, and numba does not look at its arguments' types.
 
     So its caller must pass arrays of exactly the annotated type.
     """

@@ -1,4 +1,4 @@
-"""One order of the batches and the jobs, which are numbered after them. Each goes to the machine that is free first."""
+"""The encoding orders the batches and the jobs, numbered after them. Each goes to the machine that is free first."""
 
 from typing import NamedTuple
 
@@ -32,7 +32,7 @@ _shop_at = unpacker(Tables)
 
 @inline
 def _replace_first(free: Floats, time: float) -> None:
-    """`free` is sorted, and stays so as its first gives way to a time that is no earlier. No branch to mispredict."""
+    """`free` is sorted, and stays so as its first gives way to a time that is no earlier, without a branch."""
     for place in range(len(free) - 1):
         earlier = free[place + 1] if free[place + 1] < time else time
         time = free[place + 1] if free[place + 1] > time else time
@@ -42,7 +42,7 @@ def _replace_first(free: Floats, time: float) -> None:
 
 @kernel
 def _makespan(address: int, trial: Trial) -> float:
-    """It leaves the items' scaled starts first in the floats. O(machines) an item."""
+    """It leaves the items' scaled starts first in the floats, and takes O(machines) an item."""
     shop, starts, items = _shop_at(address), trial.floats, len(trial.encoding)
     free = starts[items : items + shop.stage1_machines]
     for item in trial.encoding:
@@ -93,7 +93,7 @@ class SerialBatchEvaluator(Evaluator):
         return {"stage1": queues[0], "stage2": queues[1]}
 
     def _encoding(self, solution: Solution) -> list[int]:
-        """By start, and on a tie by end: list scheduling then starts nothing later."""
+        """Order by start, and on a tie by end: list scheduling then starts nothing later."""
         names = [*(batch.name for batch in self.instance.batches), *self._jobs]
         item_of = {name: item for item, name in enumerate(names)}
         spans: dict[int, tuple[int, Exact, Exact]] = {}

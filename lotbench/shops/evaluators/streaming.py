@@ -1,4 +1,4 @@
-"""What the two streaming problems' evaluators share: sublot sizes, and times that floats add exactly."""
+"""The evaluators of both streaming problems treat sublot sizes alike."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +10,12 @@ from lotbench.shops.evaluators.base import scale_of
 
 
 def size_scale(instance: StreamingInstance, lots: Sequence[StreamedLot]) -> int:
-    """The factor that makes the equal sizes whole."""
+    """Return the factor that makes the equal sizes whole."""
     return scale_of(size for lot in lots for _, size in instance.equal_blocks(lot))
 
 
 def sizes_by_lot(instance: StreamingInstance, lots: Sequence[StreamedLot], sizes: list[float]) -> dict[str, Any]:
-    """A solution's `sizes`, from those of all sublots, or from none for equal ones."""
+    """Return a solution's `sizes`, from those of all sublots, or from none for equal ones."""
     if not sizes:
         return {lot.name: instance.equal_sizes(lot) for lot in lots}
     ends = np.cumsum([lot.sublots for lot in lots]).tolist()

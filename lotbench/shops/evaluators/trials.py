@@ -1,4 +1,4 @@
-"""One evaluation: copy the encoding, check the copy, and call the problem's kernel on it.
+"""An evaluation copies the encoding, checks the copy, and calls the problem's kernel on it.
 
 Each has memory of its own, so threads may share an evaluator, and may even change an encoding while it is read.
 """
@@ -34,7 +34,7 @@ GivenFloats2 = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "A",
 
 
 class Form(NamedTuple):
-    """An evaluator, as far as it is alike for all problems."""
+    """This is the part of an evaluator that is alike for all problems."""
 
     objective: int  # the address of a kernel(tables' address, Trial) -> float
     insertions: int  # that of the flow shop's kernel for insertions, or 0
@@ -55,7 +55,7 @@ class Form(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A well-formed encoding, and zeroed room to work in."""
+    """A problem's kernel is given a well-formed encoding, and zeroed room to work in."""
 
     encoding: Ints
     sizes: Floats  # [sublot]; empty for equal ones
@@ -82,7 +82,7 @@ _malloc, release = c_function("malloc", types.intp, 1), c_function("free", types
 
 @inline
 def allocate(words: int) -> int:
-    """The address of zeroed memory, or 0. For small sizes `calloc` is slower."""
+    """Return the address of zeroed memory, or 0. For small sizes `calloc` is slower."""
     memory = _malloc(8 * words)
     zeros = ints_at((memory, words if memory else 0))
     for word in range(len(zeros)):
@@ -97,7 +97,7 @@ def no_fault() -> Fault:
 
 @inline
 def order_fault(order: Ints, quotas: Ints, seen: Ints) -> Fault:
-    """Of a whole or partial order. `seen` starts as zeros, and counts the values."""
+    """Check a whole or partial order. `seen` starts as zeros, and counts the values."""
     for place in range(len(order)):
         value = np.uint64(order[place])  # a negative one becomes too large
         if value >= np.uint64(len(quotas)):
@@ -119,7 +119,7 @@ def _range_fault(encoding: Ints, first: int, least: int, most: Ints) -> Fault:
 
 @inline
 def _settle_sizes(form: Form, sizes: Floats) -> Fault:
-    """Check them, and scale those of divisible lots to the lots' sizes."""
+    """Check the sizes, and scale those of divisible lots to the lots' sizes."""
     for lot in range(len(form.lot_sizes)):
         first, after, total = form.firsts[lot], form.firsts[lot + 1], 0.0
         own = sizes[first:after]
@@ -150,7 +150,7 @@ def has_length(form: Form, length: int) -> bool:
 
 @inline
 def trial_at(form: Form, memory: int, length: int, has_sizes: bool) -> Trial:
-    """Laid out in memory of `words_needed`. Its start is left for the counts of the values."""
+    """Lay the arrays out in memory of `words_needed`. Its start is left for the counts of the values."""
     encoding = memory + 8 * len(form.quotas)
     sizes = encoding + 8 * form.length
     ints = sizes + 8 * form.firsts[-1]
@@ -177,7 +177,7 @@ def judge(form: Form, memory: int, trial: Trial) -> tuple[float, Fault]:
 def evaluate(
     address: int, encoding: GivenInts, sizes: GivenFloats, has_sizes: bool, kept: Floats
 ) -> tuple[float, PlainFault]:
-    """The objective, or NaN and the fault. `kept` takes as much as it holds of the trial's sizes and floats."""
+    """Return the objective, or NaN and the fault. `kept` takes as much as it holds of the trial's sizes and floats."""
     form = form_at(address)
     if not has_length(form, len(encoding)):
         kind = LENGTH if form.least_length == form.length else LENGTHS
@@ -220,7 +220,7 @@ def evaluate_rows(
 
 @entry
 def of_array(address: int, encoding: GivenInts) -> float:
-    """NaN for any fault, as from the next two."""
+    """Return the objective, or NaN for any fault, as the next two do."""
     nothing = floats_at((0, 0))
     return evaluate(address, encoding, nothing, False, nothing)[0]
 
@@ -232,7 +232,7 @@ def of_arrays(address: int, encoding: GivenInts, sizes: GivenFloats) -> float:
 
 @entry
 def of_whole_arrays(address: int, encoding: GivenInts, sizes: GivenInts) -> float:
-    """Spares Python an `astype`."""
+    """This spares Python an `astype`."""
     memory, value = allocate(len(sizes)), math.nan
     if memory:
         converted = floats_at((memory, len(sizes)))

@@ -1,4 +1,4 @@
-"""What stands in for addresses and native calls under NUMBA_DISABLE_JIT, where kernels are plain Python."""
+"""These functions stand in for addresses and native calls under NUMBA_DISABLE_JIT, where kernels are plain Python."""
 
 import ctypes
 import weakref

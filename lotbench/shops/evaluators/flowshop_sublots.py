@@ -1,4 +1,4 @@
-"""The flow shop's encodings, with setups, transfers, buffer rules, release dates or another objective.
+"""These kernels time any flow shop, sublot by sublot.
 
 The timing is that of `shops.flowshop_streaming.option_sublots`. Its lists of sublots hold whole parts, so they serve
 for equal sizes only. A user's sizes may be any floats, and empty.
@@ -13,8 +13,8 @@ from lotbench.compiling.kernel import Floats, Ints, Ints2, as_ints, inline, ints
 from lotbench.exact import exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.evaluators.flowshop_streaming import FlowShopEvaluator
-from lotbench.shops.evaluators.native import Packed, unpacker
+from lotbench.shops.evaluators.costs import cost_with
+from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
 from lotbench.shops.flowshop_streaming.option_sublots import (
     COLUMNS,
@@ -32,9 +32,11 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
     setup_case,
 )
 
+SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+
 
 class Tables(NamedTuple):
-    line: int  # the address of a `SublotLine`
+    line: SublotLine
     lots: Ints  # 0, 1, 2 and so on, to slice an order of one lot from
     equal: Ints2  # the equal sublots that are not empty, lot by lot
     equal_firsts: Ints  # [lot]: its first row there; then the number of rows
@@ -46,7 +48,7 @@ class Tables(NamedTuple):
     of_no_lots: float
 
 
-_shop_at, _line_at = unpacker(Tables), unpacker(SublotLine)
+_shop_at = unpacker(Tables)
 
 
 @inline
@@ -56,15 +58,14 @@ def _in_units(shop: Tables, cost: float) -> float:
 
 @inline
 def _with_end(line: SublotLine, cost: float, lot: int, end: float) -> float:
-    lateness = end - float(line.dues[lot])
-    return cost + float(line.weights[lot]) * max(lateness, 0.0) if line.is_sum else max(cost, lateness)
+    return cost_with(cost, end - line.dues[lot], line.weights[lot], line.is_sum)
 
 
 @subroutine
 def _advance_lots(address: int, previous: int, order: Ints, free: Floats, cost: float) -> float:
-    """Move the free times on by whole lots in equal sizes. Returns the objective so far."""
+    """Move the free times on by whole lots in equal sizes, and return the objective so far."""
     shop = _shop_at(address)
-    line = _line_at(shop.line)
+    line = shop.line
     for lot in order:
         cost = advance(line, previous, shop.equal[shop.equal_firsts[lot] : shop.equal_firsts[lot + 1]], free, cost)
         previous = lot
@@ -125,9 +126,9 @@ def _cost_mingled(shop: Tables, line: SublotLine, trial: Trial, free: Floats) ->
 
 
 @kernel
-def _objective(address: int, trial: Trial) -> float:
+def objective(address: int, trial: Trial) -> float:
     shop = _shop_at(address)
-    line = _line_at(shop.line)
+    line = shop.line
     free = trial.floats[: len(line.transfers)]
     if shop.mingles:
         return _in_units(shop, _cost_mingled(shop, line, trial, free))
@@ -138,7 +139,7 @@ def _objective(address: int, trial: Trial) -> float:
 
 @inline
 def _fill_tails(shop: Tables, line: SublotLine, order: Ints, tails: Floats) -> None:
-    """A row for each place from 1: the longest path to the objective from each machine, and then from any release."""
+    """Each place from 1 gets a row: the longest path to the objective from each machine, and then from any release."""
     width = len(line.transfers) + 1
     for place in range(len(order), 0, -1):
         own = tails[(place - 1) * width : place * width]
@@ -154,10 +155,10 @@ def _fill_tails(shop: Tables, line: SublotLine, order: Ints, tails: Floats) -> N
 
 
 @kernel
-def _insertions(address: int, trial: Trial, lot: int, values: Floats) -> float:
+def insertions(address: int, trial: Trial, lot: int, values: Floats) -> float:
     """The next lot is timed anew too, as its changeover differs. For a maximum, tails stand for the rest."""
     shop, order = _shop_at(address), trial.encoding
-    line = _line_at(shop.line)
+    line = shop.line
     machines, previous, cost = len(line.transfers), NO_LOT, empty_cost(line)
     heads, moved, tails = trial.floats[:machines], trial.floats[machines : 2 * machines], trial.floats[2 * machines :]
     if len(values) and not line.is_sum:
@@ -179,33 +180,32 @@ def _insertions(address: int, trial: Trial, lot: int, values: Floats) -> float:
     return _in_units(shop, cost) if len(order) else shop.of_no_lots
 
 
-class OptionEvaluator(FlowShopEvaluator):
-    SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+@SCOPE
+def tables(instance: FlowShop) -> Tables:
+    lots = instance.lots
+    blocks = [instance.equal_blocks(lot) for lot in lots]
+    part_sizes = [own[0][1] if instance.divisible else exact(1) for own in blocks]
+    grid, line = _line(instance, part_sizes)
+    equal_firsts = as_ints([0, *(sum(count for count, _ in own) for own in blocks)]).cumsum()
+    equal = ints(equal_firsts[-1], len(COLUMNS))
+    counts, sizes = zip(*(block for own in blocks for block in own), strict=True)
+    equal[:, LOT] = np.arange(len(lots)).repeat(np.diff(equal_firsts))
+    equal[:, PARTS] = 1 if instance.divisible else as_ints(sizes).repeat(counts)
+    equal[equal_firsts[1:] - 1, IS_LAST] = 1
+    scale = grid.unit.denominator if grid.unit.denominator <= 2**53 else 1
+    return Tables(
+        line=line,
+        lots=as_ints(range(len(lots))),
+        equal=equal,
+        equal_firsts=equal_firsts,
+        firsts=as_ints([0, *(lot.sublots for lot in lots)]).cumsum(),
+        part_sizes=np.array([float(size) for size in part_sizes]),
+        mingles=instance.mingles(),
+        tick=float(grid.unit * scale),
+        scale=scale,
+        of_no_lots=-math.inf if instance.least_objective() is None else 0,
+    )
 
-    def _link_kernels(self, instance: FlowShop) -> None:
-        lots, mingles = instance.lots, instance.mingles()
-        blocks = [instance.equal_blocks(lot) for lot in lots]
-        part_sizes = [own[0][1] if instance.divisible else exact(1) for own in blocks]
-        grid, line = _line(instance, part_sizes)
-        self._line = Packed(line)
-        equal_firsts = as_ints([0, *(sum(count for count, _ in own) for own in blocks)]).cumsum()
-        equal = ints(equal_firsts[-1], len(COLUMNS))
-        counts, sizes = zip(*(block for own in blocks for block in own), strict=True)
-        equal[:, LOT] = np.arange(len(lots)).repeat(np.diff(equal_firsts))
-        equal[:, PARTS] = 1 if instance.divisible else as_ints(sizes).repeat(counts)
-        equal[equal_firsts[1:] - 1, IS_LAST] = 1
-        scale = grid.unit.denominator if grid.unit.denominator <= 2**53 else 1
-        shop = Tables(
-            line=self._line.address,
-            lots=as_ints(range(len(lots))),
-            equal=equal,
-            equal_firsts=equal_firsts,
-            firsts=as_ints([0, *(lot.sublots for lot in lots)]).cumsum(),
-            part_sizes=np.array([float(size) for size in part_sizes]),
-            mingles=mingles,
-            tick=float(grid.unit * scale),
-            scale=scale,
-            of_no_lots=-math.inf if instance.least_objective() is None else 0,
-        )
-        room = instance.machine_count + (len(lots) if mingles else 1)
-        self._link_orders(_objective, _insertions, shop, room)
+
+def float_room(instance: FlowShop) -> int:
+    return instance.machine_count + (len(instance.lots) if instance.mingles() else 1)
