@@ -1,4 +1,4 @@
-"""What every problem's instance offers to the ground."""
+"""The base class of every problem's instance, and helpers for the checkers."""
 
 import hashlib
 import json
@@ -34,7 +34,10 @@ class Verdict:
 
 
 class TableSolution(Solution):
-    """The order in a table whose times are wrong. The JSON form has no place for some of them, such as ends."""
+    """A solution read from a table whose times are wrong: its order, and the violations.
+
+    The JSON form has no place for some times, such as ends.
+    """
 
     def __init__(self, order: Solution, violations: list[str]) -> None:
         super().__init__(order)
@@ -105,7 +108,7 @@ class Instance(Form):
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form. Shop options are written only where they differ from their defaults."""
+        """Return the instance's JSON form. Shop options are written only where they differ from their defaults."""
         data: dict[str, Any] = as_json(self)
         return data
 
@@ -116,11 +119,11 @@ class Instance(Form):
         return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
     def for_users_code(self) -> Self:
-        """What a user's function is handed. It cannot change the instance that its answers are checked on."""
+        """The instance to hand to a user's function, which must not change the one that its answers are checked on."""
         return self
 
     def features(self) -> Feature:
-        """What sets it apart from the basic problem, as its fields declare."""
+        """The features that set the instance apart from the basic problem, as its fields declare."""
         return _features(self)
 
     def _within_fields(self) -> Feature:
@@ -128,7 +131,7 @@ class Instance(Form):
         return Feature.BASIC
 
     def _without_effect(self) -> Feature:
-        """Features that its other data make idle, such as consistent sizes with one sublot."""
+        """Features that the instance's other data leave without effect, such as consistent sizes with one sublot."""
         return Feature.BASIC
 
     @property
@@ -139,7 +142,7 @@ class Instance(Form):
     def minimises(self) -> Objective: ...
 
     def least_objective(self) -> Exact | None:
-        """The bound that needs no thought; None if there is none."""
+        """The trivial lower bound on the objective, or None if there is none."""
         return 0
 
     @abstractmethod
@@ -183,7 +186,7 @@ def _features(instance: Instance) -> Feature:
 
 
 def item_names(instance: Instance) -> tuple[str, list[str]]:
-    """What its items are called, such as "lot", and their names."""
+    """The noun for an instance's items, such as "lot", and their names."""
     key = item_fields(type(instance))[0]
     return "batch" if key == "batches" else key[:-1], [item.name for item in getattr(instance, key)]
 
@@ -202,7 +205,7 @@ def miscounted(kind: str, listed: Iterable[str], wanted: Mapping[str, int], wher
 
 
 def require_one_per_machine(key: str, items: Sequence[Any], *lists: str) -> None:
-    """Each of these lists, in every item that has it, must be as long as the first one of the first item."""
+    """Require each of these lists, in every item that has it, to be as long as the first list of the first item."""
     machines = len(getattr(items[0], lists[0]))
     if not 0 < machines <= MOST_MACHINES:
         raise ValueError(f"{key}[0].{lists[0]}: expected from 1 to {MOST_MACHINES} {lists[0]}, found {machines}")

@@ -12,7 +12,7 @@ from lotbench.exact import exact
 def due_date_shares(
     objective: str | None, tardiness_factor: float | None, due_range: float | None
 ) -> tuple[float, float] | None:
-    """The factor and the range: as given, or by default if the objective needs due dates."""
+    """The tardiness factor and the due date range: as given, or by default if the objective needs due dates."""
     if tardiness_factor is not None and due_range is not None:
         return tardiness_factor, due_range
     if tardiness_factor is not None or due_range is not None:
@@ -21,7 +21,7 @@ def due_date_shares(
 
 
 def due_date_span(makespan: int, factor: float, spread: float) -> tuple[int, int]:
-    """Potts and Van Wassenhove's rule: within makespan · (1 - factor ± spread / 2), but not below 0."""
+    """The interval of due dates, by Potts and Van Wassenhove: makespan · (1 - factor ± spread / 2), but not below 0."""
     middle, reach = makespan * (1 - exact(factor)), Fraction(makespan * exact(spread), 2)
     low = max(0, math.ceil(middle - reach))
     return low, max(low, math.floor(middle + reach))
@@ -35,7 +35,10 @@ def draw_dates(
     weights: bool,
     shares: tuple[float, float] | None,
 ) -> None:
-    """Adds each key that is asked for, from random numbers of its own. A due date counts from its item's release."""
+    """Add the releases, weights and due dates that are asked for, each from a random stream of its own.
+
+    A due date counts from its item's release.
+    """
     spans = [("release", (0, makespan // 2))] * releases + [("weight", (1, 10))] * weights
     for key, span in spans + ([("due", due_date_span(makespan, *shares))] if shares else []):
         own = Random(f"{seed} {key}")

@@ -12,11 +12,11 @@ ObjectiveName = Literal["makespan", "flow-time", "tardiness", "max-lateness"]
 
 class Dated(Item):
     release: Annotated[Amount, Feature.RELEASE_DATES] = 0
-    """When it arrives at its first machine."""
+    """The release date: when the lot or job arrives at its first machine."""
     due: Annotated[Signed | None, Feature.BASIC] = None
-    """Its due date, for tardiness and lateness."""
+    """The due date, for tardiness and lateness."""
     weight: Annotated[Amount, Feature.BASIC] = 1
-    """Its weight in the flow time and the tardiness."""
+    """The weight of the lot or job in the flow time and the tardiness."""
 
     written_if_set: ClassVar[Mapping[str, Any]] = {"release": 0, "weight": 1}
 
@@ -28,14 +28,14 @@ def require_due_dates(objective: ObjectiveName, key: str, items: Sequence[Dated]
 
 
 def dates_taken_off(objective: str, items: Sequence[Dated]) -> list[float]:
-    """What the objective takes off each item's end: nothing, its release or its due date."""
+    """The date that the objective subtracts from each item's completion time: 0, its release or its due date."""
     if objective == "makespan":
         return [0] * len(items)
     return [item.release if objective == "flow-time" else item.due or 0 for item in items]
 
 
 def objective_of(objective: ObjectiveName, items: Sequence[Dated], ends: Sequence[Exact]) -> Exact:
-    """For the checkers."""
+    """The exact objective value of these completion times, for the checkers."""
     ended = zip(items, ends, strict=True)
     match objective:
         case "makespan":

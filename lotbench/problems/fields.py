@@ -89,7 +89,7 @@ Entry = TypeVar("Entry")
 
 
 class Frozen(dict[str, Any]):
-    """An object of the JSON form whose keys are the user's names. An instance must not change under its checker."""
+    """An immutable dictionary keyed by the user's names, since an instance must not change under its checker."""
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
         raise TypeError("an instance cannot be changed; make a new one from its to_dict()")
@@ -114,7 +114,10 @@ else:
 
 
 class _RaisingInputErrors(type(BaseModel)):  # type: ignore[misc]
-    """Only a call of the class comes here. An `__init__` would run for every nested form too."""
+    """A metaclass that turns validation errors into InputError.
+
+    Only a direct call of the class comes here, whereas an `__init__` would run for every nested form too.
+    """
 
     def __call__(cls, *unnamed: Any, **fields: Any) -> Any:
         if unnamed:
@@ -158,7 +161,7 @@ class Item(Form):
     """A lot, job, batch or product."""
 
     name: Annotated[Name, Feature.BASIC] = ""
-    """By default, its position in the instance from 1."""
+    """The item's name; by default, its position in the instance from 1."""
 
 
 AnyForm = TypeVar("AnyForm", bound=Form)
@@ -203,7 +206,7 @@ def _mark_of(field: FieldInfo) -> Feature | ByValue | None:
 def _feature_of_value(field: FieldInfo, mark: Feature | ByValue | None, value: Any) -> Feature | None:
     if isinstance(mark, ByValue):
         return mark.features.get(value) if isinstance(value, str) else None
-    # One feature for all of a field's named values would take in a new value without a look at it.
+    # One feature for all of a field's named values would take in a new value without review.
     return None if get_origin(field.annotation) is Literal else mark
 
 
@@ -217,7 +220,7 @@ def validated(form: type[AnyForm], data: Any) -> AnyForm:
 
 
 def as_json(value: Any) -> Any:
-    """Forms as dictionaries and tuples as lists, without the keys that were left out."""
+    """Convert forms to dictionaries and tuples to lists, without the keys that were left out."""
     if isinstance(value, (tuple, list)):
         if len(value) > 20 and set(map(type, value)) <= _PLAIN:  # a row of changeovers
             return list(value)

@@ -23,10 +23,10 @@ Key = tuple[Any, ...]  # names an operation, in its problem's own way
 
 @dataclass(frozen=True)
 class Setups:
-    """Of the operations in open queues, where they follow from the order that the times imply."""
+    """The setups of operations in open queues, which depend on the order that the times imply."""
 
     between: Callable[[Key | None, Key], Exact]  # after the machine's previous operation, if there is one
-    unit: Fraction  # of them all
+    unit: Fraction  # the common unit of all setups
     attached: bool  # whether a setup waits for its operation's route and release
 
 
@@ -39,7 +39,7 @@ class Rules:
     durations: dict[Key, Exact] = field(default_factory=dict)
     # The later operation, the earlier one, and the rule's name.
     waits: list[tuple[Key, Key, str]] = field(default_factory=list)
-    # Each machine's operations: in the order that the solution lists, or in whichever their times say.
+    # Each machine's operations: in the order that the solution lists, or in the order of their times.
     queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
     open_queues: dict[str, list[Key]] = field(default_factory=lambda: defaultdict(list))
     # Operations that each start as soon as the one before allows.
@@ -51,7 +51,7 @@ class Rules:
     setups: Setups | None = None
 
     def with_setups(self, queues: Iterable[Sequence[Key]]) -> "Rules":
-        """With the setups as lags and releases, once the open queues are known to run in these orders."""
+        """These rules with the setups as lags and releases, given the order of each open queue."""
         if self.setups is None:
             return self
         lags, releases, attached = dict(self.lags), dict(self.releases), self.setups.attached
@@ -73,7 +73,7 @@ class Rules:
 
 @dataclass(eq=False, slots=True)
 class Operation:
-    """Times are whole numbers of the schedule's unit."""
+    """An operation of a schedule. Its times are whole numbers of the schedule's unit."""
 
     key: Key
     duration: int
@@ -175,16 +175,19 @@ class Schedule:
         return 0 if self.unit == 1 and work <= 2**52 else int(DECIMAL_TOLERANCE * max(makespan, work))
 
     def _turn(self, key: Key) -> int:
-        """Operations go by their middles; brief ones by their starts, so that a tie keeps their listed order."""
+        """An operation's sort key: its midpoint, or its start if it is brief, so that ties keep their listed order."""
         each = self.operations[key]
         return each.start + (each.end if each.duration > self.slack + 2 * self._rounding else each.start)
 
     def _link(self, rules: Rules, set_up: set[tuple[Key, Key]]) -> None:
-        """`set_up` has the pairs of a later and an earlier operation whose lag is a setup in an open queue."""
+        """Record what each operation waits for.
+
+        `set_up` has the pairs of a later and an earlier operation whose lag is a setup in an open queue.
+        """
         on_machine = {pair for keys in self.queues.values() for pair in zip(keys[1:], keys, strict=False) if set_up}
         for later, earlier, rule in rules.waits:
             lag = self._lags.get(pair := (later, earlier), 0)
-            if pair in set_up:  # one fault is told once, and by its own name
+            if pair in set_up:  # one fault is reported once, and by its own name
                 lag, rule = (0, rule) if pair in on_machine else (lag, f"{rule} and attached setup")
             self.operations[later].waits_for.append((self.operations[earlier], lag, rule))
         for machine, keys in (*rules.queues.items(), *self.queues.items()):
@@ -232,7 +235,10 @@ class Schedule:
                     )
 
     def _beyond_rounding(self, runs: Sequence[Run]) -> Iterator[str]:
-        """Small errors must not add up: the earliest schedule that is nowhere below the print must round to it."""
+        """Yield the violations that rounding in print cannot explain.
+
+        Small errors must not add up: the earliest schedule that is nowhere below the printed times must round to them.
+        """
         for run in runs:
             _place(run, 0)
             rounding = {each: self._own_rounding.get(each.key, 0) for each in run}
@@ -263,13 +269,13 @@ def as_written(rules: Rules, start_of: Callable[..., float]) -> Schedule:
 
 
 def _are_apart(first: Operation, second: Operation) -> bool:
-    """Whether both have given times, and share no stretch of them."""
+    """Whether both operations have given times, and do not overlap."""
     is_given = first.implied_starts and second.implied_starts
     return bool(is_given) and min(first.end, second.end) <= max(first.start, second.start)
 
 
 def _in_waiting_order(runs: Sequence[Run]) -> tuple[list[Run], list[Run]]:
-    """The runs, each after all that it waits for; and those that a cycle holds up."""
+    """The runs in topological order, and those that a cycle holds up."""
     number_of = {operation: number for number, run in enumerate(runs) for operation in run}
     followers: list[list[int]] = [[] for _ in runs]
     open_counts = [0] * len(runs)

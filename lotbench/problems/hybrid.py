@@ -17,7 +17,10 @@ _PER_STAGE = {"times": "time", "setups": "setup", "sublot_setups": "sublot_setup
 
 
 def hybrid_form(line: FlowShop, machines: Any) -> dict[str, Any]:
-    """The JSON form. Stage 2 has the machines 2a, 2b and so on, or the machine 2 alone."""
+    """The job shop's JSON form for a flow shop with identical machines in each stage.
+
+    Stage 2 has the machines 2a, 2b and so on, or the machine 2 alone.
+    """
     _require_counterpart(line)
     stages = [_names(stage, count) for stage, count in enumerate(_counts(line, machines), 1)]
     _note_lost_setups(line)

@@ -12,7 +12,10 @@ Solution = dict[str, Any]
 
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class TypedSolution(dict[str, Any]):
-    """A subclass lists its keys as annotations; one with the default None may be left out. They read as attributes."""
+    """The base class of solutions: a dictionary whose keys also read as attributes.
+
+    A subclass lists its keys as annotations; one with the default None may be left out.
+    """
 
     _optional: ClassVar[set[str]]
 
@@ -26,13 +29,16 @@ class TypedSolution(dict[str, Any]):
 
     @classmethod
     def well_formed(cls, given: object) -> Solution:
-        """The plain JSON form, with names as strings. Raises InputError for any other shape."""
+        """Validate a solution's shape, and return its plain JSON form with names as strings.
+
+        Raises InputError for any other shape.
+        """
         solution: Solution = as_json(validated(_form(cls), given))
         return solution
 
     @classmethod
     def unchecked(cls, solution: Solution) -> Self:
-        """For a solution that is known to be well formed."""
+        """Wrap a solution that is known to be well formed, without validating it."""
         typed = dict.__new__(cls)
         typed.update(solution)
         return typed

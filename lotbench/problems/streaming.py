@@ -18,14 +18,14 @@ SIZINGS = ByValue({"equal": Feature.BASIC, "consistent": Feature.CONSISTENT_SIZE
 
 class StreamedLot(Item):
     size: Positive
-    """Its number of items, which need not be whole if the instance is divisible."""
+    """The number of items in the lot, which need not be whole if the instance is divisible."""
     sublots: Annotated[Count, Feature.BASIC] = 1
-    """How many sublots it is split into; with consistent sizing, how many at most."""
+    """How many sublots the lot is split into; with consistent sizing, how many at most."""
 
 
 class StreamingInstance(Instance):
     sizing: Annotated[Literal["equal", "consistent"], SIZINGS] = "equal"
-    """Equal sizes are fixed. Consistent ones are chosen by the solver, and are the same on every machine."""
+    """How sublots are sized: equal sizes are fixed; consistent ones are chosen, and the same on every machine."""
     divisible: Annotated[Flag, Feature.DIVISIBLE_LOTS] = False
     """Whether sizes are real numbers, not whole items."""
 
@@ -133,6 +133,6 @@ def true_sizes(instance: StreamingInstance, lot: StreamedLot, sizes: Sequence[fl
 
 
 def sizes_in_words(sizes: Sequence[float]) -> str:
-    """Such as "3 × 4, 2 × 3" for sizes in few runs, else the sizes one by one."""
+    """Sublot sizes as text, with runs of equal sizes shortened: "3 × 4, 2 × 3"."""
     runs = [(len(list(run)), size) for size, run in groupby(sizes)]
     return ", ".join(f"{count} × {size:.6g}" if count > 1 else f"{size:.6g}" for count, size in runs)

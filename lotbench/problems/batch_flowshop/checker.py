@@ -38,7 +38,7 @@ def check(instance: BatchFlowShop, solution: Solution) -> Verdict:
 
 
 def rules(instance: BatchFlowShop, solution: Solution) -> Rules:
-    """An operation is a batch and a machine, both from 0. An empty batch has none."""
+    """The timing rules of a solution. An operation is a batch and a machine, both from 0. An empty batch has none."""
 
     def words(key: Key) -> str:
         return f"batch {key[0] + 1}, {shown(solution['batches'][key[0]])}, machine {key[1] + 1}"
@@ -71,7 +71,10 @@ def starts_form(instance: BatchFlowShop, solution: Solution, start_of: Callable[
 
 
 def timetable(instance: BatchFlowShop, solution: Solution) -> Iterator[TimedBatch]:
-    """With the solution's own times, if it has any. An empty batch stands where the one before it ends."""
+    """Time each batch, with the solution's own start times if it has any.
+
+    An empty batch stands where the one before it ends.
+    """
     earliest = _earliest(instance, solution)
     return _as_given(_given_times(instance, solution), earliest) if "starts" in solution else earliest
 

@@ -24,7 +24,10 @@ def generate(
     tardiness_factor: float | None,
     due_range: float | None,
 ) -> dict[str, Any]:
-    """Dates and weights have random numbers of their own, so a seed gives the same sizes and times with and without."""
+    """Draw a batch flow shop.
+
+    Dates and weights have random streams of their own, so a seed gives the same sizes and times with and without them.
+    """
     shares, span = due_date_shares(objective, tardiness_factor, due_range), _sizes(sizes, capacity, min_size, max_size)
     if jobs * machines > MOST_OPERATIONS:
         raise InputError(f"jobs: {jobs * machines:,} operations are above the limit of {MOST_OPERATIONS:,}")
@@ -38,7 +41,7 @@ def generate(
 
 
 def _sizes(sizes: str, capacity: int, least: int | None, most: int | None) -> tuple[int, int]:
-    """With a capacity of 10, the presets are the distributions I, II and III of Table 7."""
+    """The range of job sizes. With a capacity of 10, the presets are the distributions I, II and III of Table 7."""
     least = least or (max(1, 2 * capacity // 5) if sizes == "large" else 1)
     most = most or (max(1, capacity // 2) if sizes == "small" else capacity)
     if most > capacity:
@@ -49,7 +52,10 @@ def _sizes(sizes: str, capacity: int, least: int | None, most: int | None) -> tu
 
 
 def _makespan(jobs: list[dict[str, Any]], capacity: int) -> int:
-    """The longest job, or a machine's work if jobs could be cut to fill batches, with the shortest way in and out.
+    """Estimate the makespan, as the scale for release dates and due dates.
+
+    The estimate is the longest job, or a machine's work if jobs could be cut to fill batches, plus the shortest head
+    and tail.
 
     It is not one of the solvers' bounds, since a better one of those must not change the instances.
     """

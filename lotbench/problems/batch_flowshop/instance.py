@@ -27,9 +27,9 @@ class Job(Dated):
     """A job for batch machines: `Job(size=5, times=[10, 14])`."""
 
     size: Amount
-    """How much of a batch's capacity it takes."""
+    """How much of a batch's capacity the job takes."""
     times: Annotated[Many[Amount], Feature.ONE_MACHINE | Feature.MORE_MACHINES]
-    """Its processing time on each machine."""
+    """The job's processing time on each machine."""
 
 
 class BatchFlowShop(Instance):
@@ -42,7 +42,10 @@ class BatchFlowShop(Instance):
     capacity: Positive
     """The most that the sizes of a batch's jobs may add up to."""
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
-    """Flow time and tardiness are weighted sums over the jobs. A batch is released when its last job is."""
+    """The objective.
+
+    Flow time and tardiness are weighted sums over the jobs. A batch is released when its last job is.
+    """
     buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
     """Where a batch may wait: between machines, only on the machine that has finished it, or nowhere."""
     jobs: Many[Job]
@@ -78,7 +81,7 @@ class BatchFlowShop(Instance):
         return NO_BUFFERS if self.machine_count == 1 else Feature.BASIC
 
     def due_dates(self) -> list[float]:
-        """What the objective takes off each job's end: nothing, its release or its due date."""
+        """The date that the objective subtracts from each job's completion time: 0, its release or its due date."""
         return dates_taken_off(self.objective, self.jobs)
 
     def minimises(self) -> Objective:
@@ -88,7 +91,7 @@ class BatchFlowShop(Instance):
         return None if self.objective == "max-lateness" else 0
 
     def time_unit(self) -> Fraction:
-        """Of which every earliest time is a multiple, and every date that counts."""
+        """The largest unit that divides every processing time and date that counts, and so every earliest start."""
         dates = {*self.due_dates(), *(job.release for job in self.jobs)}
         return common_unit(map(exact, dates.union(*(job.times for job in self.jobs))))
 

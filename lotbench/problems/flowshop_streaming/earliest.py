@@ -15,7 +15,7 @@ Span = tuple[int, int]  # the start and the end of processing
 
 
 class _Sublot(NamedTuple):
-    """Its times on each machine, as whole numbers."""
+    """A sublot's times on each machine, as whole numbers."""
 
     lot: int
     release: int
@@ -25,7 +25,7 @@ class _Sublot(NamedTuple):
 
 
 def earliest_times(instance: FlowShop, solution: Solution) -> tuple[Fraction, list[Span]]:
-    """A unit, and in that unit the operations of the sublots that are not empty, sublot by sublot."""
+    """A time unit, and in it the earliest start and end of each operation of the non-empty sublots, in order."""
     listed = list(sublots_with_setups(instance, solution))
     times = [list(map(exact, lot.times)) for lot in instance.lots]
     processing = {(lot, size): [size * time for time in times[lot]] for lot, size in {(s.lot, s.size) for s in listed}}

@@ -22,7 +22,7 @@ def generate(
     tardiness_factor: float | None,
     due_range: float | None,
 ) -> dict[str, Any]:
-    """Due dates are drawn last, so a seed gives the same shop with and without them."""
+    """Draw a flow shop. Due dates are drawn last, so a seed gives the same shop with and without them."""
     shares = due_date_shares(objective, tardiness_factor, due_range)
     if design != "pan-ruiz":
         data = _by_rodoslu(random, lots, machines, sublots, sizing)
@@ -39,7 +39,10 @@ def generate(
 
 
 def _by_rodoslu(random: Random, lots: int, machines: int, sublots: int, sizing: str) -> dict[str, Any]:
-    """Times per item are from 1 to 10. An equal sublot holds 1 to 10 items; a consistent lot 10 to 40."""
+    """Draw Rodoslu's lots.
+
+    Times per item are 1 to 10; an equal sublot holds 1 to 10 items, a consistent lot 10 to 40.
+    """
     drawn = []
     for _ in range(lots):
         if sizing == "equal":
@@ -51,7 +54,10 @@ def _by_rodoslu(random: Random, lots: int, machines: int, sublots: int, sizing: 
 
 
 def _by_pan_and_ruiz(random: Random, lots: int, machines: int) -> dict[str, Any]:
-    """Their times are per sublot, so a sublot is one item. The first lot has a changeover too."""
+    """Draw Pan and Ruiz's lots.
+
+    Their times are per sublot, so a sublot is one item. The first lot has a changeover too.
+    """
     if lots * lots * machines > MOST_CHANGEOVERS:
         raise InputError(f"lots: {lots * lots * machines:,} changeovers are above the limit of {MOST_CHANGEOVERS:,}")
 

@@ -32,13 +32,13 @@ class Lot(Dated, StreamedLot):
     times: Many[Amount]
     """The processing time of one item on each machine."""
     setups: Annotated[Many[Amount] | None, Feature.SETUPS] = None
-    """On each machine, before a sublot that does not follow one of its own lot."""
+    """The setup time on each machine before a sublot that does not follow one of its own lot."""
     sublot_setups: Annotated[Many[Amount] | None, Feature.SUBLOT_SETUPS] = None
-    """On each machine, before every sublot."""
+    """The setup time on each machine before every sublot."""
 
 
 class FlowShop(StreamingInstance):
-    """Lots pass the same machines in one order, split into sublots. By default, minimise the makespan.
+    """A permutation flow shop whose lots are split into sublots. By default, minimise the makespan.
 
     `FlowShop(lots=[Lot(size=64, sublots=4, times=[2, 7])], sizing="consistent")`
     """
@@ -47,17 +47,20 @@ class FlowShop(StreamingInstance):
     idling: Annotated[Flag, Feature.NO_IDLING] = True
     """Whether a machine may pause between the sublots of a lot."""
     intermingling: Annotated[Flag, Feature.INTERMINGLING] = False
-    """Whether sublots of different lots may alternate. It needs idling."""
+    """Whether sublots of different lots may alternate. This requires `idling`."""
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
-    """Flow time and tardiness are weighted sums over the lots."""
+    """The objective. Flow time and tardiness are weighted sums over the lots."""
     buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
     """Where a sublot may wait: between machines, only on the machine that has finished it, or nowhere."""
     attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
-    """Whether a setup has to wait for its sublot."""
+    """Whether setups are attached: a setup cannot start until its sublot has arrived."""
     transfers: Annotated[Many[Amount] | None, Feature.TRANSFERS] = None
     """The travel time from each machine to the next."""
     changeovers: Annotated[Many[Many[Many[Amount]]] | None, Feature.CHANGEOVERS] = None
-    """[machine][from][to], by the lots' positions. The first lot takes the changeover from itself."""
+    """Sequence-dependent setup times as [machine][from][to], by lot position.
+
+    The first lot takes the changeover from itself.
+    """
     lots: Many[Lot]
 
     written_if_set: ClassVar[Mapping[str, Any]] = {"objective": "makespan", "buffers": "unlimited", "attached": False}
@@ -93,7 +96,7 @@ class FlowShop(StreamingInstance):
             require_square(f"changeovers[{machine}]", matrix, lots)
 
     def _without_effect(self) -> Feature:
-        """Setups, transfers and release dates that are all 0 have no effect either."""
+        """Features without effect, which here include setups, transfers and release dates that are all 0."""
         idle = super()._without_effect()
         for feature, rows in self._fixed_times().items():
             if not any(map(any, rows)):
@@ -101,7 +104,7 @@ class FlowShop(StreamingInstance):
         return idle | Feature.ATTACHED_SETUPS if ANY_SETUP in idle else idle
 
     def _fixed_times(self) -> dict[Feature, list[Sequence[float]]]:
-        """Those that do not grow with a sublot's size."""
+        """The times that do not grow with a sublot's size, by feature."""
         return {
             Feature.SETUPS: [lot.setups for lot in self.lots if lot.setups],
             Feature.SUBLOT_SETUPS: [lot.sublot_setups for lot in self.lots if lot.sublot_setups],
@@ -116,7 +119,7 @@ class FlowShop(StreamingInstance):
         return set(self.due_dates()).union(*(row for rows in self._fixed_times().values() for row in rows))
 
     def due_dates(self) -> list[float]:
-        """What the objective takes off each lot's end: nothing, its release or its due date."""
+        """The date that the objective subtracts from each lot's completion time: 0, its release or its due date."""
         return dates_taken_off(self.objective, self.lots)
 
     def minimises(self) -> Objective:
@@ -134,7 +137,7 @@ class FlowShop(StreamingInstance):
 
     @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
     def objective_step(self) -> Fraction | None:
-        """An earliest time is a sum of the instance's times, some of them taken off."""
+        """A number that divides the optimum, since each earliest time is a signed sum of the instance's times."""
         if (step := self._step(self.lots, {time for lot in self.lots for time in lot.times})) is None:
             return None
         step = common_unit([step, *map(exact, self.fixed_times())])

@@ -14,7 +14,7 @@ from lotbench.problems.streaming import true_sizes, written_sizes
 
 
 class Sublot(NamedTuple):
-    """One that is not empty."""
+    """A non-empty sublot with its setups."""
 
     lot: int
     number: int  # in its lot, from 0
@@ -23,7 +23,7 @@ class Sublot(NamedTuple):
 
 
 def sublots_in_order(instance: FlowShop, solution: Solution) -> Iterator[tuple[str, int, Exact]]:
-    """Each one's lot, its number in the lot from 0, and its size."""
+    """Yield each sublot's lot, its number in the lot from 0, and its size, in processing order."""
     written = written_sizes(instance, instance.lots, solution)
     waiting = {lot.name: enumerate(true_sizes(instance, lot, written[lot.name])) for lot in instance.lots}
     for name in solution["sequence"]:
@@ -32,7 +32,7 @@ def sublots_in_order(instance: FlowShop, solution: Solution) -> Iterator[tuple[s
 
 
 def sublots_with_setups(instance: FlowShop, solution: Solution) -> Iterator[Sublot]:
-    """In processing order."""
+    """Yield the non-empty sublots with their setups, in processing order."""
     position, none = {lot.name: at for at, lot in enumerate(instance.lots)}, [exact(0)] * instance.machine_count
     has_setups, previous, own = instance.features() & ANY_SETUP, None, none
     for name, number, size in sublots_in_order(instance, solution):
@@ -50,10 +50,10 @@ def sublots_with_setups(instance: FlowShop, solution: Solution) -> Iterator[Subl
 
 
 def rules_of(instance: FlowShop, solution: Solution) -> Rules:
-    """The operations come sublot by sublot. An empty sublot has none."""
+    """The timing rules of a solution, with the operations sublot by sublot. An empty sublot has none."""
     found, last_machine = Rules(_words, instance.divisible), instance.machine_count - 1
     times = [list(map(exact, lot.times)) for lot in instance.lots]
-    transfers = [0, *map(exact, instance.transfers or [0] * last_machine)]  # on the way to each machine
+    transfers = [0, *map(exact, instance.transfers or [0] * last_machine)]  # the transfer time to each machine
     previous: list[Key] = []
     for sublot in sublots_with_setups(instance, solution):
         lot = instance.lots[sublot.lot]

@@ -3,11 +3,14 @@ from lotbench.problems.solutions import TypedSolution
 
 
 class FlowShopSolution(TypedSolution):
-    """An order of the lots and the sizes of their sublots."""
+    """A solution of a flow shop: an order of the lots and the sizes of their sublots."""
 
     sequence: list[Name]
     """The lots' names in processing order; with intermingling, once for each of a lot's sizes."""
     sizes: dict[Name, list[Finite]] | None = None
     """Each lot's sublot sizes. They may be left out where the instance fixes them."""
     starts: dict[Name, list[list[Finite]]] | None = None
-    """For each lot, a row per sublot with a start per machine. Without them, everything starts as early as it can."""
+    """Start times: for each lot, a row per sublot with a start per machine.
+
+    Without them, everything starts as early as it can.
+    """

@@ -16,7 +16,10 @@ _ALL = slice(None)
 
 
 class Stays(NamedTuple):
-    """Each is [machine, sublot], in the timetable's unit. A setup ends when its processing starts."""
+    """When sublots hold machines, as arrays [machine, sublot] in the timetable's unit.
+
+    A setup ends when its processing starts.
+    """
 
     setup_starts: NDArray[Any]
     starts: NDArray[Any]
@@ -27,7 +30,7 @@ class Stays(NamedTuple):
 def stays_of(
     instance: FlowShop, solution: Solution, timetable: Timetable, picked: NDArray[np.intp] | slice = _ALL
 ) -> Stays:
-    """Those of the `picked` sublots of the timetable. An empty one holds no machine."""
+    """When the `picked` sublots of the timetable hold each machine. An empty sublot holds none."""
 
     def ticks(time: Exact) -> Exact:
         return whole.numerator if (whole := time / timetable.unit).denominator == 1 else whole

@@ -44,7 +44,7 @@ class Timetable:
         return replace(earliest, unit=unit, given=_with_empty_sublots(given, earliest).transpose(1, 2, 0))
 
     def lot_ends(self) -> list[Exact]:
-        """In the instance's order. An empty sublot does not count."""
+        """Each lot's completion time, in the instance's order. An empty sublot does not count."""
         ((_, ends),) = deque(self.machines(), maxlen=1)
         last = np.zeros(len(self.times), np.intp)
         used = np.flatnonzero(self.sizes)
@@ -90,7 +90,10 @@ class Timetable:
 
 
 def _with_empty_sublots(spans: NDArray[Any], sublots: Timetable) -> NDArray[Any]:
-    """[sublot, machine, start or end]. An empty sublot is shown beside a neighbour, of its own lot if there is one."""
+    """Add the empty sublots to an array [sublot, machine, start or end].
+
+    An empty sublot is shown beside a neighbour, of its own lot if there is one.
+    """
     if len(spans) == len(sublots.lots):
         return spans
     shown, clock, done = [], np.zeros_like(spans[0, :, :1]), 0

@@ -14,7 +14,7 @@ MOST_TIMES_DRAWN = 1_000_000
 def generate(
     random: Random, products: int, machines: int, alpha: float, beta: float, gamma: int, demand: int
 ) -> dict[str, Any]:
-    """Draws until an instance is feasible."""
+    """Draw instances until one is feasible."""
     most = 2 * demand if gamma else round(1.2 * demand)
     least = max(1, round(most / (50 if gamma else 1.5)))
     for redrawn in range(1 + MOST_TIMES_DRAWN // (products * machines + 20)):

@@ -16,7 +16,7 @@ class Product(Item):
     """A product to be batched: `Product(demand=15, setups=[1, 1], times=[1, 1])`."""
 
     demand: Count
-    """The items to make within the horizon."""
+    """The number of items to make within the horizon."""
     setups: Many[Amount]
     """The setup time of one batch on each machine."""
     times: Many[Amount]
@@ -24,7 +24,9 @@ class Product(Item):
 
 
 class JitBatching(Instance):
-    """Choose each product's number of batches, so that every batch fits the takt time. Minimise F of Yavuz et al.
+    """The just-in-time batching problem: choose each product's number of batches.
+
+    Every batch must fit the takt time. Minimise F of Yavuz et al.
 
     `JitBatching(horizon=50, products=[Product(demand=15, setups=[1, 1], times=[1, 1])])`
     """

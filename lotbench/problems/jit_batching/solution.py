@@ -3,7 +3,7 @@ from lotbench.problems.solutions import TypedSolution
 
 
 class JitBatchingSolution(TypedSolution):
-    """How many batches each product is made in."""
+    """A solution of JIT batching: how many batches each product is made in."""
 
     batches: dict[Name, Finite]
     """The number of batches, by the product's name."""

@@ -27,7 +27,7 @@ def check(instance: JitSequencing, solution: Solution) -> Verdict:
 
 
 def positions(instance: JitSequencing, solution: Solution) -> dict[str, list[int]]:
-    """Where each product's batches stand, from 1."""
+    """The positions of each product's batches in the sequence, from 1."""
     places: dict[str, list[int]] = {product.name: [] for product in instance.products}
     for position, name in enumerate(solution["sequence"], 1):
         places[name].append(position)

@@ -17,13 +17,15 @@ class BatchedProduct(Item):
     """A product whose batches are to be sequenced: `BatchedProduct(batches=4, batch_size=2)`."""
 
     batches: Count
-    """The number of its batches."""
+    """The number of the product's batches."""
     batch_size: Annotated[Positive, Feature.BASIC] = 1
-    """The items in each."""
+    """The number of items in each batch."""
 
 
 class JitSequencing(Instance):
-    """Order all batches so that each product is made at a level rate. Minimise the squared deviation from that rate.
+    """The just-in-time sequencing problem: order all batches so that each product is made at a level rate.
+
+    Minimise the squared deviation from that rate.
 
     `JitSequencing(products=[BatchedProduct(name="A", batches=4, batch_size=2)])`
     """

@@ -3,7 +3,7 @@ from lotbench.problems.solutions import TypedSolution
 
 
 class JitSequencingSolution(TypedSolution):
-    """The order of all batches."""
+    """A solution of JIT sequencing: the order of all batches."""
 
     sequence: list[Name]
     """A product's name for each position."""

@@ -35,7 +35,9 @@ def form_violations(instance: JobShop, solution: Solution) -> list[str]:
 
 
 def chosen_options(instance: JobShop, solution: Solution) -> dict[Key, Option]:
-    """Of a solution whose form is right. An operation is a lot's name, and a sublot and a step from 0.
+    """The machine option that each operation of a well-formed solution uses.
+
+    An operation is a lot's name, and a sublot and a step from 0.
 
     An empty sublot has none.
     """

@@ -30,7 +30,7 @@ def generate(
     attached: bool,
     overtaking: bool,
 ) -> dict[str, Any]:
-    """Each option has random numbers of its own, so a seed gives the same shop with and without it.
+    """Draw a job shop. Each option has its own random stream, so a seed gives the same shop with and without it.
 
     With W the time of a whole lot on a machine, and P the estimate of `_makespan`, these are whole and uniform:
 
@@ -84,7 +84,9 @@ def _add_choices(random: Random, steps: list[Options], names: list[str], most: i
 
 
 def _makespan(routes: list[list[Options]], size: int, machines: int) -> int:
-    """Of unsplit lots, each step at its quickest with its setups: the longest lot, the mean load or a forced one.
+    """Estimate the makespan of unsplit lots, each step on its quickest machine and with its setups.
+
+    The estimate is the largest of the longest lot, the mean load, and the load that a machine cannot avoid.
 
     It is not one of the solvers' bounds, since a better one of those must not change the instances.
     """

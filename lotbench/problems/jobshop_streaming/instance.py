@@ -34,20 +34,23 @@ class RoutedLot(Dated, StreamedLot):
 
 
 class JobShop(StreamingInstance):
-    """Each lot has a route of its own, and is split into sublots. By default, minimise the makespan.
+    """A job shop whose lots have their own routes and are split into sublots. By default, minimise the makespan.
 
     `JobShop(lots=[RoutedLot(size=4, sublots=2, route=[("lathe", 3), ("mill", 1)])])`
     """
 
     problem: Annotated[Literal["jobshop-streaming"], Feature.BASIC] = "jobshop-streaming"
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
-    """Flow time and tardiness are weighted sums over the lots."""
+    """The objective. Flow time and tardiness are weighted sums over the lots."""
     attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
-    """Whether a setup has to wait for its sublot."""
+    """Whether setups are attached: a setup cannot start until its sublot has arrived."""
     overtaking: Annotated[Flag, Feature.OVERTAKING] = False
     """Whether a lot's sublots may take a step in any order. With a choice of machines they always may."""
     changeovers: Annotated[ByName[Many[Many[Amount]]] | None, Feature.CHANGEOVERS] = None
-    """{machine: [from][to]}, by the lots' positions. The first lot takes the changeover from itself."""
+    """Sequence-dependent setup times as {machine: [from][to]}, by lot position.
+
+    The first lot takes the changeover from itself.
+    """
     lots: Many[RoutedLot]
 
     written_if_set: ClassVar[Mapping[str, Any]] = {"objective": "makespan", "attached": False, "overtaking": False}
@@ -76,14 +79,14 @@ class JobShop(StreamingInstance):
         return self
 
     def routes(self) -> list[Route]:
-        """[lot][step][option], each with its `machine`, `time`, `setup` and `sublot_setup`."""
+        """The routes as [lot][step][option], each option with its `machine`, `time`, `setup` and `sublot_setup`."""
         return _routes(self)
 
     def options(self) -> list[Option]:
         return [option for route in self.routes() for step in route for option in step]
 
     def machines(self) -> list[str]:
-        """Numbers in their order, other names as they first appear."""
+        """The machines' names: in numerical order if all are numbers, else as they first appear."""
         names = list(dict.fromkeys(option.machine for option in self.options()))
         return sorted(names, key=lambda name: (len(name), name)) if all(map(str.isdigit, names)) else names
 
@@ -99,7 +102,7 @@ class JobShop(StreamingInstance):
         return Feature.SETUPS | Feature.SUBLOT_SETUPS | (Feature.MACHINE_CHOICE if has_choice else Feature.BASIC)
 
     def _without_effect(self) -> Feature:
-        """Setups and release dates that are all 0 have no effect either."""
+        """Features without effect, which here include setups and release dates that are all 0."""
         idle = super()._without_effect()
         for feature, times in self._fixed_times().items():
             if not any(times):
@@ -109,7 +112,7 @@ class JobShop(StreamingInstance):
         return idle | Feature.ATTACHED_SETUPS if ANY_SETUP in idle else idle
 
     def _fixed_times(self) -> dict[Feature, set[float]]:
-        """Those that do not grow with a sublot's size."""
+        """The times that do not grow with a sublot's size, by feature."""
         options = [option for option in self.options() if option.time]
         return {
             Feature.SETUPS: {option.setup for option in options},
@@ -124,7 +127,7 @@ class JobShop(StreamingInstance):
         return set(self.due_dates()).union(*self._fixed_times().values())
 
     def due_dates(self) -> Sequence[float]:
-        """What the objective takes off each lot's end: nothing, its release or its due date."""
+        """The date that the objective subtracts from each lot's completion time: 0, its release or its due date."""
         return dates_taken_off(self.objective, self.lots)
 
     def minimises(self) -> Objective:
@@ -135,7 +138,7 @@ class JobShop(StreamingInstance):
 
     @handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS)
     def objective_step(self) -> Fraction | None:
-        """An earliest time is a sum of the instance's times."""
+        """A number that divides the optimum, since each earliest time is a sum of the instance's times."""
         if (step := self._step(self.lots, {option.time for option in self.options()})) is None:
             return None
         step = common_unit([step, *map(exact, self.fixed_times())])

@@ -18,7 +18,7 @@ class Stay(NamedTuple):
 
 
 def stays_of(instance: JobShop, solution: Solution) -> dict[Key, Stay]:
-    """An empty sublot has none."""
+    """Where and when each operation holds a machine. An empty sublot has no operations."""
     schedule, releases = timetable(instance, solution), {lot.name: exact(lot.release) for lot in instance.lots}
     stays = {
         key: Stay(option.machine, 0, 0, schedule.start(key), schedule.end(key))

@@ -10,7 +10,7 @@ from lotbench.problems.fields import Amount, Form, Many, Name
 
 
 class Option(NamedTuple):
-    """One way to take a step, whichever form it was written in."""
+    """One machine option of a step, whichever form it was written in."""
 
     machine: str
     time: float
@@ -25,9 +25,9 @@ class RouteStep(Form):
     time: Amount
     """The processing time of one item. If it is 0, the step needs neither machine nor setup."""
     setup: Amount = 0
-    """Before a sublot that does not follow one of the same lot and step."""
+    """The setup time before a sublot that does not follow one of the same lot and step."""
     sublot_setup: Amount = 0
-    """Before every sublot."""
+    """The setup time before every sublot."""
 
     written_if_set: ClassVar[Mapping[str, Any]] = {"setup": 0, "sublot_setup": 0}
 

@@ -50,7 +50,7 @@ def order_violations(instance: SerialBatchShop, solution: Solution) -> list[str]
 
 
 def rules(instance: SerialBatchShop, solution: Solution) -> Rules:
-    """An operation is a stage from 0, a batch's name, and a job's number from 1."""
+    """The timing rules of a solution. An operation is a stage from 0, a batch's name, and a job's number from 1."""
     found, times = Rules(_words), {batch.name: batch.job_times for batch in instance.batches}
     for machine, queue in enumerate(solution["stage1"], 1):
         for name in queue:

@@ -10,7 +10,7 @@ SIZES = {"small": (2, 10), "medium": (10, 15), "large": (15, 30)}  # s1, s2, s3
 def generate(
     random: Random, jobs: int, machines: str, sizes: str, times: str, stages: str, release: str
 ) -> dict[str, Any]:
-    """The last batch takes the jobs that are left."""
+    """Draw a serial-batch shop. The last batch takes the jobs that are left."""
     counts = [random.randint(*MACHINES[machines]) for _ in range(2)]
     batches: list[dict[str, Any]] = []
     while jobs > 0:

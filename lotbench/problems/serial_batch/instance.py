@@ -18,11 +18,11 @@ class Batch(Item):
     """Jobs that run back to back in stage 1: `Batch(size=5, times=[7, 4])`, or `Batch(jobs=[[9, 7], [8, 2]])`."""
 
     size: Annotated[Count | None, Feature.BASIC] = None
-    """The number of its jobs, if they are all alike."""
+    """The number of jobs in the batch, if they are identical."""
     times: Annotated[Pair[Amount] | None, Feature.BASIC] = None
-    """The processing times of one such job in the two stages."""
+    """The processing times of each identical job in the two stages."""
     jobs: Annotated[Many[Pair[Amount]] | None, Feature.BASIC] = None
-    """Or else the two processing times of each job, in the order in which they run."""
+    """The two processing times of each job, in processing order. Give this in place of `size` and `times`."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
@@ -48,7 +48,7 @@ class SerialBatchShop(Instance):
     machines: Pair[Count]
     """The number of machines in each stage."""
     release: Annotated[Literal["batch", "job"], RELEASE_RULES] = "batch"
-    """A job may enter stage 2 once its batch is finished, or once it is itself."""
+    """When a job may enter stage 2: once its whole batch is finished, or once the job itself is."""
     batches: Many[Batch]
 
     @property

@@ -16,11 +16,11 @@ else:
 
 
 class SerialBatchSolution(TypedSolution):
-    """The order of work on every machine of both stages."""
+    """A solution of a serial-batch shop: the order of work on every machine of both stages."""
 
     stage1: list[list[Name]]
-    """For each machine, the names of its batches."""
+    """The names of the batches on each machine of stage 1, in order."""
     stage2: list[list[tuple[Name, Whole]]]
-    """For each machine, its jobs: the batch's name, and the job's number in the batch from 1."""
+    """The jobs on each machine of stage 2, in order: the batch's name, and the job's number in the batch from 1."""
     starts: Starts | None = None
-    """Starts under the keys `stage1` and `stage2`, shaped like the two orders. Without them, all are earliest."""
+    """Start times under the keys `stage1` and `stage2`, shaped like the two orders. Without them, all are earliest."""
