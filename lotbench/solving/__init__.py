@@ -1,1 +1,1 @@
-"""The path of one run: its budget, supervision, incumbent, conclusion and result."""
+"""The stages of one run: its budget, supervision, incumbent, conclusion and result."""

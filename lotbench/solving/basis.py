@@ -11,9 +11,9 @@ class Basis(StrEnum):
     FLOATING_POINT = "floating-point"
     """lotbench's own floating-point sums, less the most that their rounding can add up to."""
     SOLVER = "floating-point-solver"
-    """A MILP solver's word, less its tolerances. Only a MILP that the user asks for reports such a bound."""
+    """A MILP solver's reported bound, less its tolerances. Only a MILP that the user asks for reports such a bound."""
     PLUGIN = "plugin"
-    """The word of a user's own problem, given with its checker."""
+    """A bound function that was registered with a user's own problem. It is trusted, like that problem's checker."""
 
     def is_firmer_than(self, other: "Basis") -> bool:
         return list(Basis).index(self) < list(Basis).index(other)

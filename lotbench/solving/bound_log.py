@@ -20,7 +20,7 @@ class ProvenBound(NamedTuple):
 
 
 class BoundLog:
-    """Searches start from the run's bound and report it again under their own names.
+    """A run's lower bounds by source. Searches start from the run's bound and report it again under their own names.
 
     So a wrong source takes with it every bound that came after one of its own was read.
     """
@@ -47,7 +47,7 @@ class BoundLog:
                 self.best = bound
 
     def drop_above(self, objective: Exact) -> list[ProvenBound]:
-        """Stop believing each source that has claimed more than this objective. Returns the highest claim of each."""
+        """Drop each source that has claimed more than this objective, and return the highest claim of each."""
         wrong = [bound for bound in self._best_of.values() if bound.value > objective]
         self._dropped.update(bound.source for bound in wrong)
         self._keep(filter(self._holds, self._bounds))

@@ -39,7 +39,7 @@ def quick_bounds(instance: Instance) -> Iterator[TimedBound]:
 
 
 def best_quick_bound(instance: Instance, objective: Exact | None = None) -> Exact | None:
-    """The best of those that are not above `objective`, which is that of a checked solution."""
+    """The best quick bound that is not above `objective`, which is that of a checked solution."""
     values = []
     for bound in quick_bounds(instance):
         if objective is not None and bound.value > objective:

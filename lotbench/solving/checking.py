@@ -1,4 +1,4 @@
-"""The one door to the problems' checkers."""
+"""The single entry point to the problems' checkers."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -27,7 +27,10 @@ class Stored(Protocol):
 
 @dataclass(frozen=True)
 class Check:
-    """What the checker found. A solution with violations has no objective."""
+    """The outcome of `check`: whether a solution is feasible, its objective and its violations.
+
+    A solution with violations has no objective.
+    """
 
     feasible: bool
     objective: float | None
@@ -91,7 +94,7 @@ def bare_solution(instance: Instance, given: object) -> Solution:
 
 
 def checked_solution(instance: Instance, given: object, role: str) -> Solution:
-    """As `bare_solution`, for uses that need it feasible."""
+    """Like `bare_solution`, but raise InputError unless the solution is feasible."""
     solution = bare_solution(instance, given)
     if violations := judge(instance, solution).violations:
         raise InputError(f"{role} is not feasible: {'; '.join(violations[:5])}")
@@ -99,7 +102,10 @@ def checked_solution(instance: Instance, given: object, role: str) -> Solution:
 
 
 def start_solution(instance: Instance, given: object) -> Solution:
-    """Optional `starts` are checked, then left out: searches work on the order, whose earliest times are no worse."""
+    """Check a start solution, and drop its optional `starts`.
+
+    Searches work on the order, whose earliest times are no worse.
+    """
     solution = checked_solution(instance, given, "the start solution")
     if instance.solution_class.may_leave_out("starts"):
         solution.pop("starts", None)

@@ -85,7 +85,10 @@ def conclude(
 
 
 def held_against(result: Result[Any], objective: float) -> Result[Any]:
-    """The result without the bound or proof that another run's checked solution disproves. A quick bound steps in."""
+    """The result without the bound or proof that another run's checked solution disproves.
+
+    A quick bound replaces it.
+    """
     if result.status is Status.INFEASIBLE:
         warning = false_infeasibility(result.message, objective)
     elif result.bound is not None and result.bound > objective + 1e-9 * abs(objective):
@@ -146,7 +149,7 @@ def _verified_objective(run: Run, solution: Solution) -> Exact:
 
 
 def _history(run: Run, with_claims: bool) -> list[dict[str, float | None]]:
-    """Thinned evenly where it is long; the last point always stays."""
+    """The run's history for its result, thinned evenly where it is long. The last point always stays."""
     return [
         {"seconds": round(point.seconds, 6), "objective": plain_or_none(point.objective)}
         | {"bound": plain_or_none(point.bound)}

@@ -1,4 +1,4 @@
-"""The one path of every run: prepare, start the clock, bound, search under supervision, conclude."""
+"""The steps of every run: prepare, start the clock, bound, search under supervision, conclude."""
 
 import math
 import time
@@ -139,7 +139,7 @@ def prepare(instance: Instance, method: Method, budget: Budget) -> Callable[...,
 
 
 def require_solver(instance: Instance, method: Method, budget: Budget) -> None:
-    """The method has the solver that the budget speaks of, and that solver runs and takes the options."""
+    """Check that the method uses the budget's solver, and that this solver runs and takes the options."""
     others = problem_of(instance).methods_for(instance)
     if budget.solver != Budget.solver and not method.uses_solver:
         names = ", ".join(other.name for other in others if other.uses_solver)
@@ -166,7 +166,7 @@ def _start_clock(instance: Instance, budget: Budget, clock: Callable[[], float])
 
 
 def _keeping_what_was_found(run: Run, method: Callable[[], None]) -> None:
-    """A method that has found a solution and then cannot go on still gives that solution."""
+    """Run a method, and keep the solution that it has found if it then cannot go on."""
     given = run.objective
     try:
         method()

@@ -21,7 +21,7 @@ Encoded = TypeVar("Encoded", bound=Evaluated)
 
 
 class EncodedShop(Protocol[Encoded]):
-    """An instance as arrays, with the ways between its encoded solutions and the JSON form."""
+    """An instance as arrays, with the conversions between its encoded solutions and the JSON form."""
 
     @property
     def grid(self) -> Grid: ...
@@ -31,11 +31,14 @@ class EncodedShop(Protocol[Encoded]):
     def solution(self, encoded: Encoded) -> Solution: ...
 
     def objective(self, encoded: Encoded) -> Exact | None:
-        """In the instance's units. None leaves it to the checker, where the grid has rounded too much."""
+        """The objective in the instance's units. None leaves it to the checker, where the grid has rounded too much."""
 
 
 class Incumbent(Generic[Encoded]):
-    """Shared by all threads of a run. It begins with the user's start solution, and offers nothing of its own."""
+    """The best encoded solution of a run, shared by all its threads.
+
+    It begins with the user's start solution, and offers nothing of its own.
+    """
 
     def __init__(self, shop: EncodedShop[Encoded], run: Run) -> None:
         self.run, self._shop = run, shop
@@ -54,7 +57,7 @@ class Incumbent(Generic[Encoded]):
         return self._best
 
     def offer(self, offered: Encoded, sideways: bool = False) -> Encoded:
-        """Keep it if it is better or, with `sideways`, as good. Returns it."""
+        """Keep a solution if it is better or, with `sideways`, as good. Returns the offered solution."""
         with self._lock:
             best = self._best
             if best is None or offered.ticks < best.ticks or (sideways and offered.ticks == best.ticks):
@@ -63,7 +66,7 @@ class Incumbent(Generic[Encoded]):
         return offered
 
     def prove(self, ticks: int, source: str, basis: Basis) -> None:
-        """No solution that is better than the incumbent takes fewer ticks."""
+        """Report a lower bound: no solution that is better than the incumbent takes fewer ticks."""
         self.run.prove(self._shop.grid.value(int(min(ticks, self.best.ticks))), source, basis)
         self._end_at(ticks)
 

@@ -15,7 +15,7 @@ from lotbench.solving.run import Budget, Run
 
 
 def build_model(instance: Instance, method: str, *, room: float = 0) -> Any:
-    """The Pyomo or CP-SAT model that a method solves, to change and give back to `solve`, or to export.
+    """Build the Pyomo or CP-SAT model that a method solves, to change and give back to `solve`, or to export.
 
     Its objective and its times, multiplied by `model.objective_unit`, are the instance's. `room` lengthens its horizon
     and big Ms by so much time, for a change that makes the schedule longer.

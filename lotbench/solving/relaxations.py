@@ -1,4 +1,4 @@
-"""`lower_bounds`, with the LP relaxation of a chosen model among them."""
+"""Computes `lower_bounds`, with the LP relaxation of a chosen model among them."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -25,11 +25,11 @@ NOISE = Fraction(1, 10**6)
 class Relaxation:
     value: Exact | None  # None if it has no optimum, or was stopped
     seconds: float
-    is_claimed: bool  # that of a user's model, which need not be a model of the instance
+    is_claimed: bool  # true for a user's model, which need not be a model of the instance
 
 
 def lower_bounds(instance: Instance, time_limit: float = 10, *, model: MethodLike | None = None) -> dict[str, float]:
-    """Every lower bound that applies, by name. One that has no value when the time is up is left out.
+    """Compute every lower bound that applies, by name. One that has no value when the time is up is left out.
 
     With a `model`, given as `solve` takes a method, `lp` is that model's LP relaxation. For a model of your own it is
     only as valid as the model.
@@ -43,7 +43,7 @@ def lower_bounds(instance: Instance, time_limit: float = 10, *, model: MethodLik
 
 
 def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Relaxation:
-    """As a paper's table gives it: not rounded up to a whole objective."""
+    """Solve a model's LP relaxation. As in a paper's table, its value is not rounded up to a whole objective."""
     from lotbench.solvers import pyomo_adapter, translation
 
     method = method_for(instance, model)

@@ -28,7 +28,7 @@ SolutionType = TypeVar("SolutionType", bound=Solution, default=Solution, covaria
 
 
 class Status(StrEnum):
-    """What a run has shown. Each is equal to its plain string, and prints as that."""
+    """The status of a run. Each member is equal to its plain string, and prints as that."""
 
     OPTIMAL = "optimal"
     """The bound meets the objective: exactly for a whole-number objective, else within 1e-6 relative."""
@@ -45,7 +45,10 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, repr=False)
 class Result(Generic[SolutionType]):
-    """A checked solution with a valid bound. Every field is a key of `to_dict()`; see docs/files.md."""
+    """The result of a run: its checked solution and a valid bound.
+
+    Every field is a key of `to_dict()`; see docs/files.md.
+    """
 
     problem: str
     instance: str | None
@@ -83,11 +86,14 @@ class Result(Generic[SolutionType]):
 
     @property
     def has_own_objective(self) -> bool:
-        """Whether it is of a built model whose objective was replaced. Its value is then `model["objective"]`."""
+        """Whether the run solved a built model whose objective was replaced.
+
+        The value of that objective is then `model["objective"]`.
+        """
         return bool(self.model and self.model.get("own_objective"))
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON form, in plain strings and dictionaries."""
+        """Return the result's JSON form, in plain strings and dictionaries."""
         values = {entry.name: getattr(self, entry.name) for entry in fields(self) if not entry.name.startswith("_")}
         values |= {"status": str(self.status), "solution": self.solution and dict(self.solution)}
         second = values.pop("sequencing")
@@ -98,7 +104,7 @@ class Result(Generic[SolutionType]):
         }
 
     def plot(self, path: str | os.PathLike[str] | None = None, ax: "Axes | None" = None) -> "Figure":
-        """The solution's chart, drawn on `ax` if that is given, and saved as PNG, SVG or PDF if there is a path."""
+        """Draw the solution's chart, on `ax` if that is given, and save it as PNG, SVG or PDF if there is a path."""
         if self.sequencing is not None:
             return self.sequencing.plot(path, ax)
         if self.solution is None:
@@ -180,7 +186,7 @@ def solution_table(result: Result) -> Table | None:
 
 
 def relative_gap(objective: Exact | None, bound: Exact | None) -> float | None:
-    """(objective - bound) / bound, where that exists."""
+    """The relative gap, (objective - bound) / bound, or None where it is not defined."""
     if objective is None or bound is None:
         return None
     if objective <= bound:

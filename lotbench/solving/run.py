@@ -29,7 +29,7 @@ NO_BOUND = -(10**300)
 
 
 class Stopped(Exception):
-    """Leaves a method from deep inside once its run is over."""
+    """The exception that leaves a method from deep inside once its run is over."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Point(NamedTuple):
 
 
 class Run:
-    """Methods `offer` solutions and `prove` bounds here, and poll `over`. All of it is thread-safe."""
+    """The thread-safe state of one run. Methods `offer` solutions and `prove` bounds here, and poll `over`."""
 
     def __init__(self, instance: Instance, budget: Budget, clock: Callable[[], float] = time.perf_counter) -> None:
         self.instance = instance
@@ -83,7 +83,7 @@ class Run:
 
     @property
     def bound(self) -> Exact:
-        """The best lower bound. Whatever is proven after it was read may rest on it, and falls with it."""
+        """The best lower bound. Whatever is proven after it was read may rest on it, and is withdrawn with it."""
         return self._bounds.read()
 
     @property
@@ -166,7 +166,7 @@ class Run:
 
     @contextmanager
     def doubting_proofs(self) -> Iterator[None]:
-        """Within the block, a proof on a solver's word does not end the run, since it is yet to be tried again."""
+        """Keep the run going, within the block, if a MILP solver's bound closes the gap: it is not yet confirmed."""
         self._doubts_proofs = True
         try:
             yield
@@ -268,7 +268,7 @@ class Run:
         self.in_parallel(*(partial(task, thread) for thread in range(self.budget.threads)))
 
     def during(self, seconds: float) -> Iterator[None]:
-        """A loop that goes on for so long, or until the run is over."""
+        """Yield repeatedly for so many seconds, or until the run is over."""
         deadline = self.elapsed() + seconds
         while not self.over() and self.elapsed() < deadline:
             yield
@@ -279,7 +279,7 @@ class Run:
         return any(self.over() or self.elapsed() >= deadline for _ in steps)
 
     def slices(self, total: int | None = None, seconds: float = math.inf, most: int = 2**40) -> Iterator[int]:
-        """Amounts of work that take about 20 ms each, until the run, `total` or `seconds` ends.
+        """Yield amounts of work that take about 20 ms each, until the run, `total` or `seconds` ends.
 
         A kernel sees neither the clock nor Ctrl-C, so it works one slice at a time. `most` caps the
         amount for kernels that may return early, which makes their work look cheaper than it is.
@@ -294,7 +294,7 @@ class Run:
 
     @contextmanager
     def aside(self, instance: Instance, seconds: float, iterations: int | None = None) -> Iterator["Run"]:
-        """A run on another instance, within this one's budget. Nothing that it finds comes back by itself."""
+        """Open a side run on another instance, within this run's budget. What it finds is not passed on by itself."""
         side = Run(instance, replace(self.budget, time_limit=seconds, iterations=iterations))
         side._parent, side.believes_solver = self, self.believes_solver
         with suppress(Stopped):
@@ -312,7 +312,7 @@ class Run:
             self.is_closed = self.is_closed or meets(self._bounds.best.value, self.objective, self.step)
 
     def _reopen(self) -> None:
-        """After bounds were taken back, the history shows only those that stand."""
+        """Reopen the run after bounds were withdrawn, and leave only those that stand in its history."""
         self.is_closed = False
         self.history[:] = [
             point._replace(bound=_known(self._bounds.best_at(point.seconds).value)) for point in self.history
@@ -323,7 +323,7 @@ class Run:
         return self.objective is not None and (self._bounds.best.value > self.objective or bool(self.infeasibility))
 
     def _resolve_contradiction(self) -> None:
-        """The checker decides at once, so that a wrong bound does not end the search."""
+        """Call the checker as soon as the bound contradicts the incumbent, lest a wrong bound end the search."""
         if self._is_contradicted() and not self._frozen and (solution := self.solution()) is not None:
             self.drop_contradicted(self.checked(solution))
             if self._is_contradicted():  # only by the rounding in the method's own objective

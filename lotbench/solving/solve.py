@@ -1,4 +1,4 @@
-"""`solve`, and the list of methods that it takes."""
+"""The entry point `solve`, and the list of methods that it takes."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,7 +24,7 @@ class Solvable(Protocol[SolutionType]):
 
 
 def methods(instance: Instance | str) -> list[Method]:
-    """The methods that apply to an instance, or all those of a problem's name.
+    """List the methods that apply to an instance, or all methods of the problem with this name.
 
     Each has its `name`, `kind`, `summary` and `source`.
     """

@@ -19,7 +19,7 @@ _requests: dict[int, Callable[[], bool]] = {}  # by thread: whether it may be st
 
 
 class Stopper:
-    """One thread's work, which any other thread may ask to stop."""
+    """A handle on one thread's work, through which any other thread may stop it."""
 
     def __init__(self, may_stop: Callable[[], bool]) -> None:
         self._may_stop = may_stop
@@ -28,7 +28,7 @@ class Stopper:
 
     @contextmanager
     def accepting(self) -> Iterator[None]:
-        """Within the block, the calling thread can be stopped."""
+        """Let the calling thread be stopped within the block."""
         thread, tracer = threading.get_ident(), sys.gettrace()
         self._thread = thread, _thread_state()
         try:
@@ -41,7 +41,7 @@ class Stopper:
                     sys.settrace(tracer)
 
     def stop(self) -> None:
-        """Compiled code or a blocking call goes on until it returns to the user's Python."""
+        """Ask the thread to stop. Compiled code or a blocking call goes on until it returns to the user's Python."""
         with self._lock:
             if self._thread is not None:
                 thread, state = self._thread

@@ -83,7 +83,7 @@ def supervise(
 
 @contextmanager
 def ending_streams(run: Run) -> Iterator[None]:
-    """For a user's function on the calling thread: end it at the limit if it is a stream that has answered."""
+    """End a user's stream on the calling thread at the time limit, if it has answered by then."""
     left = threading.Event()
 
     def watch() -> None:
@@ -110,7 +110,7 @@ def _is_out_of_time(run: Run, user_function: str) -> bool:
 
 
 def wait_for_free_cores() -> None:
-    """Before a clock starts: work that overran an earlier run would slow this one down."""
+    """Wait for work that overran an earlier run, before a clock starts: it would slow the new run down."""
     for thread, ended in list(_left_behind.items()):
         if thread is threading.current_thread():
             continue
@@ -123,7 +123,7 @@ def wait_for_free_cores() -> None:
 
 
 def work_was_left_behind() -> bool:
-    """Whether a method that overran is still on its way out."""
+    """Whether a method that overran is still running."""
     for thread in threading.enumerate():
         if thread.name == THREAD_NAME:
             thread.join(0.02)

@@ -10,7 +10,7 @@ from lotbench.exact import Exact
 
 @dataclass
 class UserLog:
-    """What a user's function has said, and what went wrong with it. None of it counts as proven."""
+    """What a user's function has reported, and what went wrong with it. None of it counts as proven."""
 
     claimed_bound: Exact | None = None
     began_at: float = 0  # seconds into the run, which begins with the quick bounds
@@ -30,12 +30,12 @@ class UserLog:
     on_change: Callable[[], None] | None = None
 
     def fail(self, failure: str, message: str) -> None:
-        """The first failure is the one reported, unless a later one ends the run."""
+        """Record a failure. The first one is reported, unless a later one ends the run."""
         if self.failure is None or (self.failure == "invalid" and failure != "invalid"):
             self.failure, self.message = failure, " ".join(filter(None, [message, self.message]))
 
     def settled(self) -> "UserLog":
-        """A copy for a result to keep."""
+        """A copy of the log without its callback, for a result to keep."""
         return replace(self, on_change=None)
 
     def is_refuted_by(self, objective: float | None) -> bool:
