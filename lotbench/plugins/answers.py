@@ -44,7 +44,7 @@ class Answers:
             self._refuse(f"gave {shown(value)}, which is no solution, bound or model; a solution is a dictionary")
 
     def take_solution(self, given: Any, replaces: bool = False) -> None:
-        """With `replaces`, it takes the place of a better one."""
+        """Check a user's solution and offer it to the run. With `replaces`, it takes the place of a better one."""
         try:
             solution = bare_solution(self.run.instance, given)
         except InputError as error:
@@ -66,7 +66,7 @@ class Answers:
             self._changed()
 
     def _take_parts(self, parts: Mapping[str, Any]) -> None:
-        """Other keys beside `solution`, such as those of a stored result, are passed over."""
+        """Take a dictionary's `solution`, `bound` and `details`, and ignore other keys, such as a stored result's."""
         if not parts:
             self._refuse("gave an empty dictionary")
         if (details := parts.get("details")) is not None:
@@ -107,7 +107,7 @@ class ClaimingCallback:
     is_users: ClassVar[bool] = True
 
     def __init__(self, answers: Answers, formulation: Formulation, statistics: ModelStatistics | None) -> None:
-        """Without statistics the model is a restricted one, and nothing is claimed."""
+        """Create the callback. Without `statistics` the model is a restricted one, and nothing is claimed."""
         self.answers, self.formulation, self.statistics = answers, formulation, statistics
         self.is_changed = isinstance(formulation, built_models.Rebuilt) and formulation.is_changed
         self._earlier_claim = answers.user_log.claimed_bound
@@ -120,7 +120,7 @@ class ClaimingCallback:
 
     def solution(self, value_of: ValueOf) -> None:
         user_log = self.answers.user_log
-        # The mark stays if `decode` raises or hangs, and so tells whose fault that is.
+        # The flag stays if `decode` raises or hangs, and so tells whose fault that is.
         user_log.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
         decoded = self.formulation.decode(value_of)
         user_log.is_in_users_code = False

@@ -26,7 +26,10 @@ def has_own_objective(formulation: Formulation) -> bool:
 
 
 class _Origin:
-    """Travels with a model. A Pyomo clone shares it; a pickle drops it, since it holds functions."""
+    """What a model was built from, attached to it.
+
+    A Pyomo clone shares it; a pickle drops it, as it holds functions.
+    """
 
     def __init__(self, instance: Instance, formulation: Formulation, digest: str) -> None:
         self.instance, self.formulation, self.digest = instance, formulation, digest
@@ -44,7 +47,7 @@ def mark(formulation: Formulation, instance: Instance, digest: str) -> None:
 
 
 def digest_of(content: Any) -> str:
-    """Of a CP-SAT model, or of the matrices of a Pyomo model."""
+    """The SHA-256 digest of a CP-SAT model, or of the matrices of a Pyomo model."""
     if is_cpsat(content):
         return hashlib.sha256(str(content.proto).encode()).hexdigest()
     parts = (getattr(content, each.name) for each in fields(content))
@@ -52,7 +55,7 @@ def digest_of(content: Any) -> str:
 
 
 def formulation_of(given: Any, run: Run) -> Formulation:
-    """A user's formulation as it is, once it is found in order; a built model with the way to decode it."""
+    """Validate a user's formulation, or pair a model from `build_model` with its decoder."""
     if isinstance(given, Formulation):
         if not is_model(given.model):
             raise InputError(f"Formulation: expected a Pyomo or CP-SAT model, found {shown(given.model)}")
@@ -70,7 +73,7 @@ def _rebuilt(model: Any, origin: _Origin, run: Run) -> Rebuilt:
     built = origin.formulation
 
     def counterpart(variable: Any) -> Any:
-        """In a clone, the variable of the same name."""
+        """The variable itself or, if the model is a clone, the clone's variable of the same name."""
         if model is built.model or is_cpsat(model):
             return variable
         if (found := model.find_component(variable)) is None:

@@ -18,12 +18,12 @@ def grace(time_limit: float) -> float:
 
 
 def last_call(run: Run) -> float:
-    """The end of the grace on the run's clock. A method's own clock starts only after the quick bounds."""
+    """The end of the grace period on the run's clock. A method's own clock starts only after the quick bounds."""
     return run.user_log.began_at + run.budget.time_limit + grace(run.budget.time_limit)
 
 
 def take_in_time(answers: Answers, value: Any, arrived: float, is_returned: bool = False) -> None:
-    """Count a value that arrived within the limit. A returned value, and a first solution, have the grace."""
+    """Count a value that arrived within the limit. A returned value, and a first solution, have the grace period."""
     run, user_log = answers.run, answers.user_log
     has_grace = is_returned or not user_log.has_given_solution
     deadline = math.inf if user_log.counts_late else last_call(run) if has_grace else run.budget.time_limit

@@ -53,7 +53,7 @@ class UsersMethod(Method):
         return dict(given)
 
     def spelled(self, given: Mapping[str, str]) -> dict[str, Any]:
-        """A command line's words as numbers, truth values or lists, unless the parameter's default is text."""
+        """Parse a command line's words as numbers, truth values or lists, unless the parameter's default is text."""
         parameters, values = _parameters(self.call), dict[str, Any](given)
         for key, word in given.items():
             if key not in parameters or not isinstance(parameters[key].default, str):
@@ -69,7 +69,7 @@ def users_method(call: Callable[..., Any], name: str | None = None) -> UsersMeth
 
 
 def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings: Mapping[str, Any]) -> Any:
-    """Call it with as much of the budget as its signature names."""
+    """Call a user's function with as much of the budget as its signature names."""
     budget, parameters = run.budget, _parameters(function)
     offered = {"time_limit": budget.time_limit, "seed": budget.seed, "threads": budget.threads}
     offered |= {"iterations": budget.iterations} if budget.iterations is not None else {}
@@ -87,7 +87,7 @@ def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings
 
 @contextmanager
 def blaming(name: str, run: Run) -> Iterator[None]:
-    """Whatever the block raises becomes the run's message, with the name of the plug-in, and ends the run."""
+    """Turn whatever the block raises into the run's failure, with the name of the plug-in in its message."""
     try:
         with run.stopper.accepting():
             yield
@@ -115,7 +115,7 @@ def _drive(method: UsersMethod, instance: Instance, run: Run, /, **settings: Any
 
 
 def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool = False) -> None:
-    """Until the stream or the run ends."""
+    """Take the answers of a user's stream until the stream or the run ends."""
     proven_at, user_log = None, run.user_log
     end = user_log.began_at + run.budget.time_limit + SECONDS_TO_RETURN if knows_limit else run.budget.time_limit
     while proven_at is None or run.elapsed() < proven_at + SECONDS_AFTER_PROOF:
@@ -142,14 +142,14 @@ def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool 
 
 @contextmanager
 def _in_users_code(run: Run) -> Iterator[None]:
-    """The mark stays if the block raises, and so tells whose fault that is."""
+    """Flag the block as user code. The flag stays set if the block raises, and so tells whose fault that is."""
     run.user_log.is_in_users_code = True
     yield
     run.user_log.is_in_users_code = False
 
 
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    """Those after the instance."""
+    """The parameters of a user's function that follow the instance."""
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # compiled functions may have no signature
@@ -162,7 +162,7 @@ def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
 
 
 def _names_evaluator(call: Callable[..., Any]) -> bool:
-    """Whether the function does, or one that it calls by name in its own module."""
+    """Whether the function names `evaluator`, or one that it calls by name in its own module does."""
     function = getattr(call, "func", call)
     codes, space = [function.__code__] if inspect.isfunction(function) else [], getattr(function, "__globals__", {})
     for code in codes:

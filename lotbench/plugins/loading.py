@@ -40,7 +40,7 @@ def load_function(name: str) -> Callable[..., Any]:
 
 
 def load_plugin(source: str) -> ModuleType:
-    """A file, run again whenever its text has changed, or an importable module."""
+    """Import a module, or run a file. A file is run again whenever its text has changed."""
     if is_file_name(source):
         return _load_file(source)
     if not all(part.isidentifier() for part in source.split(".")):
@@ -66,7 +66,7 @@ def source_of(namespace: Mapping[str, Any]) -> str | None:
 
 @functools.cache
 def load_entry_points() -> None:
-    """The plug-ins of installed packages. One that fails is left out, so that it cannot stop the others."""
+    """Load the plug-ins of installed packages. One that fails is left out, so that it cannot stop the others."""
     from importlib import metadata  # slow to import
 
     for point in metadata.entry_points(group=ENTRY_POINTS):
@@ -80,7 +80,7 @@ def load_entry_points() -> None:
 
 @contextmanager
 def explained(failure: str) -> Iterator[None]:
-    """What a user's code raises in the block becomes an InputError with its traceback."""
+    """Turn what a user's code raises in the block into an InputError with its traceback."""
     try:
         yield
     except (Exception, SystemExit) as error:
@@ -96,7 +96,7 @@ def users_traceback(error: BaseException) -> str:
 
 
 def in_one_line(error: BaseException) -> str:
-    """Such as `KeyError: 'x' (mine.py, line 7)`, with the last place that is not in a library."""
+    """An error in one line, such as `KeyError: 'x' (mine.py, line 7)`, with the last place outside a library."""
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not _is_ours(frame.filename) and "-packages" not in frame.filename] or frames
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""

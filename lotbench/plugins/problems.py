@@ -35,7 +35,7 @@ FLOAT_ERROR = Fraction(1, 10**12)  # relative; taken off a bound that is a float
 
 
 class OwnSolution(TypedSolution):
-    """Any JSON object. Only the problem's checker knows its form."""
+    """A solution of a user's own problem: any JSON object. Only the problem's checker knows its form."""
 
     @classmethod
     def well_formed(cls, given: object) -> Solution:
@@ -54,7 +54,7 @@ class OwnInstance(Instance):
     """
 
     whole_objective: ClassVar[bool] = False
-    """Set it if every objective is a whole number. Bounds are then rounded up."""
+    """Whether every objective value is a whole number. If so, bounds are rounded up."""
 
     @property
     def solution_class(self) -> type[OwnSolution]:
@@ -64,7 +64,7 @@ class OwnInstance(Instance):
         return self.model_dump(mode="json", by_alias=True, exclude={"name"} if self.name is None else None)
 
     def for_users_code(self) -> Self:
-        """A copy, since its lists could be changed."""
+        """A deep copy of the instance for a user's function, which could change its lists."""
         return self.model_copy(deep=True)
 
     def features(self) -> Feature:
@@ -98,7 +98,7 @@ def register(
     solutions: Callable[[Own], Iterable[Solution]] | None = None,
     chart: "Callable[[Axes, Own, Solution], object] | None" = None,
 ) -> None:
-    """Make your own problem known to `solve`, `check`, `compare`, `verify` and studies. It is minimised.
+    """Make your own problem known to `solve`, `check`, `compare`, `verify` and studies. Its objective is minimised.
 
     `check(instance, solution)` returns the objective, or the violations as a string or a list of strings.
     `generate(random, **settings)` returns an instance; `random` is a `random.Random`, and each setting has a default.
@@ -140,7 +140,7 @@ class _Checker:
     users_check: Callable[[Any, Solution], Any]
 
     def check(self, instance: Instance, solution: Solution) -> Verdict:
-        """A checker that raises has mostly met a solution of another form, so that is a violation."""
+        """Run the user's checker. If it raises, the solution is usually malformed, so that counts as a violation."""
         try:
             answer = self.users_check(instance, json_form.plain_data(solution))
         except Exception as error:

@@ -1,4 +1,4 @@
-"""From whatever a user gives as a method or a model, to a catalogue entry or a formulation."""
+"""Resolves whatever a user gives as a method or a model to a catalogue entry or a formulation."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
