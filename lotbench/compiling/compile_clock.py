@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-listeners: list[Callable[[bool], None]] = []  # told True when the clock starts, and False when it stops
+listeners: list[Callable[[bool], None]] = []  # called with True when the clock starts, and False when it stops
 _lock = threading.Lock()
 _depth = 0
 _state: tuple[float, float | None] = 0.0, None  # the seconds of past periods, and the start of the present one
@@ -14,7 +14,7 @@ _state: tuple[float, float | None] = 0.0, None  # the seconds of past periods, a
 
 @contextmanager
 def running() -> Iterator[None]:
-    """Blocks may nest, and overlap on several threads."""
+    """Run the compile clock during the block. Blocks may nest, and overlap on several threads."""
     _count(1)
     try:
         yield
@@ -28,7 +28,7 @@ def seconds() -> float:
 
 
 def other_time() -> float:
-    """As `time.perf_counter`, but it stands still while this clock runs."""
+    """A clock like `time.perf_counter` that stands still while the compile clock runs."""
     past, since = _state
     return (time.perf_counter() if since is None else since) - past
 
@@ -46,4 +46,4 @@ def _count(step: int) -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=listeners.clear)  # they speak for the parent
+    os.register_at_fork(after_in_child=listeners.clear)  # they report for the parent process

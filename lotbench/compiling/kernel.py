@@ -48,22 +48,22 @@ class _Subroutine(CPUDispatcher):
 
 
 def kernel(function: Function) -> Function:
-    """Compile for the annotated types. The function allocates nothing and releases the GIL."""
+    """Compile a function for its annotated types. The function allocates nothing and releases the GIL."""
     return _compile(function, is_for_python=True, is_inline=False)
 
 
 def subroutine(function: Function) -> Function:
-    """A kernel for other kernels. Its entry from Python, which is slow to compile, is made only if a test calls it."""
+    """Compile a kernel for other kernels. Its entry from Python, slow to compile, is made only if a test calls it."""
     return _compile(function, is_for_python=False, is_inline=False)
 
 
 def inline(function: Function) -> Function:
-    """A subroutine small enough to be copied into its callers."""
+    """Compile a subroutine that is small enough to be copied into its callers."""
     return _compile(function, is_for_python=False, is_inline=True)
 
 
 def inline_kernel(function: Function) -> Function:
-    """As `inline`, for one that Python calls too."""
+    """Compile a kernel that is copied into its callers, as by `inline`, and that Python calls too."""
     return _compile(function, is_for_python=True, is_inline=True)
 
 
@@ -114,7 +114,7 @@ def _layout(numba_type: Any) -> str:
 
 
 def _fingerprint(function: Callable[..., Any], settings: str) -> str:
-    """Covers a function's file, and the kernels and constants that it uses from other files."""
+    """A hash of a function's file, and the kernels and constants that it uses from other files."""
     code = function.__code__
     digest = hashlib.sha256(Path(code.co_filename).read_bytes() + code.co_code)
     digest.update(repr((function.__module__, function.__qualname__, code.co_firstlineno, settings)).encode())

@@ -27,7 +27,10 @@ _reported: set[str] = set()
 
 
 class KernelCache(NullCache):
-    """The entry of one kernel, behind the two calls that numba makes. The fingerprint must cover its signature."""
+    """The cache entry of one kernel, behind the two calls that numba makes.
+
+    The fingerprint must cover its signature.
+    """
 
     def __init__(self, name: str, fingerprint: str) -> None:
         self._file_name = f"{name}-{fingerprint}.kernel"
@@ -62,13 +65,13 @@ class KernelCache(NullCache):
 
 
 def _root() -> Path:
-    """Outside the installation, which may be read-only."""
+    """The cache's folder. It lies outside the installation, which may be read-only."""
     chosen = os.environ.get("LOTBENCH_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
     return Path(chosen) if chosen else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "lotbench"
 
 
 def _folder_name(codegen: Any) -> str:
-    """One for each CPU and compiler, and for each user, who could not replace another's damaged files."""
+    """The name of a subfolder for each CPU, compiler and user. A user could not replace another's damaged files."""
     cpu = codegen.magic_tuple()  # the platform, the CPU's name and its features
     compiler = (sys.version, numba.__version__, llvmlite.__version__, int(config.OPT), config.BOUNDSCHECK)
     user = os.getuid() if hasattr(os, "getuid") else os.environ.get("USERNAME")
@@ -76,7 +79,7 @@ def _folder_name(codegen: Any) -> str:
 
 
 def _checksum(path: Path, code: bytes) -> bytes:
-    """Covers the entry's place too, so that sound code for another kernel or CPU does not pass."""
+    """The checksum of an entry's code and path, so that sound code for another kernel or CPU does not pass."""
     return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()
 
 

@@ -50,7 +50,7 @@ class _Library(codegen.JITCodeLibrary):
 
 
 class _InlineLibrary(_Library):
-    """It needs no machine code, and only a light optimisation: each caller gives its copy the full one."""
+    """The library of an inline kernel: no machine code, and light optimisation, as each caller optimises its copy."""
 
     def _optimize_final_module(self) -> None:
         self._optimize(min(int(config.OPT), 1), vectorizes=False)

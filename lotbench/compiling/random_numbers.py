@@ -6,7 +6,7 @@ from lotbench.compiling.kernel import Ints, inline_kernel
 
 
 def random_state(seed: int, stream: int = 0) -> Ints:
-    """Independent states for the streams (threads, restarts) of one seed."""
+    """The generator's state for one of the independent streams (threads, restarts) of a seed."""
     return np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64).view(np.int64)
 
 
