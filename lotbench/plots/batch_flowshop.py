@@ -1,4 +1,7 @@
-"""Each batch is a box as tall as the capacity. Its jobs are stacked in it by size, each as long as its own time."""
+"""The batch flow shop's chart, in which each batch is a box as tall as the capacity.
+
+Its jobs are stacked in it by size, each as long as its own time.
+"""
 
 from collections.abc import Sequence
 

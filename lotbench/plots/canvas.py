@@ -13,14 +13,14 @@ from lotbench.formats.words import printable
 
 @dataclass(frozen=True)
 class Canvas:
-    """Axes, and their figure if that is the chart's alone. A user's figure keeps its size and gets nothing added."""
+    """The axes to draw on, and their figure if it is ours. A user's figure keeps its size and gets nothing added."""
 
     axes: Axes
     own_figure: Figure | None = None
 
     @property
     def characters_across(self) -> float:
-        """Of label text at 7 pt, over the chart's width."""
+        """How many characters of label text at 7 pt fit across the chart."""
         figure = self.axes.get_figure(root=True)
         share = 1.0 if self.own_figure is not None else self.axes.get_position().width
         return 18 * (figure.get_figwidth() * share - 0.5) if figure else 0
@@ -34,7 +34,7 @@ class Canvas:
             self.ask_for_height(self.own_figure.get_figheight() + inches)
 
     def key(self, handles: Mapping[str, Any]) -> None:
-        """What the patterns and marks mean: between the chart and its title."""
+        """Draw the key to the patterns and marks, between the chart and its title."""
         style: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False, "fontsize": 8}
         key = Legend(self.axes, list(handles.values()), list(handles), ncols=len(handles), borderaxespad=0, **style)
         self.axes.add_artist(key).set_clip_on(False)
@@ -47,7 +47,7 @@ class Canvas:
             self.own_figure.suptitle(text, fontsize=11)
 
     def legend(self, handles: Sequence[Any], names: Sequence[str], columns: int, title: str) -> None:
-        """Below the chart."""
+        """Draw a legend below the chart."""
         style: dict[str, Any] = {"ncols": columns, "title": title, "columnspacing": 1.2}
         if self.own_figure is None:
             style["borderaxespad"] = 4.2  # in font sizes, so it clears the axis label however low the chart is

@@ -54,7 +54,7 @@ def chart(
     axes: Axes | None = None,
     value: str | None = None,
 ) -> Figure:
-    """`value` takes the place of the instance's objective in the title."""
+    """Draw a solution, and save it if there is a path. `value` replaces the instance's objective in the title."""
     if axes is not None and not isinstance(axes, Axes):
         raise InputError(f"ax: expected one matplotlib Axes, found a {type(axes).__name__}")
     problem, objective = problem_of(instance), judge(instance, solution).objective

@@ -71,7 +71,7 @@ def date_band(
 
 
 def _name_lines(canvas: Canvas, lots: Sequence[Dates], heights: Any, kind: str) -> None:
-    """Beside the machines' names; those of late lots in their colour."""
+    """Label the band's lines below the machines' names, with those of late lots in their own colour."""
     axes, is_named = canvas.axes, len(lots) <= MOST_NAMED
     ticks, labels = list(axes.get_yticks()), [label.get_text() for label in axes.get_yticklabels()]
     if not is_named:

@@ -26,7 +26,7 @@ def add_fallbacks(figure: Figure) -> None:
 
 @functools.cache
 def _covering(wanted: frozenset[int]) -> list[str]:
-    """Few families that have these characters, plain sans-serif ones first. It warns of those that none has."""
+    """A few font families that have these characters, plain sans-serif ones first. It warns of those that none has."""
     families, missing = list[str](), set(wanted)
     fonts = _installed() if wanted else {}
     offers = {name: _codes(FontProperties(family=[name], weight=weight)) & wanted for name, weight in fonts.items()}
@@ -41,7 +41,10 @@ def _covering(wanted: frozenset[int]) -> list[str]:
 
 @functools.cache
 def _installed() -> dict[str, str | int]:
-    """Each family with one of its weights. matplotlib's own list lacks any font that is newer than its cache."""
+    """Each installed font family with one of its weights.
+
+    matplotlib's own list lacks any font that is newer than its cache.
+    """
     for file in sorted(set(font_manager.findSystemFonts()) - {font.fname for font in fontManager.ttflist}):
         with suppress(OSError, RuntimeError):  # damaged, or of bitmaps only
             fontManager.addfont(file)

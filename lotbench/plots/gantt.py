@@ -27,7 +27,7 @@ _PATTERNS = {"setup": ("#d0d0d0", "#555555", "//////"), "blocked": ("#ffffff", "
 
 @dataclass(frozen=True)
 class Bars:
-    """Parallel arrays, an entry per bar."""
+    """The bars of a Gantt chart as parallel arrays, an entry per bar."""
 
     rows: ArrayLike
     starts: ArrayLike
@@ -37,7 +37,7 @@ class Bars:
 
 
 def colours(count: int) -> NDArray[np.float64]:
-    """Light enough to write on, and unlike their neighbours."""
+    """So many colours, each light enough to write on and unlike its neighbours."""
     if count <= 10:
         return 0.25 + 0.75 * np.array(matplotlib.colormaps["tab10"](np.arange(count)))[:, :3]
     tones = ((0.62, 0.7), (0.78, 0.75), (0.55, 0.4))
@@ -72,7 +72,7 @@ def frame(
 def gantt(
     canvas: Canvas, rows: Sequence[str], names: Sequence[str], bars: Bars, bound: float | None, kind: str
 ) -> Axes:
-    """Bars are parted by thin lines; a run of one group's bars is outlined and, given room, named."""
+    """Draw a Gantt chart. Thin lines part the bars; a run of one group's bars is outlined and, given room, named."""
     row, start, end, group = (np.asarray(values) for values in (bars.rows, bars.starts, bars.ends, bars.groups))
     order = np.lexsort((start, row))
     order = order[end[order] > start[order]]
@@ -106,7 +106,7 @@ def gantt(
 
 
 def _write_sizes(canvas: Canvas, row: NDArray[Any], start: NDArray[Any], end: NDArray[Any], sizes: Any) -> bool:
-    """Where they fit. Returns whether any did."""
+    """Write the sublots' sizes on the bars where they fit. Returns whether any did."""
     if not 0 < len(sizes) <= MOST_LABELS:
         return False
     labels = [f"{size:.0f}" if size % 1 == 0 or size > 99 else f"{size:.2g}" for size in sizes]
@@ -121,7 +121,7 @@ def _write_sizes(canvas: Canvas, row: NDArray[Any], start: NDArray[Any], end: ND
 
 
 def hatched(axes: Axes, bars: Bars, kind: str) -> Key:
-    """The times in which machines are held but process nothing: "setup" or "blocked"."""
+    """Hatch the times in which machines are held but process nothing: "setup" or "blocked"."""
     row, start, end = (np.asarray(values) for values in (bars.rows, bars.starts, bars.ends))
     row, start, end = (values[end > start] for values in (row, start, end))
     if len(row) == 0:

@@ -1,4 +1,4 @@
-"""Each product's batch time on every machine, against the takt time."""
+"""A chart of each product's batch time on every machine, against the takt time."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Cumulative production against the ideal lines."""
+"""A chart of cumulative production against the ideal lines."""
 
 import numpy as np
 from matplotlib.collections import LineCollection

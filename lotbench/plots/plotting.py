@@ -22,7 +22,7 @@ def plot(
     ax: Axes | None = None,
     bound: float | None = None,
 ) -> Figure:
-    """The chart of a solution, or of a result's solution. One that is not feasible raises InputError.
+    """Draw the chart of a solution, or of a result's solution. One that is not feasible raises InputError.
 
     It is drawn on `ax` if that is given, with a line at `bound`, and saved as PNG, SVG or PDF if there is a `path`.
     """
