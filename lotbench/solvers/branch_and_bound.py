@@ -1,4 +1,4 @@
-"""Branch and bound for a MILP that takes no solver's word.
+"""Branch and bound for a MILP that trusts no solver's bound.
 
 HiGHS solves the LPs, but only suggests multipliers: each node's bound, and each proof that a node is empty, is worked
 out again with its rounding error. If HiGHS fails on a node, the node keeps its parent's bound.
@@ -50,7 +50,7 @@ class _Node:
 
 
 class BranchAndBound:
-    """The search takes the least bound first, with plunges.
+    """A best-first branch and bound with plunges.
 
     In some optimum, no variable without bounds exceeds `reach`. `on_solution` gets each solution, and lowers the value
     to beat if that is better. Without it the program is a relaxation, whose own best solution is kept in `values`.
@@ -92,7 +92,7 @@ class BranchAndBound:
     def search(
         self, seconds: float = math.inf, nodes: float = math.inf, on_bound: Callable[[Exact], None] | None = None
     ) -> bool:
-        """Go on for so long, or to so many nodes in all. Returns whether the tree is exhausted."""
+        """Search for so long, or up to so many nodes in all. Returns whether the tree is exhausted."""
 
         def report() -> None:
             if on_bound is not None and (bound := self.bound()) is not None:
@@ -112,7 +112,7 @@ class BranchAndBound:
         return not (self._stack or self._open)
 
     def bound(self) -> Exact | None:
-        """No solution has a lower value. None if there is no solution at all, and nothing to beat."""
+        """The tree's lower bound, or None if there is no solution at all and nothing to beat."""
         self._beat(self._valuation.best())
         step, bounds = self._valuation.step, list[Exact]()
         if (least := min([self._unsettled, *(node.bound for node in self._open[:1] + self._stack)])) < math.inf:
@@ -122,12 +122,12 @@ class BranchAndBound:
         return min(bounds, default=None)
 
     def _keep_own(self, values: Vector) -> None:
-        """Whatever value a solution is given here, the bound holds."""
+        """Keep a solution of the relaxation as the one to beat. The bound holds whatever value it is given here."""
         self.values, value = values, self._program.cost_of(values)
         self._beat(rounded_up(Fraction(value - LP_NOISE) * self._valuation.unit, self._valuation.step))
 
     def _beat(self, best: Exact | None) -> None:
-        """A solution must be better by a step, and by half the tolerance unless the value to beat is whole."""
+        """Lower the cutoff: a solution must beat `best` by a step, and by half the tolerance unless `best` is whole."""
         if best is None or (self._best is not None and best >= self._best):
             return
         self._best, step, program = best, self._valuation.step, self._program
@@ -141,7 +141,7 @@ class BranchAndBound:
             self._rows = propagation.rows_of(program.with_row(program.cost, room))
 
     def _keep(self, children: list[_Node]) -> None:
-        """The last child is next, unless it lies far above the least bound."""
+        """Queue a node's children. The last child is next, unless it lies far above the least bound."""
         for child in children:
             least = self._open[0].bound if self._open else child.bound
             is_near = child is children[-1] and child.bound - least <= PLUNGE * (self._model_limit - least)
@@ -174,7 +174,10 @@ class BranchAndBound:
         return [] if bound > self._model_limit else self._split(bound, box, own, distances)
 
     def _branch(self, bound: float, box: Box, relaxed: Relaxed, own: Vector, distances: Vector) -> list[_Node]:
-        """`own` has the values of the open integer variables, and `distances` their distances from whole numbers."""
+        """Branch on a fractional variable, after reduced cost fixing and probing.
+
+        `own` has the values of the open integer variables, and `distances` their distances from whole numbers.
+        """
         probed = np.argsort(-distances)[: min(MOST_PROBED, np.count_nonzero(distances > FRACTIONAL))]
         tighter = self._without_dear_ends(box, relaxed)
         impacts, of_probed = np.zeros((2, len(own))), np.zeros((2, len(probed)))
@@ -192,7 +195,7 @@ class BranchAndBound:
         return [self._node(bound, self._half(tighter, branch, own), branch) for branch in branches]
 
     def _without_dear_ends(self, box: Box, relaxed: Relaxed) -> Box:
-        """Reduced cost fixing: an integer variable can move only so far from its cheaper end."""
+        """Tighten a box by reduced cost fixing: an integer variable can move only so far from its cheaper end."""
         costs, tighter = relaxed.reduced_costs, box.copy()
         if costs is not None and math.isfinite(gap := self._model_limit - relaxed.bound):
             dear = self._integers[(np.abs(costs) * (box.upper - box.lower) > gap)[self._integers]]
@@ -202,7 +205,7 @@ class BranchAndBound:
         return tighter
 
     def _split(self, bound: float, box: Box, own: Vector, scores: np.ndarray) -> list[_Node]:
-        """The halves for the variable with the highest score. If all scores are 0, the node holds the bound down."""
+        """Split on the variable with the highest score. If all scores are 0, the node's bound caps the tree's."""
         if not scores.any():
             self._unsettled = min(self._unsettled, bound)
             return []
@@ -224,5 +227,5 @@ class BranchAndBound:
         return min((min(after, self._model_limit) - before) / self._gain_unit, 2 * GAINS_PER_GAP)
 
     def _relax(self, box: Box, pivots: int = ANY_PIVOTS) -> Relaxed:
-        """Propagation shrinks the box first."""
+        """Shrink the box by propagation, then solve its LP."""
         return self._lp.solve(box, pivots) if propagation.propagate(self._rows, *box) else Relaxed(math.inf)

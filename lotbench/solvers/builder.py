@@ -13,7 +13,10 @@ Term = tuple[ArrayLike, ArrayLike]  # coefficients, and the variables that they 
 
 
 class ProgramBuilder:
-    """Variables and rows are arrays of their numbers, in the order in which they were added. Arguments broadcast."""
+    """A builder of programs.
+
+    Variables and rows are arrays of their numbers, in the order added. Arguments broadcast.
+    """
 
     def __init__(self) -> None:
         self.width = self.height = 0
@@ -34,14 +37,14 @@ class ProgramBuilder:
         return added
 
     def rows(self, *terms: Term, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> Indices:
-        """A row for each place in the terms' arrays: `rows((1, later), (-1, earlier), lower=0)`."""
+        """Add a row for each place in the terms' arrays: `rows((1, later), (-1, earlier), lower=0)`."""
         added = self.empty_rows(np.broadcast(*(part for term in terms for part in term)).shape, lower, upper)
         for coefficients, variables in terms:
             self.add_terms(added, coefficients, variables)
         return added
 
     def empty_rows(self, shape: int | tuple[int, ...], lower: ArrayLike, upper: ArrayLike) -> Indices:
-        """For rows of different lengths, to be filled by `add_terms`."""
+        """Add rows without terms, to be filled by `add_terms`. It serves rows of different lengths."""
         added = _numbered(self.height, shape)
         self.height += added.size
         self._limits.append([_spread(values, added.shape) for values in (lower, upper)])

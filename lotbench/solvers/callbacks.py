@@ -1,4 +1,4 @@
-"""A solver reports to a callback, which takes its bounds as proven for our models, and as claims for a user's."""
+"""The callbacks that solvers report to. Bounds count as proven for our models, and as claims for a user's."""
 
 import math
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ class SolverCallback(Protocol):
     def wants_bound(self) -> bool: ...
 
     def solution(self, value_of: ValueOf) -> None:
-        """A solution that is, by the model's objective, no worse than those before it."""
+        """Receive a solution that is, by the model's objective, no worse than those before it."""
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
-        """A bound on the model, less the solver's tolerances, in the instance's units."""
+        """Receive a bound on the model, less the solver's tolerances, in the instance's units."""
 
     def withdraw(self) -> None:
-        """The solver's bounds so far were wrong."""
+        """Withdraw the solver's bounds so far, which were wrong."""
 
     def infeasible(self, solver: str) -> None: ...
 
@@ -69,10 +69,10 @@ class ProvingCallback:
 
 
 class StatisticsRecorder:
-    """Keeps the run's statistics of its model current, so that they stand even if the solver never returns."""
+    """A recorder that keeps the run's model statistics current, so that they stand even if the solver never returns."""
 
     def __init__(self, run: Run, callback: SolverCallback, unit: float) -> None:
-        """`unit` turns the objective that the solver minimises into the instance's."""
+        """Start recording. `unit` turns the objective that the solver minimises into the instance's."""
         self.statistics = run.model if run.model is not None and callback.wants_bound else ModelStatistics()
         self._run, self._unit, self._began = run, unit, run.elapsed()
 
@@ -86,7 +86,7 @@ class StatisticsRecorder:
         self.statistics.seconds = round(self._run.elapsed() - self._began, 6)
 
     def ended(self, is_finished: bool, is_infeasible: bool, nodes: int | None, seconds_confirming: float = 0) -> None:
-        """A solver that has finished at a gap has proven no optimum."""
+        """Record how the solver ended. One that has finished at a gap has proven no optimum."""
         statistics = self.statistics
         statistics.nodes, self._began = nodes, self._began + seconds_confirming
         if is_infeasible:

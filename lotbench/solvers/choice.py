@@ -43,7 +43,7 @@ def weigh_options(family: str, run: Run) -> None:
 
 
 def ready_for(formulation: Formulation, run: Run) -> None:
-    """For a model that is known only once the run has begun."""
+    """Make the solver ready for a model that is known only once the run has begun."""
     family = "cp-sat" if is_cpsat(formulation.model) else family_of(run.budget.solver)
     with compile_clock.running():
         make_ready(family, run.budget)
@@ -68,7 +68,7 @@ def _adapter(formulation: Formulation) -> ModuleType:
 
 
 def versions(name: str) -> dict[str, str]:
-    """Nothing for HiGHS, which is among lotbench's own libraries."""
+    """The named solver's versions; none for HiGHS, which is among lotbench's own libraries."""
     if family_of(name) == "highs":
         return {}
     from lotbench.solvers import other_solvers

@@ -1,4 +1,4 @@
-"""Takes a MILP solver's tolerances out of a solution, and holds it against the model's rows as they were written.
+"""Takes a MILP solver's tolerances out of a solution, and checks it against the model's rows as they were written.
 
 A binary of 0.999999 passes for 1, and times a big M of a million it lets two operations overlap. That is no error in
 the model. So the integers are rounded, and the other variables are solved for again.
@@ -40,7 +40,7 @@ def cleaned(program: Program, values: Vector, run: Run) -> Vector | None:
 
 
 def holds(program: Program, values: Vector, tolerance: float) -> bool:
-    """The tolerance is in the variables' units, so that it does not matter how a row is scaled."""
+    """Whether values satisfy the rows. The tolerance is in the variables' units, so a row's scale does not matter."""
     rows, height, sizes = program.rows(), len(program.row_lower), np.abs(program.values)
     totals = np.bincount(rows, program.values * values[program.columns], height)
     steepest = np.zeros(height)

@@ -38,7 +38,7 @@ class Conditioned:
 
 
 def conditioned(program: Program) -> Conditioned:
-    """A program whose numbers are harmless as they stand is left as it is."""
+    """Condition a program by scaling and relaxing it. One whose numbers are harmless as they stand is left as it is."""
     lower, upper = _implied_bounds(program)
     program = _with_rows_lifted(program, lower, upper, ~program.integer, 1)
     # A reduced cost within the tolerance passes for zero, so each step of an integer variable may hide that much.
@@ -61,7 +61,7 @@ def objective_scale(cost: Vector) -> float:
 
 
 def lopsided_terms(program: Program) -> float:
-    """The most that those terms add up to which are dwarfed by another of the same integer variable.
+    """The largest total of the terms that are dwarfed by another coefficient of the same integer variable.
 
     The presolves of CPLEX, Xpress and Gurobi treat such a term as zero in some places, and so cut off the optimum.
     """
@@ -123,8 +123,10 @@ def _mixed_rows(program: Program) -> np.ndarray:
 
 
 def _time_scale(program: Program, lower: Vector, upper: Vector, steps: float) -> float:
-    """A power of two for the rows that count time: enough to lift the integer variables' part in them clear of the
-    tolerances, if the largest term leaves room for that."""
+    """The power of two by which to scale the rows that count time.
+
+    It lifts the integer variables' part in them clear of the tolerances, if the largest term leaves room for that.
+    """
     mixed = _mixed_rows(program)
     largest = float(_row_magnitudes(program, lower, upper)[mixed].max(initial=0))
     if largest == 0:
@@ -152,7 +154,7 @@ def _stretched(program: Program, scale: float) -> Program:
 
 
 def _with_rows_lifted(program: Program, lower: Vector, upper: Vector, counts: np.ndarray, aim: float) -> Program:
-    """Each row has a unit of its own, such as days or a share of the capacity. A power of two changes nothing else.
+    """Scale rows by powers of two, which is exact. Each row has its own unit, such as days or a share of the capacity.
 
     Where a coefficient of a variable that `counts` is uncomfortably small, its row is scaled to bring it to the aim.
     """
@@ -175,7 +177,7 @@ def _rows_times(program: Program, factors: Vector) -> Program:
 
 
 def _without_tiny_terms(program: Program, lower: Vector, upper: Vector) -> Program:
-    """A tiny term leaves its row, whose limits widen by all that it could have added. That cuts off no solution."""
+    """Drop tiny terms, and widen each row's limits by all that they could have added. That cuts off no solution."""
     is_bounded, rows, height = np.isfinite(lower) & np.isfinite(upper), program.rows(), len(program.row_lower)
     tiny = (np.abs(program.values) < SMALLEST) & is_bounded[program.columns]
     cheap = (np.abs(program.cost) < SMALLEST_COST) & (program.cost != 0) & is_bounded

@@ -151,14 +151,20 @@ def search(
 
 
 def measure(model: Any, statistics: ModelStatistics) -> None:
-    """Every variable of CP-SAT is an integer. A nonzero is one mention of a variable or an interval in a constraint."""
+    """Count a CP-SAT model's size into `statistics`.
+
+    Every variable of CP-SAT is an integer. A nonzero is one mention of a variable or an interval in a constraint.
+    """
     statistics.variables = statistics.integers = len(model.proto.variables)
     statistics.constraints = len(model.proto.constraints)
     statistics.nonzeros = sum(len(_MENTION.findall(str(constraint))) for constraint in model.proto.constraints)
 
 
 def _with_objective_lifted(model: Any) -> tuple[Any, float]:
-    """CP-SAT rounds real coefficients to about 1e-6, however small they are. Returns a copy, and the scale."""
+    """The model with small real costs scaled up, in a copy, and the scale.
+
+    CP-SAT rounds real coefficients to about 1e-6, however small they are.
+    """
     if not model.proto.has_floating_point_objective():
         return model, 1
     costs = np.array(list(model.proto.floating_point_objective.coeffs), float)
@@ -185,7 +191,7 @@ class _Listener(cp_model.CpSolverSolutionCallback):
         self._real = model.proto.floating_point_objective if model.proto.has_floating_point_objective() else None
 
     def _objective(self) -> float:
-        """From real coefficients as they are written, not as CP-SAT has rounded them."""
+        """The solution's objective, from real coefficients as they are written and not as CP-SAT has rounded them."""
         if self._real is None:
             return float(self.objective_value)
         values = self.response_proto.solution

@@ -1,6 +1,6 @@
 """Lower bounds on an LP from any multipliers for its rows, after Neumaier and Shcherbina.
 
-Nothing here believes a solver: poor multipliers give a weak bound, never a wrong one.
+Nothing here trusts a solver: poor multipliers give a weak bound, never a wrong one.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ DATA_ROUNDINGS = 16
 
 
 class DualBounds:
-    """A program whose variables all have finite bounds. It may be asked about any box within those."""
+    """Safe dual bounds for a program whose variables all have finite bounds, on any box within those."""
 
     def __init__(self, program: Program) -> None:
         self.program, height, width = program, len(program.row_lower), len(program.cost)
@@ -58,6 +58,10 @@ def row_magnitudes(program: Program) -> Vector:
 
 
 def _extents(program: Program) -> Vector:
-    """A cost counts with the widest range of all: a tardiness may be what is left of two such times."""
+    """Each variable's largest magnitude.
+
+    A continuous variable with a cost counts with the widest range of all: a tardiness may be the difference of two such
+    times.
+    """
     extents = np.abs([program.lower, program.upper, program.integer]).max(axis=0)
     return np.where((program.cost != 0) & ~program.integer, extents.max(), extents)

@@ -11,7 +11,7 @@ SUFFIXES = (".lp", ".mps")
 
 
 def write(model: Any, path: str) -> None:
-    """Variables carry positions, never users' names, so no name can break the file."""
+    """Write an LP or MPS file. Variables are named by positions, never by users' names, which could break the file."""
     if not hasattr(model, "component_data_objects"):
         raise InputError("this is a CP-SAT model, which has no LP or MPS form; choose a MILP method")
     kind = ProblemFormat.mps if path.lower().endswith(".mps") else ProblemFormat.cpxlp

@@ -1,4 +1,4 @@
-"""A model together with the ways between its variables and solutions."""
+"""A model together with the conversions between its variables and solutions."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -20,20 +20,23 @@ MOST_COUNTED = 10**6  # items in a lot; beyond that, solvers cannot tell whole n
 
 @dataclass(frozen=True)
 class Formulation:
-    """A Pyomo or CP-SAT model, with the way from its variables to a solution. A method of your own may return one."""
+    """A Pyomo or CP-SAT model, with a function that decodes its variables into a solution.
+
+    A method of your own may return one.
+    """
 
     model: Any
     decode: Callable[[ValueOf], Solution | None]
-    """Given `value`, where `value(variable)` is a number, it returns a solution in the JSON form."""
+    """A function that takes `value`, where `value(variable)` is a number, and returns a solution in the JSON form."""
     encode: Callable[[Solution], Iterable[tuple[Any, float]]] | None = None
-    """For a start solution: its integer variables, each with its value. Those left out are 0."""
+    """A function from a start solution to its integer variables, each with its value. Those left out are 0."""
     unit: Fraction = Fraction(1)
-    """The model's objective times this is the instance's."""
+    """The factor that turns the model's objective into the instance's."""
     _: KW_ONLY
     groups: Sequence[Sequence[Any]] | None = None
     """Integer variables in groups, in the order in which to decide them. They guide `relax-and-fix` and `lns`."""
     horizon: float | None = None
-    """In the model's unit, a value that no variable without bounds exceeds in some optimum. Dual bounds need it."""
+    """A value, in the model's unit, that no variable without bounds exceeds in some optimum. Dual bounds need it."""
 
     def offer(self, run: Run, value_of: ValueOf) -> None:
         if (solution := self.decode(value_of)) is not None:
@@ -52,13 +55,16 @@ class OwnTimes:
 
 @dataclass(frozen=True)
 class TimedFormulation(Formulation):
-    """One of lotbench's. `decode` gives the earliest times, which would undo a user's change to the model."""
+    """A built-in formulation that can also give its own times.
+
+    `decode` gives the earliest times, which would undo a user's change to the model.
+    """
 
     own_times: Callable[[ValueOf], OwnTimes] = field(kw_only=True)
 
 
 def is_cpsat(model: object) -> bool:
-    """Told without importing a solver."""
+    """Whether a model is for CP-SAT, found without importing a solver."""
     return hasattr(model, "new_int_var")
 
 
@@ -67,7 +73,7 @@ def is_model(model: object) -> bool:
 
 
 def require_size(terms: int, instead: str = "auto") -> None:
-    """Call before building anything."""
+    """Raise TooLarge if a model would have too many terms. Call this before building anything."""
     if terms > MOST_TERMS:
         raise TooLarge(
             f"the model would have about {terms:,} terms, and the limit is {MOST_TERMS:,}; "
@@ -76,7 +82,7 @@ def require_size(terms: int, instead: str = "auto") -> None:
 
 
 def model_unit(horizon: Exact, step: Fraction | None) -> Fraction:
-    """1, unless a solver's tolerances would be too coarse or too fine for the horizon: then a power of ten."""
+    """A model's time unit: 1, or a power of ten if a solver's tolerances would not suit the horizon otherwise."""
     if horizon == 0 or (horizon <= 10**6 and (horizon >= 10 or (step is not None and step >= Fraction(1, 1000)))):
         return Fraction(1)
     return Fraction(10) ** (math.floor(math.log10(horizon)) - 5)

@@ -21,7 +21,7 @@ _STOPS = (Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit, Status.kI
 
 
 def loaded(program: Program, threads: int = 1, seed: int = 0, **options: Any) -> Any:
-    """A silent HiGHS that holds the program."""
+    """A silent HiGHS solver that holds the program."""
     highs = highspy.Highs()
     settings = {"output_flag": False, "threads": threads, "random_seed": seed % 2**31, "mip_rel_gap": 0.0}
     for name, value in (settings | {"mip_abs_gap": 0.0} | options).items():

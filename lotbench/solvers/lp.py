@@ -13,7 +13,7 @@ from lotbench.solving.run import Run
 
 
 def solve(program: Program, run: Run, reach: float | None = None, **options: Any) -> Outcome:
-    """The relaxation of a program that has solutions. If the solver fails, the run goes on without it.
+    """Solve the LP relaxation of a program that has solutions. If the solver fails, the run goes on without it.
 
     `reach` is a value that no variable exceeds in some optimum. Without it, no bound is worked out.
     """

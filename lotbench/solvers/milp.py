@@ -30,18 +30,18 @@ _LEAN_HIGHS = {
 
 
 class MilpCallback(Protocol):
-    """The callback hears what a solver finds, in the terms of the program as it was given."""
+    """The callback that receives what a solver finds, in the terms of the program as it was given."""
 
     def solution(self, values: Vector) -> None: ...
 
     def bound(self, bound: float, raw: float) -> None:
-        """`raw` is the bound as the solver has it, with no margin taken off."""
+        """Receive a bound. `raw` is the bound as the solver has it, with no margin taken off."""
 
     def is_proof(self, bound: float) -> bool:
         """Whether this bound would end the run."""
 
     def withdraw(self) -> None:
-        """The bounds so far were wrong."""
+        """Withdraw the bounds so far, which were wrong."""
 
 
 def find(
@@ -53,7 +53,7 @@ def find(
     nodes: int | None = None,
     on_solution: Callable[[Vector], None] | None = None,
 ) -> Outcome:
-    """Solutions for one step of a search, by HiGHS on one thread. If that fails, the run goes on without it.
+    """Find solutions for one step of a search, by HiGHS on one thread. If that fails, the run goes on without it.
 
     The outcome has no bound. `start` gives every integer variable.
     """
@@ -91,7 +91,7 @@ def optimise(
 
 
 class _Solve:
-    """The tries at one conditioned program. Their outcomes are in its terms."""
+    """The first and second solve of one conditioned program. Their outcomes are in its terms."""
 
     def __init__(self, program: Program, safe: Conditioned, run: Run, callback: MilpCallback, may_prove: bool) -> None:
         self._program, self._safe, self._run, self._callback = program, safe, run, callback
@@ -102,7 +102,7 @@ class _Solve:
         return self.may_prove and self._callback.is_proof(self._safe.original_bound(bound))
 
     def first_try(self, deadline: float, start: Vector | None, nodes: int | None) -> Outcome:
-        """It ends as soon as its bound closes the run's gap, which may be before the solver sees that."""
+        """Solve the program, and stop as soon as its bound closes the run's gap, even before the solver sees that."""
         run, program = self._run, self._safe.program
         with run.aside(run.instance, min(deadline - run.elapsed(), run.remaining())) as turn:
 
@@ -170,9 +170,9 @@ def optimise_part(
     is_small: bool,
     on_solution: Callable[[Vector], None] | None,
 ) -> Outcome:
-    """One of many restrictions of a method's own model, by the budget's solver and with its options.
+    """Solve one of many restrictions of a method's own model, by the budget's solver and with its options.
 
-    The outcome has no bound. `is_small` says that plain branching should soon be through with it.
+    The outcome has no bound. `is_small` says that plain branching should soon finish it.
     """
     safe = conditioned(program)
     outcome = other_solvers.optimise(
@@ -205,7 +205,10 @@ def _conditioned_for_solver(program: Program, run: Run, needs_bound: bool) -> Co
 
 
 def require_bounded(program: Program, run: Run) -> None:
-    """Solvers say "infeasible or unbounded". A MILP is unbounded if it has a solution, and its LP has no optimum."""
+    """Raise Unbounded if the MILP has a solution and its LP is unbounded.
+
+    Solvers only say "infeasible or unbounded".
+    """
     if run.over() or not np.isinf(np.where(program.cost > 0, program.lower, program.upper)[program.cost != 0]).any():
         return
     if highs.execute(highs.loaded(program.relaxed(), presolve="off"), run.remaining()) != highs.Status.kUnbounded:

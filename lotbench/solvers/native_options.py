@@ -13,7 +13,10 @@ _TRUTHS = {"true": True, "1": True, "on": True, "false": False, "0": False, "off
 
 
 def accepted(options: Any) -> dict[str, Any]:
-    """A copy that JSON can hold. A line break is refused, since some solvers read their options as a script."""
+    """Validate solver options, and return a copy that JSON can hold.
+
+    A line break is refused, since some solvers read their options as a script.
+    """
     if options is None:
         return {}
     if not isinstance(options, Mapping):
@@ -50,7 +53,7 @@ def typed(key: str, value: Any, kind: type, least: float = -math.inf, most: floa
 
 
 def as_number(value: Any) -> float:
-    """NaN if it is none."""
+    """A value or its spelling as a number, or NaN if it is not one."""
     try:
         number = float(str(value))
     except ValueError:
@@ -63,7 +66,7 @@ def bad_value(key: str, value: Any, expected: str) -> InputError:
 
 
 def unknown_option(solver: str, key: str, known: Iterable[str]) -> InputError:
-    """Solvers have hundreds of options, so only the nearest is named."""
+    """The error for an unknown option. Solvers have hundreds of options, so only the nearest is named."""
     names, word = {name.lower(): name for name in known}, key[:100].lower()
     nearest = [name for name in names if name.endswith((f".{word}", f"/{word}"))] or get_close_matches(word, names)
     hint = f"; did you mean {names[nearest[0]]!r}?" if nearest else ""

@@ -30,7 +30,7 @@ class Relaxed(NamedTuple):
 
 
 class NodeLp:
-    """HiGHS gets only the bounds of the integer variables. Those of the others follow from the rows."""
+    """The LP of a node. HiGHS gets only the integer variables' bounds; those of the others follow from the rows."""
 
     def __init__(self, program: Program, run: Run) -> None:
         self._run, self._duals, self._integers = run, DualBounds(program), np.flatnonzero(program.integer)
@@ -38,7 +38,7 @@ class NodeLp:
         self._loaded = Box(program.lower[self._integers], program.upper[self._integers])
 
     def least_cost(self, box: Box) -> float:
-        """The bound that needs no LP."""
+        """The least cost in the box if the rows are ignored: a node bound that needs no LP."""
         return self._duals.bound(np.zeros(len(self._duals.program.row_lower)), *box)[0]
 
     def solve(self, box: Box, pivots: int = ANY_PIVOTS) -> Relaxed:

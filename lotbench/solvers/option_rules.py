@@ -1,4 +1,4 @@
-"""Which of a user's options are refused, and under which a solver's bound is still believed.
+"""Which of a user's options are refused, and under which a solver's bound is still trusted.
 
 An option that is not listed as harmless is passed on, and costs the solver's bound. So one that is
 forgotten here, or new in the solver, can never make a bound false.
@@ -17,7 +17,7 @@ _LOG = "use --solver-log"
 
 @dataclass(frozen=True)
 class Rules:
-    """Patterns match a whole name in lower case; white space in them is ignored."""
+    """One solver's rules for options. Patterns match a whole name in lower case; white space in them is ignored."""
 
     harmless: str = ""  # they steer or end the search, or only report on it
     harmless_up_to: Mapping[str, float] = field(default_factory=dict)  # gaps and tolerances
@@ -110,7 +110,7 @@ def require_allowed(family: str, options: Options) -> None:
 
 
 def doubt(family: str, options: Options) -> str | None:
-    """Why the solver's bound is not believed under these options, if it is not."""
+    """Why the solver's bound is not trusted under these options, if it is not."""
     doubtful = [f"{key}={value}" for key, value in options.items() if not _is_harmless(family, key, value)]
     if not doubtful:
         return None

@@ -1,4 +1,7 @@
-"""The solver that the user chose. All but HiGHS run in a child process, which reports as it goes and can be killed."""
+"""Runs the user's choice of solver.
+
+All but HiGHS run in a child process, which reports as it goes and can be killed.
+"""
 
 import math
 import sys
@@ -19,7 +22,7 @@ from lotbench.solving.run import Run
 
 _NOT_FOR_MILP = ("ipopt", "conopt", "scipy")
 _POLL_SECONDS = 0.02
-_SECONDS_TO_LEAVE = 0.45  # within the grace that a method has once its run is over
+_SECONDS_TO_LEAVE = 0.45  # within the grace period that a method has once its run is over
 _SECONDS_TO_LEAVE_A_PART = 2.0  # while the run goes on, a new process would cost more than the wait
 _MOST_NODES = 2**31 - 1
 
@@ -40,7 +43,7 @@ def require(name: str, options: Options | None = None) -> None:
 
 
 def versions(name: str) -> dict[str, str]:
-    """Of the solver, and of its Python package where that has another name."""
+    """The version of the solver, and of its Python package where that has another name."""
     if (family := family_of(name)) not in _versions:
         require(name)
     return dict(_versions.get(family, {}))
@@ -58,7 +61,7 @@ def optimise(
     nodes: int | None = None,
     highs_defaults: Options | None = None,
 ) -> Outcome:
-    """As `highs.optimise`, by the budget's solver and with the budget's options."""
+    """Solve as `highs.optimise` does, but with the budget's solver and options."""
     budget, family = run.budget, family_of(run.budget.solver)
     nodes = None if nodes is None else min(nodes, _MOST_NODES)
     if family == "highs":
@@ -104,7 +107,7 @@ def _follow(
     on_solution: Callable[[Vector], None] | None,
     on_bound: Callable[[float], None] | None,
 ) -> Ending:
-    """Pass on what the solver reports, until it ends or has had its time to."""
+    """Pass on what the solver reports, until it ends or its time to end has run out."""
     process.ask("solve", job)
     so_far, is_asked, patience = Ending(False, None, -math.inf, "killed"), False, deadline + _SECONDS_TO_LEAVE_A_PART
     while run.elapsed() < patience:
@@ -136,7 +139,7 @@ def _follow(
 
 
 def _completed(ending: Ending, so_far: Ending, program: Program) -> Ending:
-    """The last word of a solver that was stopped may hold less than it had reported."""
+    """Complete the final result of a stopped solver, which may hold less than it had reported before."""
     if ending.finished and ending.values is None:
         return ending
     values = so_far.values if ending.values is None else ending.values

@@ -22,7 +22,10 @@ class Arcs(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """Its nodes are the columns, then a source and a sink that stand for time 0 in the inner times' bounds."""
+    """A precedence graph.
+
+    Its nodes are the columns, then a source and a sink that stand for time 0 in the inner times' bounds.
+    """
 
     arcs: Arcs  # by rising tail
     firsts: Ints  # [node]: its first arc
@@ -32,13 +35,13 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True)
 class Contracted:
-    """The program has the same columns, with the inner times fixed at 0 and in no row."""
+    """A contracted program. It has the same columns, with the inner times fixed at 0 and in no row."""
 
     program: Program
     graph: Graph | None = None
 
     def with_inner_times(self, values: Vector) -> Vector:
-        """Each as early as the others allow."""
+        """Fill in the inner times of a solution, each as early as the others allow."""
         if self.graph is None:
             return values
         times = np.where(self.graph.is_inner, -np.inf, np.r_[values, 0, 0])
@@ -47,7 +50,7 @@ class Contracted:
 
 
 def with_time_windows(program: Program) -> Program:
-    """Each time is bounded by its head and its tail. That shows most rows with a big M to be idle."""
+    """Bound each time by its head and its tail. That shows most rows with a big M to be redundant."""
     rows, arcs = _precedences(program)
     if len(rows) <= FEW_PRECEDENCES or (graph := _graph(program, arcs, np.zeros_like(program.integer))) is None:
         return program
@@ -58,7 +61,7 @@ def with_time_windows(program: Program) -> Program:
 
 
 def contracted(program: Program) -> Contracted:
-    """A program with the same solutions in its other variables."""
+    """Eliminate a program's inner times. The result has the same solutions in its other variables."""
     rows, arcs = _precedences(program)
     if len(rows) <= FEW_PRECEDENCES:
         return Contracted(program)
@@ -78,7 +81,7 @@ def contracted(program: Program) -> Contracted:
 
 
 def _precedences(program: Program) -> tuple[Ints, Arcs]:
-    """Those with a lag of at least 0, which form no cycle in a schedule, and their rows."""
+    """The rows that are precedences with a lag of at least 0, and their arcs. These form no cycle in a schedule."""
     is_one_sided = np.isfinite(program.row_lower) != np.isfinite(program.row_upper)
     rows = np.flatnonzero((np.diff(program.row_starts) == 2) & is_one_sided)
     entries = program.row_starts[rows]
@@ -92,7 +95,7 @@ def _precedences(program: Program) -> tuple[Ints, Arcs]:
 
 
 def _graph(program: Program, arcs: Arcs, is_inner: np.ndarray) -> Graph | None:
-    """None if it has a cycle."""
+    """The precedence graph in topological order, or None if it has a cycle."""
     source, sink = len(is_inner), len(is_inner) + 1
     inner, limited = np.flatnonzero(is_inner), np.flatnonzero(is_inner & np.isfinite(program.upper))
     tails = np.r_[arcs.tails, np.full(len(inner), source), limited]
@@ -105,7 +108,10 @@ def _graph(program: Program, arcs: Arcs, is_inner: np.ndarray) -> Graph | None:
 
 
 def _with_paths(program: Program, stays: np.ndarray, is_inner: np.ndarray, paths: Arcs) -> Program:
-    """A path from the source or to the sink is a row of one variable, or of none."""
+    """The program with the paths as its precedences.
+
+    A path from the source or to the sink is a row of one variable, or of none.
+    """
     ends = np.c_[paths.heads, paths.tails]
     is_column, kept = ends < len(is_inner), stays[program.rows()]
     return Program(
@@ -124,7 +130,7 @@ def _with_paths(program: Program, stays: np.ndarray, is_inner: np.ndarray, paths
 
 @kernel
 def _sort(graph: Graph, waiting: Ints) -> int:
-    """Fills `order`, given each node's number of arcs in. Returns how many nodes are behind no cycle."""
+    """Fill `order` topologically, given each node's in-degree. Returns how many nodes are behind no cycle."""
     count = 0
     for node in range(len(waiting)):
         if waiting[node] == 0:
@@ -145,7 +151,9 @@ def _sort(graph: Graph, waiting: Ints) -> int:
 
 @kernel
 def _longest_paths(graph: Graph, paths: Arcs, direct: Floats, indirect: Floats) -> int:
-    """Between outer nodes, by inner ones only, unless a path by another outer node is as long. O(outer nodes · arcs).
+    """Find the longest paths between outer nodes through inner ones only.
+
+    A path is left out if one through another outer node is as long. O(outer nodes · arcs).
 
     Returns their number, or one more than `paths` has room for.
     """

@@ -64,7 +64,10 @@ class Program:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`finished` with no values means infeasible. The bound is the solver's own, with its tolerances in it."""
+    """The outcome of a solve.
+
+    `finished` with no values means infeasible. The bound is the solver's own, with its tolerances in it.
+    """
 
     finished: bool
     values: Vector | None

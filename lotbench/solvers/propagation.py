@@ -15,7 +15,7 @@ LEAST_SHRINKAGE = 1e-2  # of a continuous variable's range; less is not worth an
 
 
 class Rows(NamedTuple):
-    """Each row is at most its limit."""
+    """A program's rows for propagation, each in the form: the sum of its terms is at most its limit."""
 
     starts: Ints
     columns: Ints
@@ -88,7 +88,7 @@ def _settle(rows: Rows, lower: Floats, upper: Floats) -> bool:
 
 @kernel
 def propagate(rows: Rows, lower: Floats, upper: Floats) -> bool:
-    """Shrinks the box in place. Returns False if it holds no solution."""
+    """Tighten the box in place by propagation. Returns False if it holds no solution."""
     for row in range(len(rows.limits)):
         rows.is_due[row] = 1
     return _settle(rows, lower, upper)
@@ -96,7 +96,7 @@ def propagate(rows: Rows, lower: Floats, upper: Floats) -> bool:
 
 @subroutine
 def _try(rows: Rows, lower: Floats, upper: Floats, column: int, split: float, side: int) -> float:
-    """Propagates one half of the box as a trial. Returns the shares of their ranges that the variables lose, or -1."""
+    """Propagate one half of the box as a trial. Returns the shares of their ranges that the variables lose, or -1."""
     least, most = rows.trials[2 * side], rows.trials[2 * side + 1]
     for each in range(len(lower)):
         least[each], most[each] = lower[each], upper[each]
@@ -118,7 +118,7 @@ def _try(rows: Rows, lower: Floats, upper: Floats, column: int, split: float, si
 
 @kernel
 def probe(rows: Rows, lower: Floats, upper: Floats, columns: Ints, splits: Floats, impacts: Floats2) -> bool:
-    """Tries these integer variables at most at their splits, and above them, and shrinks the box to what is left.
+    """Probe these integer variables on both sides of their splits, and shrink the box to what is left.
 
     `impacts[side, place]` gets how much each trial has tightened. Returns False if the box holds no solution.
     """

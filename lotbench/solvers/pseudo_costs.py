@@ -33,7 +33,7 @@ class PseudoCosts:
     def best_branches(
         self, values: Vector, probe: Callable[[Branch], float], bonuses: Vector | None = None
     ) -> list[Branch]:
-        """Down and up on the fractional variable with the largest product of gains; none if all are whole.
+        """The two branches on the fractional variable with the largest product of gains; none if all are whole.
 
         `probe` estimates a gain. It is asked about the likeliest variables of which little is known.
         `bonuses[direction, variable]` is added to a gain.

@@ -92,7 +92,7 @@ def solve_for(
 
 
 def branch_and_bound(formulation: Formulation, run: Run, source: str | None, seconds: float) -> bool:
-    """As `solve`, but by our own search, whose bound rests on no solver. It looks only for better solutions."""
+    """Solve a model by our own branch and bound, whose bound rests on no solver. It looks only for better solutions."""
     from lotbench.solvers.branch_and_bound import BranchAndBound, Valuation
 
     deadline, translation = run.elapsed() + seconds, translated(formulation.model, run)
@@ -133,13 +133,13 @@ def relaxation_value(translation: Translation, unit: float, run: Run) -> float |
 
 
 def note_unsafe_range(program: Program) -> None:
-    """For a model that leaves our hands, and is solved without our conditioning."""
+    """Warn of an unsafe range of numbers in a model that the user will solve without our conditioning."""
     if doubt := unsafe_range(program) or (lopsided_terms(program) and "one variable's coefficients lie too far apart"):
         caution(f"Another solver's bound on this model may be wrong: {doubt}.")
 
 
 class _Relay:
-    """Passes a solver's news on to the callback and to the run's statistics of the model."""
+    """A relay that passes a solver's reports on to the callback and to the run's model statistics."""
 
     def __init__(self, callback: SolverCallback, translation: Translation, formulation: Formulation, run: Run) -> None:
         self._callback, self._translation, self._run = callback, translation, run
@@ -157,7 +157,7 @@ class _Relay:
         statistics.relaxation = lambda seconds: relaxation_value(translation, unit, Run(instance, Budget(seconds)))
 
     def solution(self, values: Vector) -> None:
-        """Our own models are decoded from their decisions alone, so only a user's needs clean numbers."""
+        """Pass on a solution. Only a user's model needs clean numbers: ours are decoded from their decisions alone."""
         program = self._translation.program
         clean = cleaned(program, values, self._run) if self._callback.is_users else values
         cost = math.inf if clean is None else program.cost_of(clean)

@@ -20,7 +20,7 @@ class Reduced:
 
 
 def reduced(program: Program) -> Reduced | None:
-    """None if the reduction shows it to be infeasible."""
+    """The program without fixed variables, redundant rows and inner times, or None if that shows it infeasible."""
     if (outer := _without_fixed(program)) is None:
         return None
     if (windowed := _without_idle_rows(with_time_windows(outer.program))) is None:
@@ -34,7 +34,7 @@ def reduced(program: Program) -> Reduced | None:
 
 
 def _without_fixed(program: Program) -> Reduced | None:
-    """Also without the rows that its bounds imply."""
+    """The program without its fixed variables and the rows that its bounds imply; None if it is found infeasible."""
     is_open, settled = np.ones(len(program.cost), bool), np.zeros(len(program.cost))
 
     def whole(values: Vector) -> Vector:
@@ -72,7 +72,10 @@ def _without_columns(program: Program, is_fixed: NDArray[np.bool_]) -> Program:
 
 
 def _without_idle_rows(program: Program) -> Program | None:
-    """A row of one variable becomes its bounds. So does a row of integers that leaves none of them any room."""
+    """The program without redundant rows, or None if it is found infeasible.
+
+    A row of one variable becomes its bounds. So does a row of integers that leaves none of them any room.
+    """
     rows, columns, values, lengths = program.rows(), program.columns, program.values, np.diff(program.row_starts)
     ends = values * program.lower[columns], values * program.upper[columns]
     least, most = (np.bincount(rows, pick(*ends), len(lengths)) for pick in (np.minimum, np.maximum))

@@ -44,7 +44,9 @@ def try_again(
     is_enough: Callable[[float], bool],
     true_cost: Callable[[Vector], float],
 ) -> tuple[SecondTry, Outcome]:
-    """Returns the verdict, and the outcome that stands. The second try ends as soon as its bound `is_enough`.
+    """Solve again without presolve, and return the verdict and the outcome that stands.
+
+    The second try ends as soon as its bound `is_enough`.
 
     It runs without the user's options, which may be what led the first astray, and with another seed. Only a
     solution whose `true_cost` is lower overturns the proof, and not one that owes its cost to a tolerance.

@@ -34,14 +34,14 @@ class Translation(NamedTuple):
         return self.columns[id(variable)]
 
     def vector(self, assignments: Iterable[tuple[Any, float]]) -> Vector:
-        """Variables that are left out are 0, or at the bound nearest to it."""
+        """The vector of all variables' values. Those that are left out are 0, or at the bound nearest to it."""
         values = np.clip(0, self.program.lower, self.program.upper)
         for variable, value in assignments:
             values[self.column_of(variable)] = value
         return values
 
     def value_of(self, values: Vector) -> ValueOf:
-        """Gives the value of a variable, as an int if it is an integer one, or of a linear expression."""
+        """A function that gives the value of a linear expression or a variable, as an int for an integer variable."""
 
         def value(term: Any) -> float:
             if (column := self.columns.get(id(term))) is not None:
@@ -56,7 +56,7 @@ class Translation(NamedTuple):
 
 
 def translated(model: Any, run: Run) -> Translation:
-    """Raises InputError for whatever a MILP cannot hold."""
+    """Turn a Pyomo model into matrices. Raises InputError for whatever a MILP cannot hold."""
     objective = _only_objective(model)
     variables = list(model.component_data_objects(pyo.Var))
     for variable in variables:

@@ -1,1 +1,1 @@
-"""Other people's MILP solvers, each run in a child process. Only that process imports a solver's module."""
+"""Third-party MILP solvers, each run in a child process. Only that process imports a solver's module."""

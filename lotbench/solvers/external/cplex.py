@@ -1,4 +1,4 @@
-"""CPLEX, through its Python package."""
+"""The interface to CPLEX, through its Python package."""
 
 import math
 import sys

@@ -1,4 +1,4 @@
-"""Gurobi, through gurobipy."""
+"""The interface to Gurobi, through gurobipy."""
 
 import math
 from collections.abc import Iterator
@@ -69,7 +69,7 @@ def _ending(model: Any, columns: Any, is_mip: bool) -> Ending:
 
 @contextmanager
 def _model() -> Iterator[Any]:
-    """With an environment of its own, so that no licence is held between solves."""
+    """Open a Gurobi model with an environment of its own, so that no licence is held between solves."""
     with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
         yield model
 

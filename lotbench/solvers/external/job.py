@@ -19,7 +19,7 @@ INTEGRALITY = 1e-7  # a big-M row multiplies it
 
 @dataclass(frozen=True)
 class Job:
-    """The solver is given the objective without its offset."""
+    """One solve, as it is sent to a solver's process. The solver is given the objective without its offset."""
 
     program: Program
     seconds: float
@@ -37,7 +37,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Ending:
-    """An `Outcome`, with the solver's own word for its status and its count of nodes."""
+    """An `Outcome`, with the solver's own name for its status and its count of nodes."""
 
     finished: bool
     values: Vector | None
@@ -48,7 +48,7 @@ class Ending:
 
 
 class Reporter:
-    """A running job's line to lotbench. Solvers call it from any of their threads."""
+    """A running job's channel to lotbench. Solvers call it from any of their threads."""
 
     def __init__(self, job: Job, send: Callable[[str, Any], None]) -> None:
         self.is_stopped = False
@@ -59,7 +59,7 @@ class Reporter:
         self._lock = threading.Lock()
 
     def seconds_left(self) -> float:
-        """Asked once the model is loaded, so that its translation counts."""
+        """The seconds that the job has left. Call this once the model is loaded, so that its translation counts."""
         return min(max(self._deadline - time.perf_counter(), 1e-3), 1e8)
 
     def solution(self, values: Any) -> None:
@@ -71,7 +71,7 @@ class Reporter:
 
     def bound(self, bound: float) -> None:
         with self._lock:
-            # A tree that is empty for a moment looks like a proof. Only the solver's last word may close the gap.
+            # A tree that is empty for a moment looks like a proof. Only the solver's final result may close the gap.
             if self._bound < bound < min(self._objective - 1e-9 * abs(bound), INFINITE):
                 self._bound = bound
                 self._send("bound", bound)
@@ -84,7 +84,7 @@ class Reporter:
 
     @contextmanager
     def interrupted_by(self, interrupt: Callable[[], object]) -> Iterator[None]:
-        """Within the block, a request to stop calls this, from another thread."""
+        """Call `interrupt`, from another thread, if a request to stop arrives within the block."""
         self._interrupt = interrupt
         if self.is_stopped:
             self.stop()
@@ -96,12 +96,12 @@ class Reporter:
 
 
 class Interface(Protocol):
-    """One way to a solver: a module of this package, or `ThroughPyomo`."""
+    """An interface to a solver: a module of this package, or `ThroughPyomo`."""
 
     def versions(self) -> dict[str, str]:
-        """Raises whatever the solver does if it has no licence."""
+        """The solver's versions. Raises whatever the solver raises if it has no licence."""
 
     def check(self, options: Options) -> None:
-        """Raises InputError for an unknown option or a bad value."""
+        """Check the options, and raise InputError for an unknown one or a bad value."""
 
     def solve(self, job: Job, reporter: Reporter) -> Ending: ...

@@ -1,4 +1,4 @@
-"""SCIP, through pyscipopt."""
+"""The interface to SCIP, through pyscipopt."""
 
 import math
 import signal
@@ -41,7 +41,7 @@ def solve(job: Job, reporter: Reporter) -> Ending:
     model.includeEventhdlr(_Listener(columns, reporter), "lotbench", "reports solutions and bounds")
     # SCIP catches this signal, and heeds it also in sub-MIPs, which raise no events.
     with reporter.interrupted_by(lambda: signal.raise_signal(signal.SIGINT)):
-        model.optimizeNogil()  # the thread that hears a request to stop needs the interpreter
+        model.optimizeNogil()  # the thread that receives a request to stop needs the interpreter
     status, nodes = model.getStatus(), model.getNTotalNodes()
     if status in ("infeasible", "inforunbd"):
         return Ending(True, None, math.inf, status, nodes)

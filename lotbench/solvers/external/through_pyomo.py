@@ -1,4 +1,7 @@
-"""Any other solver, and those that are installed only as a program, through Pyomo. They report at their end."""
+"""The interface, through Pyomo, to any other solver and to those installed only as a program.
+
+They report only at their end.
+"""
 
 import math
 import re
@@ -58,7 +61,7 @@ class ThroughPyomo:
         return {self._name: text}
 
     def check(self, options: Options) -> None:
-        """Pyomo knows no solver's options, so they are tried on a model of one variable."""
+        """Check the options on a model of one variable, since Pyomo knows no solver's options."""
         one = np.ones(1)
         program = Program(one, 0 * one, 9 * one, one > 0, np.arange(2), np.arange(1), 2 * one, one, math.inf * one)
         job, failure = Job(program, 10, options=options), None
@@ -89,7 +92,7 @@ class ThroughPyomo:
         try:
             results = solver.solve(model, **keywords)
         except Exception as error:
-            if reporter.is_stopped:  # not every program leaves in good order
+            if reporter.is_stopped:  # not every program exits cleanly
                 return Ending(False, None, -math.inf, "interrupted")
             raise SolverError(self._with_log(str(error))) from error
         return self._ending(job, reporter, model, results, gap_is_zero=bool(settings))
@@ -105,7 +108,7 @@ class ThroughPyomo:
         status = str(condition)
         # CBC, stopped early in its search, may call a model infeasible or its incumbent optimal.
         if condition in (Condition.infeasible, Condition.infeasibleOrUnbounded):
-            if self._name == "cbc" and not was_cut_short and "preprocess" not in job.options:  # which errs so at times
+            if self._name == "cbc" and not was_cut_short and "preprocess" not in job.options:  # which sometimes errs so
                 with suppress(Exception):  # without it, CBC can crash on a model that is infeasible indeed
                     return self.solve(replace(job, options={**job.options, "preprocess": "off"}), reporter)
             return Ending(not was_cut_short, None, -math.inf if was_cut_short else math.inf, status, nodes)
@@ -133,7 +136,7 @@ class ThroughPyomo:
         return float(bound) if isinstance(bound, int | float) and math.isfinite(bound) else otherwise
 
     def _execute(self, solver: Any, job: Job, reporter: Reporter, command: Any) -> list[Any]:
-        """Stands in for Pyomo's call, which cannot be interrupted."""
+        """Run the solver's program in place of Pyomo's own call, which cannot be interrupted."""
         began, lines = time.perf_counter(), []
         with tempfile.TemporaryFile("w+") as script:
             script.write(command.get("script") or "")
@@ -160,7 +163,7 @@ class ThroughPyomo:
 
 
 def _settings(name: str, job: Job, seconds: float) -> dict[str, Any]:
-    """The budget and a zero gap in the solver's own words, where those are known."""
+    """The budget and a zero gap as the solver's own options, where those are known."""
     seconds, threads, seed, nodes = min(max(seconds, 0.01), 1e6), job.threads, job.seed, job.nodes
     by_name: dict[str, dict[str, Any]] = {
         "cbc": {"sec": seconds, "timeMode": "elapsed", "randomCbcSeed": seed, "maxNodes": nodes}

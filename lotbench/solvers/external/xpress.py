@@ -1,4 +1,4 @@
-"""Xpress, through its Python package."""
+"""The interface to Xpress, through its Python package."""
 
 import math
 from collections.abc import Iterator
