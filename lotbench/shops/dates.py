@@ -14,14 +14,17 @@ MOST_WEIGHT = 2**22  # of all items
 
 
 def within_reach(dates: Sequence[float], horizon: Exact, objective: Objective) -> list[Exact]:
-    """A far date, which often stands for none, would make a grid coarse. It is moved to where it is just as idle."""
+    """Move far due dates in to where they still have no effect.
+
+    A far date, which often stands for none, would make a grid coarse.
+    """
     dues = [exact(due) for due in dates]
     idle_from = horizon + (0 if objective.is_sum else min(dues))
     return [min(due, idle_from) for due in dues]
 
 
 def whole_weights(items: Sequence[Dated], objective: Objective) -> tuple[Fraction, NDArray[np.int64]]:
-    """Their unit, and the weights rounded down to it."""
+    """The unit of the weights, and the weights rounded down to it."""
     if not objective.is_sum:
         return Fraction(1), np.ones(len(items), np.int64)
     weights = [exact(item.weight) for item in items]

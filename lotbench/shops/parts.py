@@ -16,7 +16,7 @@ FINE_PARTS = 10**9
 
 @dataclass(frozen=True)
 class Parts:
-    """A sizing is an array with the parts of all sublots, lot by lot."""
+    """The division of lots into parts. A sizing is an array with the parts of all sublots, lot by lot."""
 
     part_sizes: list[Exact]  # [lot]
     firsts: Array  # [lot]: its first sublot; then the number of sublots

@@ -1,1 +1,1 @@
-"""Two batch-processing machines in series."""
+"""Batch-processing machines in series."""

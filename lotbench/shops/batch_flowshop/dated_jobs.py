@@ -20,7 +20,9 @@ MOST_TICKS = 2**52  # of an objective
 
 @dataclass(frozen=True)
 class DatedJobs(Jobs):
-    """Either objective is made of each job's end less its due: the largest, or the weighted sum of those above 0.
+    """Jobs with releases, due dates and weights, in ticks.
+
+    The objective is made of each job's end less its due date: the largest, or the weighted sum of those above 0.
 
     `grid` is that of the times. Where it rounds, times, releases and weights go down and due dates up. That relaxes
     every shop but one without waiting, where a shorter time can delay a batch.
@@ -35,7 +37,7 @@ class DatedJobs(Jobs):
     slack: int  # by how much rounding can have raised an objective
 
     def bound(self, ticks: int) -> Fraction:
-        """For the instance, from a bound on these arrays."""
+        """Convert a bound on these arrays to a bound on the instance."""
         return self.objective_grid.value(int(ticks) - self.slack)
 
 

@@ -18,7 +18,10 @@ NONE = -1  # no job, or the rank of an empty batch
 
 
 class Batching(NamedTuple):
-    """There are as many batches as jobs, most of them empty. `move` and `assign` keep all fields in step."""
+    """Batches under search: as many as there are jobs, most of them empty.
+
+    `move` and `assign` keep all fields in step.
+    """
 
     capacity: int
     sizes: Ints  # [job]
@@ -35,14 +38,14 @@ class Batching(NamedTuple):
 
 
 class Ranks(NamedTuple):
-    """Of a batch's processing times on the two machines."""
+    """The ranks of a batch's processing times on the two machines."""
 
     first: int
     second: int
 
 
 class Exchange(NamedTuple):
-    """Up to two jobs go from one batch to another, and up to two come back. Any of the four may be NONE."""
+    """A move in which up to two jobs go to another batch, and up to two come back. Any of the four may be NONE."""
 
     source: int
     target: int
@@ -118,7 +121,7 @@ def least_idle_time(state: Batching, machine: int) -> int:
 
 @inline_kernel
 def makespan(state: Batching) -> int:
-    """It reads only `work` and `gains`, so it also times a trial. O(L)."""
+    """The makespan in Johnson's order. It reads only `work` and `gains`, so it also times a trial. O(L)."""
     return max(state.work[1] + idle_time(state, 1), state.work[0] + idle_time(state, 0))
 
 
@@ -192,7 +195,7 @@ def _retime(state: Batching, batch: int) -> None:
 
 @subroutine
 def move(state: Batching, job: int, batch: int) -> None:
-    """Capacity is the caller's concern. NONE for the job does nothing. O(k)."""
+    """Move a job to a batch, without checking the capacity. NONE for the job does nothing. O(k)."""
     if job == NONE:
         return
     source = state.batch_of[job]
@@ -204,7 +207,7 @@ def move(state: Batching, job: int, batch: int) -> None:
 
 @kernel
 def assign(state: Batching, batch_of: Ints) -> None:
-    """Start afresh from these batches. O(n + L), since falling jobs each go to the head of their list."""
+    """Start afresh from these batches. O(n + L), since jobs in falling order each go to the head of their list."""
     for batch in range(len(batch_of)):
         state.first_job[batch], state.loads[batch], state.batch_ranks[batch, 0] = NONE, 0, NONE
     for machine in range(len(state.work)):
@@ -225,7 +228,7 @@ def fits(state: Batching, source: int, target: int, shift: int) -> bool:
 
 @inline
 def begin_trial(state: Batching, exchange: Exchange) -> Trial:
-    """Until `end_trial`, `work` and `gains` are as after the exchange, though no job has moved. O(k)."""
+    """Set `work` and `gains` as they would be after an exchange, until `end_trial`. No job moves. O(k)."""
     job, mate, other, other_mate = exchange.job, exchange.mate, exchange.other, exchange.other_mate
     trial = Trial(
         source_before=_ranks_of(state, exchange.source),
@@ -251,7 +254,7 @@ def end_trial(state: Batching, trial: Trial) -> None:
 
 @inline
 def make_exchange(state: Batching, exchange: Exchange) -> None:
-    """Capacity is the caller's concern. O(k)."""
+    """Carry out an exchange, without checking the capacity. O(k)."""
     move(state, exchange.job, exchange.target)
     move(state, exchange.mate, exchange.target)
     move(state, exchange.other, exchange.source)
@@ -275,7 +278,7 @@ def makespan_if_swapped(state: Batching, job: int, batch: int, other: int) -> in
 
 @inline
 def _johnson_key(state: Batching, batch: int) -> int:
-    """The batches that are no longer on the first machine, by rising first time; the rest, by falling second."""
+    """A batch's sort key in Johnson's rule: those with a <= b by rising a, then the rest by falling b."""
     ranks = _ranks_of(state, batch)
     a, b = state.levels[0, ranks.first], state.levels[1, ranks.second]
     return int(a if a <= b else HUGE - b)

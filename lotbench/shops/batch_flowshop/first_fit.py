@@ -10,7 +10,7 @@ OPEN_BATCHES = 500  # older ones are not searched for room, which keeps the time
 
 
 def first_fit(jobs: Jobs, order: Array) -> Batches:
-    """Each job in turn joins the first open batch with room, or opens another."""
+    """Pack by first fit: each job in turn joins the first open batch with room, or opens another."""
     room, batches = np.zeros(len(order), dtype=np.int64), list[list[int]]()
     for job, size in zip(order.tolist(), jobs.safe_sizes[order].tolist(), strict=True):
         oldest, room[len(batches)] = max(0, len(batches) - OPEN_BATCHES), jobs.capacity
@@ -27,7 +27,7 @@ def first_fit_decreasing(jobs: Jobs) -> Batches:
 
 
 def first_fit_by_time(jobs: Jobs) -> Batches:
-    """First fit along strips of similar first processing times, so that a batch's jobs are alike on both machines."""
+    """Pack by first fit along strips of similar first times, so that a batch's jobs are alike on both machines."""
     full_batches = float(jobs.sizes.sum(dtype=float)) / jobs.capacity
     strips = max(1, round(math.sqrt(full_batches) / 2))
     first_ranks, second_ranks = jobs.ranks

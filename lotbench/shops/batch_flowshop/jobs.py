@@ -23,7 +23,10 @@ MOST_CAPACITY = 2**60  # so that a few sizes can be added to a load
 
 @dataclass(frozen=True)
 class Jobs:
-    """`sizes` are rounded down, for bounds, and `safe_sizes` up, for solutions. They differ only past 17 digits."""
+    """The jobs' sizes and processing times as arrays.
+
+    `sizes` are rounded down, for bounds, and `safe_sizes` up, for solutions. They differ only past 17 digits.
+    """
 
     names: list[str]
     capacity: int
@@ -38,14 +41,14 @@ class Jobs:
         return len(self.names)
 
     def padded_levels(self) -> Array:
-        """[machine, rank], for kernels. Zeros follow a machine's last level."""
+        """The levels as one array [machine, rank], for kernels. Zeros follow a machine's last level."""
         padded = np.zeros((len(self.levels), max(map(len, self.levels))), dtype=np.int64)
         for row, levels in zip(padded, self.levels, strict=True):
             row[: len(levels)] = levels
         return padded
 
     def coarse_sizes(self, most_capacity: int) -> tuple[Array, int]:
-        """Sizes and a capacity no larger than this. They relax: every feasible batch stays feasible."""
+        """The sizes and the capacity, scaled to at most `most_capacity`. Every feasible batch stays feasible."""
         capacity = min(self.capacity, most_capacity)
         return (self.sizes.astype(object) * capacity // self.capacity).astype(np.int64), capacity
 

@@ -17,7 +17,7 @@ Packing = Sequence[tuple[Pattern, int]]  # patterns, each with its number of bat
 
 @dataclass(frozen=True)
 class Kinds:
-    """Kinds go by rising time, and then by rising size. Of the jobs of no size only the longest counts."""
+    """Jobs grouped into kinds, by rising time and then rising size. Of the jobs of size 0 only the longest counts."""
 
     capacity: int
     times: Array  # [level]: the distinct times, rising
@@ -34,18 +34,18 @@ class Kinds:
         return sum(int(self.times[self.levels[pattern[0]]]) * count for pattern, count in packing)
 
     def from_level_on(self, levels: Array, amounts: Array) -> Array:
-        """[level]: the sum of the amounts at that level and above."""
+        """For each level, the sum of the amounts at that level and above."""
         at_level = ints(len(self.times))
         np.add.at(at_level, levels, amounts)
         return as_ints(at_level[::-1].cumsum()[::-1])
 
     def reaching(self, packing: Packing) -> Array:
-        """[level]: the number of batches of at least that time."""
+        """For each level, the number of batches of at least that time."""
         leads, counts = as_ints([(pattern[0], count) for pattern, count in packing]).reshape(-1, 2).T
         return self.from_level_on(self.levels[leads], counts)
 
     def batch_of(self, packing: Packing) -> Array:
-        """[job]. The packing has exactly one place for each counted job."""
+        """Each job's batch in a packing. The packing has exactly one place for each counted job."""
         patterns = [pattern for pattern, count in packing for _ in range(count)]
         batches = np.arange(len(patterns)).repeat([*map(len, patterns)])
         places = np.argsort([kind for pattern in patterns for kind in pattern], kind="stable")
@@ -56,7 +56,7 @@ class Kinds:
 
 
 def kinds_of(times: Array, sizes: Array, capacity: int) -> Kinds:
-    """Of jobs with these times and sizes."""
+    """Group jobs with these times and sizes into kinds."""
     order = np.lexsort((sizes, times))
     riders = order[sizes[order] == 0]
     counted = order[~np.isin(order, riders[:-1])]

@@ -24,14 +24,14 @@ class Sequence:
 
 
 class SequenceShop:
-    """The `Shop` of an incumbent whose solutions are sequences. Prove bounds by `run.prove(jobs.bound(ticks), …)`."""
+    """An `EncodedShop` whose solutions are sequences. Prove bounds by `run.prove(jobs.bound(ticks), …)`."""
 
     def __init__(self, instance: BatchFlowShop) -> None:
         self.instance, self.jobs = instance, dated_jobs_of(instance)
         self.grid = self.jobs.objective_grid
 
     def evaluate(self, keys: Ints) -> Sequence:
-        """Jobs of one key form a batch, and the batches go by rising key. They must fit."""
+        """Time the sequence in which jobs of one key form a batch, and batches go by rising key. The jobs must fit."""
         jobs, place_of = self.jobs, as_ints(np.unique(keys, return_inverse=True)[1])
         count = int(place_of.max()) + 1
         times, releases, ends = ints(count, len(jobs.levels)), ints(count), ints(count)
@@ -42,7 +42,7 @@ class SequenceShop:
         return Sequence(int(jobs.weights @ np.maximum(lateness, 0) if jobs.is_sum else lateness.max()), place_of)
 
     def sequence_of(self, batches: Batches) -> Sequence:
-        """Of all jobs, in processing order."""
+        """The sequence of these batches, which hold all jobs and are in processing order."""
         keys = ints(len(self.jobs))
         keys[[job for batch in batches for job in batch]] = np.arange(len(batches)).repeat([*map(len, batches)])
         return self.evaluate(keys)

@@ -26,7 +26,7 @@ class Partition:
 
 
 class JohnsonShop:
-    """The `Shop` of an incumbent whose solutions are partitions."""
+    """An `EncodedShop` whose solutions are partitions of the jobs."""
 
     def __init__(self, instance: BatchFlowShop) -> None:
         SCOPE.require(instance, "Johnson's order of batches")
@@ -41,7 +41,7 @@ class JohnsonShop:
         return self.evaluate(as_ints(np.arange(len(self.jobs))))
 
     def partition_of(self, batches: Batches) -> Partition | None:
-        """None if a job is missing, or a solver's tolerance has overfilled a batch.
+        """The partition into these batches; None if a job is missing, or a solver's tolerance overfilled a batch.
 
         A job that is listed twice stays in its last batch.
         """
@@ -51,7 +51,7 @@ class JohnsonShop:
         return self.evaluate(as_ints(np.unique(batch_of, return_inverse=True)[1]))
 
     def in_johnson_order(self, batches: Iterable[Sequence[int]]) -> Batches:
-        """Ties keep their order. O(n log n)."""
+        """Sort batches by Johnson's rule. Ties keep their order. O(n log n)."""
         first, second = self.jobs.processing_times.tolist()
 
         def key(batch: list[int]) -> tuple[int, int]:
@@ -77,7 +77,7 @@ class JohnsonShop:
 
 
 def as_batches(batch_of: Ints) -> Batches:
-    """In the order of their first jobs."""
+    """The jobs of each batch, with the batches in the order of their first jobs."""
     batches: dict[int, list[int]] = {}
     for job, batch in enumerate(batch_of.tolist()):
         batches.setdefault(batch, []).append(job)

@@ -8,7 +8,10 @@ from lotbench.problems.given_times import Key
 
 
 def block_starts(instance: FlowShop, start_of: Callable[[int, int, int], float]) -> dict[Key, float]:
-    """`start_of` takes a lot, one of its blocks in `blocks_of`, and a machine, all from 0."""
+    """The start of each block's first operation on each machine.
+
+    `start_of` takes a lot, one of its blocks in `blocks_of`, and a machine, all from 0.
+    """
     starts: dict[Key, float] = {}
     for index, lot in enumerate(instance.lots):
         counts = [count for count, _ in instance.equal_blocks(lot)] if instance.idling else [lot.sublots]

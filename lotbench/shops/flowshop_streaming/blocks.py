@@ -39,7 +39,7 @@ class Blocks:
     mingles: bool = False  # each "lot" is then a set of identical sublots, which others may come between
 
     def spans(self, first: int, side: int = FRONT) -> Array:
-        """[lot, j]: the least time from a lot's start on machine `first` to its end on machine j >= first.
+        """The least time from a lot's start on machine `first` to its end on machine j >= first, as [lot, j].
 
         This is the recurrence above in closed form, for each lot alone. It spares the quick bounds a compiler.
         """
@@ -55,11 +55,11 @@ class Blocks:
         return ends
 
     def lead_times(self, side: int = FRONT) -> Array:
-        """[lot, j]: the earliest start of a lot's first sublot on machine j."""
+        """The earliest start of a lot's first sublot on machine j, as [lot, j]."""
         return np.cumsum(self.steps[side, :, 0, :, LAG], axis=1)
 
     def _intermingled_spans(self, first: int, side: int) -> Array:
-        """One sublot passes all machines; only the two outer ones keep the other sublots in line."""
+        """The spans with intermingling: one sublot passes all machines, and the others count only on an outer one."""
         lead_times, steps = self.lead_times(side), self.steps[side, :, 0]
         sublot_times = np.c_[steps[:, 1:2, LAG], steps[:, 1:, TAIL]]
         passing = lead_times - lead_times[:, [first]] + sublot_times
@@ -72,7 +72,9 @@ class Blocks:
 )
 @per_instance
 def blocks_of(instance: FlowShop) -> Blocks:
-    """Exact for fixed sizes without intermingling. Anything else is relaxed, and good for lower bounds only.
+    """The blocks of an instance, exact for fixed sizes without intermingling.
+
+    Anything else is relaxed, and good for lower bounds only.
 
     Free sizes get sublots of one item, or of no size if divisible: splitting a sublot never delays anything.
     """
@@ -99,7 +101,7 @@ def blocks_of(instance: FlowShop) -> Blocks:
 
 
 def _reversed(front: Array, has_two_blocks: NDArray[np.bool_]) -> Array:
-    """Lags and tails change places. A block that only pads its lot stays last."""
+    """The steps of the reversed shop, where lags and tails change places. A block that only pads its lot stays last."""
     back = np.zeros_like(front)
     back[..., LOAD] = front[..., ::-1, LOAD]
     back[..., 1:, LAG] = front[..., :0:-1, TAIL]

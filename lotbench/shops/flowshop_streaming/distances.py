@@ -20,7 +20,10 @@ NO_ARC = 2**54  # from a city to itself: far above any tour's length
 
 
 def distances(shop: OptionShop, run: Run) -> Ints2:
-    """[from, to] in ticks. The cities are the lots and, last, a depot that stands for the empty shop. O(n²m)."""
+    """The distance matrix [from, to] in ticks.
+
+    The cities are the lots and, last, a depot that stands for the empty shop. O(n²m).
+    """
     SCOPE.require(shop.instance, "distances")
     lots = shop.lot_count
     matrix, free, done = ints(lots + 1, lots + 1), ints(shop.machine_count), ints(shop.machine_count)
@@ -34,7 +37,7 @@ def distances(shop: OptionShop, run: Run) -> Ints2:
 
 @kernel
 def _fill_from(line: Line, lot: int, matrix: Ints2, free: Ints, done: Ints) -> None:
-    """The distance from the depot to a lot, and those from that lot to the others."""
+    """Fill in the distance from the depot to a lot, and those from that lot to the others."""
     depot, last = len(matrix) - 1, len(free) - 1
     advance(line, lot, lot, 0, free, free)
     matrix[depot, lot] = free[last]

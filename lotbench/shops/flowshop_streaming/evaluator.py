@@ -23,7 +23,7 @@ Steps = Annotated[NDArray[np.int64], types.int64[:, :, :, :, ::1]]  # `Blocks.st
 
 
 class BlockShop:
-    """Evaluates the orders of a shop whose sizes are fixed and whose lots stay whole."""
+    """An evaluator of lot orders, for a shop whose sizes are fixed and whose lots stay whole."""
 
     SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
 
@@ -34,11 +34,11 @@ class BlockShop:
         self.lot_count, self.machine_count = self.blocks.loads.shape
 
     def makespan(self, order: Sequence[int] | Ints) -> int:
-        """In ticks. O(nm)."""
+        """The makespan of an order, in ticks. O(nm)."""
         return _makespan(self.blocks.steps[FRONT], as_ints(order), ints(self.machine_count))
 
     def evaluate(self, order: Sequence[int] | Ints) -> Permutation:
-        """Of a copy, so that a search may go on changing its own."""
+        """Evaluate a copy of an order, so that a search may go on changing its own."""
         return Permutation(order=as_ints(order), ticks=self.makespan(order))
 
     def as_listed(self) -> Permutation:
@@ -87,7 +87,7 @@ def joined(heads: Ints, tails: Ints) -> int:
 
 @kernel
 def _makespan(steps: Ints4, order: Ints, free: Ints) -> int:
-    """Move `free` on by all these lots. O(nm)."""
+    """Move `free` on by all these lots, and return the makespan. O(nm)."""
     for lot in order:
         advance(steps[lot], free, free)
     return int(free[-1])

@@ -23,7 +23,7 @@ SCOPE = handles(
 @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 @per_instance
 def horizon(instance: FlowShop) -> Exact:
-    """No earliest schedule ends later: after the last release, one operation, setup or transfer at a time."""
+    """A bound on any earliest schedule's end: the last release, then one operation, setup or transfer at a time."""
     total = sum(exact(lot.size) * sum(map(exact, lot.times)) for lot in instance.lots)
     if not instance.features() & LINE_OPTIONS:
         return total
@@ -43,5 +43,8 @@ def horizon_of_sublots(sublots: Sublots) -> float:
 
 
 def horizon_of_blocks(blocks: Blocks) -> int:
-    """A tighter one: each lot has the shop to itself. Where the blocks relax an instance, it holds for them alone."""
+    """A tighter horizon, in which each lot has the shop to itself.
+
+    Where the blocks relax an instance, it holds for them alone.
+    """
     return int(blocks.spans(0)[:, -1].sum())

@@ -8,7 +8,10 @@ SCOPE = handles(Objective.MAKESPAN, FIXED_SIZES | NO_BUFFERS | Feature.CHANGEOVE
 
 
 def mirrored(instance: FlowShop) -> FlowShop | None:
-    """None where no instance says that. Uneven sublots, for one, would have to go with the smaller first."""
+    """The reversed shop, or None if no instance expresses it.
+
+    Uneven sublots, for one, would have to go with the smaller first.
+    """
     changeovers, lots = instance.changeovers or (), instance.lots
     if (
         not SCOPE.covers(instance)

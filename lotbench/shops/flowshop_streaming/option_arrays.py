@@ -1,6 +1,6 @@
 """A shop with any options as arrays of ticks. `option_evaluator` times lots with them.
 
-A sublot setup counts as part of the sublot's time. If it is detached, it may overlap the way to the machine, so it is
+A sublot setup counts as part of the sublot's time. If it is detached, it may overlap the sublot's transfer, so it is
 taken off the `gap`: the least time from a sublot's end on one machine, or its release, to its start on the next.
 
 With unlimited buffers a lot is one or two blocks of identical sublots, as in `blocks`, and its first block starts at
@@ -35,7 +35,10 @@ ROUNDINGS_PER_OPERATION = 8
 
 @dataclass(frozen=True)
 class OptionArrays:
-    """Either objective is made of each lot's end less its `due`: the largest, or the weighted sum of those above 0."""
+    """A flow shop with any options, in ticks.
+
+    The objective is made of each lot's end less its `due`: the largest, or the weighted sum of those above 0.
+    """
 
     buffers: int
     attached: bool
@@ -54,12 +57,12 @@ class OptionArrays:
 
     @property
     def loads(self) -> Array:
-        """[lot, machine], without the lot's setup."""
+        """Each lot's load on each machine, as [lot, machine], without the lot's setup."""
         loads: Array = self.steps[..., LOAD].sum(axis=1)
         return loads
 
     def least_setups(self) -> Array:
-        """[lot, machine]: after any other lot."""
+        """Each lot's shortest setup after any other lot, as [lot, machine]."""
         lots = len(self.dues)
         if len(self.setups) == 1:
             return np.array(self.setups[0])
@@ -67,19 +70,21 @@ class OptionArrays:
         return least
 
     def first_setups(self) -> Array:
-        """[lot, machine]: as the first lot."""
+        """Each lot's setup if it is the first lot, as [lot, machine]."""
         lots = np.arange(len(self.dues))
         return self.setups[lots % len(self.setups), lots]
 
     def bound(self, ticks: int) -> Fraction:
-        """For the instance, from a bound on these arrays."""
+        """Convert a bound on these arrays to a bound on the instance."""
         return self.grid.value(int(ticks) - self.slack)
 
 
 @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 @per_instance
 def option_arrays(instance: FlowShop) -> OptionArrays:
-    """Exact for the orders of whole lots with fixed sizes. Free sizes are relaxed, and good for lower bounds only.
+    """The arrays of an instance, exact for the orders of whole lots with fixed sizes.
+
+    Free sizes are relaxed, and good for lower bounds only.
 
     The relaxation has unlimited buffers, idling, and only a lot's first sublot setup. Splitting a sublot then never
     delays anything, so a free lot gets sublots of one item, or of no size if it is divisible.
@@ -156,7 +161,7 @@ def _steps(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any], is_flu
 
 
 def _joined(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any]) -> NDArray[Any]:
-    """Without idling a lot is one block, whose lag keeps every sublot behind its own arrival."""
+    """The steps without idling, where a lot is one block whose lag keeps every sublot behind its own arrival."""
     loads = counts[..., None] * times
     done = np.cumsum(loads, axis=1)
     before = done - loads

@@ -2,7 +2,7 @@
 
 All that a partial sequence passes on is its last lot and the times at which it leaves each machine. A lot turns those
 into new ones by sums and maxima alone: `advance`. `retreat` is the same map seen from its end. It turns tails, the
-longest ways from each machine's free time to the objective, into the tails before that lot.
+longest paths from each machine's free time to the objective, into the tails before that lot.
 """
 
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ NEVER = -HUGE  # the length of a path that does not exist
 
 
 class Line(NamedTuple):
-    """`OptionArrays`, as a kernel takes them."""
+    """The fields of `OptionArrays`, as a kernel takes them."""
 
     buffers: int
     attached: bool
@@ -49,7 +49,7 @@ class Line(NamedTuple):
 
 
 class OptionShop:
-    """Evaluates orders of whole lots. With free sizes it is their relaxation, whose orders are no solutions."""
+    """An evaluator of orders of whole lots. With free sizes it is their relaxation, whose orders are no solutions."""
 
     SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | LINE_OPTIONS)
 
@@ -111,7 +111,10 @@ def _advance_blocks(line: Line, setups: Ints, lot: int, release: int, free: Ints
 
 @inline
 def _advance_sublot(line: Line, setups: Ints, lot: int, block: int, release: int, free: Ints, done: Ints) -> None:
-    """Without buffers. `setups` is empty unless the sublot is its lot's first."""
+    """Move the free times on by one sublot in a shop without buffers.
+
+    `setups` is empty unless the sublot is its lot's first.
+    """
     times, gaps, end = line.times[lot, block], line.gaps[lot], release
     early, late = int(len(setups) > 0 and not line.attached), int(len(setups) > 0 and line.attached)
     if line.buffers == BLOCKING:
@@ -133,7 +136,7 @@ def _advance_sublot(line: Line, setups: Ints, lot: int, block: int, release: int
 
 @inline
 def _retreat_sublot(line: Line, setups: Ints, lot: int, block: int, after: Ints, before: Ints) -> int:
-    """Returns the longest path from its release."""
+    """Move the tails back over one sublot without buffers, and return the longest path from its release."""
     times, gaps, last = line.times[lot, block], line.gaps[lot], len(after) - 1
     early, late = int(len(setups) > 0 and not line.attached), int(len(setups) > 0 and line.attached)
     if line.buffers == BLOCKING:
@@ -196,7 +199,7 @@ def advance(line: Line, previous: int, lot: int, release: int, free: Ints, done:
 
 @inline
 def append(line: Line, cost: int, previous: int, lot: int, free: Ints, done: Ints) -> int:
-    """`advance` from the lot's own release. Returns the objective so far."""
+    """Append a lot by `advance` from its own release date, and return the objective so far."""
     advance(line, previous, lot, line.releases[lot], free, done)
     return with_end(line, cost, lot, done[len(done) - 1])
 
@@ -236,7 +239,7 @@ def retreat(line: Line, setups: Ints, lot: int, after: Ints, before: Ints) -> in
 
 @kernel
 def cost_of(line: Line, order: Ints, free: Ints) -> int:
-    """Move `free` on by all these lots, of which the first is the first of all."""
+    """The objective of an order that begins the schedule. It moves `free` on by all its lots."""
     cost = empty_cost(line)
     for position in range(len(order)):
         cost = append(line, cost, order[max(position - 1, 0)], order[position], free, free)

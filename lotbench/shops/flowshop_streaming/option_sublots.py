@@ -45,7 +45,10 @@ MOST_TICKS = 2**50  # sums of a few of them are exact in a float
 
 
 class SublotLine(NamedTuple):
-    """The objective is made of each lot's end less its `due`: the largest, or the weighted sum of those above 0."""
+    """A shop's data for timing single sublots in a kernel.
+
+    The objective is made of each lot's end less its `due`: the largest, or the weighted sum of those above 0.
+    """
 
     buffers: int
     idling: bool
@@ -53,7 +56,7 @@ class SublotLine(NamedTuple):
     is_sum: bool
     rates: Floats2  # [lot, machine]: the processing time of one part
     setups: Floats3  # [0, lot, machine] after a sublot of its own; then after each lot, or once for all, with all parts
-    transfers: Floats  # on the way to each machine
+    transfers: Floats  # the transfer time to each machine
     releases: Floats
     dues: Floats
     weights: Floats
@@ -69,7 +72,7 @@ class SublotPlan(NamedTuple):
 
 
 class OptionSublotShop:
-    """Evaluates plans. It is for the searches to keep fixed sizes as they are, and lots whole where they must be."""
+    """An evaluator of plans. The searches must keep fixed sizes as they are, and lots whole where they must be."""
 
     SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 
@@ -87,14 +90,14 @@ class OptionSublotShop:
         self.grid, self.line = _line(instance, self.part_sizes)
 
     def plan(self, lots: Sequence[int] | Ints, parts: Sequence[int] | Ints) -> SublotPlan:
-        """From each sublot's lot and size."""
+        """Build and evaluate a plan from each sublot's lot and size."""
         sublots = ints(len(lots), len(COLUMNS))
         sublots[:, LOT], sublots[:, PARTS] = lots, parts
         sublots[len(lots) - 1 - np.unique(sublots[::-1, LOT], return_index=True)[1], IS_LAST] = 1
         return self.evaluate(sublots)
 
     def even_plan(self, order: Sequence[int] | Ints, counts: Ints) -> SublotPlan:
-        """Whole lots in this order, each in so many equal sublots."""
+        """The plan with whole lots in this order, each in so many equal sublots."""
         in_order = counts[as_ints(order)]
         lots = np.repeat(order, in_order)
         numbers = np.arange(len(lots)) - np.repeat(in_order.cumsum() - in_order, in_order)
@@ -102,7 +105,7 @@ class OptionSublotShop:
         return self.plan(lots, small[lots] + (numbers < larger[lots]))
 
     def evaluate(self, sublots: Ints2) -> SublotPlan:
-        """Of a copy, so that a search may go on changing its own."""
+        """Evaluate a copy of the sublots, so that a search may go on changing its own."""
         return SublotPlan(sublots.copy(), cost_of(self.line, sublots, np.zeros(self.machine_count)))
 
     def known_or_listed(self, known: Solution | None) -> SublotPlan:
@@ -116,7 +119,7 @@ class OptionSublotShop:
         return self.rounded_plan(as_ints([lot for lot, _ in listed]), shares)
 
     def rounded_plan(self, lots: Ints, shares: Floats) -> SublotPlan:
-        """With about so many parts in each sublot, but at least one, since a tiny sublot is not an empty one."""
+        """The plan with about so many parts in each sublot, but at least one, since a tiny sublot is not empty."""
         parts, by_lot = ints(len(lots)), np.argsort(lots, kind="stable")
         for total, own in zip(self.lot_parts, np.split(by_lot, np.bincount(lots).cumsum()[:-1]), strict=True):
             running = np.maximum(shares[own] - 1, 0).cumsum()
@@ -138,9 +141,11 @@ class OptionSublotShop:
 
 
 def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine]:
-    """Where whole ticks would not be exact, the times stay in the instance's units, and the checker has the last word.
+    """The grid and the kernel data of an instance.
 
-    It has that for free divisible sizes too, which are rounded when they are written.
+    Where whole ticks would not be exact, the times stay in the instance's units, and the checker gives the objective.
+
+    The checker also gives it for free divisible sizes, which are rounded when they are written.
     """
     lots, is_sum = instance.lots, instance.minimises().is_sum
     fixed_times, times = instance.fixed_times() | {0}, {time for lot in lots for time in lot.times}
@@ -212,8 +217,11 @@ def step_end(line: SublotLine, sublots: Ints2, place: int) -> int:
 
 @inline
 def _lag_and_load(line: SublotLine, run: Ints2, setups: Floats, j: int) -> tuple[float, float]:
-    """Without idling: the least time from a lot's release, or its first setup on the machine before, to that on
-    machine j; and how long it then holds the machine."""
+    """A lot's lag and load on machine j, without idling.
+
+    The lag is the least time from its release, or its first setup on the machine before, to that on machine j. The load
+    is how long it then holds the machine.
+    """
     lot, lag, arrival, load = run[0, LOT], NEVER, 0.0, 0.0
     for at in range(len(run)):
         own = setups if at == 0 else line.setups[0, lot]
@@ -303,5 +311,5 @@ def retreat(line: SublotLine, previous: int, step: Ints2, tails: Floats) -> floa
 
 @kernel
 def cost_of(line: SublotLine, sublots: Ints2, free: Floats) -> float:
-    """Move the free times on by these sublots, of which the first is the first of all."""
+    """The objective of sublots that begin the schedule. It moves the free times on by them."""
     return advance(line, NO_LOT, sublots, free, empty_cost(line))

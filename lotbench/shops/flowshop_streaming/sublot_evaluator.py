@@ -22,7 +22,7 @@ class Plan(NamedTuple):
 
 
 class SublotShop:
-    """Evaluates plans. It is for the searches to keep fixed sizes as they are, and lots whole where they must be."""
+    """An evaluator of plans. The searches must keep fixed sizes as they are, and lots whole where they must be."""
 
     SCOPE = handles(
         Objective.MAKESPAN,
@@ -36,21 +36,21 @@ class SublotShop:
         self.lot_count, self.machine_count = self.sublots.rates.shape
 
     def makespan(self, order: Ints, parts: Ints) -> int:
-        """In ticks. O(m) a sublot."""
+        """The makespan of a plan, in ticks. O(m) a sublot."""
         return int(self._free_times(order, parts, self.sublots.rates)[-1])
 
     def heads(self, order: Ints, parts: Ints) -> Ints:
-        """[machine]: when it has finished these sublots."""
+        """The time at which each machine has finished these sublots."""
         return self._free_times(order, parts, self.sublots.rates)
 
     def tails(self, order: Ints, parts: Ints) -> Ints:
-        """[machine]: the time from its start on these whole lots to their end on the last machine."""
+        """For each machine, the time from its start on these whole lots to their end on the last machine."""
         firsts, rates = self.sublots.firsts, np.ascontiguousarray(self.sublots.rates[:, ::-1])
         mirrored = (firsts[:-1] + firsts[1:] - 1).repeat(self.sublots.counts()) - np.arange(len(parts))
         return self._free_times(as_ints(order[::-1]), parts[mirrored], rates)[::-1]
 
     def evaluate(self, order: Ints, parts: Ints) -> Plan:
-        """Of copies, so that a search may go on changing its own."""
+        """Evaluate copies of an order and its sizes, so that a search may go on changing its own."""
         return Plan(order=order.copy(), parts=parts.copy(), ticks=self.makespan(order, parts))
 
     def known_or_listed(self, known: Solution | None) -> Plan:
@@ -60,7 +60,7 @@ class SublotShop:
         return self.evaluate(self.sublots.spread(list(range(self.lot_count))), self.sublots.equal_parts)
 
     def encode(self, solution: Solution) -> Plan:
-        """Sublots that a solution leaves out are empty, and go last."""
+        """The plan of a solution. Sublots that the solution leaves out are empty, and go last."""
         instance, order = self.instance, self.instance.order_of(solution)
         sizes: list[float] = []
         left_out: list[int] = []
@@ -80,7 +80,7 @@ class SublotShop:
         }
 
     def objective(self, encoded: Plan) -> Exact:
-        """Also on a grid that rounds, where it is off by far less than the tolerance."""
+        """The makespan in the instance's units. On a grid that rounds, it is off by far less than the tolerance."""
         return self.grid.value(encoded.ticks)
 
     def _free_times(self, order: Ints, parts: Ints, rates: Floats2) -> Ints:
@@ -91,7 +91,7 @@ class SublotShop:
 
 @inline
 def _start_lag(parts: Ints, rate_upstream: float, rate: float) -> int:
-    """Without idling: the least time between a lot's starts on two successive machines. O(1) a sublot."""
+    """The least time between a lot's starts on two successive machines, without idling. O(1) a sublot."""
     lag = arrival = done = 0
     for size in parts:
         arrival += int(size * rate_upstream)

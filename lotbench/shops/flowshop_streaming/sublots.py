@@ -25,11 +25,11 @@ class Sublots(Parts):
     rates: NDArray[np.float64]  # [lot, machine]: the processing time of one part, in ticks
 
     def counts(self) -> Array:
-        """[lot]: its number of sublots."""
+        """The number of sublots of each lot."""
         return np.diff(self.firsts)
 
     def loads(self) -> Array:
-        """[lot, machine]: the processing time of the whole lot."""
+        """The processing time of each whole lot, as [lot, machine]."""
         return (self.lot_parts()[:, None] * self.rates).astype(np.int64)
 
     def spread(self, lots: Array | list[int]) -> Array:

@@ -37,5 +37,5 @@ def lowest_choice(table: ChoiceTable, product: int, total: int) -> int:
 
 @inline
 def cost_at(table: ChoiceTable, choice: int, total: int) -> float:
-    """b²(Q² - q²): Q times the choice's part of F."""
+    """A choice's cost b²(Q² - q²), which is Q times its part of F."""
     return float(table.squared_sizes[choice] * (total - table.counts[choice]) * (total + table.counts[choice]))

@@ -30,7 +30,10 @@ def batch_time(product: Product, size: int) -> Exact:
 
 @dataclass(frozen=True)
 class Choices:
-    """Product i has the choices starts[i] to starts[i + 1] - 1. Counts and limits rise, sizes fall."""
+    """All products' choices.
+
+    Product i has starts[i] to starts[i + 1] - 1; its counts and limits rise, its sizes fall.
+    """
 
     starts: Array  # [product], and then the number of choices
     counts: Array  # [choice]: q
@@ -40,12 +43,12 @@ class Choices:
 
     @property
     def firsts(self) -> Array:
-        """Each product in one batch."""
+        """Each product's first choice: a single batch."""
         return self.starts[:-1]
 
     @property
     def lasts(self) -> Array:
-        """Each product in batches of one item: the farthest corner."""
+        """Each product's last choice: batches of one item. Together they are the farthest corner."""
         return self.starts[1:] - 1
 
     def fewest_at(self, total: int) -> Array:

@@ -32,7 +32,7 @@ def _squared_output(table: ChoiceTable, choice: int) -> float:
 
 @inline
 def sums_of(table: ChoiceTable, picks: Ints) -> Sums:
-    """O(products)."""
+    """The sums of a solution. O(products)."""
     total, squared_sizes, squared_outputs = 0, 0.0, 0.0
     tightest, limit, next_limit = 0, HUGE, HUGE
     for product in range(len(picks)):
@@ -55,7 +55,7 @@ def sums_of(table: ChoiceTable, picks: Ints) -> Sums:
 
 @kernel
 def evaluate(table: ChoiceTable, picks: Ints) -> Evaluation:
-    """O(products)."""
+    """The objective of a solution, and whether it is feasible. O(products)."""
     sums = sums_of(table, picks)
     objective = sums.squared_sizes * sums.total - sums.squared_outputs / sums.total
     return Evaluation(objective=objective, is_feasible=sums.total <= sums.limit)
@@ -63,7 +63,7 @@ def evaluate(table: ChoiceTable, picks: Ints) -> Evaluation:
 
 @inline
 def evaluate_move(table: ChoiceTable, sums: Sums, product: int, old: int, new: int) -> Evaluation:
-    """The solution that has these sums, once a product moves from its choice `old` to `new`. O(1)."""
+    """Evaluate the solution that has these sums, once a product moves from its choice `old` to `new`. O(1)."""
     total = sums.total - table.counts[old] + table.counts[new]
     squared_sizes = sums.squared_sizes - table.squared_sizes[old] + table.squared_sizes[new]
     squared_outputs = sums.squared_outputs - _squared_output(table, old) + _squared_output(table, new)

@@ -32,7 +32,10 @@ def require_feasible(instance: JitBatching, run: Run) -> tuple[int, int]:
 
 @handles(Objective.BATCHING_COST)
 def shortest_horizon(instance: JitBatching) -> Fraction:
-    """The least total times takt time: as the takt time falls, each product takes its fewest batches that keep it."""
+    """The shortest feasible horizon, which is the least total times takt time.
+
+    As the takt time falls, each product takes its fewest batches that keep it.
+    """
     choices = choices_of(instance)
     (inner, steps), times = choices.raises(), choices.batch_times
     order = np.argsort(-times[inner], kind="stable")

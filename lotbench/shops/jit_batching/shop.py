@@ -1,4 +1,4 @@
-"""A feasible instance as the searches see it, with the ways between their solutions and the JSON form."""
+"""A feasible instance as the searches see it, with the conversions between their solutions and the JSON form."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class BatchingShop:
     grid = Grid(Fraction(1), lossless=True)
 
     def __init__(self, instance: JitBatching, run: Run) -> None:
-        """Ends the run if the instance is infeasible."""
+        """Build the arrays, and end the run if the instance is infeasible."""
         self.SCOPE.require(instance, "BatchingShop")
         self.least_total, self.most_total = require_feasible(instance, run)
         self.products, self.choices = instance.products, choices_of(instance)

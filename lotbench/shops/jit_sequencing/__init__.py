@@ -1,1 +1,1 @@
-"""The level order of batches."""
+"""Level sequencing of batches for just-in-time production."""

@@ -31,7 +31,7 @@ def measure(order: Ints, sums: Sums) -> None:
 
 
 class Evaluator:
-    """For one thread at a time."""
+    """An evaluator of orders, for one thread at a time."""
 
     def __init__(self, line: Line) -> None:
         products, total, counts = len(line.counts), line.total, line.counts.astype(object)

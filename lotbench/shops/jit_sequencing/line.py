@@ -14,7 +14,10 @@ Wholes = NDArray[np.object_]  # Python's integers, of any length
 
 
 class Line:
-    """A product's deviation weighs b². Each form of that weight is worked out when first used."""
+    """An instance's batch counts and weights.
+
+    A product's deviation weighs b². Each form of that weight is worked out when first used.
+    """
 
     SCOPE = handles(Objective.DEVIATION)
 
@@ -26,16 +29,16 @@ class Line:
 
     @cached_property
     def size_unit(self) -> Fraction:
-        """Every batch size is a whole multiple of it."""
+        """The unit of which every batch size is a whole multiple."""
         return self._instance.size_unit()
 
     @cached_property
     def whole_weights(self) -> Wholes:
-        """[product]: b², in squared size units."""
+        """Each product's weight b², in squared size units."""
         sizes = (int(exact(product.batch_size) / self.size_unit) for product in self._instance.products)
         return np.array([size**2 for size in sizes], dtype=object)
 
     @cached_property
     def float_weights(self) -> NDArray[np.float64]:
-        """[product]: b², rounded."""
+        """Each product's weight b², rounded to a float."""
         return np.array([float(product.batch_size) ** 2 for product in self._instance.products])

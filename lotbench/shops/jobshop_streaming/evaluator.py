@@ -28,7 +28,7 @@ class Schedule:
 
 
 class Evaluator:
-    """Makes schedules, and is the `Shop` of a run's incumbent. Threads may share it."""
+    """A builder of schedules, and the `EncodedShop` of a run's incumbent. Threads may share it."""
 
     def __init__(self, instance: JobShop) -> None:
         SCOPE.require(instance, "the job shop's evaluator")
@@ -36,7 +36,7 @@ class Evaluator:
         self.grid = self.operations.grid
 
     def schedule(self, parts: Ints, order: Ints) -> Schedule:
-        """The semi-active one: no operation can start earlier in this order."""
+        """The semi-active schedule: no operation can start earlier in this order."""
         timing = new_timing(self.operations, parts)
         makespan = dispatch_all(timing, order, ints(len(order)))
         return Schedule(parts=parts.copy(), order=order.copy(), starts=timing.starts, ticks=makespan)
@@ -48,7 +48,7 @@ class Evaluator:
         return solution_of(self.operations, schedule.parts, schedule.starts)
 
     def objective(self, schedule: Schedule) -> Exact:
-        """Also on a grid that rounds: a solution's starts lie on it, within the checker's tolerance."""
+        """The makespan, also on a grid that rounds: a solution's starts lie on it, within the checker's tolerance."""
         return self.grid.value(schedule.ticks)
 
 
@@ -80,14 +80,14 @@ def tails_in(operations: Operations, parts: Ints, order: Ints) -> tuple[Ints, in
 
 @inline
 def clear_machines(timing: Timing) -> None:
-    """Before the first operation. O(machines)."""
+    """Make all machines free at time 0, before the first operation. O(machines)."""
     for machine in range(len(timing.machine_free)):
         timing.machine_free[machine] = 0
 
 
 @inline
 def arrival(timing: Timing, operation: int) -> int:
-    """When its sublot has ended the step before, which must have been timed. O(1)."""
+    """When an operation's sublot has ended the step before, which must have been timed. O(1)."""
     previous = timing.route_before[operation]
     return timing.starts[previous] + timing.durations[previous]
 
@@ -131,7 +131,7 @@ class Graph(NamedTuple):
 
 
 def new_graph(operations: Operations) -> Graph:
-    """Without durations or machine sequences yet."""
+    """A disjunctive graph without durations or machine sequences yet."""
     count = len(operations)
     return Graph(
         route_before=operations.route_before,
@@ -148,7 +148,7 @@ def new_graph(operations: Operations) -> Graph:
 
 @inline
 def retime(graph: Graph, first: int, last: int) -> None:
-    """Mend the longest paths after a change among these places of the order. O(operations).
+    """Update the longest paths after a change among these places of the order. O(operations).
 
     Paths to the operations before `first`, and from those after `last`, are as they were.
     """

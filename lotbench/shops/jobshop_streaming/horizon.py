@@ -13,7 +13,10 @@ FLOATING_POINT_TICKS = 8  # more than the rates lose in all, on a grid of at mos
 
 @handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 def horizon(instance: JobShop) -> Exact:
-    """In the instance's units. A grid that rounds takes up to a tick from each operation, which is given back."""
+    """The horizon in the instance's units.
+
+    A grid that rounds takes up to a tick from each operation, which is given back.
+    """
     operations = operations_of(instance)
     rounded_away = 0 if operations.grid.lossless else len(operations) + FLOATING_POINT_TICKS
     return operations.grid.value(horizon_ticks(operations, operations.equal_parts) + rounded_away)
@@ -22,7 +25,7 @@ def horizon(instance: JobShop) -> Exact:
 @handles(COMPLETION_OBJECTIVES, ANY_SIZES | ROUTE_OPTIONS)
 @per_instance
 def latest_end(instance: JobShop) -> Exact:
-    """No earliest schedule ends later: after the last release, each operation and setup in turn, at its longest."""
+    """An end that no earliest schedule exceeds: the last release, then each longest operation and setup in turn."""
     longest = {
         machine: list(map(max, zip(*rows, strict=True))) for machine, rows in (instance.changeovers or {}).items()
     }
@@ -37,10 +40,10 @@ def latest_end(instance: JobShop) -> Exact:
 
 
 def dates_that_matter(instance: JobShop) -> list[Exact]:
-    """What the objective takes off each lot's end, for earliest schedules. See `within_reach`."""
+    """The date that the objective subtracts from each lot's end, for earliest schedules. See `within_reach`."""
     return within_reach(instance.due_dates(), latest_end(instance), instance.minimises())
 
 
 def horizon_ticks(operations: Operations, parts: Array) -> int:
-    """On the grid, where no schedule of these parts with earliest starts takes longer."""
+    """The horizon in ticks: no schedule of these parts with earliest starts takes longer."""
     return int(operations.durations(parts).sum())

@@ -46,7 +46,7 @@ class Operations(Parts):
 
     @cached_property
     def sublot_counts(self) -> Array:
-        """By lot."""
+        """The number of sublots of each lot."""
         return np.diff(self.firsts)
 
     def queues(self) -> list[Array]:
@@ -64,7 +64,7 @@ class Operations(Parts):
         return _longest_paths(range(len(self)), self.route_before, self.sibling_before, durations)
 
     def tails(self, durations: Array) -> list[int]:
-        """The time that they put after it."""
+        """The time that routes and sublot order alone put after each operation."""
         return _longest_paths(range(len(self))[::-1], self.route_after, self.sibling_after, durations)
 
     def order_by(self, priorities: NDArray[np.float64]) -> Array:
@@ -125,7 +125,10 @@ def _neighbours(groups: Array, distances: Array | int) -> Array:
 
 
 def _longest_paths(order: range, route: Array, siblings: Array, durations: Array) -> list[int]:
-    """From each operation along two kinds of link, without its own time. `order` has the linked ones first."""
+    """The longest path from each operation along two kinds of link, without its own time.
+
+    `order` has the linked ones first.
+    """
     lengths, by_route, by_sibling = durations.tolist(), route.tolist(), siblings.tolist()
     longest = [0] * len(lengths)
     for operation in order:

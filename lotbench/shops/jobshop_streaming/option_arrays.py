@@ -28,7 +28,9 @@ NO_CHANGEOVERS = -1
 
 
 class Routing(NamedTuple):
-    """Operations are numbered lot by lot and sublot by sublot, and steps and options through all lots.
+    """A job shop's data for kernels.
+
+    Operations are numbered lot by lot and sublot by sublot, and steps and options through all lots.
 
     The nodes are the operations, then a terminal for each lot, where its routes begin and end, then `none`.
     """
@@ -58,7 +60,10 @@ class Routing(NamedTuple):
 
 @dataclass(frozen=True)
 class OptionArrays(Parts):
-    """On a grid that is not lossless the times are rounded, some of them up. They then prove nothing."""
+    """A job shop with any options, in ticks.
+
+    On a grid that is not lossless the times are rounded, some of them up. They then prove nothing.
+    """
 
     instance: JobShop
     grid: Grid  # of times
@@ -76,7 +81,7 @@ class OptionArrays(Parts):
 
     @cached_property
     def sublot_counts(self) -> Array:
-        """By lot."""
+        """The number of sublots of each lot."""
         return np.diff(self.firsts)
 
     @cached_property
@@ -85,12 +90,12 @@ class OptionArrays(Parts):
 
     @cached_property
     def sublots(self) -> Array:
-        """By operation."""
+        """The sublot of each operation."""
         return np.arange(self.firsts[-1]).repeat(np.diff(self.routing.first_operations))
 
     @cached_property
     def ranks(self) -> Array:
-        """By operation: how many lie before it in its sublot."""
+        """For each operation, how many lie before it in its sublot."""
         return np.arange(len(self)) - self.routing.first_operations[self.sublots]
 
     @cached_property
@@ -110,7 +115,7 @@ class OptionArrays(Parts):
         return as_ints(np.argsort(keys, kind="stable"))
 
     def used_parts(self, shares: NDArray[np.float64], is_used: NDArray[np.bool_]) -> Array:
-        """As `whole_parts`, but a used sublot gets at least one part. So small a one can still carry a setup."""
+        """The parts as `whole_parts` gives them, but at least one in a used sublot, which can still carry a setup."""
         parts = self.whole_parts(np.where(is_used, shares, 0))
         for sublot in np.flatnonzero(is_used & (parts == 0) & self.is_free[self.lot_of_sublot]).tolist():
             first, after = self.firsts[self.lot_of_sublot[sublot] :][:2]
@@ -192,6 +197,9 @@ def option_arrays(instance: JobShop) -> OptionArrays:
 
 
 def _machines(step: tuple[Option, ...], machine_of: dict[str, int]) -> list[int]:
-    """Options of no time get spare machines. No two share one, since a change of option must be one of machine."""
+    """The machine number of each option of a step.
+
+    Options of no time get spare machines. No two share one, since a change of option must be one of machine.
+    """
     spares = itertools.count(len(machine_of))
     return [machine_of[option.machine] if option.time else next(spares) for option in step]

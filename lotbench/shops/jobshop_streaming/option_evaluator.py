@@ -26,14 +26,16 @@ class Schedule:
 
 
 class Evaluator:
-    """Makes schedules, and is the `Shop` of a run's incumbent. Threads may share it."""
+    """A builder of schedules, and the `EncodedShop` of a run's incumbent. Threads may share it."""
 
     def __init__(self, instance: JobShop) -> None:
         self.instance, self.arrays = instance, option_arrays(instance)
         self.grid = self.arrays.grid
 
     def schedule(self, parts: Ints, choices: Ints, order: Ints) -> Schedule:
-        """The semi-active one. The order must keep routes, and have a lot's sublots in one order where that counts.
+        """The semi-active schedule.
+
+        The order must keep routes, and have a lot's sublots in one order where that counts.
 
         Sublots that can change places are numbered anew, by their first operation.
         """
@@ -46,7 +48,7 @@ class Evaluator:
         return Schedule(parts, choices, plan.order, starts, ends, self._exact_ticks(routing, plan))
 
     def load(self, plan: Plan, parts: Ints, choices: Ints, order: Ints) -> int:
-        """Put them into a plan, not yet timed. Returns the number of operations that exist."""
+        """Put parts, choices and an order into a plan, not yet timed. Returns the number of operations that exist."""
         arrays = self.arrays
         plan.parts[: len(arrays)], plan.choices[: len(arrays)] = parts[arrays.sublots], choices
         exists = plan.parts[order] > 0
@@ -55,7 +57,7 @@ class Evaluator:
         return int(exists.sum())
 
     def encode(self, solution: Solution) -> Schedule:
-        """Of a feasible solution."""
+        """The schedule of a feasible solution."""
         instance, arrays, first_options = self.instance, self.arrays, self.arrays.routing.first_options
         written, shares, choices, midpoints, first_step = (
             written_sizes(instance, instance.lots, solution),
@@ -79,7 +81,7 @@ class Evaluator:
         return self.schedule(parts, as_ints(choices), arrays.order_by(np.array(midpoints)))
 
     def solution(self, schedule: Schedule) -> Solution:
-        """A step that was left out starts as soon as its sublot arrives."""
+        """The JSON form of a schedule. A step that was left out starts as soon as its sublot arrives."""
         arrays, unit = self.arrays, self.grid.unit if self.grid.lossless else Fraction(1)
         times = (schedule.starts.tolist(), schedule.ends.tolist()) if self.grid.lossless else self._retimed(schedule)
         timed, places = enumerate(zip(*times, schedule.choices.tolist(), strict=True)), dict[int, Place]()
@@ -104,7 +106,10 @@ class Evaluator:
         return {"sizes": sizes, "starts": starts} | ({"machines": machines} if self.instance.has_choice() else {})
 
     def objective(self, schedule: Schedule) -> Exact | None:
-        """Free divisible sizes are written as floats, whose error could be all that is left beyond a due date."""
+        """The objective of a schedule, or None to leave it to the checker.
+
+        Free divisible sizes are written as floats, whose error could be all that is left beyond a due date.
+        """
         instance = self.instance
         is_delicate = instance.divisible and instance.has_free_sizes() and instance.objective != "makespan"
         return schedule.ticks * self.grid.unit if self.grid.lossless and not is_delicate else None

@@ -52,14 +52,17 @@ def new_plan(arrays: OptionArrays) -> Plan:
 
 @inline
 def _duration(routing: Routing, plan: Plan, operation: int, option: int) -> int:
-    """A processing time that rounds to nothing keeps a tick, so that the starts tell the order. O(1)."""
+    """An operation's duration with this option.
+
+    A processing time that rounds to nothing keeps a tick, so that the starts tell the order. O(1).
+    """
     processing = plan.parts[operation] * routing.rates[option]
     return max(int(processing), int(processing > 0)) + (plan.merged[operation] - 1) * routing.sublot_setups[option]
 
 
 @inline
 def _assign(routing: Routing, plan: Plan, operation: int, option: int) -> None:
-    """Also after its parts have changed. O(1)."""
+    """Give an operation this option, or refresh its duration after its parts have changed. O(1)."""
     duration = _duration(routing, plan, operation, option)
     plan.choices[operation], plan.machines[operation] = option, routing.machines[option]
     plan.durations[operation], plan.overlaps[operation] = duration, duration - duration // plan.merged[operation]
@@ -67,7 +70,7 @@ def _assign(routing: Routing, plan: Plan, operation: int, option: int) -> None:
 
 @inline
 def _setup(routing: Routing, previous: int, operation: int, option: int) -> int:
-    """Before an operation with this option, after that node on the machine. O(1)."""
+    """The setup time before an operation with this option, after that node on the machine. O(1)."""
     if not routing.has_setups:
         return 0
     setup = routing.sublot_setups[uint(option)]
@@ -82,7 +85,10 @@ def _setup(routing: Routing, previous: int, operation: int, option: int) -> int:
 
 @kernel
 def assign_all(routing: Routing, plan: Plan) -> None:
-    """After `parts`, `merged` and `choices` were set. An empty sublot's operations end at 0. O(operations)."""
+    """Refresh all machines and durations after `parts`, `merged` and `choices` were set.
+
+    An empty sublot's operations end at 0. O(operations).
+    """
     for operation in range(len(plan.order)):
         _assign(routing, plan, operation, plan.choices[operation])
         plan.ends[operation] = 0

@@ -41,7 +41,7 @@ class OrderLP:
         self._machine_rows = len(self._on_route) + np.argsort(np.argsort(self._after == none, kind="stable"))
 
     def solve(self) -> Sized | None:
-        """None if the LP failed, or the time is up."""
+        """The best sizes for the present order, or None if the LP failed or the time is up."""
         if highs.execute(self._highs, self.run.remaining()) != highs.Status.kOptimal:
             return None
         solution, count = self._highs.getSolution(), len(self.operations)
@@ -52,7 +52,7 @@ class OrderLP:
         return Sized(values[count] * self._sizing.unit, shares, durations, middles, np.array(solution.row_dual).clip(0))
 
     def promises(self, sized: Sized) -> Vector:
-        """[operation]: what the critical paths that enter or leave its machine gain if it swaps with the next."""
+        """For each operation, what critical paths into or out of its machine gain if it swaps with the next."""
         operations, after = self.operations, self._after
         leaving, durations = np.zeros(len(operations) + 1), np.append(sized.durations, 0)
         leaving[self._on_route] = sized.duals[: len(self._on_route)]
@@ -62,7 +62,7 @@ class OrderLP:
         return gains * ~((after == operations.none) | (after == operations.sibling_after) | is_own_sublot)
 
     def swap_with_next(self, earlier: int) -> int:
-        """Returns that next one, which takes the swap back."""
+        """Swap an operation with the next on its machine. Returns that one, with which the swap can be undone."""
         later = int(self._after[earlier])
         before, after = int(self._before[earlier]), int(self._after[later])
         for operation, successor in ((before, later), (later, earlier), (earlier, after)):

@@ -1,4 +1,4 @@
-"""With the machine sequences fixed, the best sublot sizes are an LP."""
+"""The LP for the best sublot sizes when the machine sequences are fixed."""
 
 from typing import NamedTuple
 
@@ -24,14 +24,14 @@ class SizingLP(NamedTuple):
 
 
 def best_parts(operations: Operations, order: Array, run: Run) -> Array | None:
-    """Rounded to whole parts; None if the run ended first, or the LP failed."""
+    """The best sizes for an order, rounded to whole parts; None if the run ended first, or the LP failed."""
     sizing = sizing_lp(operations, order)
     values = lp.solve(sizing.program, run, presolve="off").values
     return None if values is None else operations.whole_parts(values[sizing.shares])
 
 
 def sizing_lp(operations: Operations, order: Array, for_swaps: bool = False) -> SizingLP:
-    """The least makespan in this order. It relaxes whole items to real sizes.
+    """The LP for the least makespan in this order. It relaxes whole items to real sizes.
 
     The variables begin with the starts and the makespan. With `for_swaps`, every operation has a row for its machine.
     """

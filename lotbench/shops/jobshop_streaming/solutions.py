@@ -1,4 +1,4 @@
-"""The ways between arrays by operation and a solution's JSON form."""
+"""The conversions between arrays by operation and a solution's JSON form."""
 
 import numpy as np
 
@@ -9,7 +9,10 @@ from lotbench.shops.parts import Array
 
 
 def solution_of(operations: Operations, parts: Array, starts: Array) -> Solution:
-    """Steps that take no time start when the step before and the sublot before have ended."""
+    """The JSON form of a schedule.
+
+    Steps that take no time start when the step before and the sublot before have ended.
+    """
     keys = zip(operations.sublots.tolist(), operations.steps.tolist(), strict=True)
     timed = dict(zip(keys, zip(starts.tolist(), operations.durations(parts).tolist(), strict=False), strict=False))
     sizes, tables, unit = {}, {}, operations.grid.unit
@@ -28,7 +31,10 @@ def solution_of(operations: Operations, parts: Array, starts: Array) -> Solution
 
 
 def parts_and_order(operations: Operations, solution: Solution) -> tuple[Array, Array]:
-    """Of a feasible solution. Empty sublots go last, beside the last one that is not."""
+    """The parts and the order of operations of a feasible solution.
+
+    Empty sublots go last, beside the last one that is not.
+    """
     instance = operations.instance
     written, shares, midpoints = written_sizes(instance, instance.lots, solution), [], []
     for lot in instance.lots:

@@ -7,7 +7,9 @@ Place = tuple[str, list[float], int]  # an operation's machine, its sublot's row
 
 
 def keep_turns(places: Iterable[Place]) -> None:
-    """They come in the order of dispatch. A start that rounds to that of the operation before becomes the next float.
+    """Make the starts on each machine rise strictly, given the places in the order of dispatch.
+
+    A start that rounds to that of the operation before becomes the next float.
 
     That is far within the checker's tolerance, so it reads the true time again.
     """

@@ -15,7 +15,7 @@ Array = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class ShopArrays:
-    """Jobs are numbered through all batches, in the order in which they are listed."""
+    """A serial-batch shop in ticks. Jobs are numbered through all batches, in the order in which they are listed."""
 
     grid: Grid
     stage1_machines: int  # no more than there are batches
@@ -49,11 +49,11 @@ class ShopArrays:
 
     @property
     def stage2_loads(self) -> Array:
-        """[batch]: its jobs' processing times in stage 2, added up."""
+        """Each batch's total processing time in stage 2."""
         return np.add.reduceat(self.stage2_times, self.batch_firsts[:-1])
 
     def releases(self, batch_ends: Array) -> Array:
-        """[job]: when it may enter stage 2, if the batches leave stage 1 at these times."""
+        """When each job may enter stage 2, if the batches leave stage 1 at these times."""
         return batch_ends[self.batch_of] - self.leads
 
 

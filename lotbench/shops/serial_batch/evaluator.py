@@ -88,7 +88,7 @@ class Schedule:
 
 
 class Evaluator:
-    """Makes schedules from decisions, and is the `Shop` of an `Incumbent`."""
+    """A builder of schedules from decisions, and the `EncodedShop` of an `Incumbent`."""
 
     def __init__(self, instance: SerialBatchShop) -> None:
         SCOPE.require(instance, "the serial-batch evaluator")
@@ -128,11 +128,11 @@ class Evaluator:
         return self.from_queues(stage1, stage2)
 
     def batches_by_end(self, schedule: Schedule) -> Ints:
-        """An order that keeps each machine's own: a batch that takes no time follows the one that it ends with."""
+        """The batches by their ends, in each machine's own order: one of no time follows the one that it ends with."""
         return np.lexsort((-self.shop.stage1_times, schedule.batch_ends))
 
     def queues_of(self, solution: Solution) -> tuple[list[list[int]], list[list[int]]]:
-        """Those of stage 1 and of stage 2, without the idle machines."""
+        """The machines' queues of stage 1 and of stage 2, without the idle machines."""
         index = {batch.name: position for position, batch in enumerate(self._instance.batches)}
         firsts = self.shop.batch_firsts.tolist()
         stage1 = [[index[name] for name in queue] for queue in solution["stage1"] if queue]
@@ -164,7 +164,7 @@ def _machines_of(queues: Queues, count: int) -> Ints:
 
 
 def _dispatched(order: Sequence[int], releases: list[int], processing_times: list[int], machines: int) -> Queues:
-    """List scheduling: each goes to the machine that is free first. O(log machines) for each.
+    """The queues by list scheduling: each item goes to the machine that is free first. O(log machines) for each.
 
     In order of start, that rebuilds any schedule, or a better one.
     """

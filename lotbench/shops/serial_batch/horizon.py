@@ -10,13 +10,16 @@ SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
 
 @SCOPE
 def horizon(instance: SerialBatchShop) -> Exact:
-    """In the instance's units. A grid that rounds has taken less than a tick off each of a job's two times."""
+    """The horizon in the instance's units.
+
+    A grid that rounds has taken less than a tick off each of a job's two times.
+    """
     shop = arrays_of(instance)
     return shop.grid.value(horizon_ticks(instance) + (0 if shop.grid.lossless else 2 * shop.job_count))
 
 
 @SCOPE
 def horizon_ticks(instance: SerialBatchShop) -> int:
-    """For the processing times as they are on the grid."""
+    """The horizon in ticks, for the processing times as they are on the grid."""
     shop = arrays_of(instance)
     return int(shop.stage1_times.sum() + shop.stage2_times.sum())
