@@ -1,4 +1,4 @@
-"""The ways to an instance: from a dictionary, a file or name, or a generator."""
+"""Makes instances from a dictionary, a file or name, or a generator."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -29,7 +29,7 @@ from lotbench.problems.jobshop_streaming.instance import JobShop
 
 
 def from_dict(data: Mapping[str, Any], **options: Any) -> Instance:
-    """The instance in this JSON form. Instance options, such as `sublots=3`, replace its values.
+    """Build an instance from its JSON form. Instance options, such as `sublots=3`, replace its values.
 
     `machines=[3, 2, 4]` makes a hybrid flow shop of a flow shop: a job shop with so many identical machines per stage.
     """
@@ -53,7 +53,7 @@ def from_dict(data: Mapping[str, Any], **options: Any) -> Instance:
 
 
 def read(source: str | os.PathLike[str], instance: str | int | None = None, **options: Any) -> Instance:
-    """Read a file, `example:NAME` or `taillard:NAME`.
+    """Read an instance from a file, `example:NAME` or `taillard:NAME`.
 
     `instance` picks one from a file of many, by name or by position from 1. The other keywords are
     instance options, such as `sublots=3` or `lot_size=60`.
@@ -63,14 +63,14 @@ def read(source: str | os.PathLike[str], instance: str | int | None = None, **op
 
 
 def read_all(source: str, instance: str | int | None = None, **options: Any) -> list[Instance]:
-    """As `read`, but a file of many gives all of them unless `instance` picks one."""
+    """Read all instances of a file as `read` does, or only the one that `instance` picks."""
     if instance is not None:
         return [read(source, instance, **options)]
     return [_build(source, entry, options) for entry in entries_of(source, options)]
 
 
 def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:
-    """A random instance by the design of the problem's paper. `lotbench methods` lists the settings."""
+    """Draw a random instance by the design of the problem's paper. `lotbench methods` lists the settings."""
     entry = find_problem(problem)
     seed = SEED.accept(seed)
     settled = settle(entry.generator_parameters, settings, f"the generator of {entry.name}")

@@ -19,7 +19,7 @@ class UnknownName(InputError):
 
 
 def match_names(given: Iterable[str], known: Sequence[str], kind: str, place: str) -> dict[str, str]:
-    """The known name that each given one stands for. A note says how, unless they are the same.
+    """Match each given name to a known one. A note says how, unless they are the same.
 
     One rule must fit all of them: letter case and spaces, a prefix, counting from 0 or 1, or position.
     """
@@ -46,12 +46,12 @@ def can_match(given: Iterable[str], known: Sequence[str], kind: str) -> bool:
 
 
 def number_in(name: str) -> int | None:
-    """3 of "J3"."""
+    """The number in a name, such as 3 in "J3"; None if there is none."""
     return int(match[2]) if (match := _NUMBERED.fullmatch(name.strip())) else None
 
 
 def note_lookalikes(names: Iterable[str], kinds: str, place: str | None = None) -> None:
-    """For names that differ only by spaces or letter case."""
+    """Warn of names that differ only by spaces or letter case."""
     spellings: dict[str, str] = {}
     for name in names:
         if (other := spellings.setdefault(_folded(name), name)) != name:
@@ -86,7 +86,7 @@ def _matched(names: list[str], known: Sequence[str], kind: str) -> tuple[dict[st
 def _without_prefix(
     names: list[str], folded: dict[str, str], prefixes: Sequence[str]
 ) -> tuple[dict[str, str], str] | None:
-    """Such as "Job A"."""
+    """Match names that have a prefix before the known name, such as "Job A"."""
     for prefix in (each for each in prefixes if len(each) > 2):
         rests = [_folded(name).removeprefix(prefix).lstrip("_#") for name in names]
         if all(rest in folded for rest in rests):
@@ -95,7 +95,7 @@ def _without_prefix(
 
 
 def _numbers(names: Sequence[str]) -> tuple[str, list[int]] | None:
-    """Their one prefix, and their numbers if those differ."""
+    """The names' common prefix and their numbers; None unless they share one prefix and have distinct numbers."""
     matches = [match for name in names if (match := _NUMBERED.fullmatch(name.strip()))]
     prefixes, numbers = {match[1].casefold() for match in matches}, [int(match[2]) for match in matches]
     return (prefixes.pop(), numbers) if len(prefixes) == 1 and len(set(numbers)) == len(names) else None

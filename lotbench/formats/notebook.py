@@ -16,7 +16,7 @@ def facts_html(facts: Mapping[str, str]) -> str:
 
 
 def table_html(caption: str, headers: Sequence[str], rows: Sequence[Sequence[Any]], count: int | None = None) -> str:
-    """The first rows. `count` is the number of all, where not all are given."""
+    """An HTML table of the first rows. `count` is the number of all, where not all are given."""
     lines = [[_cell("th", header) for header in headers], *([_cell("td", v) for v in row] for row in rows[:MOST_ROWS])]
     if (more := (count or len(rows)) - MOST_ROWS) > 0:
         lines.append([f'<td colspan="{len(headers)}">and {more:,} more</td>'])

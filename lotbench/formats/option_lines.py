@@ -96,7 +96,7 @@ class _Phrase:
 
 
 def read_options(sheet: Sheet, lines: Iterable[Sequence[Cell]]) -> list[Written]:
-    """The options in lines that hold no data. What looks like one and is none gets a caution."""
+    """Read the options in lines that hold no data. What looks like one and is none gets a warning."""
     found = []
     for line in lines:
         if _is_comment(line):
@@ -109,7 +109,7 @@ def read_options(sheet: Sheet, lines: Iterable[Sequence[Cell]]) -> list[Written]
 
 
 def note_unread(sheet: Sheet, lines: Iterable[Sequence[Cell]], reason: str) -> None:
-    """Cautions for the options in lines from which none is taken."""
+    """Warn of the options in lines from which none is taken."""
     phrases = (each for line in lines for each in _phrases(line) if each.is_option() or _resembles_option(each))
     for phrase in islice(phrases, MOST_CAUTIONS):
         caution(f"{sheet.place(phrase.cell.row)}: {shown(phrase.text)} sets no option, since {reason}.")
@@ -172,7 +172,7 @@ def _labels() -> str:
 
 
 def _is_comment(line: Sequence[Cell]) -> bool:
-    """In `# sublots, 3` the sign is short for "number of"."""
+    """Whether a line is a comment. In `# sublots, 3` the sign is short for "number of"."""
     filled = [cell.value for cell in line if cell.value != ""]
     return bool(filled) and str(filled[0]).startswith("#") and not (filled[1:] and field_named(filled[0], OPTIONS))
 
@@ -216,7 +216,7 @@ def _pieces(value: Any) -> Iterator[tuple[Any, bool]]:
 
 
 def _spaced(piece: Any, cell: Cell) -> _Phrase | None:
-    """Reads `sublots 3` and `transfers 2 3`."""
+    """Parse an option without a colon, such as `sublots 3` or `transfers 2 3`."""
     label, _, value = str(piece).rpartition(" ")
     if (phrase := _Phrase(label.strip(), cell, values=[value])).is_option():
         return phrase

@@ -30,7 +30,7 @@ OPTIONS = {
     "transfers": "transfers|transfer times",
     "overtaking": "overtaking",
 }
-# Files use these words for other things too, such as an objective's value. What cannot be the option gets a caution.
+# Files use these words for other things too, such as an objective's value. What cannot be the option gets a warning.
 SHOP_OPTIONS = ("objective", "buffers", "attached", "transfers", "overtaking")
 FLOW_SHOP, JOB_SHOP, BATCH_SHOP = "flowshop-streaming", "jobshop-streaming", "batch-flowshop"
 HYBRID_OPTIONS = ("machines", "overtaking")  # the first makes a job shop of a flow shop, which then takes the second
@@ -68,7 +68,7 @@ class Stated(NamedTuple):
 
 
 def option_value(name: str, written: Any, mark: str | None) -> Any:
-    """Raises ValueError with the cause. `mark` is the decimal mark."""
+    """Parse an option's value, with `mark` as the decimal mark. Raises ValueError with the cause."""
     word = str(written).lower()
     if name in ("divisible", "idling", "intermingling", "attached", "overtaking"):
         if word.removesuffix(".0") not in _FLAGS:
@@ -96,7 +96,7 @@ def option_value(name: str, written: Any, mark: str | None) -> Any:
 
 
 def is_value_of(name: str, written: Any) -> bool:
-    """With either decimal mark."""
+    """Whether this is a valid value of the option, with either decimal mark."""
     for mark in ".,":
         with suppress(ValueError):
             option_value(name, written, mark)
@@ -105,7 +105,7 @@ def is_value_of(name: str, written: Any) -> bool:
 
 
 def _times(text: str, mark: str | None) -> list[float]:
-    """Such as 2x3x1. A comma parts them too, unless it is the decimal mark or something else does."""
+    """Parse times such as 2x3x1. A comma separates them too, unless it is the decimal mark or something else does."""
     text = text.removeprefix("[").removesuffix("]").strip()
     parts = re.split(r" *[x×;] *|,? +", text) if text else []
     if len(parts) == 1 and mark != ",":
@@ -142,7 +142,7 @@ def values_of(stated: Mapping[str, Stated]) -> dict[str, Any]:
 def applicable(
     stated: Mapping[str, Stated], problem: str, form: type[Instance], has_stages: bool = False
 ) -> dict[str, Stated]:
-    """`has_stages` says that the option `machines` is given, here or elsewhere."""
+    """The stated options that the problem takes. `has_stages` says that `machines` is given, here or elsewhere."""
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     takes.update(HYBRID_OPTIONS if has_stages and problem == FLOW_SHOP else ())
     for each in stated.values():
@@ -154,7 +154,7 @@ def applicable(
 
 
 def require_due_dates(stated: Mapping[str, Stated], asked: Mapping[str, Any], data: Mapping[str, Any]) -> None:
-    """Names the line that asks for an objective which the file has no dates for."""
+    """Raise InputError, naming the line, if it asks for an objective that the file has no due dates for."""
     objective = stated.get("objective") if asked.get("objective") is None else None
     items = data.get("lots", data.get("jobs", ()))
     if objective and objective.value in ("tardiness", "max-lateness") and all("due" not in item for item in items):
@@ -166,7 +166,7 @@ def differs(value: Any, other: Any) -> bool:
 
 
 def note_replaced(stated: Mapping[str, Stated], asked: Mapping[str, Any]) -> None:
-    """The caller's options go before a file's."""
+    """Warn of each option in a file that the caller's options override."""
     for each in stated.values():
         if asked.get(each.name) is not None and differs(asked[each.name], each.value):
             caution(f"{each.place}: {each} is replaced by {shown(asked[each.name])}, which was asked for.")

@@ -19,7 +19,7 @@ _inputs: list[set[tuple[int, int]]] = []  # of each command under way: the files
 
 @contextmanager
 def protecting_inputs() -> Iterator[None]:
-    """Within the block, no file that has been read or imported is written, under any of its names."""
+    """Refuse, within the block, to write any file that has been read or imported, under any of its names."""
     _inputs.append(set())
     try:
         yield
@@ -28,13 +28,13 @@ def protecting_inputs() -> Iterator[None]:
 
 
 def note_input(path: str | os.PathLike[str]) -> None:
-    """Every reader of users' files calls this."""
+    """Record a file as an input, to protect it from being overwritten. Every reader of users' files calls this."""
     for files in _inputs:
         files.update(_identity(path))
 
 
 def unused_name(path: Path) -> Path:
-    """For a file that the user has not named: this path, or the first free one of NAME-2, NAME-3 and so on."""
+    """A name for a file that the user has not named: this path, or the first free one of NAME-2, NAME-3 and so on."""
     names = (path if number == 1 else path.with_stem(f"{path.stem}-{number}") for number in count(1))
     return next(name for name in names if not os.path.lexists(name))
 
@@ -56,7 +56,7 @@ def require_writable(path: str | os.PathLike[str], suffixes: Sequence[str] = ())
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A draft to write, which takes the file's place once it is complete."""
+    """Yield a draft to write, which takes the file's place once it is complete."""
     with _explained(path):
         if _is_stream(Path(path)):
             yield Path(path)
@@ -103,7 +103,7 @@ def _imported() -> set[tuple[int, int]]:
 
 
 def _identity(path: str | os.PathLike[str]) -> set[tuple[int, int]]:
-    """Empty if there is no such file."""
+    """A set with the file's device and inode; empty if there is no such file."""
     with suppress(OSError, ValueError):
         status = os.stat(path)
         return {(status.st_dev, status.st_ino)}
@@ -111,7 +111,7 @@ def _identity(path: str | os.PathLike[str]) -> set[tuple[int, int]]:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe is written to, never replaced."""
+    """Whether a path is a device or a pipe, which is written to and never replaced."""
     return path.exists() and not path.is_file()
 
 

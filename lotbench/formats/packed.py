@@ -20,7 +20,7 @@ class File(NamedTuple):
 
 
 def unpacked(file: File, most_bytes: int) -> list[File]:
-    """The file itself, unless it is packed. The limit is on all that it holds."""
+    """The files inside an archive, or the file itself if it is none. The limit is on all that it holds."""
     try:
         if file.content.startswith(b"\x1f\x8b"):
             content = _within(gzip.GzipFile(fileobj=io.BytesIO(file.content)), most_bytes, file.source, most_bytes)
@@ -60,7 +60,7 @@ def _members(file: File, most_bytes: int) -> list[File]:
 
 
 def _within(stream: IO[bytes] | gzip.GzipFile, left: int, source: str, most_bytes: int) -> bytes:
-    """Whatever size the archive claims."""
+    """Read a stream up to the limit, whatever size the archive claims."""
     with stream:
         content = stream.read(left + 1)
     if len(content) > left:

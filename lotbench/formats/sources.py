@@ -56,7 +56,7 @@ def entries_of(source: str, options: Mapping[str, Any]) -> list[Entry]:
 
 
 def _entries_or_error(file: File, options: Mapping[str, Any]) -> list[Entry]:
-    """One bad file in an archive does not bar the others."""
+    """The entries of a file, or one that raises its error, so that one bad file in an archive does not bar others."""
     try:
         return _entries_in(file, options)
     except InputError as error:
@@ -133,7 +133,7 @@ def _given(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _headless_table(text: str, source: str) -> sheets.Sheet | None:
-    """Rows that are all equally long, whatever parts their cells, and that end in numbers."""
+    """The text as a sheet, if its rows are equally long, whatever separates their cells, and end in numbers."""
     for split in (sheets.spaced, sheets.delimited) if len(text) <= classical.MOST_CHARACTERS else ():
         with suppress(InputError):
             rows = (sheet := split(text, source)).rows
@@ -148,7 +148,7 @@ def _note_rows_unused(source: str, options: Mapping[str, Any]) -> None:
 
 
 def _is_table(text: str, suffix: str, source: str) -> bool:
-    """By its content where that is clear, else by its ending."""
+    """Whether a file is a table: by its content where that is clear, else by its suffix."""
     head = text[:20_000].rpartition("\n")[0] if len(text) > 20_000 else text
     if re.search(r"(?i)number of jobs\W+number of machines", head) or ruiz.has_mark(text):
         return False

@@ -37,7 +37,7 @@ def read_file(path: str) -> File:
 
 
 def read_files(path: str) -> list[File]:
-    """One, unless it is a zip file."""
+    """Read a path's files: one, unless it is a zip file."""
     note_input(path)
     try:
         with Path(path).open("rb") as file:
@@ -84,7 +84,10 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str | None:
-    """Single accented letters among plain ones are taken as Western; whole words are left to statistics."""
+    """Guess the code page.
+
+    Single accented letters among plain ones mean Western; whole words are left to statistics.
+    """
     from charset_normalizer import from_bytes
 
     words = re.findall(

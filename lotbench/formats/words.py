@@ -7,7 +7,7 @@ from lotbench.exact import exact
 
 
 def printable(text: str, longest: int | None = None) -> str:
-    """Control characters are spelled out, so that a name cannot steer a terminal or break a chart."""
+    """Spell out a text's control characters, so that a name cannot steer a terminal or break a chart."""
     if not text.isprintable():
         text = "".join(
             character.encode("unicode_escape").decode() if unicodedata.category(character)[0] == "C" else character

@@ -27,7 +27,7 @@ Layout = Callable[[list[Line], int, Mapping[str, Any]], tuple[ClassicalShop, int
 
 
 def parse(text: str, source: str, asked: Mapping[str, Any]) -> list[ClassicalShop]:
-    """Of the user's options, `rows` and `problem` settle what fits two layouts."""
+    """Parse the shops in a text. The user's options `rows` and `problem` settle what fits two layouts."""
     has_lone_counts = re.search(r"(?m)^[ \t]*[0-9]+[ \t]*\n\s*[0-9]+[ \t]*\n", text[:2000])
     most = MOST_CHARACTERS_WITH_CHANGEOVERS if has_lone_counts or ruiz.has_mark(text) else MOST_CHARACTERS
     if len(text) > most or text.count("\n") > MOST_LINES:
@@ -48,7 +48,10 @@ def parse(text: str, source: str, asked: Mapping[str, Any]) -> list[ClassicalSho
 def _with_options(
     shops: list[ClassicalShop], common: list[Stated], lines: list[Line], source: str
 ) -> list[ClassicalShop]:
-    """Options above the first shop hold for all. Those further down count only where there is no other shop."""
+    """Attach option lines to the shops.
+
+    Those above the first shop hold for all; those further down count only where there is no other shop.
+    """
     top = list(takewhile(Line.is_text, lines))
     further = [line for line in lines[len(top) :] if line.is_text()]
     if len(shops) > 1:
@@ -94,7 +97,10 @@ def _shops(lines: list[Line], place: str, asked: Mapping[str, Any]) -> list[Clas
 
 
 def _below_lone_counts(lines: list[Line], place: str, has_caption: bool, asked: Mapping[str, Any]) -> ClassicalShop:
-    """The second count is a flow shop's machines, or a batch machine's capacity. If it is 4, it may be either."""
+    """Read a shop whose two counts have a line each.
+
+    The second count is a flow shop's machines, or a batch machine's capacity. If it is 4, it may be either.
+    """
     problem, has_shape = asked.get("problem"), daste.has_shape(lines)
     is_open = has_shape and daste.may_be_flow_shop(lines)
     fits_both = is_open and daste.fits(lines)
@@ -155,7 +161,7 @@ def _flexible_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tup
 
 
 def _paired(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tuple[ClassicalShop, int]:
-    """Routes of any length. One that is shorter than all the others may have lost a step."""
+    """Read a job shop with routes of any length. One that is shorter than all the others may have lost a step."""
     jobs, machines = _counts(lines[at])[:2]
     if len(own := lines[at + 1 : at + 1 + jobs]) < jobs:
         raise InputError(f"{lines[at].place}: announces {jobs} rows, but the file ends after {len(own)}")
@@ -177,7 +183,10 @@ def _machines_first(lines: list[Line], at: int, asked: Mapping[str, Any]) -> tup
 
 
 def _counts(header: Line) -> list[Any]:
-    """Jobs and machines come first. Taillard's headers go on with seeds and bounds, which are not used."""
+    """The numbers of a header, with jobs and machines first.
+
+    Taillard's headers go on with seeds and bounds, which are not used.
+    """
     counts = header.numbers()
     if len(counts) not in (2, 3, 5, 6) or not all(isinstance(count, int) and count > 0 for count in counts[:2]):
         raise InputError(

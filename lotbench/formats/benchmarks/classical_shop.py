@@ -44,7 +44,9 @@ class ClassicalShop:
         return cls([list(enumerate(times, 1)) for times in times_by_job], remark=remark, names_machines=False)
 
     def json_form(self, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        """A job is one divisible lot of size 1. `options` are the file's and the user's, and are applied later.
+        """The shop's JSON form, in which a job is one divisible lot of size 1.
+
+        `options` are the file's and the user's, and are applied later.
 
         A hybrid flow shop comes as a flow shop with the key `machines`.
         """

@@ -21,12 +21,15 @@ def has_caption(lines: list[Line]) -> bool:
 
 
 def is_legend(line: Line) -> bool:
-    """Such as `#<C := bin capacity>`, which looks like an option in a comment."""
+    """Whether a line is a legend such as `#<C := bin capacity>`, which looks like an option in a comment."""
     return line.words[0].startswith("#<") and line.words[1:2] == [":="]
 
 
 def has_shape(lines: list[Line]) -> bool:
-    """Of its lines of numbers. Two rows are looked at, since a flow shop's first may hold four due dates."""
+    """Whether the lines of numbers have this layout's shape.
+
+    Two rows are looked at, since a flow shop's first may hold four due dates.
+    """
     return ruiz.begins(lines) and all(len(line.words) == WIDTH for line in lines[2:4])
 
 
@@ -42,7 +45,7 @@ def fits(lines: list[Line]) -> bool:
 
 
 def parse(lines: list[Line], capacity_holds: bool = True) -> dict[str, Any]:
-    """The JSON form. The file's capacity does not hold where an option replaces it."""
+    """Parse the lines into the JSON form. The file's capacity does not hold where an option replaces it."""
     count, (capacity,), rows = ruiz.count_in(lines[0], "jobs"), lines[1].numbers(), lines[2:]
     require_within_limits(lines[0], count, 1)
     if len(rows) != count:

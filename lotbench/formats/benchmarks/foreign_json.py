@@ -14,7 +14,7 @@ _FORMATS = ("jsp", "jssp", "jobshop", "fjsp", "fjssp", "fajsp", "flexible jobsho
 
 
 def shops_in(data: Any, source: str) -> dict[str, Callable[[], ClassicalShop]]:
-    """By name, which may be empty. There are none if this is neither form."""
+    """A reader for each shop in the data, by name, which may be empty. There are none if the data has neither form."""
     if isinstance(data, Mapping) and "job_sequences" in data:  # a schedule, which holds its instance
         data = data.get("instance")
     if reader := _reader(data):
@@ -63,7 +63,7 @@ def _from_matrices(data: Mapping[str, Any], source: str) -> ClassicalShop:
 
 
 def _from_operations(data: Mapping[str, Any], source: str) -> ClassicalShop:
-    """Operations that name their job, or that precedences chain into jobs."""
+    """Read a shop from operations that name their job, or that precedences chain into jobs."""
     _require_known(data, {*_SCHEDULEOPT_KEYS, "name", "number_of_jobs", "data", "operations", "precedences"}, source)
     if str(data.get("format", "jsp")).lower() not in _FORMATS:
         raise InputError(

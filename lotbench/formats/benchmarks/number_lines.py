@@ -19,7 +19,7 @@ class Line:
     number: int
 
     def is_text(self) -> bool:
-        """A comment or a caption, as opposed to numbers with a slip in them."""
+        """Whether the line is a comment or a caption, as opposed to numbers with a slip in them."""
         if self.words[0].startswith(("#", "--")) or self.words[0].lower().startswith("transfer"):
             return True
         if _NUMBER.fullmatch(self.words[0]):

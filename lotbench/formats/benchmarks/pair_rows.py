@@ -12,7 +12,7 @@ def has_end_marks(lines: Sequence[Line]) -> bool:
 
 
 def pair_routes(lines: Sequence[Line], machines: int) -> list[Route]:
-    """The machines are counted from 0 or from 1."""
+    """Read each line as a route of machines and times. The machines are counted from 0 or from 1."""
     routes = []
     for line in lines:
         length = len(line.words)

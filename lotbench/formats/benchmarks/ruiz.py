@@ -82,7 +82,10 @@ def count_in(line: Line, kind: str) -> int:
 
 
 def _dates_or_stages(line: Line, jobs: int, stages: int) -> tuple[list[float] | None, list[int] | None]:
-    """Told apart by their count. With as many jobs as stages, small whole numbers may be either."""
+    """Read a line as due dates or as machines per stage, told apart by their count.
+
+    With as many jobs as stages, small whole numbers may be either.
+    """
     numbers: list[Any] = line.numbers(signed=True)
     most = max(jobs, 10) if jobs == stages else MOST_MACHINES
     are_counts = len(numbers) == stages and all(isinstance(each, int) and 0 < each <= most for each in numbers)

@@ -34,7 +34,7 @@ def begins(text: str) -> bool:
 
 
 def name_of(source: str) -> str:
-    """The same for both files. It takes in the folders where they alone tell the instances apart."""
+    """The instance's name, the same for both files. It includes the folders where they alone tell instances apart."""
     path = _whole(source)
     stem = "_".join(filter(None, (part.strip("_- .") for part in _KIND.split(path.stem, maxsplit=1)[::2])))
     if not _capacities(path.stem) and (capacity := _capacity_of_folder(path)):
@@ -116,5 +116,5 @@ def _capacity_of_folder(path: Path) -> int | None:
 
 
 def _whole(source: str) -> Path:
-    """With its folders, but with links as they are: their names are the ones that the user sees."""
+    """The absolute path, with links as they are: their names are the ones that the user sees."""
     return Path(os.path.abspath(source))

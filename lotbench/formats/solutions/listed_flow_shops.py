@@ -15,7 +15,7 @@ FORMS = "the lots in their order, or a matrix of starts with a row for each lot 
 
 
 def readings(instance: FlowShop, listing: Listing, sizes: Solution) -> Iterator[Reading]:
-    """`sizes` has that key, if the file gives them."""
+    """Yield the possible readings of a listing. `sizes` has the key "sizes" if the file gives them."""
     names, machines = [lot.name for lot in instance.lots], instance.machine_count
     counts, numbers = sublot_counts(instance.lots, sizes), [str(at + 1) for at in range(machines)]
     if listing.caption != STARTS and (by_position := _by_positions(listing, names)):

@@ -25,7 +25,7 @@ Queues = dict[str, list[Key]]  # each machine's operations in turn
 
 
 def readings(instance: JobShop, listing: Listing, sizes: Solution) -> Iterator[Reading]:
-    """`sizes` has that key, if the file gives them."""
+    """Yield the possible readings of a listing. `sizes` has the key "sizes" if the file gives them."""
     shop = _Shop(instance, sizes)
     if listing.caption != STARTS:
         yield from shop.machine_orders(listing)
@@ -106,7 +106,7 @@ class _Shop:
         return order | {"starts": starts_form(instance, order, lambda key: plain(schedule.start(key)))}
 
     def _by_numbers(self, listing: Listing) -> list[list[Key]] | None:
-        """Operations may be counted through all the routes, from 0 or 1."""
+        """Read the entries as operations counted through all the routes, from 0 or 1; None if they are not."""
         if not all(entry.isascii() and entry.isdigit() and len(entry) < 10 for entry in listing.entries):
             return None
         numbers = sorted(map(int, listing.entries))
@@ -115,7 +115,7 @@ class _Shop:
         return [[self.operations[int(entry) - numbers[0]] for entry in row] for row in listing.rows]
 
     def _by_names(self, listing: Listing) -> Solution:
-        """A lot's first turn on a machine is its first operation there, and so on."""
+        """Read machine orders of lot names. A lot's first turn on a machine is its first operation there, and so on."""
         waiting: dict[tuple[str, str], list[Key]] = defaultdict(list)
         for name, sublot, step in reversed(self.operations):
             for option in self.routes[name][step]:

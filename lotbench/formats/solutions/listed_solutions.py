@@ -31,7 +31,10 @@ _FORMS = {
 
 
 def solution_of(instance: Instance, listing: Listing, sizes: Solution, claim: float | None = None) -> Solution:
-    """`sizes` has that key, if the file gives them. `claim` is the objective that the file states."""
+    """The solution that a listing stands for.
+
+    `sizes` has the key "sizes" if the file gives them. `claim` is the objective that the file states.
+    """
     if isinstance(instance, FlowShop | JobShop) and instance.has_free_sizes() and not sizes:
         raise InputError(f"{listing.place}: with consistent sizing a solution needs its sizes; give JSON or a table")
     if listing.caption == ENDS:
@@ -95,7 +98,7 @@ def _readings(instance: Instance, listing: Listing, sizes: Solution) -> Iterator
 
 
 def _numbers_batches(listing: Listing, jobs: int) -> bool:
-    """Such as 1 1 2 2, where numbers repeat as names cannot."""
+    """Whether a listing gives each job's batch number, as in 1 1 2 2, where numbers repeat as names cannot."""
     entries = listing.entries
     are_numbers = all(entry.isascii() and entry.isdigit() and len(entry) < 7 for entry in entries)
     return listing.is_flat and not listing.labels and are_numbers and len(set(entries)) < len(entries) == jobs

@@ -66,7 +66,7 @@ class Listing:
         return [[int(entry) if entry.isdigit() else float(entry) for entry in row] for row in self.rows]
 
     def in_order_of(self, known: Sequence[str], kind: str) -> "Listing":
-        """With a row for each of these, by the labels. Those that have none get an empty one."""
+        """The listing with a row for each known name, by the labels. Names that have none get an empty row."""
         if not self.labels:
             return self
         meant = match_names(self.labels, known, kind, self.place)
@@ -76,7 +76,7 @@ class Listing:
         return replace(self, rows=[rows.get(name, []) for name in known], labels=[])
 
     def trimmed(self) -> list["Listing"]:
-        """Itself; and without the first or last lines, which may hold the shop's size or an objective."""
+        """The listing, and its variants without first or last lines that may hold the shop's size or an objective."""
         found, count = [self], len(self.rows)
         cuts = ((1, count), (0, count - 1), (2, count), (1, count - 1))
         for first, last in cuts if not self.is_flat and not self.labels else ():
@@ -88,7 +88,7 @@ class Listing:
 
 
 def from_json(value: Any, place: str, caption: str | None = None) -> Listing:
-    """A list, a list of lists, or an object of lists."""
+    """The listing in a list, a list of lists, or an object of lists."""
     value = value.tolist() if hasattr(value, "tolist") else value
     labels = list(map(str, value)) if isinstance(value, Mapping) else []
     rows: Any = list(value.values()) if isinstance(value, Mapping) else value
@@ -107,7 +107,10 @@ def _entry(value: Any, place: str) -> str:
 
 
 def from_text(text: str, place: str, known: Sequence[str], kind: str) -> tuple[Listing, float | None]:
-    """With the objective that a line claims, if one does. Known names may hold spaces and dashes."""
+    """The listing in a text, and the objective that a line claims, if one does.
+
+    Known names may hold spaces and dashes.
+    """
     if len(re.findall(r"\w+", text[: 20 * MOST_ENTRIES])) > MOST_ENTRIES:
         raise InputError(f"{place}: has more than the limit of {MOST_ENTRIES:,} entries")
     names, lines, labels, caption, claim = set(known), list[str](), list[str](), None, None
@@ -142,7 +145,7 @@ def from_text(text: str, place: str, known: Sequence[str], kind: str) -> tuple[L
 
 
 def _under_labels(rows: Rows, labels: list[str], place: str) -> tuple[Rows, list[str]]:
-    """A row without a label goes on from the one above. Around numbered labels, a few numbers are something else."""
+    """Join each row without a label to the one above. Around numbered labels, a few numbers are left out as remarks."""
     numbered = [at for at, label in enumerate(labels) if number_in(label) is not None]
     if len(numbered) < 2:
         return rows, labels
@@ -162,7 +165,7 @@ def _under_labels(rows: Rows, labels: list[str], place: str) -> tuple[Rows, list
 
 
 def _framed(rows: Rows, known: Sequence[str], kind: str) -> tuple[Rows, list[str]]:
-    """Labels without a colon: down the first column, or machines along the top."""
+    """Split off labels without a colon: down the first column, or machines along the top."""
     rows = [row for row in rows if row]
     if len(rows) < 2 or can_match((entry for row in rows for entry in row), known, kind):
         return rows, []
@@ -181,7 +184,7 @@ def _framed(rows: Rows, known: Sequence[str], kind: str) -> tuple[Rows, list[str
 
 
 def _labelled(line: str, names: set[str]) -> tuple[str, str]:
-    """Such as "M1: 3 1 2", "sequence, 3, 1, 2" and "makespan 1278"."""
+    """Split a line into its label and the rest, as in "M1: 3 1 2", "sequence, 3, 1, 2" and "makespan 1278"."""
     if re.fullmatch(r"\w+(:\w+){2,}", line):
         return "", line
     if line.casefold().startswith("machine") and _MACHINE.fullmatch(line):
@@ -198,7 +201,7 @@ def _labelled(line: str, names: set[str]) -> tuple[str, str]:
 
 
 def _split(lines: list[str], known: Sequence[str], kind: str) -> list[list[str]]:
-    """At the fewest kinds of separators that leave names or numbers."""
+    """Split lines at the fewest kinds of separators that leave names or numbers."""
     bare = [line if line in known else re.sub(r"^[\s\[({<]+|[\s\])}>.]+$", "", line) for line in lines]
     for at, separator in enumerate(_SEPARATORS):
         own = bare if at < 2 else [_PREFIX_AND_NUMBER.sub(r"\1", line) for line in bare]

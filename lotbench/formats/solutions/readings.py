@@ -27,7 +27,10 @@ def sublot_counts(lots: Sequence[StreamedLot], sizes: Solution) -> list[int]:
 def start_matrices(
     listing: Listing, names: Sequence[str], counts: Sequence[int], steps: Sequence[int], machines: Sequence[str]
 ) -> Iterator[tuple[str, Matrix]]:
-    """Those that fit, each with a row per sublot. The lots have so many sublots and steps."""
+    """Yield the matrices of starts that fit a listing, each with a row per sublot.
+
+    The lots have so many sublots and steps.
+    """
     by_name = bool(listing.labels) and can_match(listing.labels, names, "lot")
     if by_name and listing.caption != MACHINE_ORDERS:
         rows = listing.in_order_of(names, "lot").numbers()

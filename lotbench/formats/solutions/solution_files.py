@@ -59,12 +59,15 @@ def solution_in_file(instance: Instance, path: str, encoding: str | None = None,
 
 
 def has_usual_forms(instance: Instance) -> bool:
-    """A user's own problem has only its JSON form."""
+    """Whether the problem has tables and listings. A user's own problem has only its JSON form."""
     return problem_of(instance).parts.table is not None
 
 
 def _is_table(instance: Instance, sheet: sheets.Sheet, is_spaced: bool = False) -> bool:
-    """A line of several headers makes one, even if it lacks some. "Job 3" and "Job A" are names."""
+    """Whether a sheet is a table: a line of several headers makes one, even if it lacks some.
+
+    "Job 3" and "Job A" are names.
+    """
     kind, known = item_names(instance)
     for row in sheet.rows[:10]:
         labels = [cell.value for cell in row[:100] if cell.value != ""]

@@ -27,7 +27,7 @@ _ORDERS = (["job", "machine", "position"], ["lot", "machine", "position"])
 
 
 def solution_in_sheet(instance: Instance, sheet: Sheet, decimal: str | None) -> Solution | None:
-    """None if it is neither of these."""
+    """The solution in a matrix of times or a table of machine orders; None if the sheet is neither."""
     fields = fields_named((cell.value for row in sheet.rows[:1] for cell in row[:5]), SOLUTION_COLUMNS)
     if not isinstance(instance, JobShop) or sorted(map(str, fields)) not in _ORDERS:
         return _in_matrix(instance, sheet, decimal)
@@ -38,7 +38,10 @@ def solution_in_sheet(instance: Instance, sheet: Sheet, decimal: str | None) -> 
 
 
 def _in_matrix(instance: Instance, sheet: Sheet, decimal: str | None) -> Solution | None:
-    """None if the sheet is no such matrix. Labels that do not tell starts from ends leave that to the checker."""
+    """The solution in a matrix of times; None if the sheet is no such matrix.
+
+    Labels that do not tell starts from ends leave that to the checker.
+    """
     if not isinstance(instance, FlowShop | JobShop) or any(lot.sublots > 1 for lot in instance.lots):
         return None
     if len(sheet.rows) < 2 or not ((corner := sheet.rows[0][0]).value == "" or heads_names(corner.value)):
@@ -79,7 +82,7 @@ def _labels(instance: FlowShop | JobShop, form: str, numbers: list[int], place: 
 
 
 def _holds_a_schedule(instance: FlowShop | JobShop, body: Lines) -> bool:
-    """As opposed to the instance's own table, sorted into an order."""
+    """Whether the rows hold a schedule, and not the instance's own table, sorted into an order."""
     names, known = [str(line[0].value) for line in body], [lot.name for lot in instance.lots]
     is_numbers = all(cell.value == "" or is_number(cell.value) for line in body for cell in line[1:])
     if not is_numbers or not can_match(names, known, "lot"):

@@ -25,7 +25,10 @@ _OF_NAMES = ("sequence", "batches", "stage1")  # lists of names, or lists of suc
 
 
 def solution_data(instance: Instance, data: Any, place: str) -> Any:
-    """The JSON form, if this is one of the usual ones. What is none is left for the form to refuse."""
+    """A solution's JSON form, if the data has one of the usual forms.
+
+    Anything else is left for validation to refuse.
+    """
     if isinstance(data, list) and data and all(isinstance(each, Mapping) for each in data):
         if not all("instance" in each and _listing_keys(each) for each in data):
             return _from_records(instance, data, place)
@@ -60,7 +63,7 @@ def _is_listing(instance: Instance, data: Mapping[str, Any]) -> bool:
 
 
 def _listing_keys(data: Mapping[str, Any]) -> list[str]:
-    """Starts under another program's key say all that an order beside them does."""
+    """The keys that may hold a listing. Starts under another program's key say all that an order beside them does."""
     meanings = {key: field_named(key, CAPTIONS) for key in data if isinstance(data[key], list | tuple | Mapping)}
     keys = [key for key, meaning in meanings.items() if meaning not in (None, CLAIM, ABOUT, ENDS)]
     return [key for key in keys if meanings[key] == STARTS and key != "starts"] or keys
@@ -96,7 +99,7 @@ def _for_instance(instance: Instance, solutions: list[Mapping[str, Any]], place:
 
 
 def _from_records(instance: Instance, records: list[Mapping[str, Any]], place: str) -> Any:
-    """An object for each operation, as a table has a row. The keys are its line 1."""
+    """Read a list with an object for each operation as a table, with the keys as its line 1."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     cells = [
         [each if isinstance(each := record.get(key), str | int | float | None) else shown(each) for key in keys]
@@ -106,7 +109,7 @@ def _from_records(instance: Instance, records: list[Mapping[str, Any]], place: s
 
 
 def _renamed(instance: Instance, data: Mapping[str, Any], place: str) -> dict[str, Any]:
-    """One stray name among right ones is left for the checker, which names it as a violation."""
+    """The data with the instance's names. One stray name among right ones is left for the checker to report."""
     kind, known = item_names(instance)
     given = dict[str, str]()
     _with_names(data, lambda name: given.setdefault(name, name))
@@ -143,7 +146,7 @@ def _with_names(data: Mapping[str, Any], meant: Callable[[str], str]) -> dict[st
 
 
 def _with_rows(instance: Instance, data: dict[str, Any]) -> dict[str, Any]:
-    """A lot in one sublot may list its starts and machines without the brackets of that row."""
+    """Add the brackets of its row where a lot in one sublot lists its starts or machines without them."""
     for key in ("starts", "machines") if isinstance(instance, FlowShop | JobShop) else ():
         if isinstance(data.get(key), Mapping):
             data[key] = {name: [own] if _is_flat(own) else own for name, own in data[key].items()}

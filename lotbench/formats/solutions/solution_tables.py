@@ -55,7 +55,7 @@ def _texts(table: Records, column: str) -> list[str]:
 
 
 def _find_sublots(table: Records, known: Sequence[str]) -> None:
-    """Beside a column that names the jobs, one headed `lot` or `batch` numbers their sublots."""
+    """Take a column headed `lot` or `batch` as the sublots' numbers, if another column names the jobs."""
     own, other = table.first_of("lot", "batch"), table.first_of("job", "product", "name")
     if own is None or other is None or not can_match(names := _texts(table, other), known, "lot"):
         return
@@ -71,7 +71,7 @@ def _find_sublots(table: Records, known: Sequence[str]) -> None:
 
 
 def _note_other_options(instance: Instance, table: Records) -> None:
-    """A solution cannot change its instance, so its options are only compared with the instance's."""
+    """Warn of options in a solution's table that the instance does not have. A solution cannot change its instance."""
     stated: list[Stated] = list(table.line_options().values())
     for name in table.option_fields:
         try:

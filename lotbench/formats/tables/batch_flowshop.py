@@ -1,4 +1,4 @@
-"""The table forms: a row per job, and a row per job with its batch."""
+"""The batch flow shop's tables: a row per job, and a row per job with its batch."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -87,7 +87,10 @@ def solution_rows(instance: BatchFlowShop, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: BatchFlowShop, table: Records) -> Solution:
-    """A row per job, or per job and machine. The order is that of `position`, else of the times, else of `batch`."""
+    """Read a solution with a row per job, or per job and machine.
+
+    The order is that of `position`, else of the times, else of `batch`.
+    """
     rows = timed_rows(table, table.first_of("machine", "stage"))
     places, batches = places_of(rows, instance.machine_count), _batches_in(table, rows)
     idle = {job.name for job in instance.jobs if not any(job.times)}
@@ -109,7 +112,7 @@ def solution_from(instance: BatchFlowShop, table: Records) -> Solution:
 
 
 def _batches_in(table: Records, rows: list[TimedRow]) -> list[list[TimedRow]]:
-    """Batches may have names, unless their numbers give the order."""
+    """The rows of each batch. Batches may have names, unless their numbers give the order."""
     has_order = "position" in table.fields or any(row.times for row in rows)
     batches: dict[str | float, list[TimedRow]] = {}
     for row in rows:
@@ -120,7 +123,7 @@ def _batches_in(table: Records, rows: list[TimedRow]) -> list[list[TimedRow]]:
 
 
 def _jobs(batch: list[TimedRow]) -> list[str]:
-    """A job with a row for each machine is one job."""
+    """The names of a batch's jobs. A job with a row for each machine is one job."""
     table = batch[0].record.table
     column, machine = table.first_of("job") or "name", table.first_of("machine", "stage")
     names = [record.text(column) for record, _ in batch]

@@ -29,7 +29,10 @@ _FLAGS = {"sublots": "sublots", "size": "lot_size"}
 
 
 def in_cells(message: str, table: Records, options: Mapping[str, Any]) -> str:
-    """Each line begins with its place. `options` are the user's, which replace the table's values."""
+    """The message with each line's place as a cell, at its start.
+
+    `options` are the user's, which replace the table's values.
+    """
     return "\n".join(dict.fromkeys(_line(line, table, options) for line in message.split("\n")))
 
 

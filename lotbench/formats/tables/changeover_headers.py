@@ -19,7 +19,10 @@ BLANKS = ("", "-", "\u2013", "\u2014", "x", "X")  # as people mark a diagonal
 
 
 def adopt_changeovers(table: Records, names: Sequence[str], machines: Sequence[str]) -> tuple[str, str] | None:
-    """Makes fields of them. Gives their way, "to" or "from", and a machine's position or `ALL`."""
+    """Make fields of the changeover columns.
+
+    Returns their direction, "to" or "from", and a machine's position or `ALL`.
+    """
     lots = {_folded(name): at for at, name in enumerate(names)} | {name: at for at, name in enumerate(names)}
     places = {str(at + 1): str(at) for at in range(len(machines))} | {each: str(at) for at, each in enumerate(machines)}
     table.adopt(partial(_field, lots, places))
@@ -33,7 +36,7 @@ def adopt_changeovers(table: Records, names: Sequence[str], machines: Sequence[s
 
 
 def changeover_fields(table: Records, names: Sequence[str], way: str, machine: str, label: str = "") -> list[str]:
-    """One for each lot. `label` is the machine as a header names it."""
+    """The changeover field for each lot. `label` is the machine as a header names it."""
     fields = [f"changeover {way} {machine} {lot}" for lot in range(len(names))]
     for field, name in zip(fields, names, strict=True):
         if field not in table.fields:
@@ -43,7 +46,7 @@ def changeover_fields(table: Records, names: Sequence[str], way: str, machine: s
 
 
 def in_header(name: str) -> str:
-    """Quotes keep the spaces around a name."""
+    """A name as a header spells it. Quotes keep the spaces around it."""
     return QUOTE + name + QUOTE if name != name.strip().strip("\u200b\ufeff") or name.startswith(QUOTE) else name
 
 
@@ -52,7 +55,7 @@ def _folded(name: str) -> str:
 
 
 def _field(lots: dict[str, int], places: dict[str, str], header: str) -> str | None:
-    """Such as "changeover to 0 3", by the positions of the machine and of the lot."""
+    """A header's field, such as "changeover to 0 3", by the positions of the machine and of the lot."""
     if not (match := _HEADER.fullmatch(header)):
         return None
     label = (field_named(match["machine"], _MACHINE) or "").removeprefix("machine ")

@@ -32,7 +32,7 @@ def named_records(table: Records, *preferred: str) -> Iterator[tuple[Row, Record
 
 
 def grouped(table: Records, column: str, is_numbered: bool) -> dict[str, list[Record]]:
-    """Records by name. Unless their order is numbered, those of one name must stand together."""
+    """The records, grouped by name. Unless their order is numbered, those of one name must stand together."""
     groups: dict[str, list[Record]] = {}
     previous = None
     for record in table:
@@ -46,7 +46,7 @@ def grouped(table: Records, column: str, is_numbered: bool) -> dict[str, list[Re
 
 
 def in_order(records: Sequence[Record], column: str) -> list[Record]:
-    """By the numbers in a column, each of which may stand once; as they are without that column."""
+    """The records sorted by a column's numbers, each of which may occur once; as they are without that column."""
     if column not in records[0].table.fields:
         return list(records)
     by_number: dict[float, Record] = {}
@@ -57,7 +57,10 @@ def in_order(records: Sequence[Record], column: str) -> list[Record]:
 
 
 def step_numbers(records: Sequence[Record], column: str = "step") -> list[float]:
-    """Of one item's rows. Steps with names such as "cutting" go by their first rows, and rows without any in turn."""
+    """The step number of each of one item's rows.
+
+    Steps with names such as "cutting" go by their first rows, and rows without any in turn.
+    """
     if column not in records[0].table.fields:
         return list(range(len(records)))
     if any(record.has_ordinal(column) for record in records):
@@ -83,7 +86,7 @@ def numbered(word: str, values: Sequence[Any]) -> Row:
 
 
 def date_cells(lots: Sequence[Dated]) -> list[Row]:
-    """For each lot. A key has a column if some lot sets it."""
+    """The cells of dates and weights for each lot. A key has a column if some lot sets it."""
     defaults = {"release": 0, "due": None, "weight": 1}
     keys = [key for key, default in defaults.items() if any(getattr(lot, key) != default for lot in lots)]
     return [{key: getattr(lot, key) for key in keys} for lot in lots]
@@ -99,7 +102,7 @@ def counts_items(table: Records) -> bool:
 
 
 def lot_defaults(table: Records, options: Mapping[str, Any]) -> Row:
-    """Without sizes, a job is a divisible lot of size 1, as in a classical file."""
+    """The instance's default keys. Without sizes, a job is a divisible lot of size 1, as in a classical file."""
     if table.first_of(*_LOT_SIZES) == "demand" and table.header[table.fields["demand"]].value in ("d", "D"):
         caution(f"{table.place}: 'd' is read as each lot's size. If it holds due dates, head it 'due'.")
     if table.first_of(*_LOT_SIZES) or "lot_size" in options:
@@ -109,7 +112,7 @@ def lot_defaults(table: Records, options: Mapping[str, Any]) -> Row:
 
 
 def size_and_sublots(records: Sequence[Record]) -> Row:
-    """Of the lot that these rows describe."""
+    """The size and the number of sublots of the lot that these rows describe."""
     column = records[0].table.first_of(*_LOT_SIZES) or "size"
     if column == "sublot_size":
         count = agreed(records, "sublots")

@@ -51,7 +51,7 @@ SETUP_START_HEADER = "(set ?up|changeover) (start|begin)s?( time)?|(start|begin)
 
 
 def _on_a_machine(word: str) -> str:
-    """Such as "start 2", "start on saw" and "M2 start"."""
+    """The pattern for headers such as "start 2", "start on saw" and "M2 start"."""
     return rf"(?=(({word}) )?(on |at |in )?(?P<number>.+?)( ({word}))?$)(({word}) .+|.+ ({word}))"
 
 

@@ -20,7 +20,7 @@ Lines = Sequence[Sequence[Cell]]
 def read_records(
     source: str, vocabulary: Vocabulary, required: Required, encoding: str | None = None, decimal: str | None = None
 ) -> Records:
-    """The one table of a file. Its `spare` columns are for the caller to note."""
+    """Read the one table of a file. Its `spare` columns are for the caller to note."""
     return records_in(read_sheets(source, encoding), vocabulary, required, decimal)
 
 
@@ -48,7 +48,10 @@ def has_table(sheet: Sheet, vocabulary: Vocabulary, required: Required, least_he
 def find_records(
     sheet: Sheet, vocabulary: Vocabulary, required: Required, decimal: str | None = None, rows: str | None = None
 ) -> Records:
-    """`rows` settles the way round: "jobs" if each row is a record, "machines" if each column is."""
+    """Find a sheet's header and records.
+
+    `rows` settles the orientation: "jobs" if each row is a record, "machines" if each column is.
+    """
     if (heading := heading_of(sheet, vocabulary, required, rows)) is None:
         wanted = " and ".join(" or ".join(map(repr, names)) for names in required)
         found = shown(
@@ -111,7 +114,7 @@ def find_records(
 
 
 def _option_in(header: Cell, column: Iterable[Cell]) -> str | None:
-    """A column `objective` of numbers, or `buffers` of sizes, is no option."""
+    """The option that a column sets, if any. A column `objective` of numbers, or `buffers` of sizes, is no option."""
     if (name := field_named(header.value, OPTIONS)) not in SHOP_OPTIONS:
         return name
     return name if any(is_value_of(name, value) for value in {cell.value for cell in column} - {""}) else None
@@ -133,7 +136,7 @@ def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Ce
 
 
 def _take_option_lines(body: list[Sequence[Cell]], header: Sequence[Cell], vocabulary: Vocabulary) -> Lines:
-    """Removes the option lines at a table's end. A line that fills every field is a record, whatever its name."""
+    """Remove the option lines at a table's end. A line that fills every field is a record, whatever its name."""
     names = [field_named(cell.value, vocabulary) for cell in header]
     places = [place for place, name in enumerate(names) if name and not name.startswith("setup")]  # a lot may have none
     below: list[Sequence[Cell]] = []
@@ -155,7 +158,7 @@ def _beside(header: Sequence[Cell], body: Lines, fields: dict[str, int], is_turn
 
 
 def _take_units(header: Sequence[Cell], body: list[Sequence[Cell]], fields: dict[str, int], sheet: Sheet) -> None:
-    """Removes a line of units below the header. Nothing is converted, so all times must have the same."""
+    """Remove a line of units below the header. Nothing is converted, so all times must have the same."""
     kinds = {place: kind_of(name) for name, place in fields.items()}
     times = [place for place, kind in kinds.items() if kind in ("time", "setup", "start", "end")]
     labels = {place: str(cell.value) for place, cell in enumerate(header)}
@@ -180,12 +183,12 @@ def _take_units(header: Sequence[Cell], body: list[Sequence[Cell]], fields: dict
 
 
 def _time_unit(label: object) -> str | None:
-    """Also of "[min]" and "min/piece"."""
+    """The time unit that a label names, also in forms such as "[min]" and "min/piece"."""
     return field_named(re.split("/| per ", str(label).strip("([]) ").removeprefix("in "))[0], TIME_UNITS)
 
 
 def _count_items(fields: dict[str, int], header: Sequence[Cell], body: Lines, sheet: Sheet) -> None:
-    """A column `items` holds names, unless it holds numbers that do not just count the rows."""
+    """Take a column `items` as the lot sizes, not as names, if it holds numbers that do not just count the rows."""
     if "product" not in fields or fields.keys() & {"size", "demand"}:
         return
     cell, values = header[fields["product"]], [line[fields["product"]].value for line in body]

@@ -1,4 +1,4 @@
-"""The table forms: a row per product."""
+"""The tables of JIT batching: a row per product."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""The table forms: a row per product, and a row per position."""
+"""The tables of JIT sequencing: a row per product, and a row per position."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -26,7 +26,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
 
 
 def _batch_size(record: Record) -> float:
-    """With a demand in its place, the size is that of JIT batching: the demand over the batches, rounded up."""
+    """A product's batch size; or, given a demand, the demand over the batches, rounded up as in JIT batching."""
     if record.table.first_of("size", "demand") == "demand":
         return -(-record.whole("demand") // max(1, record.whole("batches")))
     return agreed([record], "size", 1)
@@ -41,7 +41,7 @@ def solution_rows(instance: JitSequencing, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: JitSequencing, table: Records) -> Solution:
-    """The order is that of `position`, else of the times, else of the rows."""
+    """Read a sequence. Its order is that of `position`, else of the times, else of the rows."""
     records = in_order(list(table), "position")
     if "position" not in table.fields and (ranks := _time_ranks(table)):
         records = [records[at] for at in sorted(range(len(records)), key=ranks.__getitem__)]
@@ -52,7 +52,7 @@ def solution_from(instance: JitSequencing, table: Records) -> Solution:
 
 
 def _time_ranks(table: Records) -> list[tuple[float, ...]] | None:
-    """None for times that are no numbers, such as 08:30."""
+    """Sort keys for the rows by their times; None for times that are no numbers, such as 08:30."""
     try:
         return time_ranks([row.times for row in timed_rows(table)], [True] * len(table.lines))
     except InputError:

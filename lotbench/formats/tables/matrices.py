@@ -40,14 +40,14 @@ def heads_names(label: object) -> bool:
 
 
 def has_names(lines: Lines) -> bool:
-    """Whether the first column holds them."""
+    """Whether the first column holds the names."""
     is_headed = has_header(lines)
     corner, column = lines[0][0].value, [line[0].value for line in lines[is_headed:]]
     return (is_headed and (corner == "" or heads_names(corner))) or not any(map(is_number, column))
 
 
 def as_table(sheet: Sheet, rows: str) -> Sheet | None:
-    """Upright, with each unknown column of numbers headed as the times on a machine. None if there is none."""
+    """The matrix as an upright table, with unknown columns of numbers headed as times; None if it has none."""
     others, lines = block_of(sheet)
     lines = [list(line) for line in zip(*lines, strict=True)] if rows == "machines" else lines
     if not lines or (is_headed := has_header(lines)) == len(lines):
@@ -73,7 +73,7 @@ def as_table(sheet: Sheet, rows: str) -> Sheet | None:
 
 
 def note_times(sheet: Sheet, rows: str) -> None:
-    """Says what `as_table` made of a matrix."""
+    """Say what `as_table` made of a matrix."""
     header, *body = block_of(sheet)[1]
     times = [at for at, cell in enumerate(header) if str(cell.value).startswith("time ")]
     labels = [str(header[at].value).removeprefix("time ") for at in times]
@@ -88,7 +88,7 @@ def note_times(sheet: Sheet, rows: str) -> None:
 
 
 def _has_meaning(label: object) -> bool:
-    """As another field, an option or a sum. A single letter has none here, since machines are named so too."""
+    """Whether a label names a field, an option or a sum. A single letter does not, since machines are named so too."""
     text = str(label)
     is_known = field_named(text, INSTANCE_COLUMNS) or field_named(text, OPTIONS) or lot_column(text)
     return len(text) > 1 and bool(is_known or TOTAL.fullmatch(text) or text.casefold().startswith("change"))

@@ -26,7 +26,7 @@ def _marks_that_fit(text: str) -> list[str]:
 
 
 def is_number(value: object) -> bool:
-    """Whether a cell holds one, with either decimal mark."""
+    """Whether a cell holds a number, with either decimal mark."""
     if isinstance(value, str):
         return bool(_marks_that_fit(_tidied(value).removeprefix("'")))
     return isinstance(value, int | float) and not isinstance(value, bool)
@@ -45,7 +45,7 @@ def decimal_mark(texts: Iterable[str], delimiter: str, chosen: str | None) -> st
 
 
 def parse(written: str, mark: str | None) -> Decimal:
-    """Raises ValueError with the cause."""
+    """Parse a number with this decimal mark. Raises ValueError with the cause."""
     text = _tidied(written).removeprefix("'")
     if text.isascii() and text.isdigit() and len(text) < 100:
         return Decimal(text)

@@ -40,19 +40,22 @@ class Heading(NamedTuple):
 
     @property
     def lists_operations(self) -> bool:
-        """Such a header outranks its own column of machines M1, M2, …, which looks like one."""
+        """Whether this heads a row per operation.
+
+        It then outranks its own column of machines M1, M2, …, which looks like a header.
+        """
         named = self.named
         times = sum(kind_of(name) == "time" for name in named)
         return "machine" in named and times == 1 and bool(named.keys() & {"name", "job", "lot", "product"})
 
     @property
     def score(self) -> tuple[int, int]:
-        """Among the lines that run the same way."""
+        """How likely this line is the header, among the lines that run the same way."""
         clear = sum(not re.fullmatch(r"(?i)[pts]\w?[ _]?\d*", header) for header in self.named.values())
         return 4 if self.lists_operations else min(clear, 3), len(self.named) if clear else 0
 
     def clear_kinds(self, without: int | None) -> set[str]:
-        """Of the fields that are headed in words, apart from the items' names and the cell in this place."""
+        """The kinds of the fields headed in words, apart from the items' names and the cell in this place."""
         return {
             kind_of(name)
             for place, (name, cell) in enumerate(zip(self.names, self.cells, strict=True))
@@ -84,7 +87,7 @@ def headings(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> list[H
 
 
 def _is_record(cells: Sequence[Cell], names: list[str | None]) -> bool:
-    """Such as `P1, 9, 4`."""
+    """Whether a line is a record and no header, such as `P1, 9, 4`."""
     others = [cell.value for cell, name in zip(cells, names, strict=True) if cell.value != "" and not name]
     return sum(map(bool, names)) == 1 and bool(others) and all(map(is_number, others))
 
@@ -94,7 +97,10 @@ def best_heading(found: Sequence[Heading], is_turned: bool) -> Heading | None:
 
 
 def heading_of(sheet: Sheet, vocabulary: Vocabulary, required: Required, rows: str | None) -> Heading | None:
-    """`rows` settles the way round: "jobs" if each row is a record, "machines" if each column is."""
+    """The line that heads a sheet.
+
+    `rows` settles the orientation: "jobs" if each row is a record, "machines" if each column is.
+    """
     found = headings(sheet, vocabulary, required)
     upright, turned = best_heading(found, False), best_heading(found, True)
     if rows is not None:
@@ -111,7 +117,10 @@ def heading_of(sheet: Sheet, vocabulary: Vocabulary, required: Required, rows: s
 
 
 def _is_turned(sheet: Sheet, upright: Heading | None, turned: Heading, can_ask: bool) -> bool:
-    """Headers in words decide. `can_ask` says that the option `rows` applies to this table."""
+    """Whether the table lies on its side; headers in words decide.
+
+    `can_ask` says that the option `rows` applies to it.
+    """
     across = upright.clear_kinds(turned.at) if upright else set()
     down = turned.clear_kinds(upright.at if upright else None)
     is_on_top = upright is not None and not any(turned.names[: upright.at])
@@ -132,7 +141,10 @@ def _is_turned(sheet: Sheet, upright: Heading | None, turned: Heading, can_ask: 
 
 
 def _by_short_labels(sheet: Sheet, upright: Heading | None, turned: Heading) -> bool | None:
-    """Where only labels such as M1 and P1 head the times: by the corner, and by the labels along the top."""
+    """Whether a table whose times have only labels such as M1 and P1 lies on its side; None if that is unclear.
+
+    The corner and the labels along the top decide.
+    """
     top = sheet.rows[upright.at] if upright else _top(sheet, turned)
     corner = str(top[turned.at].value) if top else ""
     names = [str(cell.value) for cell in top[turned.at + 1 :] if cell.value != ""]

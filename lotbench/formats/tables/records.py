@@ -55,7 +55,7 @@ class Record:
         return self.cells[self.table.fields[name]].value
 
     def text(self, name: str) -> str:
-        """As the instance spells it, where the table's names have been matched."""
+        """A field's text, as the instance spells it where the table's names have been matched."""
         written = self._written(name)
         return self.table.meanings[name].get(written, written) if name in self.table.meanings else written
 
@@ -70,7 +70,7 @@ class Record:
         return whole[1] if (whole := WHOLE_WITH_DECIMALS.fullmatch(value)) else value
 
     def decimal(self, name: str, signed: bool = False) -> Decimal:
-        """With the digits as written."""
+        """A field's number, with the digits as written."""
         value = self.raw(name)
         try:
             if isinstance(value, bool) or not isinstance(value, str | int | float):
@@ -105,7 +105,7 @@ class Record:
         return [self.number(each) for each in self.table.series(name)]
 
     def options(self) -> dict[str, Stated]:
-        """Those in this record's own cells."""
+        """The options in this record's own cells."""
         return {name: self.option(name) for name in self.table.option_fields if name in self}
 
     def option(self, name: str) -> Stated:
@@ -168,16 +168,16 @@ class Records:
         return self._series[name]
 
     def has_numbers(self, place: int) -> bool:
-        """Whether a column has any, as opposed to words or calendar dates."""
+        """Whether a column has any numbers, as opposed to words or calendar dates."""
         return any(numerals.is_number(line[place].value) for line in self.lines)
 
     def set_aside(self, name: str) -> None:
-        """Makes a field a spare column."""
+        """Make a field a spare column."""
         self.spare.append(self.fields.pop(name))
         self._series.clear()
 
     def adopt(self, naming: Callable[[str], str | None]) -> None:
-        """Makes fields of the columns of numbers whose headers get a name.
+        """Make fields of the columns of numbers whose headers get a name.
 
         These are columns of one problem. They are looked for once that is known, so they never help to tell it.
         """
@@ -185,7 +185,7 @@ class Records:
         self.adopt_columns({place: name for place, name in named.items() if name and self.has_numbers(place)})
 
     def adopt_columns(self, names: Mapping[int, str]) -> None:
-        """Makes fields of the columns in these places, whatever they hold."""
+        """Make fields of the columns in these places, whatever they hold."""
         old_names = {place: name for name, place in self.fields.items()}
         for place, name in names.items():
             self.fields.pop(old_names.get(place, ""), None)
@@ -210,11 +210,11 @@ class Records:
         )
 
     def line_options(self) -> dict[str, Stated]:
-        """Those in lines such as `capacity, 10`."""
+        """The options in lines such as `capacity, 10`."""
         return settled(option.stated(self.mark) for option in self.option_lines)
 
     def common_options(self) -> dict[str, Stated]:
-        """Those in lines, and those in columns, where all filled cells must agree."""
+        """The options in lines, and those in columns, where all filled cells must agree."""
         found = []
         for name in self.option_fields:
             distinct = {record.raw(name): record for record in reversed(list(self)) if name in record}

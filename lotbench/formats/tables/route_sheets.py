@@ -25,7 +25,7 @@ _ROWS_PER_SHEET = 10**7
 
 @dataclass(frozen=True)
 class _Joined(Sheet):
-    """Cells from several sheets. A cell's row also tells which."""
+    """A sheet made of cells from several sheets. A cell's row also tells which."""
 
     parts: Sequence[Sheet] = ()
 
@@ -42,7 +42,7 @@ class _Matrix(NamedTuple):
 
 
 def joined(book: Sequence[Sheet], objective: str | None) -> Sheet | None:
-    """One table with a row per operation; None unless the sheets' names or corners tell these two."""
+    """Join sheets of routes and times into a row per operation; None unless their names or corners identify them."""
     pages = [page for page in book if page.rows and not _SETUPS.search(page.name) and not has_job_columns(page)]
     times = [page for page in pages if _TIMES.search(page.name if _ROUTES.search(page.name) else _title(page))]
     routes = [page for page in pages if _ROUTES.search(_title(page)) and not _is_among(page, times)]
@@ -61,7 +61,7 @@ def joined(book: Sequence[Sheet], objective: str | None) -> Sheet | None:
 
 
 def guard_side_sheets(pages: Sequence[Sheet], objective: str | None) -> None:
-    """Setups, dates and weights in a sheet of their own are not left out in silence."""
+    """Refuse, or warn of, setups, dates and weights in a sheet of their own, which are not read."""
     for page in pages:
         rows = [row for row in page.rows if not begins_with_option(row)]
         if sum(is_number(cell.value) for row in rows[:100] for cell in row[:100]) < 2:
@@ -111,14 +111,14 @@ def _title(page: Sheet) -> str:
 
 
 def _is_matrix(page: Sheet) -> bool:
-    """As opposed to a table that is an instance by itself."""
+    """Whether a sheet is a matrix, and not a table that is an instance by itself."""
     lines = matrices.block_of(page)[1]
     fields = {field_named(cell.value, INSTANCE_COLUMNS) for cell in lines[0][1:]} if lines else set()
     return len(lines) > 1 and not fields & {"machine", "step"}
 
 
 def has_job_columns(page: Sheet) -> bool:
-    """Such as sizes and due dates."""
+    """Whether a sheet has columns of job data, such as sizes and due dates."""
     labels = [str(cell.value) for line in matrices.block_of(page)[1][:1] for cell in line[1:]]
     sizes = ("size", "size?", "demand", "sublots")
     return any(len(each) > 1 and (lot_column(each) or field_named(each, INSTANCE_COLUMNS) in sizes) for each in labels)
@@ -143,7 +143,7 @@ def _matrix(page: Sheet, part: int) -> _Matrix:
 
 
 def _rows_for(names: list[Cell], matrix: _Matrix, sheet: Sheet) -> list[list[Cell]]:
-    """In the order of these names, if it has its own."""
+    """A matrix's rows, in the order of these names if it has names of its own."""
     place = sheet.place(matrix.rows[0][0].row)
     if len(matrix.rows) != len(names):
         raise InputError(f"{place}: expected a row for each of the {len(names)} routes, found {len(matrix.rows)}")

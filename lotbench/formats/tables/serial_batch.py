@@ -1,4 +1,4 @@
-"""The table forms: a row per batch of identical jobs or per listed job, and a row per job and stage."""
+"""The serial-batch tables: a row per batch of identical jobs or per listed job, and a row per job and stage."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -50,7 +50,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
 
 
 def _counts_jobs(table: Records, column: str) -> bool:
-    """A column "jobs", with one row per batch, gives their number."""
+    """Whether a column "jobs" gives the number of jobs, as it does with one row per batch."""
     is_plural = "jobs" in str(table.header[table.fields["job"]].value).casefold()
     return is_plural and len({record.text(column) for record in table}) == len(table.lines)
 
@@ -95,7 +95,7 @@ class _Entry(NamedTuple):
 
 
 def solution_from(instance: SerialBatchShop, table: Records) -> Solution:
-    """The order on a machine is that of `position`, else of the times, else of the rows."""
+    """Read a solution. The order on a machine is that of `position`, else of the times, else of the rows."""
     entries = list(_entries(table))
     if "position" in table.fields:
         entries.sort(key=lambda entry: entry.record.number("position"))
@@ -123,7 +123,7 @@ def solution_from(instance: SerialBatchShop, table: Records) -> Solution:
 
 
 def _entries(table: Records) -> Iterator[_Entry]:
-    """From a row per job and stage; or from a row per job, with `machine 1`, `start 1` and so on for each stage."""
+    """Yield the entries of a row per job and stage, or of a row per job with `machine 1`, `start 1` and so on."""
     is_wide = "stage" not in table.fields and "machine in 1" in table.fields
     rows = timed_rows(table)
     places = places_of(rows, 2, "stage")
@@ -140,12 +140,12 @@ def _entries(table: Records) -> Iterator[_Entry]:
 
 
 def _has_job_number(record: Record) -> bool:
-    """A batch's row in stage 1 may say "all" or "1-5" instead."""
+    """Whether a row has a job's number. A batch's row in stage 1 may say "all" or "1-5" instead."""
     return "job" in record and record.text("job").isdecimal()
 
 
 def _first_number(table: Records, kind: str) -> int:
-    """0 if a cell of such a column holds it, or else 1."""
+    """The number that such a column counts from: 0 if a cell holds it, or else 1."""
     columns = [name for name in table.fields if name == kind or name.startswith(f"{kind} in ")]
     if any(name in row and is_number(row.raw(name)) and row.number(name) == 0 for row in table for name in columns):
         caution(f"{table.place}: the {kind}s are read as counted from 0.")
@@ -154,14 +154,20 @@ def _first_number(table: Records, kind: str) -> int:
 
 
 def _in_time_order(instance: SerialBatchShop, entries: list[_Entry]) -> list[_Entry]:
-    """A batch's rows in stage 1 stay together. A machine keeps the order of its rows unless all of it is timed."""
+    """The entries in order of time on each machine.
+
+    A batch's rows in stage 1 stay together. A machine keeps the order of its rows unless all of it is timed.
+    """
     job_times = {batch.name: batch.job_times for batch in instance.batches}
     machines: dict[tuple[int, int], dict[str | int, list[_Entry]]] = {}
     for count, entry in enumerate(entries):
         machines.setdefault(entry[:2], {}).setdefault(count if entry.stage else entry.batch, []).append(entry)
 
     def rank(group: list[_Entry]) -> tuple[float, int]:
-        """By the middle of its times. At a tie: what ends there, what takes no time, what starts there."""
+        """A group's sort key: the middle of its times.
+
+        At a tie: what ends there, what takes no time, what starts there.
+        """
         stage, _, batch, job, _, _ = group[0]
         jobs, times = job_times.get(batch, ()), [time for entry in group for time in entry.times]
         has_work = any(pair[stage] for pair in (jobs[(job or 1) - 1 : job] if stage else jobs))

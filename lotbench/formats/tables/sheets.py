@@ -74,7 +74,7 @@ def delimited(text: str, source: str) -> Sheet:
 
 
 def spaced(text: str, source: str) -> Sheet:
-    """With any run of spaces between the cells."""
+    """Read a sheet with any run of spaces between the cells."""
     rows = ([line] if line.lstrip().startswith("#") else line.split() for line in text.split("\n"))
     return sheet_of(rows, source)
 
@@ -113,7 +113,7 @@ def workbook(content: bytes, source: str) -> list[Sheet]:
 
 
 def _delimiter(sample: str) -> str:
-    """The one that stands outside quotes in most lines. A comma comes last, since it may be a decimal mark."""
+    """The delimiter that stands outside quotes in most lines. A comma comes last, since it may be a decimal mark."""
     lines = re.sub(r'"[^"]*"', "", sample).split("\n")[:200]
     counts = {delimiter: sum(delimiter in line for line in lines) for delimiter in "\t;|,"}
     return next((each for each in "\t;|" if counts[each] > 0.7 * counts[","] and counts[each] > 1), ",")

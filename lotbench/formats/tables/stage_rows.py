@@ -15,7 +15,7 @@ _PER_STAGE = {"time": "time", "setup": "setup", "sublot_setup": "sublot setup"}
 
 
 def adopt_operation_columns(table: Records) -> None:
-    """Such as `work center` beside steps, and `task` beside machines if it counts each job's rows."""
+    """Adopt columns such as `work center` beside steps, and `task` beside machines if it counts each job's rows."""
     column, missing = name_column(table, "lot"), {"machine", "step"} - table.fields.keys()
     if column is None or len(missing) != 1 or sum(kind_of(name) == "time" for name in table.fields) != 1:
         return
@@ -46,7 +46,10 @@ def has_stage_rows(table: Records, stage: str) -> bool:
 
 
 def by_job(table: Records, stage: str) -> Records:
-    """Times and setups get a column for each stage. A job's other cells must agree, where they are read."""
+    """The table with a row per job, and a column of times and setups per stage.
+
+    A job's other cells must agree, where they are read.
+    """
     groups = grouped(table, name_column(table, "lot") or "", is_numbered=True)
     jobs = [_in_turn(records, stage) for records in groups.values()]
     stages = max(([record.text(stage) for record in job] for job in jobs), key=len)
@@ -76,7 +79,7 @@ def by_job(table: Records, stage: str) -> Records:
 
 
 def _in_turn(records: list[Record], stage: str) -> list[Record]:
-    """Machines go by their rows, whatever numbers their names have."""
+    """A job's rows in order: steps by their numbers, and machines by their rows, whatever numbers their names have."""
     numbers = step_numbers(records, stage) if stage == "step" else [record.text(stage) for record in records]
     first: dict[object, Record] = {}
     for number, record in zip(numbers, records, strict=True):

@@ -59,14 +59,20 @@ def holds_instance(sheet: Sheet, least_headers: int = 0) -> bool:
 
 
 def delimited_instance(text: str, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """Rows are counted before they are parsed, so that a table far past the limit is refused at once."""
+    """Read an instance from delimited text.
+
+    Rows are counted before they are parsed, so that a table far past the limit is refused at once.
+    """
     if text.count("\n") > MOST_ROWS and len(re.findall(r"\w.*", text)) > MOST_ROWS:
         raise InputError(f"{source}: has more than the limit of {MOST_ROWS:,} rows")
     return instance_data(delimited(text, source), options)
 
 
 def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
-    """`options` are the user's: they help to tell the problem, and are applied later."""
+    """The JSON form of the instance in a sheet.
+
+    The user's `options` help to tell the problem, and are applied later.
+    """
     table = _records(sheet, options)
     releases = (str(record.raw("release")) for record in table if "release" in record)
     if any(re.search("[0-9]", each) for each in releases):  # dates, not the serial-batch rule
@@ -83,7 +89,7 @@ def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _records(sheet: Sheet, options: Mapping[str, Any]) -> Records:
-    """A matrix without known headers needs the option `rows`."""
+    """The records of an instance's table. A matrix without known headers needs the option `rows`."""
     found, rows = headings(sheet, INSTANCE_COLUMNS, _REQUIRED), options.get("rows")
     if rows is not None and best_heading(found, rows == "machines") is None:
         if (headed := matrices.as_table(sheet, rows)) is not None:
@@ -133,7 +139,7 @@ def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _guard_dates(table: Records, data: Mapping[str, Any], objective: str) -> None:
-    """No column that would change the problem is left out."""
+    """Refuse unread columns of dates, weights or setups that would change the problem."""
     if data["problem"] not in (FLOW_SHOP, JOB_SHOP, BATCH_SHOP):
         refuse_dates_and_setups(table, data["problem"])
     elif objective in ("flow-time", "tardiness"):
@@ -144,7 +150,10 @@ def _guard_dates(table: Records, data: Mapping[str, Any], objective: str) -> Non
 
 
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
-    """The options are columns, the same in every row, so that rows can be sorted and deleted."""
+    """Write an instance as a table.
+
+    Its options are columns, the same in every row, so that rows can be sorted and deleted.
+    """
     data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
     cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*OPTIONS, "name")}
     write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
@@ -182,7 +191,7 @@ def _is_hybrid(table: Records, options: Mapping[str, Any]) -> bool:
 
 
 def _without_totals(table: Records) -> Records:
-    """A last row that says it is a total, and adds up, is dropped. Any other that looks like one is an error."""
+    """Drop a last row that says it is a total, and adds up. Any other row that looks like one is an error."""
     records, label = list(table), table.first_of(*ITEM_COLUMNS)
     for record in records:
         is_named = label is not None and label in record

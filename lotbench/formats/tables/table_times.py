@@ -23,7 +23,7 @@ _FLOAT_ERROR = Fraction(1, 10**14)
 
 
 class Time(NamedTuple):
-    """One cell. Its `label` is the machine or step that its header or its row names."""
+    """One cell with a time. Its `label` is the machine or step that its header or its row names."""
 
     value: float
     written: Decimal
@@ -59,7 +59,7 @@ def has_times(table: Records) -> bool:
 
 
 def short_label(text: str) -> str:
-    """`M2`, `machine 2` and `2` name the same machine."""
+    """A machine's label in short form, so that `M2`, `machine 2` and `2` are equal."""
     words = " ".join(re.findall(r"[^\W\d_]+|[0-9]+", text.casefold()))
     numbered = re.fullmatch(r"(?:(?:m|mc|machine|stage|step|op|operation) )?0*([0-9]{1,9})", words)
     return numbered[1] if numbered else words or text
@@ -118,7 +118,7 @@ class Claims:
         self._loose: list[tuple[Key, Time]] = []
 
     def add(self, key: Key, time: Time) -> None:
-        """A start or an end of this operation."""
+        """Record a start or an end of this operation."""
         other = self._firm.setdefault((key, time.is_end), time)
         if other.value != time.value:
             self.violations.append(
@@ -128,7 +128,7 @@ class Claims:
             )
 
     def add_on_line(self, first: Key, last: Key, time: Time, places: Mapping[str | None, int], count: int) -> None:
-        """A time of what passes `count` machines in turn. `first` and `last` are keys without the machine."""
+        """Record a time of what passes `count` machines in turn. `first` and `last` are keys without the machine."""
         item = last if time.is_end else first
         if time.label in places:
             self.add((*item, places[time.label]), time)
@@ -181,7 +181,7 @@ class Claims:
         return lambda time: Fraction(10) ** max(exponent, time.written.adjusted() + 1 - digits) / 2
 
     def _loose_violations(self, schedule: Schedule, rounding_of: Callable[[Time], Exact]) -> list[str]:
-        """A time without its machine sets nothing, but nothing can end sooner than the order allows."""
+        """Check the times without a machine. They set nothing, but nothing can end sooner than the order allows."""
         violations, doubts = list[str](), list[str]()
         for key, time in self._loose:
             soonest = schedule.end(key) if time.is_end else schedule.start(key)
@@ -214,7 +214,10 @@ def outside(time: Decimal, earliest: Exact, latest: Exact, allowance: Exact) -> 
 
 
 def printed_slack(time: Decimal, true: Exact, allowance: Exact) -> Exact:
-    """Half of the last decimal counts only where the true time needs more of them."""
+    """How far a printed time may be off.
+
+    Half of its last decimal counts only where the true time needs more decimals.
+    """
     exponent = int(time.as_tuple().exponent)
     is_rounded = -30 < exponent < 0 and true * 10**-exponent % 1 != 0
     return allowance + abs(Fraction(true)) * _FLOAT_ERROR + (Fraction(10) ** exponent / 2 if is_rounded else 0)
@@ -225,7 +228,7 @@ def _latest_first(time: Time) -> float:
 
 
 def _time_columns(table: Records) -> list[tuple[str, bool, str | None]]:
-    """Each one's field, whether it holds ends, and the label in its header."""
+    """Each time column's field, whether it holds ends, and the label in its header."""
     long = [(name, name != "start") for name in (table.first_of("start"), table.first_of("end", "completion")) if name]
     wide = [
         (name, word == "end", short_label(name.removeprefix(f"{word} on ")))

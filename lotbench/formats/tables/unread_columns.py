@@ -26,7 +26,10 @@ _NO_TIME = r"\b(costs?|prices?|id|no|nr|code|type|family|group|class|notes?|by)\
 
 
 def refuse_unread_times(table: Records, telling: Telling, harmless: str | None = None) -> None:
-    """Columns of zeros may stay, and those whose headers begin with the pattern `harmless`."""
+    """Refuse unread columns of times.
+
+    Columns of zeros may stay, and those whose headers begin with `harmless`, a pattern.
+    """
     for place, words, error in _unread(table, telling):
         is_harmless = re.search(_NO_TIME, words) or (harmless and re.match(harmless, words))
         is_harmless = is_harmless or MASS.search(str(table.header[place].value))
@@ -35,7 +38,7 @@ def refuse_unread_times(table: Records, telling: Telling, harmless: str | None =
 
 
 def refuse_dates_and_setups(table: Records, problem: str) -> None:
-    """For a problem that has no dates or weights, and no setups but those that it has read."""
+    """Refuse unread dates, weights and setups, for a problem that has none but the setups that it has read."""
     words = [*RELEASES, _DUE_DATES, _WEIGHTS, SETUPS, "change ?overs?", LAGS]
     refuse_unread_times(table, dict.fromkeys(words, f"{problem} has no such thing; delete the column"))
 
@@ -45,14 +48,14 @@ def refuse_unread_weights(table: Records) -> None:
 
 
 def refuse_unread_kinds(table: Records, telling: Telling) -> None:
-    """Columns that sort the rows into kinds. One that is alike in all rows may stay."""
+    """Refuse unread columns that sort the rows into kinds. One that is alike in all rows may stay."""
     for place, _, error in _unread(table, telling):
         if len({line[place].value for line in table.lines}) > 1:
             raise error
 
 
 def refuse_unread_words(table: Records, telling: Telling) -> None:
-    """Columns of an option whose value is none that it knows. Numbers are something else, such as results."""
+    """Refuse an option's column whose words it does not know. Numbers are something else, such as results."""
     for place, _, error in _unread(table, telling):
         if not table.has_numbers(place) and any(line[place].value != "" for line in table.lines):
             raise error

@@ -16,7 +16,7 @@ _JOINED = re.compile(  # as in SetupTime and JobID
 
 
 def words_of(text: str) -> list[str]:
-    """In lower case, without punctuation."""
+    """The words of a text, in lower case, without punctuation."""
     text = unicodedata.normalize("NFKC", text).casefold().replace("i\u0307", "i").replace("\u0131", "i")
     return re.findall(r"[^\W\d_]+|[0-9]+", _JOINED.sub(r"\g<0> ", text))
 
@@ -33,7 +33,7 @@ def field_named(label: Any, vocabulary: Vocabulary) -> str | None:
 
 
 def fields_named(labels: Iterable[Any], vocabulary: Vocabulary) -> list[str | None]:
-    """For the labels of one line. Of several second choices for one field, none counts."""
+    """The field of each label of one line. Of several second choices for one field, none counts."""
     names = [field_named(label, vocabulary) for label in labels]
     taken = {kind_of(name) for name in names if name and "?" not in name}
     for place, name in enumerate(first := list(names)):
@@ -44,5 +44,5 @@ def fields_named(labels: Iterable[Any], vocabulary: Vocabulary) -> list[str | No
 
 
 def kind_of(field: str) -> str:
-    """ "time" of "time 2"."""
+    """A field's kind, such as "time" for "time 2"."""
     return field.partition(" ")[0]

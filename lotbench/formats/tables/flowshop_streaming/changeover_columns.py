@@ -17,7 +17,7 @@ _OTHER_COLUMNS = 15  # at most, beside those for each machine
 
 
 def changeover_cells(instance: FlowShop) -> list[Row]:
-    """For each lot's row."""
+    """The changeover cells for each lot's row."""
     lots, machines = len(instance.lots), instance.machine_count
     if (cells := (lots + 1) * ((lots + 3) * machines + _OTHER_COLUMNS + 3)) > MOST_CELLS:
         raise InputError(
@@ -35,7 +35,7 @@ def changeover_cells(instance: FlowShop) -> list[Row]:
 def changeovers_from(
     table: Records, named: Sequence[tuple[Row, Record]], machines: Sequence[str]
 ) -> list[list[list[float]]] | None:
-    """`machines` are the labels of the columns of times."""
+    """Read the changeover matrices, or None if there are none. `machines` are the labels of the columns of times."""
     names = [lot.get("name", str(position)) for position, (lot, _) in enumerate(named, 1)]
     if (kind := adopt_changeovers(table, names, machines)) is None:
         return None

@@ -58,7 +58,10 @@ class _Sublot:
 
 
 def solution_from(instance: FlowShop, table: Records) -> Solution:
-    """A row per lot, sublot or operation. The order is that of `position`, else of the times, else of the rows."""
+    """Read a solution with a row per lot, sublot or operation.
+
+    The order is that of `position`, else of the times, else of the rows.
+    """
     adopt_stay_columns(instance, table)
     rows = timed_rows(table, table.first_of("machine", "stage"))
     places = places_of(rows, instance.machine_count)
@@ -93,7 +96,7 @@ def solution_from(instance: FlowShop, table: Records) -> Solution:
 
 
 def _sublots_in(table: Records, rows: list[TimedRow]) -> list[_Sublot]:
-    """Without numbers, a lot's first row on each machine is its first sublot, and so on."""
+    """Group rows into sublots. Without numbers, a lot's first row on each machine is its first sublot, and so on."""
     column, machine = name_column(table, "lot") or "lot", table.first_of("machine", "stage")
     numbers, seen = {}, Counter[tuple[str, str]]()
     if "sublot" not in table.fields:
@@ -114,7 +117,7 @@ def _sublots_in(table: Records, rows: list[TimedRow]) -> list[_Sublot]:
 
 
 def _in_time_order(instance: FlowShop, table: Records, sublots: list[_Sublot]) -> list[_Sublot]:
-    """An empty sublot, whose times mean nothing, stays beside a neighbour of its lot."""
+    """The sublots in order of time. An empty sublot, whose times mean nothing, stays beside a neighbour of its lot."""
     idle = {lot.name for lot in instance.lots if not any(lot.times)}
     filled = [sublot for sublot in sublots if "size" not in table.fields or sublot.size()]
     ranks = time_ranks([sublot.times for sublot in filled], [sublot.lot not in idle for sublot in filled])

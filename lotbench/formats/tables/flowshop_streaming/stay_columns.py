@@ -62,7 +62,10 @@ def stay_violations(
     places: Mapping[str | None, int],
     allowance: Exact,
 ) -> list[str]:
-    """For a solution whose starts obey the rules. `allowance` is how far they may be from the table's."""
+    """The violations in these columns, for a solution whose starts obey the rules.
+
+    `allowance` is how far they may be from the table's.
+    """
     if not table.first_of(*_HEADERS):
         return []
     column = table.first_of("machine", "stage")
@@ -87,7 +90,10 @@ def _headers(instance: FlowShop) -> dict[str, str]:
 def _violations(
     instance: FlowShop, solution: Solution, given: Mapping[tuple[str, str, int, int], Decimal], allowance: Exact
 ) -> Iterator[str]:
-    """A setup may be done sooner than it has to be, and a sublot may stay on the last machine until that is needed."""
+    """Yield the setup starts and leaving times that do not fit the schedule.
+
+    A setup may be done sooner than it has to be, and a sublot may stay on the last machine until that is needed.
+    """
     timetable = Timetable.of(instance, solution)
     stays, unit = stays_of(instance, solution, timetable), np.array(timetable.unit, object)
     setup_starts, leaves = stays.setup_starts * unit, stays.leaves * unit

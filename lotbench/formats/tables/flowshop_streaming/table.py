@@ -1,4 +1,4 @@
-"""The table forms. An instance has a row per lot."""
+"""The flow shop's table forms. An instance has a row per lot."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -68,7 +68,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
 
 
 def instance_rows(instance: FlowShop) -> list[Row]:
-    """A key has columns if some lot sets it."""
+    """An instance's rows, one per lot. A key has columns if some lot sets it."""
     lots, blank = instance.lots, [None] * instance.machine_count
     rows = [{"lot": lot.name, "size": lot.size, "sublots": lot.sublots, **numbered("time", lot.times)} for lot in lots]
     rows = [row | cells for row, cells in zip(rows, date_cells(lots), strict=True)]
@@ -103,7 +103,7 @@ def _per_machine(table: Records, word: str, machines: list[str]) -> list[str]:
 
 
 def _optional_keys(record: Record, setups: Mapping[str, list[str]]) -> Row:
-    """An empty cell leaves its key out. Of a lot's setups, all or none are filled."""
+    """A lot's dates, weight and setups. An empty cell leaves its key out. Of a lot's setups, all or none are filled."""
     keys: Row = {key: record.number(key, signed=key == "due") for key in DATES if key in record}
     for key, names in setups.items():
         if any(name in record for name in names):

@@ -38,7 +38,10 @@ def is_without_step(record: Record, time: str) -> bool:
 
 
 def changeovers_from(table: Records, lots: Mapping[str, Sequence[Record]]) -> dict[str, list[list[float]]]:
-    """A machine whose cells are all empty has none. Of several rows of a lot on a machine, one may give them."""
+    """Read each machine's changeover matrix.
+
+    A machine whose cells are all empty has none. Of several rows of a lot on a machine, one may give them.
+    """
     if (kind := adopt_changeovers(table, list(lots), ())) is None:
         return {}
     fields, way = changeover_fields(table, list(lots), kind[0], ALL), kind[0]
@@ -61,7 +64,7 @@ def _is_filled(record: Record, field: str) -> bool:
 
 
 def _time(visits: Mapping[int, Sequence[Record]], lot: int, other: int, field: str) -> float:
-    """It may be left out from a lot to itself, and where one of the two never comes to the machine."""
+    """One changeover time. It may be left out from a lot to itself, and where either lot never visits the machine."""
     if filled := [record for record in visits.get(lot, ()) if _is_filled(record, field)]:
         return agreed(filled, field)
     if lot != other and lot in visits and other in visits:

@@ -58,7 +58,7 @@ def solution_rows(instance: JobShop, solution: Solution) -> list[Row]:
 
 
 def solution_from(instance: JobShop, table: Records) -> Solution:
-    """A row per operation; or per sublot, with columns for each step or machine."""
+    """Read a schedule with a row per operation; or per sublot, with columns for each step or machine."""
     column = name_column(table, "lot") or "lot"
     routes = {lot.name: route for lot, route in zip(instance.lots, instance.routes(), strict=True)}
     if instance.has_choice() and table.first_of("step", "stage") == "stage":  # of a hybrid flow shop
@@ -107,7 +107,7 @@ def solution_from(instance: JobShop, table: Records) -> Solution:
 
 
 def _adopt_machine_columns(table: Records) -> None:
-    """`machine 3` is the machine of step 3."""
+    """Make fields of columns such as `machine 3`, which holds the machine of step 3."""
     names = {place: field_named(cell.value, _MACHINE_OF_STEP) for place, cell in enumerate(table.header)}
     table.adopt_columns({place: name for place, name in names.items() if name})
 
@@ -125,7 +125,7 @@ def _machines(table: Records, found: Mapping[str, list[list[_Operation]]]) -> di
 def _misplaced_setups(
     instance: JobShop, solution: Solution, operations: Mapping[Key, _Operation], allowance: Exact
 ) -> Iterator[tuple[Key, str]]:
-    """A setup may be done sooner than it has to be."""
+    """Yield the setup starts that do not fit the schedule. A setup may be done sooner than it has to be."""
     for key, stay in stays_of(instance, solution).items():
         if (record := operations[key].record) is not None and SETUP_START in record:
             time = record.decimal(SETUP_START, signed=True)
@@ -150,7 +150,10 @@ def _from_rows(rows: list[TimedRow], route: Route) -> list[_Operation]:
 
 
 def _matched(rows: list[TimedRow], route: Route) -> list[TimedRow]:
-    """Each step gets the earliest row left on one of its machines. If that fails, the rows stay as they are."""
+    """Match rows to steps: each gets the earliest row left on one of its machines.
+
+    If that fails, the rows stay as they are.
+    """
     left, matched = sorted(rows, key=lambda row: [time.value for time in row.times]), []
     for options in route:
         names = {option.machine for option in options}
@@ -161,7 +164,10 @@ def _matched(rows: list[TimedRow], route: Route) -> list[TimedRow]:
 
 
 def _from_columns(rows: list[TimedRow], route: Route) -> list[_Operation]:
-    """A bare number in a header is a step; `M2` and a name are machines. A plain start or end is the sublot's."""
+    """A sublot's operations from columns.
+
+    A bare number in a header is a step; `M2` and a name are machines. A plain start or end is the sublot's.
+    """
     steps, fields = [_Operation() for _ in route], rows[0].record.table.fields
     by_machine = any(re.fullmatch(r"(start|end) on (?!((step|op|operation) )?[0-9]+$).+", name) for name in fields)
     by_machine = by_machine and not any(name.startswith("machine of ") for name in fields)

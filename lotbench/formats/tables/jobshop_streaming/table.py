@@ -1,4 +1,4 @@
-"""The table forms. An instance has a row per option of a step."""
+"""The job shop's table forms. An instance has a row per option of a step."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -67,7 +67,7 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
 
 
 def instance_rows(instance: JobShop) -> list[Row]:
-    """A key has a column if some lot or option sets it."""
+    """An instance's rows, one per option of a step. A key has a column if some lot or option sets it."""
     setups = [key for key in _SETUPS if any(getattr(option, key) for option in instance.options())]
     headers, rows = changeover_headers(instance), []
     extra = [unvisited(instance, at) for at in range(len(instance.lots))]
@@ -92,7 +92,7 @@ def instance_rows(instance: JobShop) -> list[Row]:
 
 
 def _steps(records: Sequence[Record]) -> list[list[Record]]:
-    """Rows with the same number are the options of one step. Without numbers, each row is a step."""
+    """Group rows into steps. Rows with the same number are one step's options; without numbers, each row is a step."""
     steps: dict[float, dict[str, Record]] = {}
     numbers = step_numbers(records)
     for position, record in enumerate(records):
