@@ -44,7 +44,7 @@ _SUFFIXES = (("", ".txt", ".json"), (".fjs", ".csv"))  # a table of the same nam
 
 
 class _Figure(NamedTuple):
-    """A printed number stands for all that rounds to it."""
+    """A printed number, with the interval of all values that round to it."""
 
     value: float
     low: Fraction
@@ -66,13 +66,15 @@ class _Claim:
 
 
 def audit(table: PathLike, time_limit: float = 10, **settings: Any) -> list[dict[str, Any]]:
-    """A row with a `verdict` for each claim of a table: impossible, optimal, beaten or open.
+    """Judge the claimed objective values in a table by solving their instances.
+
+    Returns a row for each claim, with a `verdict`: impossible, optimal, beaten or open.
 
     A column `lower` holds claimed lower bounds. Their `lower_verdict` is refuted, confirmed or open.
 
     Keywords: `out`, a folder for the better solutions; `data`, a folder or file with the instances; `tolerance`, an
     allowance beyond the printed rounding; `seed`; `threads`; and instance options for all rows. The table's own options
-    go before these: a row's cells first, then lines such as `sizing: consistent`.
+    override these: a row's cells first, then lines such as `sizing: consistent`.
     """
     return until_interrupted(verdicts(table, time_limit, **settings))
 
@@ -88,7 +90,10 @@ def verdicts(
     progress: Progress | None = None,
     **options: Any,
 ) -> Iterator[dict[str, Any]]:
-    """All rows are read before the first is solved. Ctrl-C ends the series after the row in hand."""
+    """Yield the rows of `audit`.
+
+    All are read before the first is solved. Ctrl-C ends the series after the row in hand.
+    """
     allowance = exact(Parameter("tolerance", float, 0, "", most=1e30).accept(tolerance))
     reading = {key: options.get(key) for key in ("encoding", "decimal")}
     records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), (*_VALUES, "lower")], **reading)
@@ -136,7 +141,10 @@ def verdicts(
 
 
 def _saved(result: Result[Any], path: Path) -> dict[str, str]:
-    """Never over another file, which may be the user's or an earlier audit's better one. A failure costs no row."""
+    """Save a better solution, never over another file, which may be the user's or an earlier audit's better one.
+
+    A failure costs no row.
+    """
     try:
         path.parent.mkdir(exist_ok=True)
         write_text(path := unused_name(path), json_form.dumps(result.to_dict()) + "\n")
@@ -161,7 +169,7 @@ def _bound_verdict(lower: _Figure, objective: float | None, bound: float | None)
 
 
 def _note_overruled(records: Records, lines: dict[str, Stated], asked: dict[str, Any]) -> None:
-    """Once for each option that a row or a line sets otherwise than the level above it."""
+    """Warn once for each option that a row or a line sets otherwise than the level above it."""
     noted = set()
     for stated, general in [(lines, asked), *((_options_of(record), asked | values_of(lines)) for record in records)]:
         for name, each in stated.items():
@@ -183,7 +191,7 @@ def _options_of(record: Record) -> dict[str, Stated]:
 
 
 def _read(source: str, options: dict[str, Any]) -> Instance:
-    """A table may say `makespan` also of a problem that has no other objective."""
+    """Read a row's instance. A table may say `makespan` also of a problem that has no other objective."""
     if options.get("objective") == "makespan":
         with suppress(InputError):
             if (instance := read(source, **options | {"objective": None})).minimises() == "makespan":
@@ -201,7 +209,7 @@ def _filled(record: Record, *columns: str) -> str:
 
 
 def _value(record: Record, objective: str) -> Decimal:
-    """A column that is headed by one objective holds no claim about another."""
+    """A row's claimed value. A column that is headed by one objective holds no claim about another."""
     columns = ["value", objective, *_VALUES] if objective in OBJECTIVES else _VALUES
     column = _filled(record, *(each for each in columns if each != "objective" or not _names_objective(record)))
     value = record.decimal(column, signed=True)

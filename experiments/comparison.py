@@ -29,7 +29,10 @@ def compare(
     progress: Progress | None = None,
     **limits: Any,
 ) -> list[dict[str, Any]]:
-    """A row per run. A setting, the solver and its options go to those that take them. Ctrl-C ends the series."""
+    """Run the methods on the instances, and return a row per run.
+
+    A setting, the solver and its options go to those that take them. Ctrl-C ends the series.
+    """
     plans = [(each, [method_for(each, name) for name in names] if names else methods(each)) for each in instances]
     configurations = list(dict.fromkeys(method for _, plan in plans for method in plan))
     own_settings, budgets = (
@@ -63,12 +66,12 @@ def compare(
 
 
 def absolute_gap(objective: float | None, bound: float | None) -> float | None:
-    """It has a meaning also where the bound is not positive."""
+    """The objective less the bound. Unlike the relative gap, it has a meaning where the bound is not positive."""
     return None if objective is None or bound is None else plain(max(0, exact(objective) - exact(bound)))
 
 
 def _shared_settings(settings: Mapping[str, str], configurations: Sequence[Method]) -> dict[Method, dict[str, Any]]:
-    """A function that takes any keyword gets those that no other method takes."""
+    """Each method's share of the settings. A function that takes any keyword gets those that no other method takes."""
     known = dict.fromkeys(name for method in configurations for name in method.setting_names() or ())
     others = [key for key in settings if key not in known]
     if others and all(method.setting_names() is not None for method in configurations):
@@ -81,7 +84,7 @@ def _shared_settings(settings: Mapping[str, str], configurations: Sequence[Metho
 
 
 def _shared_budget(budget: Budget, configurations: Sequence[Method]) -> dict[Method, Budget]:
-    """Where a method's model is not known beforehand, it gets the options of the MILP solver."""
+    """Each method's budget. One whose model is not known beforehand gets the options of the MILP solver."""
     family_by_method = {
         method: family_of(budget.solver) if method.chooses_model_late else choice.solver_of(method, budget.solver)
         for method in configurations

@@ -5,7 +5,7 @@ from typing import Any
 
 
 def until_interrupted(rows: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """A run takes Ctrl-C as its own end. If it comes between two runs, the last row says so instead."""
+    """Collect rows until Ctrl-C. A run handles it itself; if it comes between two runs, the last row says so."""
     done = []
     try:
         for row in rows:

@@ -1,4 +1,4 @@
-"""Objective and bound against the number of sublots, equal beside consistent."""
+"""Sweeps the objective and the bound against the number of sublots, equal beside consistent."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ def sweep(
     settings: Mapping[str, str] | None = None,
     **budget: Any,
 ) -> Iterator[dict[str, Any]]:
-    """A row per run that the method applies to.
+    """Solve for each number of sublots and each sizing that the method applies to, and yield a row per run.
 
     With `auto`, consistent sizes start from the best run with no more sublots, so they never look worse: their count
     is a maximum, and a sublot that is not used has no setup. Equal sizes may well get worse, so nothing is carried to
@@ -52,9 +52,9 @@ def sweep(
 
 
 def with_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """For each sizing, `best` marks the fewest sublots that reach its least objective.
+    """The rows, with `best` marking for each sizing the fewest sublots that reach its least objective.
 
-    It is `best_proven` if the bounds show that no other count in the sweep can do better. A replaced objective may
+    That row is `best_proven` if the bounds show that no other count in the sweep does better. A replaced objective may
     be one to maximise, so it has no best.
     """
     marked = [row | {"best": False, "best_proven": False} for row in rows]
@@ -72,7 +72,7 @@ def with_best_marked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _is_at_most(value: float, other: float) -> bool:
-    """Real sizes leave a solver's noise in the last digits, so the tolerance is that of `optimal`."""
+    """Whether a value is at most another, within the tolerance of `optimal`: real sizes leave a solver's noise."""
     is_whole = isinstance(value, int) and isinstance(other, int)
     return value <= other or (not is_whole and math.isclose(value, other, rel_tol=1e-6))
 
@@ -80,7 +80,7 @@ def _is_at_most(value: float, other: float) -> bool:
 def _runs(
     instance: Instance, counts: Sequence[int], sizings: Sequence[str], name: str
 ) -> list[tuple[int, str, Method]]:
-    """Worked out before the first run, so that a count beyond the limits is refused at once."""
+    """The runs of a sweep, listed before the first starts, so that a count beyond the limits is refused at once."""
     data, runs, refusals = instance.to_dict(), [], dict[str, None]()
     for count, sizing in product(sorted(set(counts)), sizings):
         split = from_dict(data, sublots=count, sizing=sizing)

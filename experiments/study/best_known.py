@@ -30,7 +30,10 @@ class Subject(NamedTuple):
 
 
 def known_values(tables: Sequence[str | Path], subjects: Iterable[Subject]) -> dict[str, Known]:
-    """By content hash. A row that fits several different instances of the study counts for none."""
+    """The published values of the study's instances, by content hash.
+
+    A row that fits several different instances of the study counts for none.
+    """
     hashes: dict[str, set[str]] = defaultdict(set)
     for subject in subjects:
         for name in {subject.name, subject.own_name}:

@@ -1,4 +1,4 @@
-"""In a worker: one of our bounds, or a model's LP relaxation, as a row of the study."""
+"""Computes, in a worker, one of our bounds, or a model's LP relaxation, as a row of the study."""
 
 import time
 from functools import partial
@@ -51,7 +51,7 @@ def named_bound(instance: Instance, name: str, budget: Budget, answer: Answer) -
 
 
 def lp_bound(instance: Instance, method: Method, settings: dict[str, Any], budget: Budget, answer: Answer) -> Row:
-    """That of a user's model is only a claim."""
+    """The row of a model's LP bound. The LP bound of a user's model is only a claim."""
     from lotbench.solvers import pyomo_adapter  # noqa: F401  (before the clock starts)
 
     method.builder()

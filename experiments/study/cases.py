@@ -20,7 +20,7 @@ MOST_COMBINATIONS = 1_000_000
 
 
 class Origin(NamedTuple):
-    """Where an instance comes from. Those that differ in their options alone have the same."""
+    """The origin of an instance. Instances that differ in their options alone have the same one."""
 
     source: str  # a file, or the problem of a generator
     choice: str  # its name in the file, or the generator's settings
@@ -59,7 +59,7 @@ def shares_seeds(cases: Sequence[Case]) -> bool:
 
 
 def variants(cases: Iterable[Case]) -> dict[str, str]:
-    """For the hash of an instance that is an earlier one with other options, the hash of that."""
+    """Map the hash of each instance that is an earlier one with other options to the hash of that one."""
     first: dict[Origin, str] = {}
     return {case.hash: first[case.origin] for case in cases if first.setdefault(case.origin, case.hash) != case.hash}
 
@@ -67,7 +67,7 @@ def variants(cases: Iterable[Case]) -> dict[str, str]:
 def cases_of(
     sets: Sequence[InstanceSet], folder: Path, data: Path | None, most_count: int | None, apart: bool | Drawn
 ) -> list[Case]:
-    """With `apart`, each generated class has seeds of its own.
+    """Read or generate the instances of a study. With `apart`, each generated class has seeds of its own.
 
     Where it is a folder's instances, that holds for all classes but those which the folder has from the plain seeds.
     """
@@ -138,7 +138,7 @@ def _key(settings: Mapping[str, Any]) -> str:
 
 
 def _offset(settings: Mapping[str, Any]) -> int:
-    """By the settings alone, so that a class keeps its instances whatever other classes the study has."""
+    """A class's seed offset, from its settings alone, so that other classes cannot change its instances."""
     return int(hashlib.sha256(_key(settings).encode()).hexdigest(), 16) % 10**9
 
 

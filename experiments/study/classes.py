@@ -13,7 +13,10 @@ def factors_of(name: str) -> dict[str, str]:
 
 
 def matching(names: Iterable[str], patterns: Sequence[str]) -> list[str]:
-    """Classes or methods, in the patterns' order; all without any. A pattern that is a name stands for that alone."""
+    """The names that match, in the patterns' order; all names if there is no pattern.
+
+    A pattern that is a name stands for that alone.
+    """
     names = list(dict.fromkeys(names))
     found = ([pattern] if pattern in names else [n for n in names if fnmatchcase(n, pattern)] for pattern in patterns)
     return list(dict.fromkeys(name for some in found for name in some)) if patterns else names

@@ -44,7 +44,7 @@ class _Order:
 def rows_from(
     address: str, requests: Iterator[Keyed], most_threads: int, ended: threading.Event
 ) -> Generator[Keyed, None, None]:
-    """Each request's row, until `ended` is set. The runs of a worker that is lost go to the others."""
+    """Yield each request's row, until `ended` is set. The runs of a worker that is lost go to the others."""
     if address.endswith(".json"):
         address = _address_in(Path(address), ended)
     try:
@@ -69,7 +69,10 @@ def rows_from(
 
 
 def _address_in(file: Path, ended: threading.Event) -> str:
-    """A scheduler writes its file once it listens. Dask's client would wait for that without end."""
+    """Read a scheduler's address from the file that it writes once it listens.
+
+    Dask's client would wait for that without end.
+    """
     deadline = time.monotonic() + STARTING_SECONDS
     while True:
         try:
@@ -120,7 +123,7 @@ class _Dispatcher:
                 self.waiting.appendleft(self.running.pop(future))
 
     def send(self) -> None:
-        """In the study's order, so that runs of few threads never crowd out one of many."""
+        """Submit runs in the study's order, so that runs of few threads never crowd out one of many."""
         free = dict(self.threads)
         for sent in self.running.values():
             if sent.worker is not None:
@@ -170,7 +173,7 @@ class _Dispatcher:
 
 
 def _run_on_dask(request: dict[str, Any]) -> dict[str, Any]:
-    """A run has its own process here too, so it cannot take the Dask worker down."""
+    """Run a request on a Dask worker, in a process of its own here too, so that it cannot take the worker down."""
     if not hasattr(_on_dask_thread, "supervisor"):
         _on_dask_thread.supervisor = Supervisor(get_worker().state.nthreads)
     return dict(_on_dask_thread.supervisor.run(request))

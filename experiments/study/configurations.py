@@ -84,7 +84,7 @@ def configurations_of(block: Contender, study: Study, brief: Quick | None, folde
 
 
 def _files_among(settings: dict[str, Any], folder: Path) -> list[str]:
-    """A setting that names a file is taken for an input, so that a change to the file makes the runs again."""
+    """The settings that name files. They count as inputs, so that a change to such a file repeats the runs."""
     return [value for value in settings.values() if isinstance(value, str) and os.path.isfile(folder / value)]
 
 

@@ -36,7 +36,7 @@ def locally(requests: Iterator[Keyed], jobs: int) -> Generator[list[Keyed], None
 
 
 def on_dask(requests: Iterator[Keyed], address: str, most_threads: int = 1) -> Generator[list[Keyed], None, None]:
-    """`most_threads` is the most that one of the requests takes."""
+    """Run the requests on a Dask cluster. `most_threads` is the most that one of them takes."""
     try:
         from lotbench.experiments.study.cluster import rows_from
     except ImportError:
@@ -48,7 +48,10 @@ def on_dask(requests: Iterator[Keyed], address: str, most_threads: int = 1) -> G
 def _gathered(
     sources: Sequence[Source], backlog: int, ended: threading.Event, parting_seconds: float = 0
 ) -> Generator[list[Keyed], None, None]:
-    """The rows of the sources, each on a thread of its own. On leaving, set `ended` and give them a while to end."""
+    """Yield the rows of the sources, each run on a thread of its own.
+
+    On leaving, set `ended` and give them a while to end.
+    """
     # Bounded, so that a writer that cannot go on holds the workers back.
     done: queue.Queue[Keyed | BaseException | None] = queue.Queue(backlog)
 

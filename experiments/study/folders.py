@@ -14,7 +14,7 @@ from lotbench.notes import caution
 
 
 def folder_for(out: Path, quick: bool, tune: bool) -> Path:
-    """The full study always has the folder itself. The others have it only while they are alone there."""
+    """The folder to run in. The full study always has `out` itself; the others only while they are alone there."""
     wanted, present = _form({"quick": quick, "tunings": tune}), _form_in(out)
     if wanted and present not in (None, wanted):
         caution(f"{out} holds {_words(present)}, so {_words(wanted)} goes into {out / wanted}.")
@@ -32,7 +32,7 @@ def drawn_before(out: Path, folder: Path, quick: bool, tune: bool) -> Drawn:
 
 
 def make_room(plan: Plan, stored: store.Store, folder: Path) -> None:
-    """Before a full study takes the folder of a quick form or a tuning, those move into one of their own."""
+    """Move a quick form or a tuning into a folder of its own, before a full study takes its place."""
     if _form(plan.about) or not (present := _form(stored.about())):
         return
     target = unused_name(folder / present)

@@ -38,7 +38,7 @@ MEASURES = {
     "seconds": Measure("seconds", "time in seconds", ".3f", False),
     "iterations": Measure("iterations", "number of iterations", ".2f", False, None),
 }
-PAIRED = ("above_other", "better", "worse")  # these need a method to be held against
+PAIRED = ("above_other", "better", "worse")  # these need a method to be compared with
 STATISTICS = {"mean": "mean", "min": "least", "max": "largest", "count": "number of"}
 
 
@@ -50,7 +50,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, text: object) -> "Summary":
-        """Such as "seconds" and "max seconds". Raises ValueError with the cause."""
+        """Parse a text such as "seconds" or "max seconds". Raises ValueError with the cause."""
         *first, name = str(text).replace("-", "_").split() or [""]
         if name not in MEASURES:
             raise ValueError(unknown("measure", name, MEASURES))
@@ -62,7 +62,7 @@ class Summary(NamedTuple):
 
     @property
     def measure(self) -> Measure:
-        """With the header and the words of this statistic."""
+        """The measure, with the header and the words of this statistic."""
         own = MEASURES[self.name]
         if self.statistic == "count":
             words = own.words.replace("share of runs", "number of instances with runs").removesuffix(", in %")

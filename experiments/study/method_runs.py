@@ -1,4 +1,4 @@
-"""In a worker: one run of a method, ours or a user's, as a row of the study."""
+"""Makes, in a worker, one run of a method, ours or a user's, as a row of the study."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,7 +20,7 @@ def run_method(instance: Instance, method: Method, settings: dict[str, Any], bud
         answer({"so_far": _row(replace(result, history=result.history[-1:]), method)})
 
     def secure(result: Result[Any]) -> None:
-        """The LP bound may take too long, or too much memory."""
+        """Send the row before the LP bound is computed, which may take too long or too much memory."""
         answer({"standing": _row(result, method)})
 
     prepare(instance, method, budget)
@@ -48,5 +48,5 @@ def _row(result: Result[Any], method: Method) -> Row:
 
 
 def _is_figure(value: Any) -> bool:
-    """A user's details may hold anything."""
+    """Whether a value is a usable number. A user's details may hold anything."""
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300

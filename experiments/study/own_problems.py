@@ -24,7 +24,7 @@ class OwnProblem:
 
 
 def load_plugins(names: Sequence[str], folder: Path) -> list[str]:
-    """A study's `plugins`. Returns them as `load_plugin` takes them from anywhere."""
+    """Load a study's `plugins`, and return their names as `load_plugin` takes them from any folder."""
     sources = [str((folder / name).resolve()) if loading.is_file_name(name) else name for name in names]
     for position, source in enumerate(sources):
         try:
@@ -36,7 +36,10 @@ def load_plugins(names: Sequence[str], folder: Path) -> list[str]:
 
 
 def own_problem(problem: Problem, named: Sequence[str], folder: Path) -> OwnProblem:
-    """`named` are the study's plug-ins. Those that register no problem by themselves may have a part in this one."""
+    """What workers need to load a user's problem, and its digest.
+
+    `named` are the study's plug-ins. Those that register no problem by themselves may have a part in this one.
+    """
     registering = {each.plugin for each in PROBLEMS.values()}
     sources = [*(source for source in named if source not in registering), *filter(None, [problem.plugin])]
     plugins = {source: user_code.whole_source(folder, source) for source in sources}
@@ -55,7 +58,7 @@ def own_problem(problem: Problem, named: Sequence[str], folder: Path) -> OwnProb
 
 
 def _pickled(problem: Problem) -> tuple[str, bytes]:
-    """Also the code of the script's functions in it. The pickle itself differs from one process to the next."""
+    """A problem's pickle, and the code of the script's functions in it, since the pickle differs between processes."""
     import cloudpickle  # type: ignore[import-untyped]
 
     functions: set[str] = set()
@@ -71,7 +74,7 @@ def _pickled(problem: Problem) -> tuple[str, bytes]:
 
 
 def _described(value: Any, namespace: dict[str, Any]) -> str:
-    """Code with the plain data that it names, without places and addresses."""
+    """A stable description of code and the plain data that it names, without line numbers and addresses."""
     if isinstance(value, CodeType):
         named = [_described(namespace.get(name), {}) for name in value.co_names]
         return _described([value.co_code, value.co_names, value.co_consts, named], namespace)

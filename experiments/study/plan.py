@@ -47,7 +47,7 @@ class Plan:
 
 
 def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None, drawn: Drawn | None = None) -> Plan:
-    """`drawn` are the instances that the study's folder already has."""
+    """Expand a study into its runs. `drawn` are the instances that the study's folder already has."""
     apart = (drawn or Drawn()) if study.independent_classes is None else study.independent_classes
     folder, brief = path.resolve().parent, (study.quick or Quick.model_validate({})) if quick else None
     tunings = study.tune or tuple(
@@ -137,7 +137,7 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
 def _by_class(
     configuration: Configuration, block: Contender, cases: Sequence[Case], is_strict: bool
 ) -> Iterator[tuple[Configuration, list[Case]]]:
-    """Yields the configuration with each class's settings, and that class's instances. The first pattern counts."""
+    """Yield the configuration with each class's settings, and that class's instances. The first pattern counts."""
     names = list(dict.fromkeys(case.group for case in cases))
     require_matches([*block.classes, *block.by_class] if is_strict else (), names, "class")
     left = set(matching(names, block.classes))
@@ -151,7 +151,10 @@ def _by_class(
 
 
 def _for_the_report(study: Study, tasks: Sequence[Task], folder: Path, is_strict: bool) -> dict[str, Any]:
-    """A quick form may have other classes, so there a table that finds none is just left out."""
+    """The tables, figures and known values for the report.
+
+    A quick form may have other classes, so there a table that finds none is just left out.
+    """
     methods, cases = (
         list(dict.fromkeys(task.configuration.label for task in tasks)),
         {t.case.name: t.case for t in tasks},
@@ -173,7 +176,7 @@ def _for_the_report(study: Study, tasks: Sequence[Task], folder: Path, is_strict
 
 
 def _tasks(configuration: Configuration, cases: Sequence[Case], own: dict[str, OwnProblem]) -> Iterator[Task]:
-    """One of ours is checked against each instance now, not when its turn comes."""
+    """Yield a configuration's runs. A built-in method is checked against each instance now, not when it runs."""
     content = configuration.content
     described = json.dumps(content, sort_keys=True)
     budget, checked = Budget(**content["budget"]), set[Method]()

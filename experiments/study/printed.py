@@ -41,7 +41,10 @@ class Splitter:
             yield _piece("".join(self._release()))
 
     def rest(self) -> Iterator[Piece]:
-        """What began like a value and never ended was a log line, or was cut off. Its numbers are no bounds."""
+        """Yield the held lines.
+
+        What began like a value and never ended was a log line, or was cut off. Its numbers are no bounds.
+        """
         for line in self._release():
             piece = _piece(line)
             yield piece if piece.fault or isinstance(piece.value, dict) else Piece(line, fault="a value is cut off")

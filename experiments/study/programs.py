@@ -95,7 +95,7 @@ class _Session:
         self._conclude(process.returncode)
 
     def _lines(self, process: "subprocess.Popen[bytes]") -> Iterator[Line]:
-        """Until the program has ended, or was stopped. One without an answer is left to the supervisor."""
+        """Yield the program's lines until it ends or is stopped. One without an answer is left to the supervisor."""
         run, lines, leave_at, is_open = self.answers.run, queue.SimpleQueue[Line](), math.inf, True
         threading.Thread(target=_read, args=(process.stdout, lines, run), daemon=True).start()
         while (is_open or process.poll() is None) and run.elapsed() < leave_at:
@@ -114,7 +114,10 @@ class _Session:
         return self.answers.run.remaining() == 0 and math.isfinite(self.stop_at)
 
     def _take_backlog(self, backlog: list[tuple[float, Piece]]) -> None:
-        """There is no time to check a long one. The best solutions come last, of those in time and of the others."""
+        """Check a backlog of answers, but only its last solutions, since there is no time for a long one.
+
+        The best solutions come last, of those in time and of the others.
+        """
         limit = self.answers.run.budget.time_limit
         for part in ([each for each in backlog if each[0] <= limit], [each for each in backlog if each[0] > limit]):
             skipped = set(
@@ -136,7 +139,7 @@ class _Session:
             print(piece.text.rstrip("\n"))
 
     def _is_answer(self, value: Any) -> bool:
-        """A log may be written in JSON too."""
+        """Whether a printed value is an answer, and not a log line written in JSON."""
         if not isinstance(value, dict):
             return value is None or type(value) in (int, float)
         if value and (value.keys() <= _PARTS or "solution" in value) and value.get("solution") is None:
@@ -178,7 +181,10 @@ class _Session:
 
 
 def wait_if_terminated(exit_code: int) -> None:
-    """A cluster sends SIGTERM to all of a job's processes. The study must get its own before it blames a run."""
+    """Wait a moment if a process ended by SIGTERM.
+
+    A cluster sends it to all of a job's processes, and the study must get its own before it blames a run.
+    """
     if exit_code == -signal.SIGTERM:
         time.sleep(PARTING_SECONDS)
 

@@ -36,7 +36,7 @@ UNCHANGED: dict[str, dict[str, tuple[str, ...]]] = {
         "heuristics.serial_batch.search": ("0.2.0",),
     },
 }
-# These took bounds on a MILP solver's word, or from an LP with a margin that was only chosen.
+# These took bounds from a MILP solver unchecked, or from an LP with a margin that was only chosen.
 WITH_DOUBTFUL_BOUNDS = ("0.1.0", "0.2.0")
 
 
@@ -79,7 +79,7 @@ def other_releases_runs(store: Store, table: str = "runs") -> list[OtherRun]:
 
 
 def _module_of(name: str | None, data: dict[str, Any]) -> str | None:
-    """One name may stand for several methods, each for its own instances."""
+    """The module of a built-in method. One name may stand for several methods, each for its own instances."""
     if name is None or data["problem"] not in BUILT_IN:
         return None
     try:
@@ -90,7 +90,10 @@ def _module_of(name: str | None, data: dict[str, Any]) -> str | None:
 
 @cache
 def _is_firm(problem: str, source: str | None, basis: str | None) -> bool:
-    """The quick bounds never had a solver. Version 0.1.0, and a row of `[[bounds]]`, state no basis."""
+    """Whether a stored bound rests on no solver.
+
+    The quick bounds never had one. Version 0.1.0, and a row of `[[bounds]]`, state no basis.
+    """
     if basis in (Basis.WHOLE_NUMBERS, Basis.PLUGIN, Basis.SOLVER):
         return basis != Basis.SOLVER
     return problem not in BUILT_IN or any(bound.quick and bound.name == source for bound in BUILT_IN[problem].bounds)

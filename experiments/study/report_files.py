@@ -25,7 +25,7 @@ CLOCK_SECONDS, PAGE_SECONDS = 2, 30  # the coarsest file times; from a report's 
 
 
 class ReportFiles:
-    """`add` collects a new report, and `write` puts it in the place of the last one."""
+    """The files of a report. `add` collects a new report, and `write` puts it in the place of the last one."""
 
     def __init__(self, folder: Path, inputs: Iterable[Path]) -> None:
         self.folder, self._inputs = folder, {path.resolve() for path in inputs}
@@ -38,7 +38,7 @@ class ReportFiles:
                 self._take_over(text.split())
 
     def add(self, name: str, content: bytes) -> str:
-        """Returns the name that the file gets, which is another if this one is the user's."""
+        """Add a file to the new report, and return its name, which is another if this one is the user's."""
         own = PurePosixPath(name)
         others = (str(own.with_stem(f"{own.stem}_new{number if number > 1 else ''}")) for number in count(1))
         with _explained():
@@ -79,7 +79,7 @@ class ReportFiles:
         self._tell(f"These files of the report were not moved to {target}", list(kept.values()))
 
     def _reason_to_keep(self, name: str) -> str | None:
-        """None if there is no such file, or if it is ours to replace."""
+        """Why a file must not be replaced; None if there is no such file, or if it is ours to replace."""
         path = self.folder / name
         if path.is_symlink():
             return "is a link"
@@ -94,13 +94,13 @@ class ReportFiles:
         return None if (name, _digest(path.read_bytes())) in self._written else "has been edited"
 
     def _sorted_out(self, names: Iterable[str]) -> tuple[list[str], dict[str, str]]:
-        """Of the files that exist, those that are ours, and the others with the reason."""
+        """Split the existing files into those that are ours, and the others with the reason."""
         reasons = {name: self._reason_to_keep(name) for name in sorted(set(names)) if (self.folder / name).exists()}
         ours = [name for name, reason in reasons.items() if reason is None]
         return ours, {name: f"{name} {reason}" for name, reason in reasons.items() if reason is not None}
 
     def _take_over(self, exhibits: list[str]) -> None:
-        """Version 0.2.0 listed names alone. An edit may then go unseen, so a copy of its report is kept."""
+        """Adopt a report of version 0.2.0, which listed names alone. An edit may go unseen, so a copy is kept."""
         tables, figures = ([name for name in exhibits if name.endswith(suffix)] for suffix in (".tex", ".pdf"))
         order = ["runs.csv", LIST, *tables, "tables.tex", "figures.tex", *figures, "report.html"]
         names = [name for name in order if (self.folder / name).is_file()]

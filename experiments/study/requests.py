@@ -33,7 +33,10 @@ def requests_of(plan: Plan, tasks: Sequence[Task], with_files: bool) -> Iterator
 
 
 def _users_part(plan: Plan, configuration: Configuration, problem: str, study: str, with_files: bool) -> dict[str, Any]:
-    """`culprit` is whom a failure's message names. `code` tells which users' modules a process then holds."""
+    """The part of a request that concerns users' code.
+
+    `culprit` is whom a failure's message names. `code` tells which users' modules a process then holds.
+    """
     if configuration.culprit is None and problem not in plan.own_problems:
         return {}
     own = plan.own_problems.get(problem, OwnProblem(""))

@@ -73,7 +73,7 @@ class Contender(Form):
 
 
 class BoundEntry(Contender):
-    """One of lotbench's bounds, a user's function or program, or the LP relaxation of a `model`."""
+    """A study's bound: one of lotbench's, a user's function or program, or the LP relaxation of a `model`."""
 
     model: Name | None = None
 
@@ -94,7 +94,7 @@ class BoundEntry(Contender):
 
 
 class Tuning(Contender):
-    """Its settings that are lists are the factors."""
+    """A tuning experiment on one method. Its settings that are lists are the factors."""
 
     design: Literal["factorial", "l9"] = "factorial"
     instances: tuple[InstanceSet, ...] = ()
@@ -113,7 +113,7 @@ def _file_name(text: Any) -> str:
 
 
 def _figure(value: Any) -> float | None:
-    """TOML has no null, so `nan` stands for a blank."""
+    """Validate a published figure. TOML has no null, so `nan` stands for a blank."""
     if value is not None and (isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e40):
         raise ValueError(f"expected a number, or nan for a blank, found {shown(value)}")
     return None if value is None or value != value else value
@@ -207,7 +207,10 @@ def shipped() -> dict[str, Path]:
 
 
 def read_study(source: str | Mapping[str, Any]) -> tuple[Study, Path]:
-    """A file, a dictionary of the same content, or the name of a shipped study. Its files are relative to the path."""
+    """Read a study from a file, a dictionary of the same content, or a shipped study's name.
+
+    Its files are relative to the returned path.
+    """
     if isinstance(source, Mapping):
         return validated(Study, source), Path("study")
     path = Path(source)

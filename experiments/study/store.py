@@ -46,7 +46,10 @@ class Store:
         self.connection = connection
 
     def adopt(self, plan: Plan) -> None:
-        """Runs that the new plan lacks stay in the store, and count again if a later plan has them."""
+        """Make a plan the one in force.
+
+        Runs that it lacks stay in the store, and count again if a later plan has them.
+        """
         cases = {task.case.hash: task.case for task in plan.tasks}
         configurations = {task.configuration.label: task.configuration for task in plan.tasks}
         known = {row[0] for row in self.connection.execute("SELECT hash FROM instances")}
@@ -90,7 +93,7 @@ class Store:
             self.connection.backup(target)
 
     def borrow(self, other: "Store") -> None:
-        """The runs of the plan in force that another store has finished."""
+        """Copy in the runs of the plan in force that another store has finished."""
         keys, query = (
             {row[0] for row in self.connection.execute("SELECT key FROM plan")},
             "SELECT * FROM runs WHERE key = ?",
@@ -100,7 +103,7 @@ class Store:
             write.executemany(f"INSERT OR REPLACE INTO runs VALUES (?{', ?' * len(RUN_COLUMNS)})", rows)
 
     def finished(self) -> set[str]:
-        """An error may have been the machine's, so it does not count as finished."""
+        """The keys of the finished runs. An error may have been the machine's, so it does not count as finished."""
         return {row[0] for row in self.connection.execute("SELECT key FROM runs WHERE status != 'error'")}
 
     def record(self, runs: Sequence[tuple[str, Mapping[str, Any]]]) -> None:
@@ -132,7 +135,10 @@ def reading(folder: Path) -> Iterator[Store]:
 
 @contextmanager
 def writing(folder: Path) -> Iterator[Store]:
-    """The one writer. Its lock is a transaction in a second file, so it ends with the process, however that ends."""
+    """Open the store as its one writer.
+
+    The lock is a transaction in a second file, so it ends with the process, however that ends.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

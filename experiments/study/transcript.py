@@ -24,7 +24,7 @@ class Transcript:
             os.truncate(self.path, 0)
 
     def trim(self) -> None:
-        """So that a method that prints without end cannot fill the disk."""
+        """Cut the file down to its end, so that a method that never stops printing cannot fill the disk."""
         with suppress(OSError):
             if self.path.stat().st_size > MOST_ON_DISK:
                 end = self._end()

@@ -25,7 +25,7 @@ class Code(NamedTuple):
 
 
 def function_source(folder: Path, name: str) -> Code:
-    """Of `mine.py:function` or `package.module:function`."""
+    """The code of `mine.py:function` or `package.module:function`."""
     source, _, function = name.rpartition(":")
     if is_file_name(source):
         return _file_function(folder / source, function)
@@ -38,7 +38,7 @@ def function_source(folder: Path, name: str) -> Code:
 
 
 def whole_source(folder: Path, source: str) -> Code:
-    """Of a file or module, all of which counts but its comments."""
+    """The code of a file or module, all of which counts but its comments."""
     if not is_file_name(source):
         return _module(folder, source)[1]
     tree = _parsed(path := folder / source)
@@ -56,7 +56,7 @@ def importing_from(folder: Path) -> Iterator[None]:
 
 
 def _module(folder: Path, name: str) -> tuple[Path | None, Code]:
-    """Its file, if it is in Python, and its whole package, which is beside the study or else installed."""
+    """A module's file, if it is in Python, and its whole package, which is beside the study or else installed."""
     top, *inner = name.split(".")
     if not all(part.isidentifier() for part in (top, *inner)):
         raise InputError(f"expected a file such as mine.py or a module such as package.module, found {shown(name)}")
@@ -91,7 +91,7 @@ def _package_files(file: Path, module: str) -> list[Path]:
 
 
 def _file_function(path: Path, function: str, imports_from: Path | None = None) -> Code:
-    """The function with all that it may use.
+    """The code of a function in a file, with all that it may use.
 
     Comments, and the file's other functions that nothing here refers to, are left out of the digest.
     """
@@ -131,7 +131,10 @@ def file_digest(files: Iterable[Path]) -> str:
 
 
 def packed(folder: Path, files: Iterable[Path]) -> dict[str, str]:
-    """The files within the study's folder. Others, such as an interpreter, must be on the workers already."""
+    """The files within the study's folder, in base64 by name.
+
+    Others, such as an interpreter, must be on the workers already.
+    """
     inside = (file for file in files if file.is_relative_to(folder) and ".." not in file.relative_to(folder).parts)
     return {file.relative_to(folder).as_posix(): base64.b64encode(_content(file)).decode() for file in inside}
 

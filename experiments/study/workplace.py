@@ -1,4 +1,4 @@
-"""In a worker: puts a request's files, plug-ins and function in place."""
+"""Puts a request's files, plug-ins and function in place in a worker."""
 
 import base64
 import os
@@ -18,7 +18,7 @@ from lotbench.plugins.functions import users_method
 from lotbench.problems.base import Instance
 
 Request = Mapping[str, Any]
-# A study's settings may have these names, and then go before what lotbench would pass.
+# A study's settings may have these names, and then override what lotbench would pass.
 _OVERRIDING = ("threads", "iterations", "start")
 
 
@@ -36,7 +36,7 @@ def enter(request: Request) -> None:
 
 
 def method_of(request: Request, instance: Instance) -> tuple[Method, dict[str, Any]]:
-    """With its settings. A user's code is imported now, before the clock starts."""
+    """A request's method with its settings. A user's code is imported now, before the clock starts."""
     settings = request["settings"]
     if "command" in request:
         return program_method(request["culprit"], request["command"], instance, Path(request["scratch"])), settings
@@ -54,7 +54,7 @@ def method_of(request: Request, instance: Instance) -> tuple[Method, dict[str, A
 
 @cache
 def _function(name: str, folder: str) -> Callable[..., Any]:
-    """Loaded once, so that an edit during the study cannot change it."""
+    """Load a user's function once, so that an edit during the study cannot change it."""
     function = loading.load_function(name)
     # A file that imports a modelling library will need our side of it.
     if "pyomo.environ" in sys.modules:

@@ -27,7 +27,7 @@ MOST_MACHINES = 5
 
 class BuiltInFamily:
     def __init__(self, problem: Problem, given: Instance | None, options: Mapping[str, Any]) -> None:
-        """`options` are already part of a given instance."""
+        """Set up the family. If an instance is given, `options` are already part of it."""
         form = problem.parts.instance_class
         self._problem, self._shape, (self._items_key,) = problem.name, SHAPES[form], item_fields(form)
         self._own = _fields_in_use(form, [] if given is None else [given])
@@ -97,7 +97,7 @@ class BuiltInFamily:
         return data
 
     def _assumptions_with(self, options: Mapping[str, Any]) -> Assumptions:
-        """Bad options are refused in the words of every other command."""
+        """The assumptions that these options make. Bad options are refused in the words of every other command."""
         data = self.draw(Random(0), 1)
         if "capacity" in data:
             data[self._items_key][0]["size"] = 0  # it fits any
@@ -140,13 +140,13 @@ class BuiltInFamily:
         )
 
     def _machine_count(self, item: Data) -> int:
-        """0 where no list runs over the machines."""
+        """The number of machines in an item, or 0 where no list runs over the machines."""
         lists = (item[key] for key, field in self._of_items.items() if field.axes == (Axis.MACHINE,))
         return len(next(lists, ()))
 
 
 def _fields_in_use(form: type[Form], given: list[Any]) -> dict[str, Field]:
-    """Those that the given forms set. If none is given, those of the basic problem."""
+    """The fields that the given forms set. If none is given, those of the basic problem."""
     found = {}
     for key, field in form.__pydantic_fields__.items():
         if key in ("problem", "name", *item_fields(form)):
@@ -171,13 +171,16 @@ def _needed_by(form: type[Form], options: Mapping[str, Any]) -> list[str]:
 
 
 def _machines_for(options: Mapping[str, Any], otherwise: range) -> range:
-    """Transfers that are set as an option are kept, and the number of machines with them."""
+    """The numbers of machines to draw from. Transfers that are set as an option are kept, and so fix that number."""
     transfers = options.get("transfers")
     return range(len(transfers) + 1, len(transfers) + 2) if isinstance(transfers, Sized) else otherwise
 
 
 def _batch_machines(given: Any) -> range:
-    """Their number is kept, since it says which problem is meant. The flag gives it as a list of one."""
+    """The given number of batch machines, which is kept since it says which problem is meant.
+
+    The flag gives it as a list of one.
+    """
     if isinstance(given, list | tuple):
         if len(given) != 1:
             raise InputError(f"machines: expected the number of batch machines in series, found {shown(given)}")

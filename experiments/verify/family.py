@@ -16,15 +16,15 @@ class Family(Protocol):
     def most_items(self) -> int: ...
 
     def draw(self, random: Random, items: int) -> Data:
-        """With about so many lots, jobs, batches or products."""
+        """Draw an instance with about so many lots, jobs, batches or products."""
 
     def build(self, data: Data) -> Instance:
-        """Raises InputError for data that the problem refuses."""
+        """Build the instance. Raises InputError for data that the problem refuses."""
 
     def items(self, data: Data) -> int: ...
 
     def cuts(self, data: Data) -> Iterator[Data]:
-        """Copies without one of its parts, such as a lot or a machine."""
+        """Yield copies of an instance without one of its parts, such as a lot or a machine."""
 
     def simplest(self, data: Data) -> dict[Place, float]:
         """The numbers that may change, each with the value that shrinking aims at."""

@@ -33,7 +33,7 @@ class Axis(Enum):
 
 @dataclass(frozen=True)
 class Field:
-    """An instance's own field without axes is an option: the value that was given is kept."""
+    """How a field is drawn and shrunk. An instance's own field without axes is an option: its given value is kept."""
 
     draw: Callable[[Sampler], Any] | None = None
     axes: tuple[Axis, ...] = ()
@@ -134,14 +134,14 @@ def _diagonals_and_dues(
 
 
 def _finish_batch_shop(sampler: Sampler, data: Data) -> None:
-    """The schedule's length is guessed as if each job were a batch, of which only so many are needed."""
+    """Draw the due dates, over a makespan guessed as if each job were a batch, of which only so many are needed."""
     if "due" in (jobs := data["jobs"])[0]:
         batches = max(1, math.ceil(sum(job["size"] for job in jobs) / data["capacity"]))
         _spread_dues(sampler, jobs, _rough_makespan({"lots": [job | {"size": 1} for job in jobs[: batches + 1]]}))
 
 
 def _spread_dues(sampler: Sampler, items: list[Data], makespan: float) -> None:
-    """Over the schedule's length, so that as a rule some items are late and some are not."""
+    """Draw due dates over the schedule's length, so that as a rule some items are late and some are not."""
     sampler.key, latest = "due", makespan * sampler.random.choice([0.6, 1, 1, 1.5])
     dues = [sampler.due(latest) for _ in items]
     has_ties = sampler.random.random() < 0.3
@@ -150,7 +150,7 @@ def _spread_dues(sampler: Sampler, items: list[Data], makespan: float) -> None:
 
 
 def _rough_makespan(data: Data) -> float:
-    """Of the lots as listed, unsplit, with unlimited buffers and attached setups."""
+    """The makespan of the lots as listed, unsplit, with unlimited buffers and attached setups."""
     free = [0.0] * len(data["lots"][0]["times"])
     for place, lot in enumerate(data["lots"]):
         end = lot.get("release", 0)
@@ -170,7 +170,10 @@ def _one_form_a_batch(sampler: Sampler, data: Data) -> None:
 
 
 def _tight_horizon(sampler: Sampler, data: Data) -> None:
-    """Some batch counts just fit it, or nearly so. If the horizon is given, the products are scaled to it."""
+    """Set a horizon that some batch counts just fit, or nearly so.
+
+    If the horizon is given, the products are scaled to it.
+    """
     products = data["products"]
     if "horizon" not in sampler.assumptions.options:
         data["horizon"] = _horizon_for(sampler, products)

@@ -12,7 +12,7 @@ Kind = Literal["invalid", "bound", "infeasible", "too-high", "too-low", "no-solu
 
 @dataclass(frozen=True, repr=False)
 class Case:
-    """An instance, its proven optimum, and what the function made of it. `kind` and `reason` are for a failure."""
+    """One trial: an instance, its proven optimum, and the function's answer. `kind` and `reason` describe a failure."""
 
     instance: Instance
     optimum: float
@@ -49,7 +49,7 @@ class Verification:
 
     @property
     def verdict(self) -> Literal["refuted", "passed"]:
-        """Passing is no proof."""
+        """The verdict: "refuted" if there is a counterexample, else "passed". Passing is no proof."""
         return "passed" if self.counterexample is None else "refuted"
 
     def to_dict(self) -> dict[str, Any]:

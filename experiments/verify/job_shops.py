@@ -49,7 +49,10 @@ class JobShopFamily(BuiltInFamily):
         return {machine: name for machine, name in names.items() if name in data.get("changeovers", ())}
 
     def _without_a_centre(self, data: Data) -> Iterator[Data]:
-        """Later centres take the place of the one that goes, so that numbered machines leave no hole."""
+        """Yield copies without one work centre.
+
+        Later centres take its place, so that numbered machines leave no hole.
+        """
         assumptions, visited = self._assumptions, _visited(data)
         centres = [centre for centre in assumptions.centres if centre[0] in visited]
         for at in range(len(centres)) if len(centres) > assumptions.machines.start else ():
@@ -70,7 +73,7 @@ class JobShopFamily(BuiltInFamily):
             yield data | {"lots": lots} | ({"changeovers": matrices} if "changeovers" in data else {})
 
     def _shorter(self, route: list[Data]) -> Iterator[list[Data]]:
-        """Without a step, or without one of a step's options."""
+        """Yield the route without a step, or without one of a step's options."""
         assumptions = self._assumptions
         for at, step in enumerate(route):
             if assumptions.skips or (

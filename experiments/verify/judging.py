@@ -1,4 +1,4 @@
-"""Holds one run against the proven optimum."""
+"""Compares one run with the proven optimum."""
 
 from dataclasses import replace
 from typing import Any
@@ -20,7 +20,7 @@ def judged(case: Case, result: Result[Any], exact: bool, is_out_of_time: bool) -
     model = result.model or {"status": None, "objective": None}
 
     def side(value: float | None) -> int:
-        """-1 below the optimum, 1 above it."""
+        """Compare a value with the optimum: -1 if it is below, 1 if above, else 0."""
         if value is None:
             return 0
         is_whole = isinstance(value, int) and isinstance(case.optimum, int) and result.model is None

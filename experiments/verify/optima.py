@@ -32,7 +32,7 @@ class Prover:
         self._enumeration = None if problem.name in BUILT_IN else _enumeration_of(problem)
 
     def optimum(self, instance: Instance) -> Optimum | None:
-        """None if the instance is infeasible, or the proof takes too long."""
+        """The proven optimum, or None if the instance is infeasible or the proof takes too long."""
         if self._enumeration is not None:
             return _enumerated(instance, self._enumeration)
         applying = {method.name: method for method in problem_of(instance).methods_for(instance)}
@@ -51,14 +51,14 @@ class Prover:
 
 
 def uninterrupted(result: Result[Any]) -> Result[Any]:
-    """A run keeps Ctrl-C to itself, but it is meant for the whole series."""
+    """Return the result, or raise KeyboardInterrupt if Ctrl-C ended its run: it is meant for the whole series."""
     if result.stopped_by == "interrupt":
         raise KeyboardInterrupt
     return result
 
 
 def uncontradicted(result: Result[Any]) -> Result[Any]:
-    """A run goes on without a wrong bound, but finding one is what `verify` is for."""
+    """Return the result, or raise SolverError if its run dropped a wrong bound: `verify` is there to find those."""
     if result._user_log.contradictions:
         raise SolverError(result._user_log.contradictions[0].removesuffix("."))
     return result
@@ -75,7 +75,10 @@ def _enumeration_of(problem: Problem) -> Method:
 
 
 def _enumerated(instance: Instance, method: Method) -> Optimum | None:
-    """Without the problem's own bounds. One of them may be what is verified, and a wrong one would end it early."""
+    """The optimum by enumeration, without the problem's own bounds.
+
+    One of them may be what is verified, and a wrong one would end it early.
+    """
     run = Run(instance, Budget(SECONDS))
     method.function(instance)(instance, run)
     if run.objective is None or not run.is_closed or (solution := run.solution()) is None:

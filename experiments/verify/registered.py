@@ -1,4 +1,4 @@
-"""Small instances of a user's own problem: its generator's, cut down and roughened without knowing what they mean."""
+"""Small instances of a user's own problem: its generator's, cut down and perturbed without knowing what they mean."""
 
 import copy
 from collections import defaultdict
@@ -67,7 +67,7 @@ class RegisteredFamily:
         return from_dict({"problem": self._problem.name, **drawn}, **self._options).to_dict()
 
     def _roughened(self, data: Data, random: Random) -> Data:
-        """Some numbers become the least of their kind, and some the same as another of it."""
+        """Perturb an instance: some numbers become the least of their kind, and some copy another of that kind."""
         share, least = random.choice([0, 0.2, 0.5]), self.simplest(data)
         peers = defaultdict(list)
         for place, number in numbers_in(data):
@@ -85,18 +85,21 @@ class RegisteredFamily:
 
 
 def _role(place: Place) -> Place:
-    """The same for the due dates of all jobs. Within an item, positions differ in meaning, as in [machine, time]."""
+    """A number's place without its item's position, so the same for the due dates of all jobs.
+
+    Within an item, positions differ in meaning, as in [machine, time].
+    """
     first = next((depth for depth, key in enumerate(place) if isinstance(key, int)), len(place))
     return place[:first] + place[first + 1 :]
 
 
 def _lengths(data: Data) -> set[int]:
-    """Of the instance's own lists. Those within an item may be records, whose entries cannot be dropped."""
+    """The lengths of the instance's own lists. Those within an item may be records, whose entries cannot be dropped."""
     return {len(value) for value in data.values() if isinstance(value, list)}
 
 
 def _keeping(data: Data, length: int, positions: list[int]) -> Data:
-    """All lists of this length lose the same entries, so that parallel lists and square matrices stay in step."""
+    """Keep these positions in all lists of this length, so that parallel lists and square matrices stay in step."""
 
     def kept(entries: Any) -> Any:
         if not isinstance(entries, list):

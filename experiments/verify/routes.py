@@ -28,7 +28,7 @@ def _step(sampler: Sampler, centre: int) -> Data:
 
 
 def options_in(step: Data) -> list[Data]:
-    """In their JSON form."""
+    """A step's machine options in their JSON form."""
     return [
         {"machine": name} | {key: _on(at, value) for key, value in step.items() if key != "machines"}
         for at, name in enumerate(step["machines"])
@@ -36,14 +36,14 @@ def options_in(step: Data) -> list[Data]:
 
 
 def on_machines(step: Data, names: dict[str, str]) -> Data:
-    """With only these of its machines, which get new names."""
+    """A step with only these of its machines, which get new names."""
     kept = [at for at, name in enumerate(step["machines"]) if name in names]
     cut = {key: [value[at] for at in kept] if isinstance(value, list) else value for key, value in step.items()}
     return cut | {"machines": [names[name] for name in cut["machines"]]}
 
 
 def rough_makespan(data: Data) -> float:
-    """Of the lots as listed, unsplit, with attached setups, and each step on the machine where it ends first."""
+    """The makespan of the lots as listed, unsplit, with attached setups, and each step where it ends first."""
     free: dict[str, float] = defaultdict(float)
     for place, lot in enumerate(data["lots"]):
         end = lot.get("release", 0)

@@ -73,13 +73,13 @@ class Sampler:
         return self._written(self._style(self.random))
 
     def fixed_time(self) -> float:
-        """A setup, changeover or transfer. Each kind may be far longer or shorter than the processing times."""
+        """Draw a setup, changeover or transfer. Each kind may be far longer or shorter than the processing times."""
         if self.key not in self._own_styles:
             self._own_styles[self.key] = self.random.choice([self._style, self.random.choice(STYLES)])
         return 0 if self.key in self.assumptions.zeros else self._written(self._own_styles[self.key](self.random))
 
     def date(self) -> float:
-        """A moment early in the schedule, such as a release."""
+        """Draw a moment early in the schedule, such as a release."""
         return self._written(sum(self._style(self.random) for _ in range(self.random.randint(0, 3 * self.items))))
 
     def due(self, latest: float) -> float:
@@ -108,7 +108,7 @@ class Sampler:
         return self._capacity
 
     def job_size(self) -> float:
-        """Often just at, or just over, a half or a third of the capacity."""
+        """Draw a job's size, often just at, or just over, a half or a third of the capacity."""
         parts = 100 if self.key in self.assumptions.decimals else 1
         room = math.floor(self._capacity * parts)
         edges = [1, room // 3, room // 2, room // 2 + 1, room, *[0] * self._has_zero_sizes]

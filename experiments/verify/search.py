@@ -43,7 +43,7 @@ class Search:
         return time.perf_counter() - self._began - self._trials.compile_seconds
 
     def run(self, most_instances: float) -> str:
-        """Returns what ended it."""
+        """Run the search, and return what ended it."""
         for data in self._draws(self._family.most_items, count()):
             if self._is_refuted_by(data):
                 self._reduce(data)
@@ -57,7 +57,7 @@ class Search:
         return "exhausted"
 
     def _draws(self, most_items: int, numbers: Iterator[int]) -> Iterator[Data]:
-        """Each has its own seed, so that one that is passed over does not change those after it."""
+        """Yield new instances. Each has its own seed, so that one that is skipped does not change those after it."""
         idle = 0
         for number in numbers:
             random = Random(f"{self._seed} {number}")
@@ -73,7 +73,7 @@ class Search:
                 return
 
     def _outcome(self, data: Data) -> Case | str | None:
-        """None if it is no instance."""
+        """Try the function on this data; None if it is no valid instance."""
         self._tried.add(_key(data))
         try:
             instance = self._family.build(data)
@@ -138,7 +138,10 @@ def _key(data: Data) -> str:
 
 
 def _nature(case: Case) -> tuple[str | None, str]:
-    """An error must stay the same exception from the same line, which its message begins and ends with."""
+    """The kind of a failure, which shrinking must keep.
+
+    An error must stay the same exception from the same line, which its message begins and ends with.
+    """
     if case.kind != "error" or case.reason is None:
         return case.kind, ""
     cause = case.reason.partition(" raised ")[2]

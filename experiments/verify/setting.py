@@ -39,7 +39,7 @@ class Setting(NamedTuple):
 
 
 def _method_on(family: Family, method: MethodLike) -> Method:
-    """One of ours has to apply to some of the instances."""
+    """Resolve the method. A built-in one has to apply to some of the instances."""
     if isinstance(method, Formulation) or is_model(method):
         raise InputError("a model is for one instance; give verify the function that builds it from any instance")
     refusals = []
@@ -71,12 +71,12 @@ def _subject_of(subject: Subject, options: Mapping[str, Any]) -> tuple[Problem, 
 
 
 def _names_a_problem(word: str) -> bool:
-    """A misspelt name too, so that it gets its hint."""
+    """Whether a word names a problem and not a file. A misspelt name counts too, so that it gets its hint."""
     return word in PROBLEMS or not (os.path.exists(word) or set(word) & set("./\\:")) or word in all_problems()
 
 
 def option_names(subject: Subject) -> set[str]:
-    """Of the subject's problem, or of any if that is still to be read from a file."""
+    """The option names of the subject's problem, or of any if that is still to be read from a file."""
     name = subject.problem if isinstance(subject, Instance) else subject
     problems = [find_problem(name)] if isinstance(name, str) and _names_a_problem(name) else all_problems().values()
     forms = [problem.parts.instance_class for problem in problems]

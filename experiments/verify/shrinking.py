@@ -10,7 +10,7 @@ MOST_ROUNDS = 4  # numbers that depend on each other can creep down for long, an
 
 
 def shrink(data: Data, family: Family, fails: Callable[[Data], bool]) -> None:
-    """The last instance for which `fails` returned True is the smallest."""
+    """Shrink a failing instance. The last one for which `fails` returned True is the smallest."""
     for _ in range(MOST_ROUNDS):
         before = data = _cut_down(data, family, fails)
         for places in _groups(data, family):
@@ -27,7 +27,10 @@ def _cut_down(data: Data, family: Family, fails: Callable[[Data], bool]) -> Data
 
 
 def _groups(data: Data, family: Family) -> list[list[Place]]:
-    """Equal numbers together, since the failure may need their tie; then each alone. The largest come first."""
+    """The places to simplify: equal numbers together, since the failure may need their tie; then each alone.
+
+    The largest come first.
+    """
     simplest, equal = family.simplest(data), defaultdict(list)
     for place, number in sorted(numbers_in(data), key=lambda entry: -entry[1]):
         if simplest.get(place, number) != number:
@@ -37,7 +40,7 @@ def _groups(data: Data, family: Family) -> list[list[Place]]:
 
 
 def _simplified(data: Data, places: list[Place], simplest: float, fails: Callable[[Data], bool]) -> Data:
-    """The simplest value, or else a lower whole number by bisection."""
+    """Lower these numbers to the simplest value if that still fails, or else to a whole number by bisection."""
     if (number := dict(numbers_in(data))[places[0]]) == simplest:
         return data
     if fails(trial := with_number(data, places, simplest)):

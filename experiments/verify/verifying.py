@@ -1,4 +1,4 @@
-"""`verify`: from what the user gives to a search, and from the search to a verdict."""
+"""The entry point `verify`, which sets up a search from the user's arguments and turns it into a verdict."""
 
 import math
 from collections.abc import Callable, Mapping
