@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
 
 
 def _instances(options: Namespace) -> list[Instance]:
-    """One that two files give under one name, as a file of times and its file of sizes do, counts once."""
+    """Read all instances. One that two files give under one name, as files of times and sizes do, counts once."""
     instances, first = list[Instance](), dict[tuple[str | None, str], str]()
     for source in options.source:
         for one in read_all(source, **shared.instance_options(options)):

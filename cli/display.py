@@ -43,7 +43,7 @@ def print_facts(facts: dict[str, str]) -> None:
 
 
 def print_table(table: Table, most_rows: int | None = None) -> None:
-    """Columns of text are set left, the others right."""
+    """Print a table, with columns of text aligned left and the others right."""
     shown = table.rows[:most_rows]
     cells = [[printable(cell, 100) if isinstance(cell, str) else figure_text(cell) for cell in row] for row in shown]
     lines = [[printable(header) for header in table.headers], *cells]
@@ -68,7 +68,7 @@ def print_table(table: Table, most_rows: int | None = None) -> None:
 
 @contextmanager
 def live_progress(label: str = "") -> Iterator[Progress | None]:
-    """A line on standard error that follows the run and then goes, if that is a terminal."""
+    """Show the run's progress in a transient line on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

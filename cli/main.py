@@ -22,7 +22,7 @@ BAD_INPUT = 2
 
 
 class _Printable(logging.Formatter):
-    """Notes quote users' names, which must not steer the terminal."""
+    """A formatter that escapes control characters: notes quote users' names, which must not steer the terminal."""
 
     def format(self, record: logging.LogRecord) -> str:
         return "\n".join(map(printable, record.getMessage().split("\n")))

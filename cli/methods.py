@@ -59,7 +59,7 @@ def _listing(problem: Problem) -> dict[str, Any]:
 
 
 def _by_name(entries: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Each name is listed once. Where it runs other code on other instances, that is among its `variants`."""
+    """List each name once. Where it runs other code on other instances, that entry is among its `variants`."""
     firsts: dict[str, dict[str, Any]] = {}
     for entry in entries:
         if entry["name"] in firsts:

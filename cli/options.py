@@ -26,7 +26,7 @@ def counts(text: str) -> list[float]:
 
 
 def times(text: str) -> list[float]:
-    """As `counts`; argparse puts this name into its error."""
+    """Parse a list of times as `counts` does. argparse puts this function's name into its error."""
     return counts(text)
 
 
@@ -140,7 +140,7 @@ def _pairs(flag: str, entries: Sequence[str], spelling: Callable[[str], str] = s
 
 
 def read_solution(path: str, instance: Instance, options: Namespace) -> Solution:
-    """A solution in any of the usual forms, or that of a result."""
+    """Read a solution in any of the usual forms, or that of a result."""
     data = solution_in_file(instance, path, options.encoding, options.decimal)
     if isinstance(data, Mapping) and "instance_hash" in data and data["instance_hash"] != instance.content_hash():
         note("This result was made for another instance, or with other instance options such as --sublots.")
@@ -155,7 +155,7 @@ def read_solution(path: str, instance: Instance, options: Namespace) -> Solution
 
 
 def load_users_code(method: str, parameters: Mapping[str, Any]) -> None:
-    """The method's file, that of its `model`, and any that a parameter names are known as inputs before the work."""
+    """Register the method's file, that of its `model`, and any that a parameter names as inputs, before the work."""
     for value in parameters.values():
         if isinstance(value, str):
             note_input(value)
@@ -165,7 +165,10 @@ def load_users_code(method: str, parameters: Mapping[str, Any]) -> None:
 
 
 def require_outputs(options: Namespace) -> None:
-    """Once the inputs are read and before any work: -o and --plot can be written, and are two files."""
+    """Check that -o and --plot can be written and are two files.
+
+    Call this after reading the inputs, before any work.
+    """
     targets = set()
     for key, suffixes in (("output", ()), ("plot", CHART_SUFFIXES)):
         if (path := getattr(options, key, None)) is not None:

@@ -14,7 +14,7 @@ _is_finishing = False
 
 
 def install() -> None:
-    """A signal that is ignored, as SIGHUP is under `nohup`, stays ignored."""
+    """Install the handlers. A signal that is ignored, as SIGHUP is under `nohup`, stays ignored."""
     before = {
         number: signal.signal(number, _handle) for number in _HANDLED if signal.getsignal(number) != signal.SIG_IGN
     }
@@ -23,7 +23,7 @@ def install() -> None:
 
 
 def finishing() -> None:
-    """From now on a first signal only sets the exit code: the work is done, and is being saved and printed."""
+    """Let a first signal only set the exit code from now on: the work is done, and is being saved and printed."""
     global _is_finishing
     _is_finishing = True
 

@@ -39,7 +39,7 @@ class Tolerant:
 
 
 def move_aside() -> None:
-    """For good: `sys.stdout` gets a descriptor of its own, and native code that writes to 1 reaches standard error."""
+    """Give `sys.stdout` its own descriptor for good, so that native code that writes to 1 reaches standard error."""
     with suppress(AttributeError, OSError):  # one of the two streams is closed
         own = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
         os.dup2(2, 1)
@@ -48,7 +48,7 @@ def move_aside() -> None:
 
 @contextmanager
 def reserved() -> Iterator[None]:
-    """Within the block, `print` reaches standard error, and only `for_document()` standard output."""
+    """Send `print` to standard error within the block. Only `for_document()` reaches standard output."""
     _reserved.append(sys.stdout)
     try:
         with redirect_stdout(sys.stderr):

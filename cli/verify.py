@@ -60,7 +60,7 @@ def run(options: Namespace) -> int:
 
 
 def _save(instance: Instance, path: str | None) -> str | None:
-    """A folder that cannot be written must not cost the counterexample, which is printed too."""
+    """Save the counterexample and return its path. A failure to write is only noted, as it is printed too."""
     if path is None:
         path = str(unused_name(Path("counterexample.json")))
     existed = Path(path).is_file()
