@@ -75,7 +75,7 @@ if not os.path.isdir(os.path.join(_home, "heuristics")) and os.path.isdir(os.pat
 
 
 def _public(name: str) -> object:
-    """Loaded on use, so that `lotbench --help` imports nothing heavy, and a solve nothing of the reports."""
+    """Import a public name on first use, so that `lotbench --help` loads nothing heavy, and a solve no reports."""
     if name not in __all__:
         raise AttributeError(f"module 'lotbench' has no attribute {name!r}")
     match name:

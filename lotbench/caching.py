@@ -1,4 +1,4 @@
-"""Keeps what was worked out for the last few instances."""
+"""A cache of what was computed for the last few instances."""
 
 import functools
 from collections import deque
@@ -10,7 +10,10 @@ Value = TypeVar("Value")
 
 
 def per_instance(function: Callable[[Subject], Value]) -> Callable[[Subject], Value]:
-    """By identity, since hashing or comparing an instance walks all of it. Two are kept: a run's, and a side run's."""
+    """Cache a function of an instance by identity, since hashing or comparing an instance walks all of it.
+
+    Two results are kept: that of a run, and that of a side run.
+    """
     recent: deque[tuple[Subject, Value]] = deque(maxlen=2)
 
     @functools.wraps(function)

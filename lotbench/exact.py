@@ -91,5 +91,5 @@ class Grid:
         return int(ticks) * self.unit
 
     def objective(self, ticks: int) -> Fraction | None:
-        """The value of a solution, or None where rounding leaves that to the checker."""
+        """The objective value of so many ticks, or None where rounding leaves that to the checker."""
         return self.value(ticks) if self.lossless else None

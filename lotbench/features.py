@@ -12,7 +12,10 @@ from typing import Concatenate, ParamSpec, Protocol, TypeVar
 
 
 class Feature(Flag):
-    """A field that has a default is annotated with the feature that it brings when it is set, or with `ByValue`."""
+    """A way in which an instance departs from the basic form of its problem.
+
+    A field that has a default is annotated with the feature that it brings when it is set, or with `ByValue`.
+    """
 
     BASIC = 0  # for a field whose every value belongs to the basic problem
     CONSISTENT_SIZES = auto()
@@ -34,7 +37,7 @@ class Feature(Flag):
     MORE_MACHINES = auto()
 
     def names(self) -> list[str]:
-        """Such as "no idling"."""
+        """The names of these features in words, such as "no idling"."""
         return [str(each.name).lower().replace("_", " ") for each in self]
 
 
@@ -56,7 +59,7 @@ class Objective(StrEnum):
 
     @property
     def is_sum(self) -> bool:
-        """Whether it adds up a weighted cost for each lot."""
+        """Whether the objective adds up a weighted cost for each lot."""
         return self in (Objective.FLOW_TIME, Objective.TARDINESS)
 
 
@@ -67,7 +70,7 @@ class Featured(Protocol):
 
 
 class OutOfScope(RuntimeError):
-    """A shared piece was handed an instance that it does not declare. That is a fault of its caller."""
+    """A shared function was handed an instance that it does not declare. That is a fault of its caller."""
 
 
 Subject = TypeVar("Subject", bound=Featured)
@@ -86,7 +89,7 @@ class Scope:
     beyond: "Scope | None" = None  # its instances are left to a more special entry of the same name
 
     def refusal(self, instance: Featured) -> str | None:
-        """Why an instance lies outside, in words that follow a method's name."""
+        """Why an instance is out of scope, in words that follow a method's name."""
         return self.refusal_of(instance.features(), instance.minimises())
 
     def refusal_of(self, features: Feature, objective: Objective) -> str | None:
@@ -113,7 +116,7 @@ class Scope:
     def __call__(
         self, piece: Callable[Concatenate[Subject, Arguments], Value]
     ) -> Callable[Concatenate[Subject, Arguments], Value]:
-        """As a decorator: the function refuses an instance, its first argument, that lies outside."""
+        """Decorate a function so that it refuses an instance, its first argument, that is out of scope."""
 
         @functools.wraps(piece)
         def guarded(instance: Subject, /, *arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
@@ -130,12 +133,12 @@ def handles(
     never_together: tuple[Feature, ...] = (),
     beyond: Scope | None = None,
 ) -> Scope:
-    """A declaration, for a catalogue entry or as a decorator. What it needs, it handles."""
+    """Declare a scope, for a catalogue entry or as a decorator. The features in `needs` count as handled."""
     listed = objectives if isinstance(objectives, tuple) else (objectives,)
     return Scope(listed, features | needs, needs, never_together, beyond)
 
 
-# Groups for declarations. Nothing is ever added to one: a new feature would then be handled without a look at it.
+# Groups for declarations. Nothing is ever added to one: a new feature would then be handled without review.
 COMPLETION_OBJECTIVES = (Objective.MAKESPAN, Objective.FLOW_TIME, Objective.TARDINESS, Objective.MAX_LATENESS)
 ANY_SETUP = Feature.SETUPS | Feature.SUBLOT_SETUPS | Feature.CHANGEOVERS
 NO_BUFFERS = Feature.BLOCKING | Feature.NO_WAITING

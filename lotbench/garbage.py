@@ -1,4 +1,4 @@
-"""Pauses the collection of cycles while millions of objects are made that all live to the end of the work."""
+"""Pauses the garbage collector while millions of objects are made that all live to the end of the work."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def without_garbage_collection() -> Iterator[None]:
-    """Python would search those objects many times, which takes up to half of the time."""
+    """Pause the garbage collector, whose repeated scans of long-lived objects take up to half of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -10,18 +10,18 @@ MOST_IN_A_SERIES = 3
 
 
 def note(message: str) -> None:
-    """Silent unless somebody listens."""
+    """Log a note at the level INFO, which is silent unless logging is set up."""
     logger.info("%s", message)
 
 
 def caution(message: str) -> None:
-    """Part of a file was left out or guessed. Python shows this even where logging is not set up."""
+    """Log a warning, such as that part of a file was left out. Python shows it even where logging is not set up."""
     logger.warning("%s", message)
 
 
 @contextmanager
 def hushed() -> Iterator[None]:
-    """Of the notes that a long series raises, only the first few are passed on. Each distinct caution is."""
+    """Pass on only the first few notes that a long series raises, and each distinct warning once."""
     notes: list[str] = []
     cautions: set[str] = set()
 

@@ -14,7 +14,7 @@ from lotbench.errors import InputError, shown, unknown
 
 @dataclass(frozen=True)
 class Parameter:
-    """A default of None is worked out as the summary says."""
+    """A named setting with its type and range. A default of None is worked out as the summary says."""
 
     name: str
     type: type
@@ -26,7 +26,7 @@ class Parameter:
 
     @property
     def annotation(self) -> Any:
-        """The values that it takes, as a pydantic type."""
+        """The values that the parameter takes, as a pydantic type."""
         if self.choices:
             spelling = {choice.lower(): choice for choice in self.choices}
             return Annotated[Literal[self.choices], BeforeValidator(lambda value: spelling.get(str(value).lower()))]
@@ -35,7 +35,7 @@ class Parameter:
         return Annotated[self.type, Field(ge=self.least, le=self.most), BeforeValidator(_as_number)]
 
     def accept(self, value: Any) -> Any:
-        """The value as this parameter's type. Raises InputError with what was expected."""
+        """Convert a value to this parameter's type. Raises InputError with what was expected."""
         if value is None and self.default is None:
             return None
         try:
@@ -76,7 +76,10 @@ def _adapter(parameter: Parameter) -> TypeAdapter[Any]:
 
 
 def _as_number(value: Any) -> Any:
-    """Pydantic would take True for 1, and would not take "1e3" or NumPy's 5 for a whole number."""
+    """Convert a value to an int or a float, or to None if it is no number.
+
+    Pydantic would take True for 1, and would not take "1e3" or NumPy's 5 for a whole number.
+    """
     if isinstance(value, str):
         return int(value) if value.strip().isdecimal() else float(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
