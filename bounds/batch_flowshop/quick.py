@@ -14,14 +14,14 @@ MOST_PARTS = 6  # into which Fekete and Schepers' function cuts the capacity
 
 
 def splitting(instance: BatchFlowShop) -> Fraction:
-    """Jobs may be cut to fill the batches, except those too large to share one."""
+    """The splitting bound: jobs may be split to fill the batches, except those too large to share one."""
     jobs = jobs_of(instance)
     filled, capacity = filled_sizes(jobs)
     return _makespan_from_counts(jobs, [_bins(jobs, machine, filled, capacity) for machine in MACHINES])
 
 
 def packing(instance: BatchFlowShop) -> Fraction:
-    """The jobs of at least a given processing time need as many batches of that length as they need bins."""
+    """The bin-packing bound: jobs of at least a given time need as many batches of that length as they need bins."""
     jobs = jobs_of(instance)
     return _makespan_from_counts(jobs, least_batches(jobs))
 
@@ -41,13 +41,13 @@ def least_batches(jobs: Jobs) -> list[Array]:
 
 
 def filled_sizes(jobs: Jobs) -> tuple[Array, int]:
-    """And their capacity. A job that can share a batch with no other fills it."""
+    """The job sizes for the splitting bound, and the capacity. A job that can share a batch with no other fills it."""
     sizes, capacity = jobs.coarse_sizes(MOST_CAPACITY)
     return np.where(sizes + sizes.min() > capacity, capacity, sizes), capacity
 
 
 def dual_feasible_weightings(sizes: Array, capacity: int) -> Iterator[tuple[Array, int]]:
-    """Other sizes and capacities, under which every feasible batch stays feasible."""
+    """Yield sizes and capacities from dual feasible functions: every feasible batch stays feasible under them."""
     yield sizes, capacity
     yield (2 * sizes > capacity).astype(np.int64), 1
     small = np.unique(sizes[2 * sizes <= capacity])

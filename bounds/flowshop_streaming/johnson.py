@@ -14,7 +14,7 @@ MOST_PAIRED_CELLS = 2_000_000  # lots times machines squared
 
 @dataclass(frozen=True)
 class Pair:
-    """Two machines, the lots in Johnson's order for them, and each one's span from the first to the second."""
+    """Two machines, the lots in Johnson's order for them, and each lot's span from the first to the second."""
 
     first: int
     second: int
@@ -37,12 +37,12 @@ def machine_pairs(blocks: Blocks) -> Iterator[Pair]:
 
 
 def least_heads_and_tails(blocks: Blocks) -> tuple[Array, Array]:
-    """[machine]: the least time before it can start at all, and the least from its end to that of the shop."""
+    """[machine]: the least time before each machine can start, and the least from its end to that of the shop."""
     return blocks.lead_times().min(axis=0), blocks.lead_times(BACK).min(axis=0)[::-1]
 
 
 def johnson(first_loads: Array, second_loads: Array, spans: Array) -> tuple[Array, Array]:
-    """For each column, a pair of machines: the lots' best order, and its makespan. O(n log n) a pair."""
+    """Johnson's order of the lots, and its makespan, for the pair of machines in each column. O(n log n) a pair."""
     run_in, run_out = spans - second_loads, spans - first_loads
     late = run_in > run_out
     order = np.lexsort((np.where(late, -run_out, run_in), late), axis=0)

@@ -33,9 +33,10 @@ def lot_bound(instance: FlowShop, run: Run) -> None:
 
 
 class OwnSpans:
-    """`spans[lot, i, j]`, from sublots of one part at first, and from an LP for each where those are not too many.
+    """Lower bounds `spans[lot, i, j]` on each lot's time from machine i to machine j.
 
-    Both relax the sizes. The first rests on this: splitting a sublot never delays anything.
+    They come from sublots of one part at first, and from an LP for each where those are not too many. Both relax the
+    sizes. The first rests on this: splitting a sublot never delays anything.
     """
 
     SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
@@ -55,7 +56,7 @@ class OwnSpans:
                 self._tighten(sublots, lot, run)
 
     def _tighten(self, sublots: Sublots, lot: int, run: Run) -> None:
-        """One LP, whose objective is moved from pair to pair."""
+        """Tighten a lot's spans with one LP, whose objective moves from one pair of machines to the next."""
         model, machines = SizingModel(sublots, sublots.spread([lot])), self.loads.shape[1]
         starts, ends, width = model.start[1], model.start[-1], len(model.program.cost)
         solver = highs.loaded(replace(model.program.relaxed(), cost=np.zeros(width)), presolve="off")

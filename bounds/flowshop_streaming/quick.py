@@ -35,7 +35,7 @@ def two_machine(instance: FlowShop) -> Fraction:
 
 
 def delays_by_others(loads: Array) -> Array:
-    """[lot]: the least that the other lots add to its own makespan, each on the first machine or on the last."""
+    """[lot]: the least that the other lots add to a lot's own makespan, each on the first machine or on the last."""
     shorter = np.minimum(loads[:, 0], loads[:, -1])
     return shorter.sum() - shorter
 

@@ -12,7 +12,7 @@ from lotbench.shops.parts import Array
 
 
 class _Ways(NamedTuple):
-    """[lot, machine], with unlimited buffers and idling, and whether or not sublots intermingle."""
+    """Heads and tails by [lot, machine], with unlimited buffers and idling, whether or not sublots intermingle."""
 
     as_first: Array  # the start of its first sublot, after the lot's setup, if no other lot comes before
     heads: Array  # the same in any place
@@ -20,7 +20,7 @@ class _Ways(NamedTuple):
 
 
 def machine(instance: FlowShop) -> Fraction:
-    """The optimum of one machine on its own, where all lots are there from the first one's start."""
+    """The optimum of one machine on its own, where all lots are available from the first one's start."""
     arrays, ways = option_arrays(instance), _ways(instance)
     setups = arrays.least_setups()
     works, begins = arrays.loads + setups, (ways.as_first - setups).min(axis=0)
@@ -31,14 +31,14 @@ def machine(instance: FlowShop) -> Fraction:
 
 
 def lot(instance: FlowShop) -> Fraction:
-    """Each lot ends no sooner than it would with the shop to itself."""
+    """The lot bound: each lot ends no sooner than it would with the shop to itself."""
     arrays, ways = option_arrays(instance), _ways(instance)
     lateness = (ways.heads + arrays.loads + ways.tails).max(axis=1) - arrays.dues
     return arrays.bound(arrays.weights @ lateness.clip(min=0) if arrays.is_sum else lateness.max())
 
 
 def _one_machine(arrays: OptionArrays, begin: int, works: Array, dues: Array) -> int:
-    """Interrupting a lot gains nothing here, so this holds with intermingling too."""
+    """A bound for one machine alone. Preempting a lot gains nothing here, so it holds with intermingling too."""
     if not arrays.is_sum:
         order = np.argsort(dues, kind="stable")
         return int((begin + works[order].cumsum() - dues[order]).max())
@@ -49,7 +49,7 @@ def _one_machine(arrays: OptionArrays, begin: int, works: Array, dues: Array) ->
 
 
 def smith_order(works: Array, weights: Array) -> Array:
-    """By rising work per weight, compared exactly. Lots without weight go last."""
+    """Smith's order: the lots by increasing work per weight, compared exactly. Lots without weight go last."""
     if (weights == weights[0]).all():
         return np.argsort(works, kind="stable")
     ratios = [
@@ -59,7 +59,7 @@ def smith_order(works: Array, weights: Array) -> Array:
 
 
 def least_tails(arrays: OptionArrays) -> Array:
-    """[lot, machine]: the way of the lot's last sublot from its end there."""
+    """[lot, machine]: the tail of the lot's last sublot, from its end on that machine to its end on the last."""
     steps = arrays.gaps + arrays.times[np.arange(len(arrays.dues)), (arrays.counts > 0).sum(axis=1) - 1]
     tails: Array = steps[:, ::-1].cumsum(axis=1)[:, ::-1] - steps
     return tails

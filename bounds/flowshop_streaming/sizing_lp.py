@@ -31,7 +31,7 @@ class Gap(NamedTuple):
 
 
 class SizingModel:
-    """A size for each sublot of the order, and a start on each machine.
+    """The sizing program, with a size for each sublot of the order and its start on each machine.
 
     An empty sublot before the order marks time 0, and one after it the makespan. So place p of the order is p + 1 in
     `size` and `start`.
@@ -95,13 +95,13 @@ class SizingModel:
         self._builder.rows((1, self.start[1:]), *self._minus_end(np.s_[:-1], np.s_[:]), lower=0, upper=most_idle)
 
     def _unplaced_lots(self, gap: Gap) -> None:
-        """From the end of the sublot before them on one machine to the next one's start on that or a later one."""
+        """Leave time for the unplaced lots between the sublots around them, from each machine to it or a later one."""
         first, second = np.triu_indices(self.start.shape[1])
         spans = gap.spans[first, second] / self.unit
         self._builder.rows((1, self.start[gap.place + 1, second]), *self._minus_end(gap.place, first), lower=spans)
 
     def _lot_size(self) -> None:
-        """A lot's sublots add up to it."""
+        """A lot's sublot sizes add up to the lot size."""
         lots, row_of_place = np.unique(self._order, return_inverse=True)
         rows = self._builder.empty_rows(len(lots), lower=self._lot_sizes[lots], upper=self._lot_sizes[lots])
         self._builder.add_terms(rows[row_of_place], 1, self.size[1:-1])
@@ -116,7 +116,7 @@ class SizingModel:
         return self._sublots.whole_parts(shares)
 
     def ticks(self, bound: float) -> int:
-        """A bound on the program, as one on the makespan."""
+        """Convert a bound on the program to a bound on the makespan, in ticks."""
         ticks = Fraction(max(bound, 0)) * Fraction(self.unit)
         return math.ceil(ticks) if self._has_whole_ticks else math.floor(ticks)
 

@@ -43,7 +43,7 @@ def new_relaxation(products: int) -> Relaxation:
 
 @inline
 def relative_error(relaxation: Relaxation) -> float:
-    """Of a sum over the products, whose terms are not negative and take a few operations each.
+    """The relative rounding error of a sum over the products, of non-negative terms of a few operations each.
 
     It counts twice, since rounding may also decide which choice seems the cheapest.
     """

@@ -7,7 +7,7 @@ from lotbench.shops.jit_batching.choices import choices_of
 
 
 def continuous(instance: JitBatching) -> Fraction:
-    """With batch sizes d/q and real counts, F is least at q proportional to d^(2/3) and at the largest total."""
+    """The continuous bound: with batch sizes d/q and real counts, F is least at q ∝ d^(2/3) and the largest total."""
     demands = [product.demand for product in instance.products]
     _, most = choices_of(instance).feasible_totals() or (0, sum(demands))
     rounded = sum(demand ** (2 / 3) for demand in demands) ** 3

@@ -8,7 +8,7 @@ from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 @handles(Objective.DEVIATION)
 def rounding(instance: JitSequencing) -> Fraction:
-    """At each position, each product is at least as far from its line as the nearest whole number is."""
+    """The rounding bound: at each position, a product is at least as far from its line as the nearest whole number."""
     total, scaled = instance.total, Fraction(0)
     for product in instance.products:
         repeats = math.gcd(total, product.batches)

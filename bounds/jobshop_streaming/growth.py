@@ -24,18 +24,18 @@ LARGEST_LOG = 746  # beyond that, exp(-log) is 0 in floats
 
 
 class Visit(NamedTuple):
-    """A whole lot's step on a machine, in loads of that machine."""
+    """A whole lot's step on a machine, with times as fractions of that machine's load."""
 
     head: float
     time: float
     sublots: int
 
     def log_growth(self) -> float:
-        """Of the clock, by one sublot."""
+        """The logarithm of the factor by which one sublot can advance the machine's clock."""
         return math.log1p(self.time / self.head) if self.head else math.inf
 
     def last_start(self) -> float:
-        """The least start of its last sublot. The sizes then grow geometrically."""
+        """The earliest start of the lot's last sublot. The sizes then grow geometrically."""
         if not self.head or (growth := self.log_growth()) == 0:
             return self.head / self.sublots
         return self.head * math.expm1(-growth) / math.expm1(-growth * self.sublots)
@@ -67,7 +67,10 @@ def _visit(head: Fraction, time: Fraction, sublots: int) -> Visit:
 
 
 def _relative_error(visits: int) -> float:
-    """Of a term of an idle time. Each visit adds a logarithm to a sum, whose error `exp` multiplies by the sum."""
+    """The relative rounding error of a term of an idle time.
+
+    Each visit adds a logarithm to a sum, whose error `exp` multiplies by the sum.
+    """
     return rounding_error(visits + 16, LARGEST_LOG)
 
 

@@ -13,7 +13,7 @@ from lotbench.shops.jobshop_streaming.operations import operations_of
 
 
 class OneMachine(NamedTuple):
-    """By task, in ticks."""
+    """A one-machine problem: the head, duration and tail of each task, in ticks."""
 
     heads: list[int]
     durations: list[int]
@@ -23,7 +23,7 @@ class OneMachine(NamedTuple):
 @handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
 @per_instance
 def one_machine_problems(instance: JobShop) -> list[OneMachine]:
-    """With fixed sizes, a task is an operation.
+    """The one-machine relaxation of each machine. With fixed sizes, a task is an operation.
 
     Free sizes are relaxed: a step of the lot is one task, which may be interrupted. Its head and tail are those of a
     single item, or 0 if the lot is divisible.

@@ -27,13 +27,13 @@ def machine(instance: JobShop) -> Fraction:
 
 
 def preemptive(instance: JobShop) -> Fraction:
-    """One machine's optimum if operations could be interrupted."""
+    """One machine's optimum with preemption."""
     ticks = map(jackson_preemptive, one_machine_problems(instance))
     return operations_of(instance).grid.value(max(ticks, default=0))
 
 
 def lot(instance: JobShop) -> Exact:
-    """A lot alone in the shop."""
+    """The longest makespan that a lot has alone in the shop, bounded from below."""
     paths = (
         head + duration + tail
         for each in one_machine_problems(instance)
@@ -44,7 +44,10 @@ def lot(instance: JobShop) -> Exact:
 
 
 def _by_largest_sublot(instance: JobShop, free: RoutedLot) -> Exact:
-    """It passes all steps, and the rest of the lot precedes it on the first step or follows it on the last."""
+    """A bound on a lot's makespan from its largest sublot, which passes all steps.
+
+    The rest of the lot precedes it on the first step or follows it on the last.
+    """
     times, size = [exact(time) for _, time in free.plain_route() if time], exact(free.size)
     largest = Fraction(size, free.sublots) if instance.divisible else -(-size // free.sublots)
     return largest * sum(times) + (size - largest) * min(times[0], times[-1]) if times else 0

@@ -32,7 +32,10 @@ def bound(instance: SerialBatchShop, run: Run) -> None:
 
 
 def _model(instance: SerialBatchShop, run: Run, unit: Fraction) -> Any:
-    """Some optimum uses every machine: a batch that is last on a shared one can move to an idle one."""
+    """The packing MILP.
+
+    Some optimum uses every machine: a batch that is last on a shared one can move to an idle one.
+    """
     shop = arrays_of(instance)
     batches, machines = range(shop.batch_count), range(shop.stage1_machines)
     require_size(8 * len(batches) * len(machines))

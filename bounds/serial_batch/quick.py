@@ -1,4 +1,4 @@
-"""docs/serial-batch.md says why each lower bound holds."""
+"""The quick lower bounds. docs/serial-batch.md says why each holds."""
 
 from fractions import Fraction
 
@@ -12,7 +12,7 @@ MOST_LONGEST = 200  # sets of longest batches are tried up to this size, and the
 
 
 def paper(instance: SerialBatchShop) -> Fraction:
-    """Equation (2)."""
+    """The paper's lower bound, equation (2)."""
     shop = arrays_of(instance)
     return shop.grid.value(_largest_share(shop.stage1_times.sum(), instance.machines[0]) + shop.stage2_times.min())
 
@@ -23,7 +23,7 @@ def batch(instance: SerialBatchShop) -> Fraction:
 
 
 def first_stage(instance: SerialBatchShop) -> Fraction:
-    """The k longest batches, for each k, as a bin packing: their load with a tail on every machine, and their count."""
+    """Bin-packing bounds for the k longest batches, for each k: by load with a tail on every machine, and by count."""
     shop = arrays_of(instance)
     machines, longest_first = shop.stage1_machines, np.argsort(-shop.stage1_times, kind="stable")
     loads, tails = np.r_[0, shop.stage1_times[longest_first].cumsum()], spans_of(instance).tails()[longest_first]
@@ -36,7 +36,7 @@ def first_stage(instance: SerialBatchShop) -> Fraction:
 
 
 def second_stage(instance: SerialBatchShop) -> Fraction:
-    """The jobs that cannot be released before some time, and all jobs after each machine's earliest start."""
+    """Stage 2's load bounds: for the jobs released from some time on, and for all after the machines' first starts."""
     shop, spans = arrays_of(instance), spans_of(instance)
     machines, heads = shop.stage2_machines, shop.releases(shop.stage1_times)
     group_heads = heads[shop.group_firsts[:-1]]
@@ -47,5 +47,5 @@ def second_stage(instance: SerialBatchShop) -> Fraction:
 
 
 def _largest_share(total: int, machines: int) -> int:
-    """Some machine takes at least so much of a whole number."""
+    """The least that the busiest machine takes of a whole-number total."""
     return -(-total // machines)

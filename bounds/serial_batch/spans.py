@@ -23,11 +23,11 @@ class Spans:
     quotas: Array  # [group, divisor]: how often the divisor fits into its jobs' processing times, added up
 
     def span(self, quotas: Array) -> Array:
-        """For each row of quotas."""
+        """The span for each row of quotas."""
         return (-(-quotas // self.shop.stage2_machines) * self.divisors).max(axis=-1)
 
     def tails(self) -> Array:
-        """[batch]: the least time from its end in stage 1 to the end of its jobs."""
+        """Each batch's tail: the least time from its end in stage 1 to the end of its jobs."""
         shop, batches = self.shop, self.shop.group_batches
         from_group_on = np.r_[self.quotas[::-1].cumsum(axis=0)[::-1], np.zeros_like(self.quotas[:1])]
         rest_of_batch = from_group_on[:-1] - from_group_on[np.searchsorted(batches, batches, side="right")]
@@ -47,7 +47,7 @@ def spans_of(instance: SerialBatchShop) -> Spans:
 
 
 def _divisors(times: Array) -> Array:
-    """One tick; then, falling, every length up to the longest time or, if those are too many, a spread of the times."""
+    """The divisors: one tick, then, falling, every length up to the longest time or, if too many, a sample of times."""
     lengths = np.arange(2, times.max() + 1) if times.max() <= MOST_DIVISORS else np.unique(times[times > 1])
     stride = max(1, -(-len(lengths) // (MOST_DIVISORS - 1)))
     return np.r_[1, lengths[::-stride]].astype(np.int64)

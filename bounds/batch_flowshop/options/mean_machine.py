@@ -27,9 +27,10 @@ LENGTH, HEAD, TAIL = range(3)
 
 
 class Path(NamedTuple):
-    """Means are sums by the machines' shares, and `stride` of their units are a moment. Jobs fall in their mean time.
+    """The data and workspace of the shortest path through time on the mean machine.
 
-    A job's cost is what it adds to its cost alone. Each job takes at least a moment.
+    Means are sums weighted by the machines' shares, and `stride` of their units are a moment. Jobs are sorted by
+    falling mean time. A job's cost is what it adds to its cost alone. Each job takes at least a moment.
     """
 
     capacity: int
@@ -52,7 +53,10 @@ class Path(NamedTuple):
 
 
 def bounds(jobs: DatedJobs, batches: Batches, target: int) -> Iterator[int | None]:
-    """Ever higher bounds in ticks, with None for a pause. It starts from a solution of that objective."""
+    """Yield lower bounds in ticks, and None for a pause.
+
+    The prices start from `batches`, whose objective is `target`.
+    """
     lateness, shares = ways_of(jobs).lateness.clip(min=0), machine_shares(jobs)
     ends, prices = _mean_schedule(jobs, shares, batches)
     stride = max(1, math.ceil(HORIZON * ends.max() / MOST_MOMENTS))
@@ -86,7 +90,10 @@ def bounds(jobs: DatedJobs, batches: Batches, target: int) -> Iterator[int | Non
 
 
 def machine_shares(jobs: DatedJobs) -> Array:
-    """Each share in turn goes to the machine that Smith's order on the mean so far suits least."""
+    """The machines' weights in the mean.
+
+    Each share in turn goes to the machine that Smith's order on the mean so far suits least.
+    """
     areas, weights = jobs.processing_times * ((jobs.sizes + 1) / (jobs.capacity + 1)), jobs.weights + 1e-9
     shares = np.zeros(len(areas), dtype=np.int64)
     for _ in range(SHARES):
@@ -96,7 +103,7 @@ def machine_shares(jobs: DatedJobs) -> Array:
 
 
 def _mean_schedule(jobs: DatedJobs, shares: Array, batches: Batches) -> tuple[Array, Floats]:
-    """[job]: its end on the mean machine; and its cost there, with its part of the delay to the late jobs after it."""
+    """Each job's end on the mean machine, and its cost there with its part of the delay to later tardy jobs."""
     (heads, tails, _), ends, prices, end = ways_of(jobs), ints(len(jobs)), np.zeros(len(jobs)), 0
     for batch in batches:
         length, sizes = shares @ jobs.processing_times[:, batch].max(axis=1), jobs.sizes[batch] + 1.0
@@ -142,7 +149,7 @@ def _times_done(path: Path) -> Array:
 
 @inline
 def _list_items(path: Path, moment: int) -> int:
-    """And fill their `profits`. Returns their number. O(jobs·capacity)."""
+    """List the jobs that gain at this moment, fill their `profits`, and return their number. O(jobs·capacity)."""
     count, gains = 0, path.gains[moment]
     for job in range(len(gains)):
         if gains[job] > 0:
@@ -187,7 +194,10 @@ def _keep(path: Path, moment: int, start: int, depth: int) -> None:
 
 @inline
 def _end_at(path: Path, moment: int) -> int:
-    """Find the best batch to end then, depth first. Returns the steps taken; after too many, a knapsack bounds it."""
+    """Find the best batch to end at this moment, depth first.
+
+    Returns the steps taken; after too many, a knapsack bounds it.
+    """
     count, depth, item, steps = _list_items(path, moment), 0, 0, 0
     room, coarse_room = path.capacity, path.profits.shape[1] - 1
     best = lowest = path.values[moment - 1]
@@ -216,7 +226,7 @@ def _end_at(path: Path, moment: int) -> int:
 
 @kernel
 def _extend(path: Path, moment: int) -> int:
-    """Go on from a moment for a few milliseconds. Returns the next one."""
+    """Extend the shortest path from a moment on, for a few milliseconds. Returns the next moment."""
     steps = 0
     while moment < len(path.values) and steps < STEPS_PER_PAUSE:
         steps += _end_at(path, moment)

@@ -1,4 +1,4 @@
-"""What is left of a shop when only one machine is ever busy: each job's head and tail, and the machine's least work."""
+"""The one-machine relaxation: each job's head and tail, and the machine's least work."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -22,7 +22,7 @@ class Ways(NamedTuple):
 
 
 class Prefixes(NamedTuple):
-    """The jobs up to some places of an order: all places if the table allows, and the last in any case."""
+    """Bounds for the prefixes of an order: all of them if the table allows, and the whole order in any case."""
 
     places: Array
     works: Array  # [machine, place]: their least work
@@ -41,13 +41,13 @@ def weightings_of(jobs: DatedJobs) -> Iterator[Weighting]:
 
 
 def cuts(values: Array, most: int) -> Array:
-    """Some of the distinct values, rising. The least is always among them."""
+    """At most `most` of the distinct values, in increasing order. The least is always among them."""
     distinct = np.unique(values)
     return distinct[:: max(1, -(-len(distinct) // max(1, most)))]
 
 
 def prefix_bounds(jobs: DatedJobs, orders: Array, weightings: Iterable[Weighting]) -> Prefixes:
-    """For an order of the jobs on each machine."""
+    """The least work and the one-machine bound of each prefix, given an order of the jobs for each machine."""
     levels, count = jobs.padded_levels(), len(jobs)
     stride = -(-count // max(1, MOST_CELLS // levels.size))
     places = np.arange(count - 1, -1, -stride)[::-1]
@@ -68,7 +68,7 @@ def least_counts(jobs: DatedJobs, members: Array, ranks: Array) -> Array:
 
 
 def _bins(shape: tuple[int, int, int], cells: Array, members: Array, weightings: Iterable[Weighting]) -> Array:
-    """With each member in its cell of a table: the bins that those up to a cell need, along the last two axes."""
+    """The number of bins that the members up to each cell of a table need, along its last two axes."""
     bins, count = np.zeros(shape, dtype=np.int64), int(members.max()) + 1
     for sizes, capacity in ((np.ones(count, dtype=np.int64), count), *weightings):  # even a size of 0 needs a bin
         loads = np.zeros_like(bins)

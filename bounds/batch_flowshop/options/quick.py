@@ -18,7 +18,7 @@ MOST_AREA = 2**60  # of all jobs, times all weights
 
 
 def job(instance: BatchFlowShop) -> Fraction:
-    """Each job ends no sooner than it would with the shop to itself."""
+    """The job bound: each job ends no sooner than it would with the shop to itself."""
     jobs = dated_jobs_of(instance)
     lateness = ways_of(jobs).lateness
     return jobs.bound(jobs.weights @ lateness.clip(min=0) if jobs.is_sum else lateness.max())
@@ -37,7 +37,7 @@ def packing(instance: BatchFlowShop) -> Fraction:
 
 
 def _busiest_machine(jobs: DatedJobs, weightings: list[Weighting]) -> Fraction:
-    """The least head, work and tail of the jobs that reach a machine last, and of those that must leave it first."""
+    """The one-machine bound over the sets of jobs that reach a machine last, and of those that must leave it first."""
     heads, tails, _ = ways_of(jobs)
     values = []
     for keys in [keys for keys in (heads, tails) if np.ptp(keys, axis=1).any()] or [heads]:
@@ -47,9 +47,10 @@ def _busiest_machine(jobs: DatedJobs, weightings: list[Weighting]) -> Fraction:
 
 @SUMS
 def area(instance: BatchFlowShop) -> Fraction:
-    """A job is an area of size by time. A machine works off areas no faster than its capacity, best by Smith's rule.
+    """The area bound: a machine works off areas (size × time) no faster than its capacity, best by Smith's rule.
 
-    That bounds the middles of the jobs' times on it. So go the jobs of a set, and each of the others goes alone.
+    That bounds the midpoints of the jobs' times on it. It is applied to a set of jobs; each other job counts as if
+    alone.
     """
     jobs = dated_jobs_of(instance)
     (heads, tails, lateness), (sizes, capacity) = ways_of(jobs), _fullest_weighting(jobs)
@@ -69,7 +70,7 @@ def area(instance: BatchFlowShop) -> Fraction:
 
 @SUMS
 def position(instance: BatchFlowShop) -> Fraction:
-    """The k-th end on a machine follows the k least areas, and is best matched with the k-th date due there.
+    """The positional bound: the k-th end on a machine follows the k least areas, and is matched with the k-th due date.
 
     A weighted sum is a sum of unweighted ones: for each weight, over the jobs of at least that weight.
     """
@@ -86,7 +87,7 @@ def position(instance: BatchFlowShop) -> Fraction:
 
 
 def _fullest_weighting(jobs: DatedJobs) -> Weighting:
-    """The one with most area, on as fine a scale as lets weighted sums of areas stay within 64 bits."""
+    """The weighting with the most area, on the finest scale that keeps weighted sums of areas within 64 bits."""
     lengths = jobs.processing_times.sum(axis=0)
     sizes, capacity = max(weightings_of(jobs), key=lambda each: float(each[0] / each[1] @ lengths))
     finest = MOST_AREA // (max(1, int(lengths.sum())) * max(1, int(jobs.weights.sum())))
@@ -96,7 +97,7 @@ def _fullest_weighting(jobs: DatedJobs) -> Weighting:
 
 
 def _sets_by_dates(jobs: DatedJobs) -> NDArray[np.bool_]:
-    """[set, job]: those released from a date on, and those due by a date. The first set has all."""
+    """[set, job]: the jobs released from a date on, and those due by a date. The first set has all."""
     most = min(MOST_CUTS, MOST_CELLS // (2 * jobs.processing_times.size))
     released, due = (dates >= cuts(dates, most)[:, None] for dates in (jobs.releases, -jobs.dues))
     return np.concatenate([released, due[1:]])

@@ -1,4 +1,4 @@
-"""Each lot's cheapest way through a shop whose machines are not shared, but rented at a price for each period."""
+"""The Lagrangian subproblem: each lot's cheapest route when machines are not shared, but rented by the period."""
 
 from typing import NamedTuple
 
@@ -50,7 +50,7 @@ def new_tables(pieces: Pieces, prices: Floats2) -> Tables:
 
 
 def rounding(pieces: Pieces, prices: Floats2) -> float:
-    """The most that `cheapest_routes` is off, as a share of all prices, the weights and its result together.
+    """The largest rounding error of `cheapest_routes`, relative to the sum of all prices, the weights and its result.
 
     A task's rent is the difference of two sums, each of at most one term for each period.
     """
@@ -60,7 +60,10 @@ def rounding(pieces: Pieces, prices: Floats2) -> float:
 
 @inline
 def _slide(pieces: Pieces, prices: Floats2, option: int, begin: int) -> float:
-    """What a task saves by ending with a period, and not beginning with one. Between the two, its price is linear."""
+    """The rent that a task saves by ending with a period instead of beginning with one.
+
+    Between the two, its price is linear.
+    """
     if pieces.is_exact:
         return 0.0
     machine = pieces.machines[option]
@@ -70,7 +73,7 @@ def _slide(pieces: Pieces, prices: Floats2, option: int, begin: int) -> float:
 
 @inline
 def _fill_plain_row(pieces: Pieces, tables: Tables, option: int, at: int) -> None:
-    """Several times as fast, for a later step's only option if it takes whole periods and nothing else."""
+    """Fill the row of a later step whose only option takes just whole periods: several times as fast as `_fill_row`."""
     head, periods, horizon = pieces.heads[option], pieces.periods[option], tables.paid.shape[1]
     soonest, paid, least = min(head + periods, horizon), tables.paid[pieces.machines[option]], np.inf
     before, begins, ends = tables.costs[at - 1, head:], paid[head:], paid[soonest:]
@@ -146,9 +149,10 @@ def _book(pieces: Pieces, prices: Floats2, tables: Tables, lot: int, convoy: int
 
 @kernel
 def cheapest_routes(pieces: Pieces, prices: Floats2, tables: Tables) -> float:
-    """The lots' least tardiness and rent, less the rent of all periods. Fills the usage. O(options × periods).
+    """The Lagrangian value: the lots' least tardiness and rent, less the rent of all periods.
 
-    Time beyond the last period is free, so a lot that ends there pays only for being late.
+    Fills the usage. O(options × periods). Time beyond the last period is free, so a lot that ends there pays only for
+    being late.
     """
     horizon, total = prices.shape[1], 0.0
     for machine in range(len(prices)):

@@ -23,7 +23,7 @@ class MachineSet(NamedTuple):
 @SCOPE
 @per_instance
 def machine_sets(instance: JobShop) -> list[MachineSet]:
-    """The busiest first, among single machines, the steps' eligible sets and unions of those."""
+    """The machine sets to bound, busiest first: single machines, the steps' eligible sets and unions of those."""
     stages: dict[Machines, list[Stage]] = defaultdict(list)
     for route in relaxation(instance).routes:
         for stage in route:

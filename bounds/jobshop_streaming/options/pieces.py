@@ -1,4 +1,4 @@
-"""Cuts a relaxed shop into pieces and periods for `cheapest_routes`, with every time rounded the safe way."""
+"""Cuts a relaxed shop into pieces and periods for `cheapest_routes`, with times rounded to keep the bound valid."""
 
 from fractions import Fraction
 from itertools import pairwise
@@ -27,7 +27,10 @@ class Calendar(NamedTuple):
 
 
 class _Size(NamedTuple):
-    """A lot's identical pieces are its fixed sublots, else its items, else drops that pass a step in no time."""
+    """A number of identical pieces, and their size.
+
+    A lot's pieces are its fixed sublots, else its items, else drops that pass a step in no time.
+    """
 
     pieces: int
     parts: int | None  # None for drops
@@ -48,7 +51,10 @@ def lots_that_count(shop: Relaxation) -> list[int]:
 
 
 def pieces_of(shop: Relaxation, calendar: Calendar, pools: dict[int, int] | None = None) -> Pieces:
-    """Weights are shares of the largest. `pools` numbers the machines that stand for all that are like them."""
+    """Cut the lots into pieces, with weights relative to the largest.
+
+    `pools` numbers the machines that each stand for a group of identical machines.
+    """
     pools = pools or {machine: machine for machine in range(shop.machine_count)}
     lots, heaviest = lots_that_count(shop), max(shop.weights)
     tasks: list[_Task] = []
@@ -96,7 +102,10 @@ def _sizes(split: Split, calendar: Calendar) -> list[_Size]:
 
 
 def _convoys(shop: Relaxation, lot: int, size: _Size) -> list[tuple[int, int]]:
-    """The count and tail of each. Of the pieces that end after a convoy, some follow each other on one machine."""
+    """The piece count and tail of each convoy.
+
+    Of the pieces that end after a convoy, some follow each other on one machine.
+    """
     modes, split, count = shop.routes[lot][-1].modes, shop.splits[lot], min(size.pieces, MOST_CONVOYS)
     if size.parts is None:
         pace = Fraction(split.parts * min(mode.rate for mode in modes), size.pieces)
@@ -109,7 +118,10 @@ def _convoys(shop: Relaxation, lot: int, size: _Size) -> list[tuple[int, int]]:
 
 
 def _task(shop: Relaxation, calendar: Calendar, stage: Stage, mode: Mode, size: _Size) -> _Task:
-    """The setups that are sure to lie just before the piece are part of its task. It gets a share of the others."""
+    """A piece's task in one mode, in periods.
+
+    The setups that are sure to lie just before the piece are part of its task. It gets a share of the others.
+    """
     split, head = shop.splits[stage.lot], shop.head(stage, mode) - calendar.origin
     is_sublot, setups = split.fewest == split.most, mode.setup + mode.sublot_setup
     joined = setups if split.most == 1 else mode.sublot_setup * is_sublot

@@ -31,7 +31,7 @@ def price_bound(instance: JobShop, run: Run) -> None:
 
 
 def busy_time(instance: JobShop, lots: list[int]) -> tuple[int, int]:
-    """When the first task of these lots may begin, and about the length of a good schedule. In ticks."""
+    """The earliest start of these lots' first task, and an estimate of a good schedule's length, in ticks."""
     shop = relaxation(instance)
     origin = min(stage.head for lot in lots for stage in shop.routes[lot])
     load = max(sum(stage.work for stage in stages) // size for size, stages in machine_sets(instance))

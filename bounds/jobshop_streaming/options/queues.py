@@ -24,7 +24,7 @@ def least_tardiness(lots: list[Queued], machines: int) -> Fraction:
 
 
 def _by_positions(lots: list[Queued]) -> int:
-    """The shortest remaining work first gives the least k-th end for every k, and that takes the k-th due date.
+    """The positional bound: SRPT gives the least k-th end for every k, which is matched with the k-th due date.
 
     Weights are cut into layers, each with the lots that reach it.
     """
@@ -40,7 +40,7 @@ def _by_positions(lots: list[Queued]) -> int:
 
 
 def _by_busy_times(lots: list[Queued], machines: int) -> Fraction:
-    """The least work per weight first gives the least weighted sum of the mean times at which the lots are worked on.
+    """The mean busy time bound: the least work per weight first minimises the lots' weighted mean busy times.
 
     A lot ends at least half its shortest duration after that mean. Any lots may be left out, so the early ones are.
     """
@@ -61,7 +61,10 @@ def _by_busy_times(lots: list[Queued], machines: int) -> Fraction:
 
 
 def _pieces(lots: list[Queued], rank: Callable[[int, int], int]) -> Iterator[tuple[int, int, int, int]]:
-    """Always works on the released lot of the least rank(lot, work left). Yields the lot, start, end and work left."""
+    """Schedule preemptively, always the released lot of the least rank(lot, work left).
+
+    Yields the lot, start, end and work left.
+    """
     waiting = sorted(((lot.head, at) for at, lot in enumerate(lots)), reverse=True)
     released: list[tuple[int, int, int]] = []
     while waiting or released:

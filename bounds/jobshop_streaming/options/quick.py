@@ -17,14 +17,14 @@ SUMS = handles((Objective.FLOW_TIME, Objective.TARDINESS), SCOPE.features)
 
 
 def lot(instance: JobShop) -> Fraction:
-    """Each lot ends no sooner than it would with the shop to itself."""
+    """The lot bound: each lot ends no sooner than it would with the shop to itself."""
     shop = relaxation(instance)
     return shop.cost(0) if instance.minimises().is_sum else shop.least_lateness() * shop.unit
 
 
 @LATEST
 def machine_set(instance: JobShop) -> Fraction:
-    """A set of machines shares the work that only it can do."""
+    """The machine-set bound: a set of machines shares the work that only it can do."""
     shop = relaxation(instance)
     values = (max(_shared(shop, each), _as_one_machine(shop, each)) for each in machine_sets(instance))
     return max(values, default=shop.least_lateness()) * shop.unit
@@ -32,7 +32,7 @@ def machine_set(instance: JobShop) -> Fraction:
 
 @LATEST
 def preemptive(instance: JobShop) -> Fraction:
-    """One machine's optimum for the steps without a choice, if tasks could be interrupted."""
+    """One machine's optimum for the steps without a choice, with preemption."""
     shop = relaxation(instance)
     tasks: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
     for stage in (stage for route in shop.routes for stage in route if len(stage.modes) == 1):
@@ -44,14 +44,17 @@ def preemptive(instance: JobShop) -> Fraction:
 
 @SUMS
 def queue(instance: JobShop) -> Fraction:
-    """What the lots cost alone, and what they add to that by queueing for one set of machines."""
+    """The lots' cost if each were alone, plus what they add by queueing for one set of machines."""
     shop = relaxation(instance)
     queues = ((_queued(shop, each), each.size) for each in machine_sets(instance))
     return shop.cost(max((least_tardiness(lots, size) / size for lots, size in queues if lots), default=0))
 
 
 def _shared(shop: Relaxation, machines: MachineSet) -> Fraction:
-    """Each machine that takes part has a first task and a last one of its own. Fewer machines may be quicker."""
+    """The load bound of a machine set, where each machine in use has a head and a tail of its own.
+
+    Fewer machines may be quicker.
+    """
     size, stages = machines
     heads = [max(stage.head, arrival - stage.early) for stage in stages for arrival in stage.arrivals[:size]]
     tails = [tail - shop.dues[stage.lot] for stage in stages for tail in stage.tails[:size]]
@@ -61,7 +64,10 @@ def _shared(shop: Relaxation, machines: MachineSet) -> Fraction:
 
 
 def _as_one_machine(shop: Relaxation, machines: MachineSet) -> Fraction:
-    """Of their joint speed. This finds the steps that are released late, or due early."""
+    """The preemptive bound of a machine set, taken as one machine of their joint speed.
+
+    This finds the steps that are released late, or due early.
+    """
     size, stages = machines
     tasks = [(size * stage.head, stage.work, size * (stage.tails[0] - shop.dues[stage.lot])) for stage in stages]
     return Fraction(_jackson(tasks), size)
@@ -80,7 +86,7 @@ def _tasks(shop: Relaxation, stage: Stage) -> list[tuple[int, int, int]]:
 
 
 def _jackson(tasks: list[tuple[int, int, int]]) -> int:
-    """For heads and tails of either sign."""
+    """Jackson's preemptive bound, for heads and tails of either sign."""
     heads, durations, tails = zip(*tasks, strict=True)
     head, tail = min(heads), min(tails)
     shifted = OneMachine([each - head for each in heads], list(durations), [each - tail for each in tails])

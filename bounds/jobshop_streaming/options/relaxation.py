@@ -1,4 +1,4 @@
-"""What holds for a lot in every schedule: its least work, heads and tails. In ticks of any size, so nothing overflows.
+"""Each lot's least work, heads and tails in any schedule. Ticks are unbounded integers, so nothing overflows.
 
 A *task* is an operation with the setups before it. The first task on a machine is charged the changeover from another
 step, like the rest. Where its own is shorter, it begins that much sooner, so a head may be negative.
@@ -49,7 +49,7 @@ class Mode(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """A step that takes time on each of its machines. The others are left out."""
+    """A step of a lot that takes time on each of its machines. Other steps are left out."""
 
     lot: int
     modes: list[Mode]
@@ -62,7 +62,7 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True)
 class Relaxation:
-    """The lists are by lot."""
+    """The relaxed job shop, with one entry for each lot in every list."""
 
     unit: Fraction  # of time
     is_whole: bool  # whether earliest times are whole ticks
@@ -83,11 +83,11 @@ class Relaxation:
         return sum(w * max(0, end - due) for w, end, due in zip(self.weights, self.ends, self.dues, strict=True))
 
     def cost(self, extra: Exact) -> Fraction:
-        """The sum objective, if lots cost so much more than each would alone."""
+        """The value of the sum objective if the lots cost `extra` more than they would alone."""
         return (self.least_cost() + extra) * self.unit * self.weight_unit
 
     def idle_until(self, lot: int) -> int:
-        """The latest end at which it costs no more than alone."""
+        """The latest end at which a lot costs no more than it would alone."""
         return max(self.ends[lot], self.dues[lot])
 
     def lead(self, stage: Stage, mode: Mode) -> int:
@@ -158,7 +158,7 @@ def _split(instance: JobShop, lot: RoutedLot) -> Split:
 
 
 def _least_changeovers(instance: JobShop) -> dict[tuple[str, int], tuple[float, float]]:
-    """By machine and lot: from any other step that may take the machine, and as its first lot."""
+    """The least changeovers by machine and lot: from any other step that may use the machine, and as its first lot."""
     if not instance.changeovers:
         return {}
     visits: dict[str, Counter[int]] = defaultdict(Counter)
@@ -184,7 +184,7 @@ def _setups(mode: Mode) -> int:
 
 
 def _start(arrival: int, setups: int, attached: bool) -> int:
-    """Of processing."""
+    """The earliest start of processing, given the arrival and the setups."""
     return arrival + setups if attached else max(arrival, setups)
 
 
@@ -197,7 +197,7 @@ def _head(arrival: int, mode: Mode, attached: bool) -> int:
 
 
 def _stages(lot: int, steps: list[list[Mode]], split: Split, release: int, attached: bool) -> tuple[list[Stage], int]:
-    """And the lot's end, with all sublots at their smallest. Tails are arrivals in reversed time."""
+    """A lot's stages and its earliest end, with all sublots at their smallest. Tails are arrivals in reversed time."""
     size, all_tails = split.smallest, [[0] * split.most]
     for modes in steps[:0:-1]:
         tails = all_tails[-1]
@@ -217,10 +217,10 @@ def _stages(lot: int, steps: list[list[Mode]], split: Split, release: int, attac
 
 
 def _departures(arrivals: list[int], firsts: list[int], modes: list[Mode], size: int, attached: bool) -> list[int]:
-    """[k]: no more than k sublots leave sooner. `firsts` has the earliest end on each machine.
+    """The earliest departures from a step: no more than k sublots leave before entry k.
 
-    Of the first k + 1 to leave, i + 1 arrived no sooner than `arrivals[k - i]`. And of any that outnumber the machines,
-    two share one.
+    `firsts` has the earliest end on each machine. Of the first k + 1 to leave, i + 1 arrived no sooner than
+    `arrivals[k - i]`. And of any that outnumber the machines, two share one.
     """
     count, machines = len(arrivals), len(modes)
     if count == 1:
@@ -242,7 +242,10 @@ def _soonest(firsts: list[int], paces: list[int], count: int) -> list[int]:
 
 
 def _work(modes: list[Mode], split: Split) -> int:
-    """A machine that takes a share of the sublots, or of the parts, has at least that share of a setup."""
+    """A step's least work.
+
+    A machine with a share of the sublots, or of the parts, has at least that share of a setup.
+    """
     work = min([mode.setup + split.fewest * (mode.sublot_setup + split.smallest * mode.rate) for mode in modes])
     if not split.rest:
         return work
@@ -253,7 +256,10 @@ def _work(modes: list[Mode], split: Split) -> int:
 
 
 def _end_of_uneven(stages: list[Stage], split: Split, attached: bool, keeps_order: bool) -> int:
-    """Of a lot whose sublots may differ. All of it passes each step, and one of at least the mean size passes all."""
+    """A bound on the end of a lot whose sublots may differ in size.
+
+    The whole lot passes each step, and one sublot of at least the mean size passes all steps.
+    """
     large, end, passed = -(-split.parts // split.most), 0, stages[0].arrivals[0]
     for stage in stages:
         starts = [_first_start(stage.arrivals[0], mode, attached) for mode in stage.modes]
@@ -270,7 +276,7 @@ def _end_of_uneven(stages: list[Stage], split: Split, attached: bool, keeps_orde
 
 
 def _poured(parts: int, starts: list[int], modes: list[Mode]) -> int:
-    """When machines that share the parts in any proportion are through, each from its own start."""
+    """The earliest time at which machines finish the parts, shared in any proportion, each from its own start."""
     ends, amount, speed, denominator = [], parts, 0, 1
     for start, rate in sorted(zip(starts, (mode.rate for mode in modes), strict=True)):
         amount, speed = amount * rate + start * denominator, speed * rate + denominator

@@ -28,7 +28,7 @@ Solve = Callable[[SpreadModel, Run, Run], Vector | None]  # proves to the first 
 
 @SCOPE
 def improve(instance: JobShop, run: Run, seconds: float) -> None:
-    """Raise the run's bound on one thread, for at most so long. Returns sooner once it has no more to give."""
+    """Raise the run's bound on one thread, for at most `seconds`. Returns sooner once no further gain is likely."""
     seconds = min(seconds, run.remaining())
     deadline, least_seconds = run.elapsed() + seconds, len(instance.options()) / OPTIONS_A_SECOND
     if run.over() or seconds < least_seconds:
@@ -45,18 +45,18 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
 
 @LATEST
 def lp_bound(instance: JobShop, run: Run) -> None:
-    """Sublots and setups may be shared among machines in any proportion."""
+    """The LP bound, in which sublots and setups may be shared among machines in any proportion."""
     _spread(instance, run, run.remaining(), _relaxed)
 
 
 @LATEST
 def milp_bound(instance: JobShop, run: Run) -> None:
-    """Whole sublots, and a whole setup on each machine that a step uses."""
+    """The MILP bound, with whole sublots and a whole setup on each machine that a step uses."""
     _spread(instance, run, run.remaining(), _relaxed, _whole)
 
 
 def _spread(instance: JobShop, run: Run, seconds: float, *solves: Solve) -> None:
-    """Each way of solving is repeated as long as its solution breaks rows that the model lacks."""
+    """Apply each of `solves` in turn, and repeat it while its solution violates rows that the model lacks."""
     deadline, shop = run.elapsed() + seconds, relaxation(instance)
     run.prove(shop.least_lateness() * shop.unit, "lot", Basis.WHOLE_NUMBERS)
     if not any(shop.routes):
@@ -81,13 +81,16 @@ def _relaxed(model: SpreadModel, run: Run, turn: Run) -> Vector | None:
 
 
 def _priced(instance: JobShop, _: SpreadModel, run: Run, turn: Run) -> None:
-    """Leaves at least a third of the time to the MILP, and most of it unless prices beat the LP."""
+    """Run the Lagrangian bound.
+
+    The MILP keeps at least a third of the time, and most of it unless this beats the LP.
+    """
     seconds = turn.remaining()
     climb(instance, run, run.elapsed() + seconds * 2 / 3, SHORT_TRIAL * seconds)
 
 
 def _whole(model: SpreadModel, run: Run, turn: Run) -> Vector | None:
-    """Between the run's bound, at which there is no more to give, and its objective. It gives up on a long stall.
+    """Solve the MILP between the run's bound and its objective, and give up after a long stall.
 
     CP-SAT takes a model of whole numbers, and our own branch and bound any other.
     """
@@ -107,7 +110,7 @@ def _whole(model: SpreadModel, run: Run, turn: Run) -> Vector | None:
             turn.stop("stall")
 
     def best() -> Exact:
-        """Beyond the reach, the model knows nothing."""
+        """The cutoff for the excess: the incumbent's, or the model's `reach` if that is less."""
         return min([Fraction(model.reach), *([] if run.objective is None else [model.excess_of(run.objective)])])
 
     if basis is Basis.FLOATING_POINT:

@@ -21,7 +21,7 @@ MOST_THRESHOLDS = 48
 
 
 class SpreadModel:
-    """The arrays are by option, through all steps."""
+    """The assignment model, whose arrays have one entry for each option of each step."""
 
     def __init__(self, shop: Relaxation) -> None:
         self.shop, self.origin = shop, shop.least_lateness()
@@ -55,7 +55,10 @@ class SpreadModel:
         return (objective / self.shop.unit - self.origin) / self.unit
 
     def limit_windows(self, values: Vector) -> bool:
-        """For each machine, a row for the tasks beyond some head and tail that overrun the most. False if none do."""
+        """Add a row for each machine's most overloaded time window, given by a head and a tail.
+
+        False if none is overloaded.
+        """
         loads, height = np.sum([times * values[amounts] for times, amounts in self.load], axis=0), self.builder.height
         for own in self.by_machine:
             busy = own[loads[own] > 1e-6]
@@ -81,7 +84,7 @@ class SpreadModel:
         return np.array([max(-most, min(each, most)) * denominator / numerator for each in ticks])
 
     def _assign_sublots(self) -> None:
-        """Each option gets a number of sublots at their smallest, a share of the further parts, and perhaps a setup."""
+        """Assign each option some sublots at their smallest, a share of the further parts, and perhaps a setup."""
         builder, splits = self.builder, [self.shop.splits[lot] for lot in self.lots]
         _, fewest, most, smallest, largest = np.array(splits, dtype=float).T
         firsts = np.flatnonzero(np.diff(self.steps, prepend=-1))
@@ -123,7 +126,7 @@ class SpreadModel:
         self._limit_lots([(per_sublot, self.sublots), (per_part, further)])
 
     def _limit_lots(self, processing: list[tuple[Vector, Indices]]) -> None:
-        """Some sublot is in process for at least the mean time."""
+        """Add a row for each lot: some sublot is in process for at least the sublots' mean time."""
         shop = self.shop
         slacks = [release - due - self.origin for release, due in zip(shop.releases, shop.dues, strict=True)]
         lower = np.where([slack > -self.span for slack in slacks], self._times(slacks), -np.inf)
@@ -134,7 +137,7 @@ class SpreadModel:
             self.builder.add_terms(rows[self.lots], -times, amounts)
 
     def _limit_machine(self, own: Indices) -> None:
-        """Its load lies between the head of its first task and the tail of its last, if it has any."""
+        """Add a machine's rows: if it is used, its load lies between its first task's head and its last task's tail."""
         leads, tails = [self.shop.lead(*self.options[at]) for at in own], [self.tails[at] for at in own]
         if (idle := min(leads) + min(tails) - self.origin) <= -self.span:
             return

@@ -37,7 +37,7 @@ def has_only_identical_choices(instance: JobShop) -> bool:
 
 @LATEST
 def climb(instance: JobShop, run: Run, deadline: float, patience: float) -> None:
-    """From the run's bound, until the deadline, a stall, or so many seconds without a gain."""
+    """Raise the run's bound by refuting targets, until the deadline, a stall, or `patience` seconds without a gain."""
     shop = relaxation(instance)
     run.prove(shop.least_lateness() * shop.unit, "lot", Basis.WHOLE_NUMBERS)
     if run.over() or not any(shop.routes):
@@ -67,7 +67,7 @@ class _Market:
         self.step, self.shortfall = FIRST_STEP, 1.0
 
     def refutations(self, target: int) -> Iterator[int | None]:
-        """After each trial of prices, the target that it refuted, if any. None is below the given one."""
+        """Yield the target that each trial of prices refuted, or None. No target is below the given one."""
         length = self._length(target)
         period = FINER ** (((length // FIRST_PERIODS).bit_length() + 1) // 2 - 1) if length > FIRST_PERIODS else 1
         options, shortfall = 0, math.inf
@@ -103,7 +103,10 @@ class _Market:
         return max((each for each in self._deadlines(target) if each <= self.reach), default=0)
 
     def _trials(self, target: int, least_step: float) -> Iterator[bool]:
-        """Whether each refutes the target. Prices grow by a factor where the pool is overbooked, and else shrink."""
+        """Yield whether each trial of prices refutes the target.
+
+        Prices grow by a factor where the pool is overbooked, and else shrink.
+        """
         length, period = self._length(target), self.calendar.period
         horizon = length // period + 1
         ends = [each // period if each <= length else horizon for each in self._deadlines(target)]
@@ -131,7 +134,7 @@ class _Market:
 
 
 def _stretched(prices: Floats2, horizon: int) -> Floats2:
-    """Only in the middle, since the prices at either end follow the lots' heads and tails."""
+    """The prices stretched to a new horizon: only in the middle, since those at either end follow heads and tails."""
     last = prices.shape[1] - 1
     kept = min(last, horizon - 1) / 3
     places = np.interp(np.arange(horizon), [0, kept, horizon - 1 - kept, horizon - 1], [0, kept, last - kept, last])
