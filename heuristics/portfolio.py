@@ -1,4 +1,4 @@
-"""Shares a run's threads among activities that can each pause and go on."""
+"""Shares a run's threads among activities that can each pause and resume."""
 
 import functools
 import math
@@ -16,17 +16,20 @@ LONGEST_PROOF = 3600.0  # stands in for the time limit, where there is none, whe
 
 
 class Search(Protocol):
-    """One thread's search, which can pause and go on."""
+    """One thread's search, which can pause and resume."""
 
     @property
     def iterations(self) -> int: ...
 
     def work(self, seconds: float, iterations: int | None = None) -> object:
-        """Go on for so long, or until so many iterations have been made in all."""
+        """Search for `seconds`, or until `iterations` have been made in all."""
 
 
 def one_search_per_thread(run: Run, new_search: Callable[[int], Search]) -> None:
-    """Each is made with its thread's number, for a random stream of its own, and gets the whole budget."""
+    """Run a search on each thread.
+
+    Each gets its thread's number, for a random stream of its own, and the whole budget.
+    """
     searches = [new_search(thread) for thread in range(run.budget.threads)]
     run.on_each_thread(lambda thread: searches[thread].work(math.inf, run.budget.iterations))
     run.count_iterations(max(search.iterations for search in searches))
@@ -34,7 +37,7 @@ def one_search_per_thread(run: Run, new_search: Callable[[int], Search]) -> None
 
 @dataclass
 class Activity:
-    """`work(thread, seconds)` takes a turn. It returns False once it has nothing more to give."""
+    """A task that shares the threads. `work(thread, seconds)` takes a turn, and returns False once the task is done."""
 
     work: Callable[[int, float], bool | None]
     share: float
@@ -45,7 +48,10 @@ class Activity:
 
 
 def search_beside(run: Run, new_search: Callable[[int], Search], proofs: Callable[[], list[Activity]]) -> None:
-    """A search for each thread, in turns with the proofs. One search gets all iterations, so a run repeats."""
+    """Run a search on each thread, in turns with the proofs.
+
+    An iteration budget goes to one search, for repeatability.
+    """
     search_of = functools.cache(new_search)
     if run.budget.iterations is not None:
         search_of(0).work(math.inf, run.budget.iterations)
@@ -68,7 +74,10 @@ def once(task: Callable[[], object], after: float) -> Activity:
 
 
 def share_out(run: Run, activities: list[Activity]) -> None:
-    """Each free thread takes the activity furthest behind its share. Turns lengthen as the run goes on."""
+    """Run the activities: each free thread takes the one furthest behind its share.
+
+    Turns lengthen as the run goes on.
+    """
     lock, live = threading.Lock(), list(activities)
 
     def serve(thread: int) -> None:

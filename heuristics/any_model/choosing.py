@@ -1,4 +1,4 @@
-"""From the parameter `model` to a search on it. A user's code is doubted and watched, as wherever else it runs."""
+"""Turn the parameter `model` into a search on that model. A user's code is checked and watched, as everywhere else."""
 
 import threading
 from collections.abc import Callable
@@ -41,7 +41,7 @@ def run_on(model: Any, heuristic: Heuristic, run: Run) -> None:
     try:
         formulation = formulation_for(method, run)
     except InputError:
-        if run.infeasibility:  # proven on the way, which is an answer
+        if run.infeasibility:  # proven while building, which is an answer
             return None
         raise
     choice.ready_for(formulation, run)
@@ -69,7 +69,7 @@ def _on_users_model(method: Method, heuristic: Heuristic, run: Run) -> None:
 
 
 def _marked(formulation: Formulation, run: Run) -> Formulation:
-    """While `decode` or `encode` runs, and once it has raised, the run knows that it is in the user's code."""
+    """Wrap `decode` and `encode`, so that the run knows it is in the user's code while they run or once they raise."""
 
     def marking(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         def call(argument: Any) -> Any:
@@ -86,7 +86,7 @@ def _marked(formulation: Formulation, run: Run) -> Formulation:
 
 
 def _watched(work: Callable[[], None], name: str, run: Run) -> None:
-    """On a thread that can be abandoned, since a user's code may never return."""
+    """Run the work on a thread that can be abandoned, since a user's code may never return."""
     thread, overtime = threading.Thread(target=work, daemon=True), 0.0
     thread.start()
     while thread.is_alive():

@@ -39,7 +39,7 @@ def _columns(member: Any, model: Restrictable, place: str) -> Iterator[int]:
 
 
 def _is_slice(member: Any) -> bool:
-    """A slice seems to have every attribute, so ask this first."""
+    """Whether this is a Pyomo slice. A slice seems to have every attribute, so ask this first."""
     return type(member).__name__ == "IndexedComponent_slice"
 
 
@@ -57,7 +57,7 @@ def among_decisions(grouping: Grouping, structure: Structure) -> Grouping:
 
 
 def derived_groupings(structure: Structure) -> list[Grouping]:
-    """One for each place in the index of the most numerous variable, such as X[job, batch] by jobs and by batches.
+    """A grouping for each place in the index of the most numerous variable, such as X[job, batch] by job and by batch.
 
     Another variable joins in if a place of its own index runs over the same values.
     """
@@ -77,7 +77,7 @@ def derived_groupings(structure: Structure) -> list[Grouping]:
 
 
 def _axes(indices: dict[int, tuple[Any, ...]]) -> list[Axis]:
-    """Where an index names a pair of like things, their two places are one axis."""
+    """The axes of a variable's index. Two places that name a pair of the same kind, such as two jobs, are one axis."""
     listed = list(indices.values())
     first, width = _pair_within(listed)
     axes: dict[int, Axis] = defaultdict(lambda: defaultdict(list))

@@ -46,7 +46,10 @@ class _Trial(NamedTuple):
 
 
 class _Lns:
-    """Only the solves run on other threads. All else, a user's `decode` too, stays on this one."""
+    """The state of the search.
+
+    Only the solves run on other threads; all else, a user's `decode` too, stays on this one.
+    """
 
     def __init__(self, search: Search, seconds: float, nodes: int) -> None:
         self.search, self.run, self.seconds, self.nodes = search, search.run, seconds, nodes
@@ -96,7 +99,10 @@ class _Lns:
         return kind, structure.is_decision & ~freed, search.best, effort
 
     def _drawn_kind(self) -> int:
-        """Each kind gets a part of the effort by its gain for that effort, and none goes without."""
+        """Draw a kind of neighbourhood.
+
+        Each gets a share of the effort by its gain per effort, and none goes without.
+        """
         costs = np.nan_to_num(self.costs, nan=self.seconds if self.search.is_clocked else 1)
         yields = self.gains / costs
         weights = (yields / (yields.sum() or 1) + EXPLORATION / len(yields)) / costs
@@ -132,7 +138,7 @@ class _Lns:
             self.patience *= 1 if gain else PATIENCE_GROWTH
 
     def _carry_over(self, reference: Point, point: Point) -> None:
-        """If another thread has improved the incumbent meanwhile, both changes together may be better still."""
+        """Apply this step's changes to an incumbent that another thread has improved: both together may be better."""
         search, is_decision = self.search, self.search.structure.is_decision
         if (best := search.best) is None or not best.beats(reference):
             return

@@ -1,4 +1,4 @@
-"""The ways in which `lns` picks the decisions to free. Each frees about a given share of them."""
+"""The neighbourhoods of `lns`, which pick the decisions to free. Each frees about a given share of them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -64,7 +64,10 @@ def _some_groups(
     share: float,
     draw: Generator,
 ) -> Mask:
-    """Groups that are all zero, such as empty batches, are much alike: one of them is enough until most are free."""
+    """Free a share of the groups.
+
+    All-zero groups, such as empty batches, are alike: one is enough until most are free.
+    """
     count = max(1, int(share * len(groups) + draw.random()))
     is_idle = np.array([not values[group].any() for group in groups])
     used, idle = np.flatnonzero(~is_idle), draw.permutation(np.flatnonzero(is_idle))
@@ -80,7 +83,10 @@ def _some_groups(
 
 
 class _Windows:
-    """A decision lies at the times that share its constraints: an order of two operations, at their two starts."""
+    """The time-window neighbourhood.
+
+    A decision lies at the times that share its constraints: the order of two operations lies at their two starts.
+    """
 
     def __init__(self, structure: Structure) -> None:
         self.structure, rows, columns = structure, structure.rows, structure.columns
@@ -102,7 +108,7 @@ class _Windows:
         return freed | _bound_to(freed, self.structure) & ~self.is_timed
 
     def _mean(self, end: np.ufunc, values: Vector) -> Vector:
-        """Over each decision's constraints, of their earliest or latest time."""
+        """For each decision, the mean over its constraints of their earliest or latest time."""
         by_row = end.reduceat(values[self.times], self.row_starts) if len(self.times) else np.zeros(0)
         mean: Vector = np.bincount(self.decisions, by_row[self.rows], len(values)) / np.maximum(self.counts, 1)
         return mean
@@ -115,7 +121,7 @@ def _bound_to(freed: Mask, structure: Structure) -> Mask:
 
 
 class _Graph:
-    """Grows from one variable, by a random constraint of a variable that it has reached."""
+    """The constraint-graph neighbourhood: it grows from one variable, by random constraints of those it has reached."""
 
     def __init__(self, structure: Structure) -> None:
         self.is_decision, rows, columns = structure.is_decision, structure.rows, structure.columns

@@ -65,7 +65,10 @@ def _construct(search: Search, most_stages: int, overlap: int) -> None:
 
 
 def _early_stage(model: RestrictedMilp, program: Program, effort: Effort, start: Point | None) -> Step:
-    """Its solutions are not yet the model's. If its effort brings none, any will do."""
+    """Solve a stage before the last, whose solutions are not yet the model's.
+
+    If its effort brings none, any will do.
+    """
     effort = replace(effort, on_point=None)
     hint = start or model.guess(program, effort)
     step = model.solve(program, effort, None if hint is None else hint.values)
@@ -75,7 +78,7 @@ def _early_stage(model: RestrictedMilp, program: Program, effort: Effort, start:
 
 
 def _last_stage(search: Search, model: RestrictedMilp, program: Program, effort: Effort) -> Step:
-    """It must give a solution, so it takes any before it looks for a good one."""
+    """Solve the last stage. It must give a solution, so it takes any before it looks for a good one."""
     first = model.any_solution(search.full_effort, program)
     if first.point is None:
         return first

@@ -30,7 +30,10 @@ class Point(NamedTuple):
 
 
 class Step(NamedTuple):
-    """`finished` with no point means infeasible. There is no bound here, since it would be a restricted model's."""
+    """The outcome of one solve.
+
+    `finished` with no point means infeasible. There is no bound, since it would be a restricted model's.
+    """
 
     point: Point | None
     finished: bool
@@ -43,12 +46,15 @@ class Effort:
     threads: int = 1
     is_small: bool = False  # so that a solver's own heuristics would only cost time
     is_warm: bool = True  # a MILP solver that starts from the reference returns no other solution that is only as good
-    on_point: Callable[[Point], None] | None = None  # hears of each solution at once
+    on_point: Callable[[Point], None] | None = None  # is called with each solution at once
 
 
 @dataclass(frozen=True)
 class Structure:
-    """Only decisions are ever fixed. The other variables, such as times, follow from them."""
+    """A model's variables by role, and its constraint graph.
+
+    Only decisions are ever fixed. The other variables, such as times, follow from them.
+    """
 
     is_decision: Mask
     is_count: Mask  # the decisions that split a total, such as sublot sizes
@@ -60,17 +66,20 @@ class Structure:
 
 
 class Restrictable(Protocol):
-    """With a `reference`, a search looks only for solutions that are no worse."""
+    """A model that can be solved under restrictions.
+
+    With a `reference`, a search looks only for solutions that are no worse.
+    """
 
     solves_side_by_side: bool
 
     def column_of(self, variable: Any) -> int | None:
-        """None for anything but one of the model's variables."""
+        """The column of a variable, or None for anything but one of the model's variables."""
 
     def is_integer(self, column: int) -> bool: ...
 
     def structure(self, named: Columns) -> Structure:
-        """The `named` variables are decisions in any case."""
+        """The model's structure, in which the `named` variables are always decisions."""
 
     def value_of(self, point: Point) -> ValueOf: ...
 
@@ -86,13 +95,13 @@ class Restrictable(Protocol):
     def any_solution(self, effort: Effort) -> Step: ...
 
     def solve_fixed(self, fixed: Mask, reference: Point | None, effort: Effort) -> Step:
-        """These decisions stay as the reference has them."""
+        """Solve with the `fixed` decisions as the reference has them."""
 
     def diameter(self) -> int:
-        """No two solutions are further apart."""
+        """An upper bound on the distance between two solutions."""
 
     def solve_near(self, radius: int, reference: Point, effort: Effort) -> Step:
-        """At most so many yes-or-no decisions differ from the reference."""
+        """Solve with at most `radius` binary decisions different from the reference."""
 
 
 def counts_among(is_general: Mask, rows: Columns, columns: Columns, values: Vector, is_equation: Mask) -> Mask:

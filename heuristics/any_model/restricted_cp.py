@@ -136,7 +136,10 @@ class RestrictedCp:
         return int(self.is_binary.sum()) + sum(map(len, self.resources))
 
     def solve_near(self, radius: int, reference: Point, effort: Effort) -> Step:
-        """It also counts as a change when an interval no longer comes after the one that it directly followed."""
+        """Solve near the reference.
+
+        An interval that no longer follows its direct predecessor also counts as a change.
+        """
         model, values = self._no_worse(reference), reference.values
         binaries = np.flatnonzero(self.is_binary).tolist()
         changes = [1 - self.variables[column] if values[column] else self.variables[column] for column in binaries]
@@ -148,7 +151,10 @@ class RestrictedCp:
         return self._solve(model, effort)
 
     def _links(self, fixed: Mask, values: Vector) -> Iterator[tuple[_Interval, _Interval]]:
-        """Chains of the fixed intervals on each resource; a cumulative one has as many as run at once."""
+        """Yield the precedences that chain the fixed intervals on each resource.
+
+        A cumulative one has as many chains as run at once.
+        """
         for users in self.resources:
             spans = [
                 (_value(each.start, values), _value(each.end, values), place)
@@ -203,7 +209,7 @@ def _column(literal: int) -> int:
 
 
 def _label(name: str) -> Label:
-    """The numbers in a name are its index, as in `start[3,1]` or `start_3_1`."""
+    """Split a variable's name into a label: its numbers are the index, as in `start[3,1]` or `start_3_1`."""
     return re.sub(r"\d+", "", name), tuple(map(int, re.findall(r"\d+", name)))
 
 

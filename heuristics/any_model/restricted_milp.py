@@ -63,7 +63,7 @@ class RestrictedMilp:
         )
 
     def _labels(self, is_decision: Mask) -> dict[int, Label]:
-        """A variable in an indexed block has the block's index before its own."""
+        """The name and index of each decision. A variable in an indexed block has the block's index before its own."""
         labels = {}
         for component in self.model.component_objects(pyo.Var):
             outer, block = tuple[Any, ...](), component.parent_block()
@@ -86,7 +86,10 @@ class RestrictedMilp:
         return float(self.translation.factor) * point.objective
 
     def completed(self, assignments: Iterable[tuple[Any, float]], effort: Effort) -> Step:
-        """`encode` may leave out integers that only follow, such as a makespan; they are freed if 0 does not do."""
+        """Complete the values from `encode` to a solution.
+
+        It may leave out integers that only follow, such as a makespan; they are freed if 0 is infeasible.
+        """
         given = list(assignments)
         values, is_given = self.translation.vector(given), self.is_binary.copy()
         is_given[[self.translation.column_of(variable) for variable, _ in given]] = True
@@ -117,7 +120,7 @@ class RestrictedMilp:
         return self._with_binaries_at(values, program, effort)
 
     def _with_better_counts(self, point: Point, program: Program, effort: Effort) -> Point | None:
-        """The earliest times know nothing of good sublot sizes. These are rounded from the best fractional ones."""
+        """Try better sublot sizes, rounded from the best fractional ones, since the earliest times ignore sizes."""
         is_count = self.is_open_integer & ~self.is_binary & program.integer
         if not is_count.any():
             return None
@@ -156,18 +159,18 @@ class RestrictedMilp:
         return self._no_worse(self.program.with_row(distance, radius - int(is_set.sum())), reference, effort)
 
     def fixed_at(self, fixed: Mask, values: Vector, program: Program | None = None) -> Program:
-        """A value outside a variable's bounds leaves it none."""
+        """The program with the `fixed` variables at these values. A value outside its bounds makes it infeasible."""
         program = program or self.program
         lower = np.where(fixed, np.maximum(values, program.lower), program.lower)
         return replace(program, lower=lower, upper=np.where(fixed, np.minimum(values, program.upper), program.upper))
 
     def _no_worse(self, program: Program, reference: Point, effort: Effort) -> Step:
-        """As a row, the limit on the objective lets a solver's presolve shrink the big Ms."""
+        """Solve with an objective cutoff at the reference. As a row, the cutoff lets presolve shrink the big Ms."""
         limit = reference.objective + reference.noise() - program.offset
         return self.solve(program.with_row(program.cost, limit), effort, reference.values if effort.is_warm else None)
 
     def solve(self, program: Program, effort: Effort, start: Vector | None = None) -> Step:
-        """The program has the model's columns, with any bounds, rows and integrality."""
+        """Solve a program that has the model's columns, with any bounds, rows and integrality."""
         if (program.lower > program.upper).any() or (part := reduced(program)) is None:
             return Step(None, True)
 

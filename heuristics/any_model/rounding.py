@@ -13,7 +13,7 @@ from lotbench.solvers.program import Program, Vector
 
 
 def without_binaries(program: Program, is_binary: Mask) -> Program:
-    """It drops their rows, and minimises the sum of the other variables."""
+    """The program without the rows that hold a binary, with the sum of the other variables as its objective."""
     is_dropped = np.bincount(program.rows(), is_binary[program.columns], len(program.row_lower)) > 0
     return replace(
         program,
@@ -25,7 +25,10 @@ def without_binaries(program: Program, is_binary: Mask) -> Program:
 
 
 def least_contradicted(program: Program, is_binary: Mask, twins: Columns, values: Vector) -> Vector:
-    """`values` has the binaries at 0. Of two twins, one becomes 1."""
+    """Set each binary to the value that violates its rows least.
+
+    `values` has them at 0. Of two twins, one becomes 1.
+    """
     rows, columns = program.rows(), program.columns
     activity = np.bincount(rows, program.values * values[columns], len(program.row_lower)).astype(float)[rows]
 

@@ -1,4 +1,4 @@
-"""What the three heuristics share: the model, its best solution so far, and the way to a first one."""
+"""What the three heuristics share: the model, its best solution so far, and the search for a first one."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from lotbench.solving.run import Run
 
 
 class Search:
-    """It goes by the model's own objective. The run hears only of solutions, through the callback."""
+    """A search on a model, by the model's own objective. The run gets only solutions, through the callback."""
 
     def __init__(self, name: str, formulation: Formulation, callback: SolverCallback, run: Run) -> None:
         self.name, self.formulation, self.callback, self.run = name, formulation, callback, run
@@ -31,13 +31,13 @@ class Search:
         self.full_effort = Effort(threads=run.budget.threads, on_point=self.take)
 
     def effort(self, seconds: float, nodes: float) -> Effort:
-        """For a step that has the run to itself."""
+        """The effort for a step that has the run to itself."""
         if self.is_clocked:
             return replace(self.full_effort, seconds=seconds)
         return replace(self.full_effort, nodes=int(min(nodes, 10**9)))
 
     def take(self, point: Point | None) -> None:
-        """One that is only as good becomes the incumbent too, so that the search can cross a plateau."""
+        """Make a point the incumbent unless it is worse. Ties are accepted, so that the search can cross a plateau."""
         if point is None or (self._told is not None and point.objective > self._told.objective + 2 * point.noise()):
             return
         if self.callback.is_users and (point := self.model.cleaned(point)) is None:
@@ -64,7 +64,7 @@ class Search:
             run.warn(f"{self.name}: the model does not allow the start, so the search does not begin there.")
 
     def solve_whole(self, effort: Effort) -> bool:
-        """For a model that is no larger than a neighbourhood. Returns whether the solver finished."""
+        """Solve the whole model, where it is no larger than a neighbourhood. Returns whether the solver finished."""
         self.take_start()
         step = self.model.solve_fixed(
             np.zeros_like(self.structure.is_decision), self.best, replace(effort, is_small=True)

@@ -45,7 +45,7 @@ MATE_DRAWS = 2520  # divisible by every count up to 10, so that the remainders a
 
 
 class MoveKinds(NamedTuple):
-    """[kind]: what a move does, as 1 or 0. All kinds are equally likely, and one draw chooses among them."""
+    """The kinds of move, as flags of 1 or 0 by kind. All kinds are equally likely, and one draw chooses among them."""
 
     goes_anywhere: Ints  # the target is that of any job, not of a neighbour
     opens_batch: Ints  # the target is an empty batch
@@ -75,7 +75,7 @@ class IdleTimes(NamedTuple):
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a sweep. A budget of them is spent on one cooling."""
+    """Run simulated annealing. An iteration is a sweep. A budget of them is spent on one cooling."""
     shop = JohnsonShop(instance)
     incumbent = Incumbent(shop, run)
     offer_one_job_per_batch(shop, incumbent)
@@ -84,7 +84,7 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
 
 
 class SimulatedAnnealing(Coolings):
-    """The batches of each cooling's best are kept in `seen`."""
+    """One thread's annealing, which keeps the batches of each cooling's best solution in `seen`."""
 
     def __init__(
         self, shop: JohnsonShop, incumbent: Incumbent[Partition], stream: int, first_sweeps: int = FIRST_SWEEPS
@@ -116,7 +116,7 @@ class SimulatedAnnealing(Coolings):
 
 def _neighbours(jobs: Jobs) -> Ints2:
     times = jobs.processing_times.T
-    points = times + np.random.default_rng(0).random(times.shape) / 2  # parts equal jobs
+    points = times + np.random.default_rng(0).random(times.shape) / 2  # separates identical jobs
     _, nearest = KDTree(points).query(points, k=range(1, min(NEIGHBOURS, len(points)) + 1))
     return as_ints(nearest)
 
@@ -153,7 +153,7 @@ def _random_mate(state: Batching, job: int, random: Ints) -> int:
 
 @inline
 def _random_exchange(state: Batching, chain: Chain) -> Exchange:
-    """A job goes to another's batch, and more jobs move where room is short. O(jobs in the two batches).
+    """Draw an exchange: a job joins another's batch, and more move where room is short. O(jobs in the two batches).
 
     The exchange keeps both batches within the capacity. Its `job` is NONE if the draw gave none that does.
     """
@@ -188,7 +188,7 @@ def _random_exchange(state: Batching, chain: Chain) -> Exchange:
 
 @inline
 def _temperature(chain: Chain, cooling: Cooling, move: int) -> float:
-    """It falls geometrically from HOT to COLD, in steps."""
+    """The temperature at a move. It falls geometrically from HOT to COLD, in steps."""
     progress = (move - move % MOVES_PER_TEMPERATURE) / cooling.length
     return float(chain.temperature_unit * HOT * (COLD / HOT) ** progress)
 
@@ -210,7 +210,7 @@ def _energy(state: Batching, idle: IdleTimes, temperature: float) -> float:
 
 @kernel
 def _anneal(state: Batching, chain: Chain, cooling: Cooling, moves: int) -> Cooling:
-    """Try so many moves by the Metropolis rule, and return how the cooling then stands.
+    """Try `moves` moves by the Metropolis rule, and return how the cooling then stands.
 
     Between moves every batch fits, and `idle` is that of the state. The outcome does not depend on how a cooling is cut
     into calls. A move costs O(jobs in its batches), and O(levels) more only if it passes at the least idle times.

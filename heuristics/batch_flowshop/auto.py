@@ -44,7 +44,7 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
 
 
 def _activities(tree: BranchAndPrice, annealing: Callable[[int], SimulatedAnnealing]) -> list[Activity]:
-    """The proof, one annealing and its recombination; and for each further thread, one more proof or annealing."""
+    """The activities: branch and price, annealing and recombination; each further thread adds one of the first two."""
     shop, incumbent = tree.shop, tree.incumbent
     annealing_share = ANNEALING_FEW if len(shop.jobs) <= FEW_JOBS else ANNEALING_MANY
 

@@ -19,7 +19,7 @@ class Coolings(ABC):
 
     @abstractmethod
     def _try(self, moves: int) -> None:
-        """Go on with the present cooling, and offer what it finds."""
+        """Continue the current cooling, and offer what it finds."""
 
     @abstractmethod
     def _begin(self, length: int) -> None:
@@ -33,7 +33,7 @@ class Coolings(ABC):
         self.cool(seconds, None if iterations is None else iterations * self._sweep - self.moves)
 
     def cool(self, seconds: float, moves: int | None = None) -> None:
-        """Go on for so long, or for so many more moves."""
+        """Anneal for `seconds`, or for `moves` more moves."""
         for amount in self.run.slices(moves, seconds):
             self.moves += amount
             while amount > 0:

@@ -32,7 +32,7 @@ GROWTH, SHRINKAGE = 1.05, 0.8  # of the group, after its batches were few enough
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is one MILP."""
+    """Run fix and optimize. An iteration is one MILP."""
     shop = JohnsonShop(instance)
     incumbent = Incumbent(shop, run)
     offer_first_fit(shop, incumbent)
@@ -74,7 +74,7 @@ def _fix_and_optimize(shop: JohnsonShop, incumbent: Incumbent[Partition], stream
 
 
 def _similar_jobs(jobs: Jobs, batch_of: Ints, group: float, random: np.random.Generator) -> Ints:
-    """About so many jobs: the whole batches nearest to a random job, by processing times and with some noise."""
+    """Draw about `group` jobs: the whole batches nearest to a random job, by processing times and with some noise."""
     times, count = jobs.processing_times, len(jobs)
     distances = np.hypot(*(times - times[:, random.integers(count), None])) * random.uniform(1, 2, count)
     nearest = list(dict.fromkeys(batch_of[np.argsort(distances, kind="stable")].tolist()))
@@ -83,7 +83,10 @@ def _similar_jobs(jobs: Jobs, batch_of: Ints, group: float, random: np.random.Ge
 
 
 def _promising_batches(shop: JohnsonShop, incumbent: Incumbent[Partition]) -> Callable[[Ints], list[Column] | None]:
-    """Solves the LP. Its duals then rule out most batches of the free jobs, so that a group can be larger."""
+    """Solve the LP, and return a function that lists the batches of free jobs which reduced costs do not rule out.
+
+    That excludes most batches, so a group can be larger.
+    """
     generation = ColumnGeneration(shop, incumbent)
     duals = generation.solve_root()
     return lambda free: generation.batches_within(duals, generation.gap(duals), MOST_COLUMNS, free)

@@ -9,7 +9,7 @@ from lotbench.solving.run import Run
 
 
 def solve(instance: BatchFlowShop, run: Run, extra_batches: int) -> None:
-    """The batch count of first-fit decreasing, then each count above it, in equal shares of the time.
+    """Solve the MILP for the batch count of first-fit decreasing and each count above it, in equal shares of the time.
 
     The packing gives its count alone: the solver gets no start but the user's.
     """

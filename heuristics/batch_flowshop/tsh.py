@@ -68,7 +68,7 @@ def solve(
     inserts: int,
     restarts: int | None,
 ) -> None:
-    """`iterations` replaces the number of restarts."""
+    """Run the tabu search. The budget's `iterations` replaces the number of restarts."""
     shop = JohnsonShop(instance)
     incumbent, preset = Incumbent(shop, run), preset or _distribution(shop.jobs)
     restarts = restarts if run.budget.iterations is None else run.budget.iterations
@@ -83,7 +83,7 @@ def solve(
 
 
 class TabuSearch:
-    """It keeps a best solution of its own, so that the user's start takes no part."""
+    """The tabu search, which keeps a best solution of its own, so that the user's start takes no part."""
 
     def __init__(
         self, shop: JohnsonShop, incumbent: Incumbent[Partition], start: Partition, tenure: int, long_tenure: int
@@ -96,7 +96,7 @@ class TabuSearch:
         self._long_term = new_tabu_list(codes, 2 * long_tenure)  # a restart lists where it leaves and where it lands
 
     def intensify(self, swaps: int, inserts: int) -> None:
-        """The swap phase, then the insert phase from its best, with one tabu list that starts empty."""
+        """Run the swap phase, then the insert phase from its best, with one tabu list that starts empty."""
         state = self._state
         self._short_term.hashes[:] = NO_HASH
         local_best = Partition(ticks=makespan(state), batch_of=state.batch_of.copy())
@@ -126,7 +126,10 @@ def new_tabu_list(codes: Ints, tenure: int) -> TabuList:
 
 
 def _distribution(jobs: Jobs) -> str:
-    """The paper draws small sizes up to 5, and large ones from 4, in a capacity of 10."""
+    """The paper's size class for these jobs.
+
+    It draws small sizes up to 5, and large ones from 4, in a capacity of 10.
+    """
     if 10 * int(jobs.sizes.max()) <= 5 * jobs.capacity:
         return "small"
     return "large" if 10 * int(jobs.sizes.min()) >= 4 * jobs.capacity else "wide"
@@ -134,7 +137,7 @@ def _distribution(jobs: Jobs) -> str:
 
 @inline
 def _batch_hash(state: Batching, codes: Ints, batch: int) -> int:
-    """Equation (14), with the jobs in rising order so that it does not depend on how they came. O(its jobs)."""
+    """A batch's hash, equation (14), with the jobs sorted so that their order of arrival is ignored. O(its jobs)."""
     total, job = 0, state.first_job[batch]
     while job != NONE:
         following = state.next_job[job]
@@ -174,7 +177,7 @@ def _better_move(
 
 @inline
 def _best_swap(state: Batching, tabu: TabuList, current_hash: int, aspiration: int, batches: int) -> Move:
-    """Of two jobs in adjacent batches of `tabu.order`. O(n·jobs in a batch) trials."""
+    """The best allowed swap of two jobs in adjacent batches of `tabu.order`. O(n·jobs in a batch) trials."""
     best = Move(makespan=HUGE, job=NONE, target=NONE, other=NONE)
     for place in range(batches - 1):
         job, target = state.first_job[tabu.order[place]], tabu.order[place + 1]
@@ -189,7 +192,7 @@ def _best_swap(state: Batching, tabu: TabuList, current_hash: int, aspiration: i
 
 @inline
 def _best_insert(state: Batching, tabu: TabuList, current_hash: int, aspiration: int, batches: int) -> Move:
-    """Of a job into another of the first so many batches of `tabu.order`. O(n·batches) trials."""
+    """The best allowed insertion of a job into another of the first `batches` of `tabu.order`. O(n·batches) trials."""
     best = Move(makespan=HUGE, job=NONE, target=NONE, other=NONE)
     for source in tabu.order[:batches]:
         for target in tabu.order[:batches]:

@@ -49,7 +49,7 @@ class BeamSearch:
         self._steps = self._widen()
 
     def work(self, seconds: float) -> bool:
-        """Go on for a while. False once the widest beam that fits in memory is through."""
+        """Search for `seconds`. Returns False once the widest beam that fits in memory has finished."""
         return self.incumbent.run.advance(self._steps, seconds)
 
     def _widen(self) -> Iterator[None]:

@@ -15,7 +15,7 @@ LARGEST_FRONT = 4000  # beyond that, the MILP decides
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    """The lower bound for that sequence holds for no other, so it goes into the details alone."""
+    """Optimise the sizes. The lower bound for this sequence holds for no other, so it goes into the details alone."""
     if run.start is None:
         start_from(neh.solve, instance, run, math.inf)
     shop = SublotShop(instance)

@@ -31,7 +31,7 @@ class _Lot:
 
 
 class Pass:
-    """One pass, over the machines in their order or in reverse."""
+    """One pass of RO's construction, over the machines in their order or in reverse."""
 
     def __init__(self, instance: FlowShop, backward: bool) -> None:
         SCOPE.require(instance, "RO's construction")
@@ -103,7 +103,7 @@ class Pass:
 
 
 def after_interior(order: list[int], movers: set[int], interior: set[int]) -> list[int]:
-    """The movers that precede the last interior lot go right behind it, in their order."""
+    """Move the movers that precede the last interior lot to right behind it, in their order."""
     end = max((position + 1 for position, lot in enumerate(order) if lot in interior), default=0)
     return sorted(order[:end], key=lambda lot: lot in movers) + order[end:]
 

@@ -1,4 +1,4 @@
-"""Equal sizes without intermingling are feasible under every sizing, so their methods give the others a start."""
+"""Start solutions from the methods for equal sizes without intermingling, which are feasible under every sizing."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ def start_from(
     iterations: int | None = None,
     counts: Sequence[int] | None = None,
 ) -> None:
-    """Only its solution counts: a bound for equal sizes says nothing about this instance.
+    """Run a method on equal sizes, and offer its solution. Its bound says nothing about this instance.
 
     With consistent sizes, `counts` may give each lot fewer sublots than its most.
     """

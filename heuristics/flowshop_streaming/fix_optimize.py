@@ -21,7 +21,7 @@ SECONDS, NODES = 0.7, 100  # for a window: with a time limit alone, or with an i
 
 
 def solve(instance: FlowShop, run: Run, window: int) -> None:
-    """Windows slide over the sequence, each size in turn up to `window`. An iteration is one window."""
+    """Slide windows over the sequence, of each width in turn up to `window`. An iteration is one window."""
     if run.start is None:
         start_from(neh.solve, instance, run, math.inf)
     shop = SublotShop(instance)
@@ -42,7 +42,7 @@ def solve(instance: FlowShop, run: Run, window: int) -> None:
 
 
 def _reoptimise(shop: SublotShop, incumbent: Incumbent[Plan], first: int, after: int) -> bool:
-    """Whether the window was solved."""
+    """Reoptimise a window of positions. Returns whether its MILP was solved."""
     best, run, instance = incumbent.best, incumbent.run, shop.instance
     order, whole = lots_of(best.order), shop.solution(best)
     heads = [shop.grid.value(ticks) for ticks in shop.heads(shop.sublots.spread(order[:first]), best.parts)]

@@ -66,7 +66,7 @@ class GreedyWalk(ABC):
                 return
 
     def _adopt_incumbent(self) -> None:
-        """Go on from the incumbent, if somebody else has found a better one."""
+        """Continue from the incumbent, if another search has found a better one."""
         best, state = self.incumbent.best, self.walk.state
         if best.ticks < state[BEST_COST]:
             self._assign(best.order)
@@ -93,7 +93,7 @@ def note_move(walk: Walk, cost: int) -> None:
 
 @inline
 def accepts(walk: Walk, order: Ints, temperature: float) -> bool:
-    """End an iteration at this order."""
+    """End an iteration at this order, and return whether the Metropolis rule accepts it."""
     walk.state[ITERATIONS] += 1
     loss = walk.state[COST] - walk.state[ACCEPTED_COST]
     is_accepted = loss <= 0 or uniform(walk.random) < math.exp(-loss / temperature)

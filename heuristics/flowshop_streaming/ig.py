@@ -43,7 +43,7 @@ def solve(instance: FlowShop, run: Run, removals: int, temperature: float) -> No
 
 
 class IteratedGreedy(GreedyWalk):
-    """The temperature is in tenths of a lot's mean processing time."""
+    """One thread's iterated greedy. The temperature is in tenths of a lot's mean processing time."""
 
     def __init__(
         self,

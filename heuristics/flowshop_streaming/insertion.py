@@ -12,7 +12,7 @@ COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)
 
 
 class PartialSequence(NamedTuple):
-    """Heads and tails that a change leaves valid are kept."""
+    """A sequence of some lots with its heads and tails, which are kept as long as changes leave them valid."""
 
     front_steps: Ints4
     back_steps: Ints4
@@ -28,7 +28,7 @@ class PartialSequence(NamedTuple):
     Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
 )
 def empty_sequence(instance: FlowShop, steps: Steps) -> PartialSequence:
-    """Of whole lots, in the sizes that `steps` were written for. The shop must be reversible."""
+    """An empty sequence of whole lots, in the sizes that `steps` were written for. The shop must be reversible."""
     lots, machines = len(instance.lots), instance.machine_count
     return PartialSequence(
         front_steps=steps[FRONT],
@@ -44,7 +44,7 @@ def empty_sequence(instance: FlowShop, steps: Steps) -> PartialSequence:
 
 @kernel
 def assign(sequence: PartialSequence, order: Ints) -> None:
-    """Begin anew with this order. O(n)."""
+    """Reset the sequence to this order. O(n)."""
     for position in range(len(order)):
         sequence.order[position] = order[position]
     sequence.counts[PLACED], sequence.counts[VALID_HEADS], sequence.counts[VALID_TAILS] = len(order), 0, 0
@@ -52,7 +52,7 @@ def assign(sequence: PartialSequence, order: Ints) -> None:
 
 @kernel
 def remove(sequence: PartialSequence, position: int) -> int:
-    """Returns the lot. The heads before it and the tails after it stay valid. O(n)."""
+    """Remove and return the lot at a position. The heads before it and the tails after it stay valid. O(n)."""
     counts = sequence.counts
     lot, others = int(sequence.order[position]), counts[PLACED] - 1
     for later in range(position, others):
@@ -65,7 +65,7 @@ def remove(sequence: PartialSequence, position: int) -> int:
 
 @kernel
 def insert(sequence: PartialSequence, position: int, lot: int) -> None:
-    """The heads before the lot and the tails after it stay valid. O(n)."""
+    """Insert a lot at a position. The heads before the lot and the tails after it stay valid. O(n)."""
     counts = sequence.counts
     others = counts[PLACED]
     for later in range(others, position, -1):

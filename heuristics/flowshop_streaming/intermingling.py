@@ -41,7 +41,7 @@ def _shift(order: Ints, source: int, target: int) -> None:
 
 @kernel
 def anneal(mingling: Mingling, sizing: Sizing, moves: int, temperature: float) -> int:
-    """Shift a sublot or transfer parts, so many times; the first move only times the start. O(m) per sublot and move.
+    """Make `moves` shifts of a sublot or transfers of parts; the first only times the start. O(m) per sublot and move.
 
     Leaves the last plan in `mingling.order` and `sizing.parts`, and the best in `mingling`. Returns its makespan.
     """

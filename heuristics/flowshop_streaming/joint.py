@@ -34,7 +34,7 @@ LP_PERIOD, MOST_OPERATIONS_FOR_LP = 20, 12_000
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    """An iteration is one kick with its descent."""
+    """Run iterated local search. An iteration is one kick with its descent."""
     start_from(neh.solve, instance, run, math.inf)
     shop = SublotShop(instance)
     incumbent = Incumbent(shop, run)
@@ -43,7 +43,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 class JointSearch:
-    """One thread's iterated local search. It goes on from each new incumbent."""
+    """One thread's iterated local search. It continues from each new incumbent."""
 
     def __init__(self, shop: SublotShop, incumbent: Incumbent[Plan], stream: int) -> None:
         SCOPE.require(shop.instance, "JointSearch")
@@ -74,7 +74,7 @@ class JointSearch:
                 self._polish()
 
     def _move_lots(self) -> Plan:
-        """The kick throws a few lots anywhere. A descent follows."""
+        """Kick a few lots to random positions, and descend from there."""
         sequence, sizing, random, lots = self.sequence, self.sizing, self.random, self.shop.lot_count
         sizing.parts[:] = self.current.parts
         for lot in range(lots):
@@ -86,7 +86,7 @@ class JointSearch:
         return self.incumbent.offer(self._descend(moves, heat))
 
     def _descend(self, moves: int, heat: float) -> Plan:
-        """Sweeps resize all lots: in turn where they are, and at their best positions. Returns the best plan seen."""
+        """Resize all lots in sweeps, alternately in place and at their best positions. Returns the best plan seen."""
         sequence, sizing = self.sequence, self.sizing
         least, best_order, best_parts = HUGE, sequence.order.copy(), sizing.parts.copy()
         for sweep in range(MOST_SWEEPS):
@@ -111,7 +111,7 @@ class JointSearch:
         return self.incumbent.offer(self.shop.evaluate(mingling.order, self.sizing.parts))
 
     def _polish(self) -> None:
-        """Divisible sizes need the LP for their last digits."""
+        """Polish divisible sizes with the LP, which they need for their last digits."""
         best = self.incumbent.best
         is_small = len(best.order) * self.shop.machine_count <= MOST_OPERATIONS_FOR_LP
         if self.shop.instance.divisible and self.has_free_sizes and is_small:

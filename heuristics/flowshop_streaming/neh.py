@@ -18,7 +18,10 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 def construct(shop: BlockShop, run: Run) -> Permutation:
-    """Lots by falling total processing time, each to its first best position. If time runs out, the rest go last."""
+    """Insert the lots by falling total processing time, each at its first best position.
+
+    If time runs out, the rest go last.
+    """
     sequence = empty_sequence(shop.instance, shop.blocks.steps)
     waiting = np.argsort(-shop.blocks.loads.sum(axis=1), kind="stable")
     sequence.order[:] = waiting

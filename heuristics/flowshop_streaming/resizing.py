@@ -49,7 +49,7 @@ def new_sizing(sublots: Sublots, parts: Ints, random: Ints) -> Sizing:
 
 @kernel
 def write_steps(sequence: PartialSequence, sizing: Sizing, lot: int) -> None:
-    """Bring a lot's blocks in step with its sizes. Heads and tails that include the lot are then stale. O(sm)."""
+    """Update a lot's blocks to its sizes. Heads and tails that include the lot are then stale. O(sm)."""
     parts = sizing.parts[sizing.firsts[lot] : sizing.firsts[lot + 1]]
     write_blocks(sequence.front_steps[lot], parts, sizing.rates[lot], sizing.idling, FRONT)
     write_blocks(sequence.back_steps[lot], parts, sizing.rates[lot], sizing.idling, BACK)
@@ -77,7 +77,7 @@ def transfer(parts: Ints, random: Ints) -> tuple[int, int, int]:
 
 @inline
 def _cost_and_makespan(sizing: Sizing, lot: int, heads: Ints, tails: Ints) -> tuple[float, int]:
-    """What the annealing minimises, and the makespan, with the lot between these heads and tails. O(sm)."""
+    """The annealing's cost and the makespan, with the lot between these heads and tails. O(sm)."""
     free, critical_path, all_paths = sizing.free, 0, 0
     for machine in range(len(free)):
         free[machine] = heads[machine]

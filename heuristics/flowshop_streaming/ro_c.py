@@ -13,7 +13,7 @@ from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None) -> None:
-    """`iterations` replaces the 2n of the search on sizes."""
+    """Run RO-Consistent. The budget's `iterations` replaces the 2n of the search on sizes."""
     shop, lots = SublotShop(instance), len(instance.lots)
     equal = BlockShop(instance.model_copy(update={"sizing": "equal"}))
     with run.aside(equal.instance, math.inf) as side:  # steps 1 and 2
@@ -53,7 +53,7 @@ def _search(shop: SublotShop, current: Plan, tabu_tenure: int, run: Run) -> Iter
 
 
 def neighbours(sizes: Sequence[int]) -> list[list[int]]:
-    """One item moves from a sublot to the one before it."""
+    """The neighbours of a lot's sizes: in each, one item moves from a sublot to the one before it."""
     return [
         [*sizes[:at], sizes[at] + 1, sizes[at + 1] - 1, *sizes[at + 2 :]]
         for at in range(len(sizes) - 1)

@@ -28,7 +28,7 @@ def search_from(
     interior: set[int],
     tenure: int | None,
 ) -> None:
-    """One search from each order, of as many iterations as there are lots unless the budget says otherwise."""
+    """Search from each order, for as many iterations as there are lots unless the budget says otherwise."""
     run = incumbent.run
     iterations = shop.lot_count if run.budget.iterations is None else run.budget.iterations
     tabu_tenure = shop.lot_count // 2 if tenure is None else tenure
@@ -51,7 +51,10 @@ def _search(
     tabu_tenure: int,
     iterations: int,
 ) -> int:
-    """Returns the iterations made. The aspiration criterion is a makespan below the best of this search."""
+    """Run one tabu search, and return the iterations made.
+
+    The aspiration criterion is a makespan below the best of this search.
+    """
     sequence, best_makespan = empty_sequence(shop.instance, shop.blocks.steps), start.ticks
     assign(sequence, start.order)
     turns = sorted(start.order.tolist(), key=lambda lot: lot not in interior)

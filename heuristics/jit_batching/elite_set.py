@@ -15,7 +15,10 @@ NO_CHOICE = -1
 
 
 class EliteSet(NamedTuple):
-    """A free place has an infinite objective, and picks that equal no solution's."""
+    """The best distinct solutions so far.
+
+    A free place has an infinite objective, and picks that equal no solution's.
+    """
 
     members: Ints2  # [place]: picks
     objectives: Floats  # [place]
@@ -28,21 +31,21 @@ def new_elite_set(size: int, products: int) -> EliteSet:
 
 
 def members_of(elite: EliteSet) -> tuple[Ints2, Floats]:
-    """With their objectives. Copies, since the set changes while they are in use."""
+    """The members and their objectives, as copies, since the set changes while they are in use."""
     used = elite.objectives < math.inf
     return elite.members[used], elite.objectives[used]
 
 
 @inline
 def clear(elite: EliteSet) -> None:
-    """O(size): one pick is enough to set a free place apart."""
+    """Empty the set. O(size): one pick is enough to set a free place apart."""
     for place in range(len(elite.objectives)):
         elite.objectives[place], elite.members[place, 0] = math.inf, NO_CHOICE
 
 
 @inline
 def worst_objective(elite: EliteSet) -> float:
-    """What a new member has to beat."""
+    """The objective that a new member has to beat."""
     return float(elite.objectives[elite.state[WORST_PLACE]])
 
 

@@ -19,7 +19,7 @@ from lotbench.solving.run import Run
 
 DIVERSIFICATION_STEP = 100  # acceptable values, counted round a product's list
 SHARE_OF_SUBSETS = 0.2
-RELINKING_WORK = 100_000  # neighbours, roughly, between two looks at the clock
+RELINKING_WORK = 100_000  # neighbours, roughly, between two checks of the time limit
 
 
 class Settings(NamedTuple):
@@ -55,7 +55,7 @@ def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
 
 
 class HybridMetaheuristic:
-    """Relinks the members of its reference set `feasible` to those of its reference set `infeasible`."""
+    """The hybrid method, which relinks the members of its reference set `feasible` to those of `infeasible`."""
 
     def __init__(self, shop: BatchingShop, run: Run, settings: Settings) -> None:
         self.shop, self.table, self.run, self.settings = shop, shop.table, run, settings
@@ -78,7 +78,7 @@ class HybridMetaheuristic:
             admit(self.infeasible, corner, evaluate(self.table, corner).objective)
 
     def iterate(self) -> bool:
-        """Whether a reference set changed."""
+        """Run one iteration, and return whether a reference set changed."""
         settings, admissions = self.settings, self._admissions()
         origins, _ = members_of(self.feasible)
         for picks in origins:
@@ -96,13 +96,13 @@ class HybridMetaheuristic:
         return int(self.feasible.state[ADMISSIONS] + self.infeasible.state[ADMISSIONS])
 
     def _diversified(self, seed: Ints, product: int) -> Ints:
-        """Section 5.1."""
+        """The diversification of section 5.1: the seed with one product's choice moved by DIVERSIFICATION_STEP."""
         picks, first, end = seed.copy(), self.table.starts[product], self.table.starts[product + 1]
         picks[product] = first + (seed[product] - first + DIVERSIFICATION_STEP) % (end - first)
         return picks
 
     def _subsets(self) -> list[tuple[Ints, Ints]]:
-        """Section 5.4: all pairs, or a fifth of them, drawn without repeats and with weights 1/F."""
+        """The subsets of section 5.4: all pairs, or a fifth of them, drawn without repeats and with weights 1/F."""
         origins, origin_objectives = members_of(self.feasible)
         guides, guide_objectives = members_of(self.infeasible)
         pairs = [(origin, guide) for origin in origins for guide in guides]

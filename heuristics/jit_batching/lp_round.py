@@ -6,7 +6,10 @@ from lotbench.solving.run import Run
 
 
 def solve(instance: JitBatching, run: Run) -> None:
-    """An iteration is one total. Without a budget, all whose bound is below the incumbent are tried."""
+    """Round the LP of one total after another.
+
+    An iteration is one total. Without a budget, all whose bound is below the incumbent are tried.
+    """
     search = BranchAndBound(instance, run, only_rounds=True, most_iterations=run.budget.iterations)
     search.work()
     search.report()

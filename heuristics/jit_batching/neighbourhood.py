@@ -8,7 +8,7 @@ from lotbench.shops.jit_batching.choice_table import ChoiceTable, lowest_choice
 from lotbench.shops.jit_batching.evaluator import evaluate, evaluate_move, sums_of
 
 LEAST_GAIN = 1e-13  # relative; an improvement must exceed the rounding error, or a descent could cycle
-MOST_NEIGHBOURS = 10**7  # of one descent, so that the clock is seen in time on huge instances
+MOST_NEIGHBOURS = 10**7  # of one descent, so that the time limit is checked in time on huge instances
 
 
 class Move(NamedTuple):
@@ -31,7 +31,10 @@ def _within_reach(table: ChoiceTable, product: int, choice: int, rho: int) -> tu
 
 @subroutine
 def best_move(table: ChoiceTable, picks: Ints, rho: int, feasible_only: bool) -> Move:
-    """To the best neighbour, even if that is worse. Without any, a move that changes nothing. O(rho·products)."""
+    """The move to the best neighbour, even if that is worse.
+
+    Without any, a move that changes nothing. O(rho·products).
+    """
     sums, best, best_product, best_choice = sums_of(table, picks), math.inf, 0, picks[0]
     for product in range(len(picks)):
         old = picks[product]
@@ -45,7 +48,7 @@ def best_move(table: ChoiceTable, picks: Ints, rho: int, feasible_only: bool) ->
 
 @inline
 def _best_two_moves(table: ChoiceTable, picks: Ints, rho: int, single: Move) -> tuple[Move, Move]:
-    """The two moves to the best feasible solution, by way of any other; `single` twice, unless they beat it.
+    """The two moves to the best feasible solution, through any other; `single` twice, unless they beat it.
 
     Both carry the objective at the end. O((rho·products)²), and `picks` is left as it was.
     """

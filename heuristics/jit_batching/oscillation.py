@@ -11,7 +11,7 @@ MOST_FEASIBLE_MOVES = 1000  # best moves may cycle without ever leaving the feas
 
 @kernel
 def oscillate(table: ChoiceTable, infeasible: EliteSet, picks: Ints, rho: int, infeasible_moves: int) -> None:
-    """Make best moves, feasible or not, until so many have ended in the infeasible region, and admit the last.
+    """Make best moves, feasible or not, until `infeasible_moves` of them have ended infeasible, and admit the last.
 
     Changes `picks`. O(rho·products) a move.
     """

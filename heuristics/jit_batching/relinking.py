@@ -37,7 +37,7 @@ def new_paths(width: int, products: int) -> Paths:
 
 
 def start_at(paths: Paths, origin: Ints) -> None:
-    """The origin's objective is never compared; a finite one marks its place as taken."""
+    """Put the origin alone in the front. Its objective is never compared; a finite one marks its place as taken."""
     paths.front.objectives[:] = math.inf
     paths.front.members[0], paths.front.objectives[0] = origin, 0
 
@@ -64,7 +64,10 @@ def _step_towards(table: ChoiceTable, front: EliteSet, guide: Ints, next_front: 
 
 @inline
 def _was_seen(seen: Ints, picks: Ints) -> bool:
-    """And remember it. Paths overlap a lot, and a solution leads to the same candidates each time. O(products)."""
+    """Whether a solution was seen before.
+
+    It is remembered, since paths overlap a lot and a solution always leads to the same candidates. O(products).
+    """
     code = 1
     for pick in picks:
         code = (code ^ (code >> 31) ^ pick) * HASH_MULTIPLIER  # a product mixes upwards only; the shift, downwards
@@ -75,7 +78,7 @@ def _was_seen(seen: Ints, picks: Ints) -> bool:
 
 @kernel
 def relink(table: ChoiceTable, feasible: EliteSet, paths: Paths, guide: Ints, rho: int, depth: int, steps: int) -> bool:
-    """Move the front so many steps towards the guide. False once it has passed the guide.
+    """Move the front `steps` steps towards the guide. False once it has passed the guide.
 
     The feasible solutions on the way, and the local optima of all, are candidates for `feasible`.
     A step costs O(width·products) evaluations, and a descent for each solution that is new.

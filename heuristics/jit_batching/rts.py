@@ -62,7 +62,7 @@ class RobustTabuSearch(NamedTuple):
 
 
 def solve(instance: JitBatching, run: Run, preset: str, **given: Any) -> None:
-    """`iterations` ends each start after exactly that many."""
+    """Run the tabu search. The budget's `iterations` ends each start after exactly that many."""
     settings, shop = with_preset(PRESETS[preset], given), BatchingShop(instance, run)
     if settings.min_tenure > settings.max_tenure:
         raise InputError(f"min_tenure: {settings.min_tenure} is above max_tenure, {settings.max_tenure}")
@@ -94,13 +94,13 @@ def new_search(table: ChoiceTable, start: Ints, random: Ints) -> RobustTabuSearc
 
 @inline
 def _attribute(settings: Settings, product: int, choice: int) -> int:
-    """What the tabu list knows a product's choice by."""
+    """The tabu attribute of a product's choice: the choice or the product, by the tabu structure."""
     return choice if settings.tabu_structure == BY_COUNT else product
 
 
 @inline
 def _evaluate_repaired(table: ChoiceTable, search: RobustTabuSearch, product: int, new: int) -> Evaluation:
-    """A move that breaks the takt, once repaired. It stays infeasible if the repair fails or takes it back."""
+    """Evaluate a move that breaks the takt, after repair. It stays infeasible if the repair fails or takes it back."""
     copy_picks(search.picks, search.repaired)
     search.repaired[product] = new
     is_feasible = raise_to_takt(table, search.repaired) and search.repaired[product] != search.picks[product]
@@ -144,7 +144,7 @@ def _record(search: RobustTabuSearch, objective: float, now: int) -> None:
 
 @kernel
 def iterate(table: ChoiceTable, search: RobustTabuSearch, settings: Settings, iterations: int, may_end: bool) -> bool:
-    """Figure 2, with at most one move an iteration. False once both termination criteria hold."""
+    """Run the iterations of Figure 2, with at most one move each. False once both termination criteria hold."""
     picks, counters = search.picks, search.counters
     for _ in range(iterations):
         now = counters[ITERATION]

@@ -44,7 +44,7 @@ def _fewest(shop: BatchingShop, run: Run) -> Ints:
 
 
 def _balanced(shop: BatchingShop, run: Run) -> Ints:
-    """The shortest takt time, which every product fills as far as it can."""
+    """The solution with the shortest takt time, which every product fills as far as it can."""
     return shop.choices.fewest_at(shop.most_total)
 
 
@@ -62,7 +62,7 @@ def _proportional(shop: BatchingShop, run: Run) -> Ints:
 
 
 def _corner(shop: BatchingShop, run: Run) -> Ints:
-    """Back from the farthest corner, until the takt is kept."""
+    """The solution reached by retreating from the farthest corner until the takt is kept."""
     picks = as_ints(shop.choices.lasts)
     for amount in run.slices():
         if not retreat(shop.table, picks, amount):

@@ -11,7 +11,7 @@ from lotbench.solving.run import Run
 
 
 def solve(instance: JitSequencing, run: Run) -> None:
-    """If time runs out, the batches left go last."""
+    """Build the sequence by goal chasing. If time runs out, the batches left go last."""
     line = Line(instance)
     made, order, done = ints(len(line.counts)), ints(line.total), 0
     for amount in run.slices(len(order)):

@@ -45,7 +45,7 @@ def _has_continuous_sizes(instance: JobShop) -> bool:
 
 
 def _prove(instance: JobShop, incumbent: Incumbent[Schedule], size: int) -> None:
-    """The models are imported here, since most runs have ended before a solver would have loaded."""
+    """Give an exact model its turn. The models are imported here, since most runs end before a solver would load."""
     run = incumbent.run
     # The larger the shop, the less likely the proof, and the more the search needs the time.
     share = 0.9 if size <= 160 else 0.5 if size <= 260 else 0.2

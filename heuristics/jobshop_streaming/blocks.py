@@ -67,7 +67,7 @@ def new_search(operations: Operations, random: Ints) -> TabuSearch:
 
 
 def restart(search: TabuSearch, operations: Operations, parts: Ints, order: Ints) -> None:
-    """From this order with these sizes. The best makespan so far is forgotten."""
+    """Restart from this order with these sizes. The best makespan so far is forgotten."""
     search.graph.durations[:], search.best_order[:] = operations.durations(parts), order
     load_order(search.graph, order, operations.machines, ints(operations.machine_count))
     search.counters[ITERATION] += RESTART_ITERATIONS
@@ -159,9 +159,9 @@ def _choose_move(search: TabuSearch, count: int) -> tuple[int, int]:
 
 @kernel
 def improve(search: TabuSearch, iterations: int, patience: int, tenure: int) -> bool:
-    """Make so many moves. False once `patience` of them in a row found nothing better. O(operations) a move.
+    """Make `iterations` moves. False once `patience` of them in a row found nothing better. O(operations) a move.
 
-    `best_order` has the best makespan since the restart. The arcs that a move turns round stay tabu for a random
+    `best_order` has the best makespan since the restart. The arcs that a move reverses stay tabu for a random
     tabu tenure, from `tenure` to twice that.
     """
     graph, counters, path = search.graph, search.counters, search.path

@@ -6,7 +6,7 @@ from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 
 
 def by_heads_and_tails(evaluator: Evaluator) -> Schedule:
-    """An operation goes early if little work lies before it and much behind it."""
+    """A schedule by priority: an operation goes early if its head is short and its tail long."""
     operations = evaluator.operations
     durations = operations.durations(operations.equal_parts)
     priorities = np.subtract(operations.heads(durations), operations.tails(durations)).astype(float)
@@ -14,7 +14,7 @@ def by_heads_and_tails(evaluator: Evaluator) -> Schedule:
 
 
 def by_random_offsets(evaluator: Evaluator, random: np.random.Generator) -> Schedule:
-    """Each lot begins at a random time from 0 to 1, and the longest route takes 1."""
+    """A schedule by random priorities: each lot begins at a random time from 0 to 1, and the longest route takes 1."""
     operations = evaluator.operations
     offsets = random.random(len(evaluator.instance.lots))[operations.lots]
     priorities = offsets + operations.steps / (operations.steps.max() + 1)

@@ -25,7 +25,7 @@ FREED_LOTS = 3
 
 
 def solve(instance: JobShop, run: Run) -> None:
-    """An iteration is one window. The start is a short tabu search."""
+    """Run fix and optimize. An iteration is one window. The start is a short tabu search."""
     evaluator = Evaluator(instance)
     incumbent = Incumbent(evaluator, run)
     incumbent.offer(by_heads_and_tails(evaluator))
@@ -38,7 +38,7 @@ def solve(instance: JobShop, run: Run) -> None:
 
 
 class FixAndOptimize:
-    """A window grows after it was solved in time, and shrinks otherwise."""
+    """One thread's search. A window grows after it was solved in time, and shrinks otherwise."""
 
     def __init__(self, evaluator: Evaluator, incumbent: Incumbent[Schedule], thread: int) -> None:
         self.evaluator, self.operations = evaluator, evaluator.operations
@@ -86,7 +86,7 @@ class FixAndOptimize:
 
 
 def _fix_outside(intervals: IntervalModel, before: Ints, window: Ints, after: Ints) -> None:
-    """On each machine, the operations outside the window keep their sequence, and their side of it."""
+    """Fix the operations outside the window: on each machine they keep their sequence, and their side of it."""
     machines = intervals.operations.machines
     for machine in np.unique(machines):
         early, inside, late = (part[machines[part] == machine].tolist() for part in (before, window, after))

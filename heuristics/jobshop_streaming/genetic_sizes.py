@@ -17,7 +17,7 @@ def crossover(one: Ints, other: Ints, first: int, after: int) -> tuple[Ints, Int
 
 
 def evolve(record: Record, size: int, generations: int, random: np.random.Generator) -> None:
-    """Sizes for the record's permutation. Ends early once a generation replaces no parent."""
+    """Evolve sizes for the record's permutation. Ends early once a generation replaces no parent."""
     operations, run, symbols = record.operations, record.run, record.symbols
     members, makespans = [], []
     for _ in range(size):

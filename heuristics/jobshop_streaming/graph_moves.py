@@ -1,4 +1,4 @@
-"""Reads and changes a disjunctive graph. Every kernel leaves its order topological and its longest paths right."""
+"""Reads and changes a disjunctive graph. Every kernel leaves its order topological and its longest paths valid."""
 
 from lotbench.compiling.kernel import Ints, inline, kernel
 from lotbench.compiling.random_numbers import below
@@ -9,9 +9,10 @@ FORWARDS, BACKWARDS = 1, -1  # also the step from one place to the next
 
 @inline
 def seen(graph: Graph, direction: int) -> Graph:
-    """Backwards, every arc is turned round, so that one piece of code makes both kinds of move. O(1).
+    """The graph in one direction.
 
-    The arrays are shared. `order` and `places` are not turned: step through them by `direction`.
+    Backwards, every arc is reversed, so that one piece of code makes both kinds of move. O(1). The arrays are shared.
+    `order` and `places` are not reversed: step through them by `direction`.
     """
     if direction == FORWARDS:
         return graph
@@ -67,8 +68,8 @@ def critical_path(graph: Graph, path: Ints, random: Ints) -> int:
 def move_past(graph: Graph, direction: int, mover: int, passed: int, carried: Ints, is_carried: Ints) -> bool:
     """Move an operation just past another on its machine. False, with no change, if that makes a cycle.
 
-    What waits for the mover by other ways than this machine is carried along with it in the order. The last two
-    arrays are work space, and `is_carried` is all 0 between calls. O(operations), for the new times.
+    What waits for the mover by other paths than through this machine is carried along with it in the order. The last
+    two arrays are work space, and `is_carried` is all 0 between calls. O(operations), for the new times.
     """
     view, order, places = seen(graph, direction), graph.order, graph.places
     origin, destination, next_on_machine = places[mover], places[passed], view.machine_after[mover]

@@ -12,11 +12,11 @@ SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE
 
 
 def in_listed_order(operations: Operations, overtaking: Schedule) -> Schedule:
-    """A lot's r-th visit to a step goes to its r-th sublot. The result is never shorter than the schedule given.
+    """Rename the sublots so that a lot's r-th visit to a step goes to its r-th sublot.
 
-    Among sublots of one size that changes names alone, and every start stays. Otherwise operations change their
-    lengths: each then starts as near to its old start as the old makespan allows, or the least one above it.
-    Empty sublots are left out of the order.
+    The result is never shorter than the schedule given. Among sublots of one size that changes names alone, and every
+    start stays. Otherwise operations change their lengths: each then starts as near to its old start as the old
+    makespan allows, or the least one above it. Empty sublots are left out of the order.
     """
     SCOPE.require(operations.instance, "the renaming of sublots")
     visits = overtaking.order[overtaking.parts[operations.sublots[overtaking.order]] > 0]
@@ -33,7 +33,10 @@ def in_listed_order(operations: Operations, overtaking: Schedule) -> Schedule:
 
 
 def _listed_parts(operations: Operations, overtaking: Schedule) -> Ints:
-    """Free sizes are listed by their sublots' mean start, the empty ones last. Fixed sizes keep their places."""
+    """The sizes in listed order: free ones by their sublots' mean start, the empty ones last.
+
+    Fixed sizes keep their places.
+    """
     parts = overtaking.parts
     lots = np.arange(len(operations.is_free)).repeat(operations.sublot_counts)
     summed_starts = np.bincount(operations.sublots, overtaking.starts[:-1], len(parts))

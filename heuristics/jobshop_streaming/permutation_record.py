@@ -1,4 +1,4 @@
-"""The best that Buscher and Shen's hybrid has found, by its own measure."""
+"""The best solution that Buscher and Shen's hybrid has found, by its own measure."""
 
 from functools import partial
 
@@ -23,7 +23,7 @@ class Record:
         self._decoder = new_decoder(self.operations)
 
     def makespan(self, symbols: Ints, parts: Ints) -> int:
-        """In ticks."""
+        """The makespan of a permutation with these sizes, in ticks. A new best one is recorded and offered."""
         evaluator, decoder = self.evaluator, self._decoder
         decoder.timing.durations[:] = self.operations.durations(parts)
         ticks = decode(decoder, symbols)

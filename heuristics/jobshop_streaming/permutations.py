@@ -20,7 +20,7 @@ class Decoder(NamedTuple):
 
 
 def new_decoder(operations: Operations) -> Decoder:
-    """For equal sizes."""
+    """A decoder for equal sizes."""
     sublots = len(operations.equal_parts)
     return Decoder(
         timing=new_timing(operations, operations.equal_parts),
@@ -52,7 +52,10 @@ def decode(decoder: Decoder, symbols: Ints) -> int:
 
 @kernel
 def try_swaps(decoder: Decoder, symbols: Ints, swaps: Ints2, makespans: Ints) -> None:
-    """The makespan after each swap of two places. The symbols end as they were. O(operations) a swap."""
+    """Fill `makespans` with the makespan after each swap of two places.
+
+    The symbols end as they were. O(operations) a swap.
+    """
     for index in range(len(swaps)):
         one, other = swaps[index, 0], swaps[index, 1]
         symbols[one], symbols[other] = symbols[other], symbols[one]

@@ -28,7 +28,7 @@ class Pool(ABC, Generic[Member]):
     def distance(self, one: Member, other: Member) -> float: ...
 
     def parents(self, random: np.random.Generator) -> tuple[Member, Member] | None:
-        """None until the population is full."""
+        """Two random members, or None until the population is full."""
         members = list(self._members)
         if len(members) < MEMBERS:
             return None
@@ -36,7 +36,7 @@ class Pool(ABC, Generic[Member]):
         return members[mother], members[father]
 
     def admit(self, child: Member) -> None:
-        """A child competes with a member close to it, or else with the worst. A stale population starts anew."""
+        """Let a child compete with a member close to it, or else with the worst. A stale population starts anew."""
         with self._lock:
             members = self._members
             if len(members) < MEMBERS:

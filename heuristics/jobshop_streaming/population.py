@@ -15,7 +15,7 @@ TRIES_PER_PAIR, MOST_TRIES_PER_OPERATION = 4, 2000
 
 @kernel
 def relink(order: Ints, guide_places: Ints, machines: Ints, swaps: int, random: Ints) -> None:
-    """Path relinking: swap neighbours of the order that the guide has the other way round, so many on one machine.
+    """Path relinking: swap neighbours that the guide has in reverse, until `swaps` of the pairs shared a machine.
 
     Both orders keep routes and sublot order, so every order between them does. At most O(operations²) random tries.
     """
@@ -46,7 +46,7 @@ class Population(Pool[Schedule]):
         return self._blend(mother.parts, father.parts, random) if self.operations.is_free.any() else mother.parts, order
 
     def distance(self, one: Schedule, other: Schedule) -> int:
-        """The pairs on a machine that two schedules order differently."""
+        """The number of pairs on a machine that two schedules order differently."""
         places, other_places, total = np.argsort(one.order), np.argsort(other.order), 0
         for queue in self._queues:
             ranks = other_places[queue][np.argsort(places[queue])]

@@ -43,7 +43,7 @@ class ReactiveTenure:
 
 
 class ReactiveTabuSearch:
-    """From one random permutation. It has no aspiration criterion, as the paper names none."""
+    """The reactive tabu search from one random permutation. It has no aspiration criterion, as the paper names none."""
 
     def __init__(self, record: Record, reaction: ReactiveTenure, sample: float, random: np.random.Generator) -> None:
         self.record, self.reaction, self.sample, self.random = record, reaction, sample, random
@@ -53,7 +53,7 @@ class ReactiveTabuSearch:
         self._visit()
 
     def work(self, seconds: float, iterations: int) -> None:
-        """Go on for so long, or until so many iterations have been made in all, or no move is left."""
+        """Search for `seconds`, or until `iterations` have been made in all, or no move is left."""
         for _ in self.record.run.during(seconds):
             if self.iterations >= iterations or not len(swaps := nearest_on_machine(self.decoder)):
                 return
@@ -69,7 +69,7 @@ class ReactiveTabuSearch:
             self.record.makespan(self.symbols, self.record.operations.equal_parts)
 
     def _make_best_swap(self, swaps: Ints2) -> None:
-        """Of those that are not tabu, if there is one."""
+        """Make the best swap that is not tabu, if there is one."""
         pairs = np.sort(self.decoder.order[swaps], axis=1).tolist()
         for index in np.argsort(self._makespans_after(swaps), kind="stable").tolist():
             if self._tabu_until.get(pair := tuple(pairs[index]), 0) < self.iterations:

@@ -21,7 +21,7 @@ EMPHASIS = 0.5  # the power of a swap's promise in its chance
 def improve(
     evaluator: Evaluator, incumbent: Incumbent[Schedule], schedule: Schedule, random: np.random.Generator
 ) -> Iterator[None]:
-    """Pauses after each swap, and offers what it finds."""
+    """Search from a schedule, pausing after each swap, and offer what is found."""
     operations, lp = evaluator.operations, OrderLP(evaluator.operations, schedule.order, incumbent.run)
     if (current := lp.solve()) is None:
         return

@@ -28,7 +28,7 @@ WORK_PER_PAUSE = 10_000  # iterations times operations, where iterations are not
 
 
 def solve(instance: JobShop, run: Run) -> None:
-    """An iteration is 100 moves."""
+    """Run the memetic search. An iteration is 100 moves."""
     evaluator = Evaluator(instance)
     incumbent = Incumbent(evaluator, run)
     incumbent.offer(by_heads_and_tails(evaluator))
@@ -41,7 +41,10 @@ def solve(instance: JobShop, run: Run) -> None:
 
 
 class MemeticSearch:
-    """Its threads share the population and the count of iterations. The first child is the incumbent."""
+    """The memetic search, whose threads share the population and the count of iterations.
+
+    The first child is the incumbent.
+    """
 
     def __init__(self, evaluator: Evaluator, incumbent: Incumbent[Schedule]) -> None:
         SCOPE.require(evaluator.instance, "the memetic search")
@@ -54,7 +57,7 @@ class MemeticSearch:
         self._tenure = LEAST_TENURE + len(evaluator.instance.lots) // len(np.unique(self.operations.machines))
 
     def work(self, thread: int, seconds: float, iterations: int | None = None) -> None:
-        """Go on for so long, or until so many iterations have been made in all."""
+        """Search for `seconds`, or until `iterations` have been made in all."""
         steps = self._breeders.setdefault(thread, self._breed(thread))
         self.run.advance(takewhile(lambda _: iterations is None or self.iterations < iterations, steps), seconds)
 
@@ -85,7 +88,7 @@ class MemeticSearch:
     def _sequence_and_size(
         self, search: blocks.TabuSearch, parts: Ints, order: Ints, patience: int
     ) -> Generator[None, None, Schedule]:
-        """In turn, until a turn gains too little."""
+        """Alternate tabu search and the sizing LP, until a round gains too little."""
         previous_makespan = math.inf
         while True:
             found = yield from self._sequence(search, parts, order, patience)

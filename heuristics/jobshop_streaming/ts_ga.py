@@ -21,7 +21,7 @@ def solve(
     population: int | None,
     generations: int,
 ) -> None:
-    """`iterations` replaces MaxIte."""
+    """Run the hybrid. The budget's `iterations` replaces MaxIte."""
     record, random = Record(instance, run), np.random.default_rng(run.budget.seed)
     evaluator, operations = record.evaluator, record.operations
     if len(operations) == 0:  # nothing takes time

@@ -12,14 +12,17 @@ from lotbench.shops.serial_batch.evaluator import clear, time_stage1
 
 MOST_FOR_INSERTION_SORT = 2000
 EXACT_GROUPS = 8  # behind more groups than this, only their load counts, not how it divides
-SECOND_MOVE_ODDS = 4  # one neighbour in so many is two moves away
+SECOND_MOVE_ODDS = 4  # one neighbour in this many is two moves away
 
 SWAP, SWAP_MACHINES, INSERT, INSERT_ON_ANY_MACHINE, SWAP_TAILS = range(5)
 MOVES = (SWAP, SWAP, SWAP, SWAP_MACHINES, INSERT, INSERT_ON_ANY_MACHINE, INSERT_ON_ANY_MACHINE, SWAP_TAILS)  # to draw
 
 
 class FirstStage(NamedTuple):
-    """A solution is an order of the batches and a machine for each. A machine takes its own in that order."""
+    """The state of stage 1's annealing.
+
+    A solution is an order of the batches and a machine for each. A machine takes its own in that order.
+    """
 
     stage2_machines: int
     processing_times: Ints  # [batch]
@@ -32,7 +35,7 @@ class FirstStage(NamedTuple):
     machines: Ints  # [batch]
     trial_order: Ints  # of its neighbour
     trial_machines: Ints
-    ends: Ints  # [batch]: of the solution valued last
+    ends: Ints  # [batch]: of the solution evaluated last
     releases: Ints  # [group]: likewise
     latest_first: Ints  # the groups by falling release
     free: Ints  # scratch
@@ -65,7 +68,7 @@ def new_first_stage(spans: Spans, random: Ints) -> FirstStage:
 
 @inline
 def _sort_latest_first(groups: Ints, releases: Ints) -> None:
-    """By insertion, since the order of the last call is nearly right; many groups by Shell's method."""
+    """Sort the groups by falling release: by insertion, as the last call's order is nearly right; many by Shellsort."""
     gap = 1 if len(groups) <= MOST_FOR_INSERTION_SORT else len(groups) // 3
     while gap > 0:
         for place in range(gap, len(groups)):
@@ -96,7 +99,7 @@ def _excess_of_spans(state: FirstStage, target: int) -> int:
 
 @inline
 def _least_idle_time(latest_first: Ints, releases: Ints, sizes: Ints, machines: int) -> int:
-    """Each machine of stage 2 waits for a job of its own: the earliest releases, added up."""
+    """The least idle time of stage 2: each machine waits for a job of its own, so the earliest releases add up."""
     waiting, idle_time = machines, 0
     for place in range(len(latest_first) - 1, -1, -1):
         group = latest_first[place]
@@ -111,7 +114,7 @@ def _least_idle_time(latest_first: Ints, releases: Ints, sizes: Ints, machines: 
 def excess_of(state: FirstStage, order: Ints, machines: Ints, target: int) -> float:
     """The work per machine of stage 2 that lies beyond the target: 0 if any stage 2 behind this solution meets it.
 
-    Sets the state's ends and releases. O(batches + groups) for a solution near the one valued last.
+    Sets the state's ends and releases. O(batches + groups) for a solution near the one evaluated last.
     """
     time_stage1(order, machines, state.processing_times, state.free, state.ends)
     for group in range(len(state.releases)):
@@ -162,7 +165,7 @@ def _draw_neighbour(state: FirstStage) -> None:
 
 @inline
 def _accept_neighbour(state: FirstStage) -> None:
-    """Its batches are sorted by end on the way, which keeps each machine's order."""
+    """Make the neighbour the current solution, with its batches sorted by end, which keeps each machine's order."""
     order = state.order
     for index in range(len(order)):
         batch, hole = state.trial_order[index], index
@@ -174,7 +177,7 @@ def _accept_neighbour(state: FirstStage) -> None:
 
 @kernel
 def anneal(state: FirstStage, target: int, moves: int, hot: float, cold: float, fewest_moves: int) -> int:
-    """Try so many neighbours by the Metropolis rule, cooling linearly. Each costs an `excess_of`.
+    """Try `moves` neighbours by the Metropolis rule, cooling linearly. Each costs an `excess_of`.
 
     Returns the number tried. After `fewest_moves` it stops at a solution without excess, whose ends are in the state.
     """

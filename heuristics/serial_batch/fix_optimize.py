@@ -32,7 +32,7 @@ class Neighbourhood(NamedTuple):
 
 
 def solve(instance: SerialBatchShop, run: Run) -> None:
-    """An iteration is one subproblem. The start is a short `search`."""
+    """Run fix and optimize. An iteration is one subproblem. The start is a short `search`."""
     incumbent = Incumbent(Evaluator(instance), run)
     incumbent.offer(johnson_schedule(instance))
     if run.start is None:
@@ -86,7 +86,7 @@ def _fix_all_but(stages: CumulativeModel, best: Schedule, neighbourhood: Neighbo
 
 
 def _optimise(stages: CumulativeModel, incumbent: Incumbent[Schedule]) -> bool:
-    """Whether the subproblem was solved."""
+    """Solve the subproblem and offer its solutions. Returns whether it was solved to the end."""
     found: list[Schedule] = []
     status = cpsat_adapter.search(
         stages.model, stages.run, lambda values: found.append(stages.schedule(values)), max_deterministic_time=EFFORT

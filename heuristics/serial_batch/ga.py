@@ -14,7 +14,10 @@ from lotbench.solving.run import Run
 
 
 def solve(instance: SerialBatchShop, run: Run, preset: str | None, **given: Any) -> None:
-    """Binary tournaments, uniform crossover and shift mutation, without elitism. `iterations` are generations."""
+    """Run the genetic algorithm.
+
+    It uses binary tournaments, uniform crossover and shift mutation, without elitism. `iterations` are generations.
+    """
     preset = preset or run_code(instance)
     settings = with_preset(with_preset(genetic_settings(preset), given), {"generations": run.budget.iterations})
     run.details.update(preset=preset, settings=settings._asdict())

@@ -13,7 +13,7 @@ def solve(instance: SerialBatchShop, run: Run) -> None:
 
 
 def construct(keys: RandomKeys) -> Floats:
-    """Returns random keys for its schedule. If time runs out, the batches left go last."""
+    """Build NEH's schedule, and return its random keys. If time runs out, the batches left go last."""
     shop = keys.shop
     ranks = np.full(shop.batch_count, LEFT_OUT)  # 1, 2, ... for those placed
     for placed, batch in enumerate(np.argsort(-(shop.stage1_times + shop.stage2_loads), kind="stable").tolist()):

@@ -6,7 +6,7 @@ from lotbench.compiling.kernel import Floats
 
 
 def neighbour(keys: Floats, kind: str, machines: int, random: Random) -> Floats:
-    """By a shift, a swap or an inversion."""
+    """A random neighbour of the keys, by a shift, a swap or an inversion."""
     if kind == "shift" or len(keys) < 2:
         return redrawn(keys, [random.randrange(len(keys))], machines, random)
     changed, (first, last) = keys.copy(), sorted(random.sample(range(len(keys)), 2))
@@ -18,7 +18,7 @@ def neighbour(keys: Floats, kind: str, machines: int, random: Random) -> Floats:
 
 
 def redrawn(keys: Floats, batches: list[int], machines: int, random: Random) -> Floats:
-    """These batches get a random machine and rank."""
+    """A copy of the keys in which these batches have a random machine and rank."""
     changed = keys.copy()
     for batch in batches:
         changed[batch] = random.random() * machines

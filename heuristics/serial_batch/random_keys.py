@@ -38,7 +38,7 @@ class Decoder(NamedTuple):
 
 @subroutine
 def _sort(order: Ints, keys: Floats) -> None:
-    """By key, then by number. Shell's method, which is quick also on the nearly sorted order of the last call."""
+    """Sort by key, then by number. Shellsort is quick also on the nearly sorted order of the last call."""
     gap = len(order) // 3 + 1
     while gap > 0:
         for place in range(gap, len(order)):
@@ -80,8 +80,9 @@ def _decode_stage2(decoder: Decoder, keys: Floats) -> int:
 
 @kernel
 def _decode(decoder: Decoder, keys: Floats, by_dispatch: bool) -> int:
-    """The makespan. `by_dispatch` reads the keys as an order alone, and takes the machine that is free first.
+    """Decode the keys to a makespan.
 
+    `by_dispatch` reads the keys as an order alone, and takes the machine that is free first.
     Two sorts, and O(jobs * machines).
     """
     _decode_stage1(decoder, keys, by_dispatch)
@@ -89,7 +90,7 @@ def _decode(decoder: Decoder, keys: Floats, by_dispatch: bool) -> int:
 
 
 class RandomKeys:
-    """Values key vectors, and offers the best one seen. It knows no other schedule, not even the user's start."""
+    """Evaluates key vectors, and offers the best one seen. It knows no other schedule, not even the user's start."""
 
     def __init__(self, instance: SerialBatchShop, run: Run) -> None:
         SCOPE.require(instance, "the decoder of random keys")
@@ -113,7 +114,7 @@ class RandomKeys:
         )
 
     def partial_makespan(self, ranks: Floats) -> int:
-        """Of the batches that are not LEFT_OUT, dispatched by rank."""
+        """The makespan of the batches that are not LEFT_OUT, dispatched by rank."""
         return _decode(self.decoder, ranks, True)
 
     def from_ranks(self, ranks: Floats) -> Floats:

@@ -18,7 +18,7 @@ PATIENCE, MIGRANTS, MIGRATING_BATCHES = 20, 50, 2  # of the migration mechanism
 
 
 def solve(instance: SerialBatchShop, run: Run, preset: str | None, neighbourhood: str, **given: Any) -> None:
-    """`iterations` replaces the number of temperatures."""
+    """Run simulated annealing. The budget's `iterations` replaces the number of temperatures."""
     preset = preset or run_code(instance)
     settings = with_preset(with_preset(annealing_settings(preset), given), {"temperatures": run.budget.iterations})
     run.details.update(preset=preset, settings=settings._asdict())

@@ -26,7 +26,7 @@ PACKING_COLDNESS = 25  # stage 2 is packed at the mean processing time divided b
 FIRST_COOLING, LONGEST_COOLING = 4, 400  # in iterations; each is a third longer than the last
 RETURN_CHANCE = 0.3  # that a cooling starts from the incumbent
 MOST_MOVES = 1000  # in an iteration
-SETTLING = 20  # an iteration makes one in so many of its moves, even if the target is met before
+SETTLING = 20  # an iteration makes one in this many of its moves, even if the target is met before
 USUAL_ROUNDS, LEAST_DRAW = 10, 0.005  # a packing gets the former divided by a draw from 0 to 1 plus the latter
 ROUNDS_FOR_AN_ORDER = 1000
 # So that a kernel returns in time on a large shop: moves times groups, and rounds times jobs.
@@ -34,7 +34,10 @@ MOST_ANNEALING_WORK, MOST_PACKING_WORK = 1_000_000, 2_000_000
 
 
 def solve(instance: SerialBatchShop, run: Run) -> None:
-    """An iteration is up to 1,000 moves in stage 1, and one packing if they meet the target."""
+    """Run the two-stage search.
+
+    An iteration is up to 1,000 moves in stage 1, and one packing if they meet the target.
+    """
     incumbent = Incumbent(Evaluator(instance), run)
     incumbent.offer(johnson_schedule(instance))
     run.details["start_objective"] = float(run.objective or 0)
@@ -42,7 +45,10 @@ def solve(instance: SerialBatchShop, run: Run) -> None:
 
 
 class TwoStageAnnealing:
-    """The target lies a stride below the incumbent. The stride doubles when a target is met, and halves when not."""
+    """One thread's search for a target a stride below the incumbent.
+
+    The stride doubles when a target is met, and halves when not.
+    """
 
     def __init__(self, instance: SerialBatchShop, incumbent: Incumbent[Schedule], stream: int) -> None:
         SCOPE.require(instance, "the annealing of both stages")
@@ -83,7 +89,7 @@ class TwoStageAnnealing:
             self._reheat()
 
     def _temperature(self, cooled: int) -> float:
-        """Geometric cooling."""
+        """The temperature after `cooled` iterations of geometric cooling."""
         return self.mean_time * self.hot * (COLD / self.hot) ** (cooled / self.cooling_length)
 
     def _reheat(self) -> None:

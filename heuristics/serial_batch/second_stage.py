@@ -12,7 +12,7 @@ from lotbench.shops.serial_batch.evaluator import clear, first_free, prepend_job
 MOVES_PER_PAIR = 40
 MOST_FLIPS = 4  # jobs that change machines in one move
 LAST_JOBS = 12  # half of the moves keep to so many, which are often the tight ones
-ANY_MACHINE_ODDS = 4  # one pair in so many is drawn without regard to lateness
+ANY_MACHINE_ODDS = 4  # one pair in this many is drawn without regard to lateness
 
 
 class Packing(NamedTuple):
@@ -23,8 +23,8 @@ class Packing(NamedTuple):
     best_machines: Ints  # [job]: in the assignment with the least makespan
     ends: Ints  # [machine]
     loads: Ints  # [machine]: scratch
-    pair_jobs: Ints  # scratch: the jobs of the two machines in hand, latest first
-    flips: Ints  # scratch: the jobs of the move in hand
+    pair_jobs: Ints  # scratch: the jobs of the current pair of machines, latest first
+    flips: Ints  # scratch: the jobs of the current move
     random: Ints
 
 
@@ -63,7 +63,7 @@ def _assign_greedily(state: Packing) -> None:
 
 @inline
 def _draw_late_machine(ends: Ints, target: int, random: Ints) -> int:
-    """One that ends after the target, by reservoir sampling; any if there is none. O(machines)."""
+    """Draw a machine that ends after the target, by reservoir sampling; any if there is none. O(machines)."""
     chosen, late = below(random, len(ends)), 0
     for machine in range(len(ends)):
         if ends[machine] > target:
@@ -74,7 +74,7 @@ def _draw_late_machine(ends: Ints, target: int, random: Ints) -> int:
 
 @inline
 def _time_pair(state: Packing, job_count: int, one: int) -> tuple[int, int]:
-    """The ends of the two machines in hand, that one first. O(their jobs).
+    """The ends of the two machines of the pair, `one` first. O(their jobs).
 
     Which machine has a job cannot be predicted, so both get it: the wrong one as a job of no time and no release.
     """
@@ -125,7 +125,7 @@ def _anneal_pair(state: Packing, one: int, other: int, target: int, temperature:
 
 @kernel
 def pack(state: Packing, target: int, rounds: int, temperature: float) -> int:
-    """A greedy assignment; then simulated annealing, on a pair of machines in each round. O(jobs) a round.
+    """Pack stage 2: a greedy assignment, then simulated annealing on a pair of machines in each round. O(jobs) a round.
 
     `ends` always belongs to `machines`. Returns the makespan of `best_machines`.
     """

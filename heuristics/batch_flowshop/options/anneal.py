@@ -44,7 +44,7 @@ WORK_WEIGHT = 0.5  # of a machine's mean work
 MOVES_PER_TEMPERATURE = 64
 # Chances that a move only reorders, and that an exchange gives one of its batches another place too.
 REORDERING, REPLACING = 0.2, 0.05
-# Chances that a job goes to a new batch, to one nearby in the order, or to any, and not to that of a like job.
+# Chances that a job goes to a new batch, to one nearby in the order, or to any, and not to that of a similar job.
 OPENING, NEARBY, ANYWHERE = 0.04, 0.15, 0.12
 TAKING_MATE, SWAPPING = 0.2, 0.25  # chances that a second job goes along, and that one comes back despite room
 MOST_MOVERS = 6
@@ -64,7 +64,7 @@ class Chain(NamedTuple):
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a sweep. A budget of them is spent on one cooling."""
+    """Run simulated annealing. An iteration is a sweep. A budget of them is spent on one cooling."""
     shop = SequenceShop(instance)
     incumbent = Incumbent(shop, run)
     offer_first_fit(shop, incumbent)
@@ -102,18 +102,18 @@ class SimulatedAnnealing(Coolings):
 
 
 def _neighbours(jobs: DatedJobs) -> Ints2:
-    """By their times on some of the machines, and their dates."""
+    """Each job's nearest neighbours, by processing times on some of the machines and by dates."""
     times = jobs.processing_times[:: 1 + (len(jobs.levels) - 1) // MOST_COMPARED]
     dates = [DATE_SCALE * own * (times.std() / own.std()) for own in (jobs.releases, jobs.dues) if np.ptp(own)]
     points = np.vstack([times, *dates]).T
-    points = points + np.random.default_rng(0).random(points.shape) / 2  # parts equal jobs
+    points = points + np.random.default_rng(0).random(points.shape) / 2  # separates identical jobs
     _, nearest = KDTree(points).query(points, k=range(1, min(NEIGHBOURS, len(points)) + 1), eps=len(points) > 1000)
     return as_ints(nearest)
 
 
 @inline
 def _random_job(state: Batching, chain: Chain, batch: int, taken: int) -> int:
-    """One of the batch that is not among the first so many movers, or NONE. O(jobs in the batch)."""
+    """A random job of the batch that is not among the first `taken` movers, or NONE. O(jobs in the batch)."""
     job, count = state.first_job[batch], 0
     while job != NONE:
         count, job = count + 1, state.next_job[uint(job)]
@@ -129,7 +129,7 @@ def _random_job(state: Batching, chain: Chain, batch: int, taken: int) -> int:
 
 @inline
 def _draw_exchange(state: Batching, chain: Chain) -> tuple[int, int, int]:
-    """Two batches, and how many `movers` change between them so that both fit; 0 if the draw gave no such move."""
+    """Draw two batches, and how many `movers` change between them so that both fit; 0 if the draw gave no such move."""
     random, movers, count = chain.random, chain.movers, len(state.batch_of)
     job, kind = below(random, count), uniform(random)
     source, drawn = state.batch_of[job], below(random, count)
@@ -166,7 +166,7 @@ def _draw_exchange(state: Batching, chain: Chain) -> tuple[int, int, int]:
 
 @subroutine
 def _exchange(state: Batching, movers: Ints, taken: int, source: int, target: int) -> None:
-    """Doing it again takes it back."""
+    """Move each mover to the other of the two batches. Doing it again undoes it."""
     for index in range(taken):
         _move(state, movers[index], source + target - state.batch_of[movers[index]])
     sum_up(state, source)
@@ -200,7 +200,7 @@ def _replace(state: Batching, batch: int, old: int, new: int, count: int) -> tup
 
 @inline
 def _other_place(chain: Chain, place: int, count: int) -> int:
-    """Near as often as far."""
+    """A random other place in the order, at a log-uniform distance: near as often as far."""
     distance = int(count ** uniform(chain.random))
     return place + distance * (2 * below(chain.random, 2) - 1)
 
@@ -230,7 +230,7 @@ def _try_order(state: Batching, chain: Chain, source: int, target: int, is_new: 
 
 @kernel
 def _anneal(state: Batching, chain: Chain, moves: int) -> None:
-    """Try so many moves by the Metropolis rule. O(batches × machines) each.
+    """Try `moves` moves by the Metropolis rule. O(batches × machines) each.
 
     Between moves the tried order is the kept one. The outcome does not depend on how a cooling is cut into calls.
     """

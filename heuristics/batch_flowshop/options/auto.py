@@ -31,7 +31,7 @@ def preload(instance: BatchFlowShop) -> None:
 
 
 def _special(instance: BatchFlowShop) -> Callable[[BatchFlowShop, Run], None] | None:
-    """The method for a shop that has one of its own. Other shops are spared its compilation."""
+    """The specialised method for this shop, or None. Other shops are spared its compilation."""
     if kinds.SCOPE.covers(instance):
         from lotbench.heuristics.batch_flowshop.options import one_machine_makespan
         from lotbench.models.batch_flowshop.search.packing import flow_milp

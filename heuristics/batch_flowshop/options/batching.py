@@ -23,7 +23,7 @@ class Order(NamedTuple):
 
 
 class Batching(NamedTuple):
-    """There is a batch for each job, and the empty ones have no place."""
+    """The batches and their order. There is a batch for each job, and the empty ones have no place."""
 
     capacity: int
     buffers: int
@@ -43,7 +43,7 @@ class Batching(NamedTuple):
 
 
 def new_batching(shop: SequenceShop) -> Batching:
-    """Without jobs in its batches yet."""
+    """A `Batching` with no jobs in its batches yet."""
     jobs, count, machines = shop.jobs, len(shop.jobs), len(shop.jobs.levels)
     is_flow_time = shop.instance.minimises() is Objective.FLOW_TIME
     rule, are_released, are_due = NO_RULE, bool(np.ptp(jobs.releases)), bool(np.ptp(jobs.dues))
@@ -74,7 +74,7 @@ def new_batching(shop: SequenceShop) -> Batching:
 
 
 def assign(state: Batching, place_of: Ints) -> None:
-    """The order is that of the places, or of the rule."""
+    """Put the jobs into batches by `place_of`, in the order of the places or of the rule."""
     count = int(place_of.max()) + 1
     _fill(state, place_of)
     state.tried.batches[:count] = np.argsort(state.keys[:count], kind="stable")
@@ -89,7 +89,7 @@ def _join(state: Batching, job: int, batch: int) -> None:
 
 @inline
 def _move(state: Batching, job: int, batch: int) -> None:
-    """O(jobs in its old batch). Both batches must then be summed up."""
+    """Move a job to a batch. Both batches then need `sum_up`. O(jobs in its old batch)."""
     old = state.batch_of[job]
     if state.first_job[old] == job:
         state.first_job[old] = state.next_job[job]
@@ -103,7 +103,7 @@ def _move(state: Batching, job: int, batch: int) -> None:
 
 @subroutine
 def sum_up(state: Batching, batch: int) -> None:
-    """O(its jobs × machines)."""
+    """Recompute a batch's row and key from its jobs. O(its jobs × machines)."""
     row, job, work = state.batches[batch], state.first_job[batch], 0
     for column in range(TIMES, len(row)):
         work -= row[uint(column)]
@@ -142,7 +142,7 @@ def _fill(state: Batching, place_of: Ints) -> None:
 
 @kernel
 def time_from(state: Batching, first: int, count: int) -> int:
-    """The objective of the tried order of so many batches, which is the kept one before this place. O(batches)."""
+    """The objective of the tried order of `count` batches, which equals the kept one before `first`. O(batches)."""
     tried, cost, is_single = state.tried, state.kept.costs[first], state.batches.shape[1] == TIMES + 1
     if state.rule == ANY_ORDER:
         return state.totals[WORK] + state.jobs[0, RELEASE] - state.jobs[0, DUE]
@@ -171,7 +171,7 @@ def time_from(state: Batching, first: int, count: int) -> int:
 
 @kernel
 def keep(state: Batching, first: int, count: int) -> None:
-    """The tried order, which has been timed. O(batches)."""
+    """Keep the tried order, which must have been timed. O(batches)."""
     kept, tried = state.kept, state.tried
     state.totals[COUNT] = count
     for place in range(first, count if state.rule != ANY_ORDER else 0):

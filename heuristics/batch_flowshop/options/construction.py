@@ -24,7 +24,7 @@ def offer_first_fit(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> None:
 
 
 def _job_orders(jobs: DatedJobs) -> Iterator[Array]:
-    """The longest first; and the same within strips of jobs whose dates, or whose weights, are alike."""
+    """Yield job orders: longest first, overall and within strips of similar dates, weights or slopes."""
     lengths, per_strip = jobs.processing_times.sum(axis=0), int(JOBS_PER_STRIP * len(jobs) ** 0.5)
     yield np.lexsort((-jobs.sizes, -lengths))
     for values in (jobs.releases, jobs.dues, -jobs.weights, _slopes(jobs.processing_times)):
@@ -43,6 +43,6 @@ def _batch_keys(jobs: DatedJobs, batch_of: Array) -> Iterator[NDArray[np.float64
 
 
 def _slopes(times: Array) -> NDArray[np.float64]:
-    """Palmer's index, turned round: low for what is short on the first machines and long on the last."""
+    """Palmer's slope index, negated: low for what is short on the first machines and long on the last."""
     slopes: NDArray[np.float64] = np.linspace(len(times) - 1, 1 - len(times), len(times)) @ times
     return slopes

@@ -23,7 +23,7 @@ SMALL_TREES_AFTER = 1.0  # seconds
 
 @SCOPE
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a sweep of annealing, and a node."""
+    """Run annealing and branch and price. An iteration is a sweep of annealing, and a node."""
     shop = SequenceShop(instance)
     incumbent = Incumbent(shop, run)
     offer_first_fit(shop, incumbent)

@@ -32,7 +32,7 @@ Steps = Iterator[None]
 
 @SCOPE
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a few steps of each search, and a sweep of annealing."""
+    """Run the packing searches and annealing. An iteration is a few steps of each search, and a sweep of annealing."""
     shop = SequenceShop(instance)
     incumbent = Incumbent(shop, run)
     times, (down, up, capacity) = shop.jobs.processing_times[0], rounded_sizes(shop.jobs)

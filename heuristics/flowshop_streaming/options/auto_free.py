@@ -37,7 +37,10 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 def _with_equal_sizes_only(instance: FlowShop, run: Run) -> None:
-    """With so many sublots, equal ones are as good as any. But if each has a setup, fewer are likely to be better."""
+    """Solve with equal sizes only: with so many sublots, they are as good as any.
+
+    But if each sublot has a setup, fewer are likely to be better.
+    """
     iterations = run.budget.iterations
     if chooses_counts(instance):
         seconds = min(run.remaining(), LONGEST_PROOF) / 2 if iterations is None else math.inf

@@ -63,7 +63,7 @@ class BeamSearch:
         return self.incumbent.run.advance(self._steps, seconds)
 
     def close(self) -> None:
-        """Frees a paused sweep's layers at once."""
+        """Free a paused sweep's layers at once."""
         self._steps.close()
 
     def _widen(self) -> Generator[None]:
@@ -102,7 +102,7 @@ class BeamSearch:
         return shop.evaluate(order[::-1])
 
     def _per_waste(self, guide: Guide, placed: int) -> float:
-        """What a tick costs that is wasted now on one machine."""
+        """The cost of one tick of idle time on one machine, at this depth."""
         shop = self.shop
         scale = float(shop.line.weights.sum()) if shop.line.is_sum else 1
         return scale * (1 - placed / shop.lot_count * guide.fades) / shop.machine_count
@@ -147,7 +147,7 @@ def _score(
     scores: Floats2,
     done: Ints,
 ) -> None:
-    """`scores[node, k]` is for the node's k-th unplaced lot as its next."""
+    """Fill `scores[node, k]` with the score of appending the node's k-th unplaced lot."""
     lots, mixed = len(line.dues), node_bound.mixture
     has_rest = guide.estimate > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
     scale = guide.estimate * node_bound.least_weight / mixed.units[placed + 1] if has_rest else 0.0

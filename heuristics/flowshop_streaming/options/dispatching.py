@@ -7,7 +7,10 @@ FEW_LOTS = 100  # with no more, NEH is there at once
 
 
 def offer(instance: FlowShop, run: Run) -> None:
-    """Lots go by release date. Ties go by Palmer's slope, by work per weight, or by due date, to suit the objective."""
+    """Offer the lots in order of release date.
+
+    Ties are broken by Palmer's slope, by work per weight, or by due date, to suit the objective.
+    """
     if len(instance.lots) <= FEW_LOTS:
         return
 

@@ -40,7 +40,7 @@ def solve(instance: FlowShop, run: Run, removals: int | None, temperature: float
 
 
 class IteratedGreedy(GreedyWalk):
-    """The temperature is in tenths of a lot's mean time on a machine."""
+    """One thread's iterated greedy. The temperature is in tenths of a lot's mean time on a machine."""
 
     def __init__(
         self,

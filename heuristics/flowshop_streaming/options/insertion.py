@@ -14,7 +14,7 @@ COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)
 
 
 class PartialSequence(NamedTuple):
-    """Heads and tails that a change leaves valid are kept."""
+    """A sequence of some lots with its heads and tails, which are kept as long as changes leave them valid."""
 
     order: Ints
     heads: Ints2  # [k, machine]: free times after the first k lots
@@ -56,7 +56,7 @@ def assign(sequence: PartialSequence, order: Ints) -> None:
 
 @inline
 def _changed(sequence: PartialSequence, position: int, followers: int) -> None:
-    """The first of the followers has another lot before it now."""
+    """Invalidate the heads and tails that a change affects, including the tail of the first follower."""
     counts = sequence.counts
     counts[VALID_HEADS] = min(counts[VALID_HEADS], position)
     counts[VALID_TAILS] = max(0, min(counts[VALID_TAILS], followers - 1))
@@ -64,7 +64,7 @@ def _changed(sequence: PartialSequence, position: int, followers: int) -> None:
 
 @inline
 def remove(sequence: PartialSequence, position: int) -> int:
-    """Returns the lot. O(n)."""
+    """Remove and return the lot at a position. O(n)."""
     lot, others = int(sequence.order[position]), sequence.counts[PLACED] - 1
     for later in range(position, others):
         sequence.order[later] = sequence.order[later + 1]
@@ -130,7 +130,10 @@ def _with_tails(line: Line, sequence: PartialSequence, cost: int, previous: int,
 
 @inline
 def _timed_again(line: Line, sequence: PartialSequence, cost: int, previous: int, position: int, most: int) -> int:
-    """As `_with_tails`, for a sum. Once it must exceed `most`, any value above that is returned."""
+    """The sum objective if the lots from this position on follow `previous`.
+
+    Once it must exceed `most`, any value above that is returned.
+    """
     done, costs, placed = sequence.done, sequence.costs, sequence.counts[PLACED]
     for k in range(position, placed):
         cost = append(line, cost, previous, sequence.order[k], done, done)
@@ -147,7 +150,7 @@ def _timed_again(line: Line, sequence: PartialSequence, cost: int, previous: int
 
 @kernel
 def insert_greedily(line: Line, sequence: PartialSequence, lot: int, first: int, random: Ints) -> int:
-    """Insert a lot at a best position, and return the objective. `first` is tried first, and had better be good.
+    """Insert a lot at a best position, and return the objective. `first` is tried first, so a good guess saves time.
 
     Ties are drawn, or go to the first one tried if there is no random state.
     """

@@ -30,11 +30,11 @@ MOST_WINDOWS = 8  # for each lot in a sweep
 GAINS_PER_TEMPERATURE = 10  # a sweep that gains less than such a share of it ends the descent
 WHOLE_LOT_ITERATIONS = 10  # before sublots begin to intermingle
 LP_PERIOD, MOST_OPERATIONS_FOR_LP, FEWEST_PARTS_FOR_LP = 20, 6000, 50  # parts in the mean sublot
-PAUSE_PER_OFFER = 10  # where the checker prices each offer, the search goes on so much longer before the next
+PAUSE_PER_OFFER = 10  # where the checker evaluates each offer, the search goes on so much longer before the next
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    """An iteration is one kick with its descent."""
+    """Run iterated local search. An iteration is one kick with its descent."""
     SCOPE.require(instance, "joint")
     start_from(neh.solve, instance, run, math.inf)
     shop = OptionSublotShop(instance)
@@ -51,7 +51,7 @@ def chooses_counts(instance: FlowShop) -> bool:
 
 
 def fewer_sublots(shop: OptionSublotShop, run: Run) -> Ints | None:
-    """Counts of equal sublots that beat the most, in the order of the run's solution."""
+    """Counts of equal sublots that beat the maximum counts in the order of the run's solution, or None."""
     if not chooses_counts(shop.instance) or (known := run.solution()) is None or run.over():
         return None
     counts = best_counts(shop, list(dict.fromkeys(shop.instance.order_of(known))))
@@ -59,7 +59,7 @@ def fewer_sublots(shop: OptionSublotShop, run: Run) -> Ints | None:
 
 
 class JointSearch:
-    """One thread's iterated local search. It goes on from each new incumbent that it has not found itself."""
+    """One thread's iterated local search. It continues from each new incumbent that it has not found itself."""
 
     def __init__(self, shop: OptionSublotShop, incumbent: Incumbent[SublotPlan], stream: int) -> None:
         SCOPE.require(shop.instance, "JointSearch")
@@ -94,13 +94,16 @@ class JointSearch:
         self.incumbent.offer(self.best)
 
     def _polish(self) -> None:
-        """Fine sizes need the LP for their last digits, and it resizes all lots at once."""
+        """Polish the sizes with the LP, which gets the last digits of fine sizes and resizes all lots at once."""
         plan = self.best if self.best.cost < self.polished_cost else self.current
         self.current = self._keep(resized(self.shop, plan, self.run))
         self.polished_cost = self.best.cost
 
     def _descend(self) -> SublotPlan:
-        """A kick, unless it is the first, and sweeps over all lots while they gain. Returns the best plan seen."""
+        """Kick, except in the first iteration, then sweep over all lots while that gains.
+
+        Returns the best plan seen.
+        """
         line, chain, bench, random = self.shop.line, self.chain, self.bench, self.random
         replace(line, chain, 0, chain.marks[LENGTH], self.current.sublots)
         effort = Effort(
@@ -123,7 +126,7 @@ class JointSearch:
         return self._keep(self._best_of_descent())
 
     def _sweep(self, effort: Effort) -> None:
-        """In slices, whose lengths have no bearing on the result."""
+        """Improve every lot once, in time slices whose lengths have no bearing on the result."""
         shuffle(self.random, self.lots, len(self.lots))
         sublots_per_lot = len(self.current.sublots) // len(self.lots)
         done, windows = 0, min(MOST_WINDOWS, 1 + effort.mingles + sublots_per_lot // USUAL_WINDOW)

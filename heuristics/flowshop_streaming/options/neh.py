@@ -17,7 +17,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 def construct(shop: OptionShop, run: Run, seconds: float = np.inf) -> Permutation:
-    """Each lot goes to a best position. If time runs out, the rest go last.
+    """Insert each lot at a best position. If time runs out, the rest go last.
 
     The makespan takes the lots by falling work, the flow time by rising work per weight, and the others by due date.
     """

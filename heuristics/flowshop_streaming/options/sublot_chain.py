@@ -1,8 +1,8 @@
-"""A list of sublots with heads and tails, which prices any change to one stretch of it.
+"""A list of sublots with heads and tails, which evaluates any change to one stretch of it.
 
-For a maximum, tails are longest paths, and a price takes O(m) beyond the stretch. A sum has none. There the sublots
-behind the stretch are timed anew, but only until their free times show that the price is known or too high: if every
-machine is at least d later than before, so is every later end.
+For a maximum, tails are longest paths, and an evaluation takes O(m) beyond the stretch. A sum has none. There the
+sublots behind the stretch are timed anew, but only until their free times show that the cost is known or too high: if
+every machine is at least d later than before, so is every later end.
 """
 
 from typing import NamedTuple
@@ -25,13 +25,13 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
     step_end,
 )
 
-MARKS = LENGTH, HEADS, TAILS = range(3)  # the sublots in the list; those that the heads, and the tails, are right for
+MARKS = LENGTH, HEADS, TAILS = range(3)  # the sublots in the list; those that the heads, and the tails, are valid for
 COST, SLOPE = -1, -2  # the columns behind the machines'
 TOO_HIGH = -NEVER
 
 
 class Chain(NamedTuple):
-    """Heads and tails exist between steps only."""
+    """A list of sublots with its heads and tails, which exist between steps only."""
 
     has_releases: bool
     is_linear: bool  # whether a delay of all machines costs the same at any time
@@ -76,7 +76,7 @@ def copy_sublots(source: Ints2, target: Ints2) -> None:
 
 @subroutine
 def make_room(sublots: Ints2, length: int, begin: int, end: int, count: int) -> int:
-    """Shift what follows a stretch, so that the stretch has so many rows. Returns the new length."""
+    """Shift what follows a stretch, so that the stretch has `count` rows. Returns the new length."""
     shift = begin + count - end
     for moved in range(length - end if shift else 0):
         place = length - 1 - moved if shift > 0 else end + moved
@@ -103,7 +103,7 @@ def replace(line: SublotLine, chain: Chain, begin: int, end: int, stretch: Ints2
 
 @subroutine
 def refresh(line: SublotLine, chain: Chain, last_head: int, first_tail: int) -> None:
-    """Make the heads right up to one place, and the tails from another on."""
+    """Make the heads valid up to one place, and the tails from another on."""
     marks, heads, tails, machines = chain.marks, chain.heads, chain.tails, len(chain.free)
     sublots = chain.sublots[: marks[LENGTH]]
     while marks[HEADS] < (len(sublots) if line.is_sum else last_head):
@@ -131,7 +131,7 @@ def refresh(line: SublotLine, chain: Chain, last_head: int, first_tail: int) -> 
 
 @inline
 def _with_rest(line: SublotLine, chain: Chain, place: int, cost: float, limit: float) -> float:
-    """A sum, from the chain's free times at this place on."""
+    """The sum objective, with the sublots from this place on timed from the chain's free times."""
     sublots, free = chain.sublots[: chain.marks[LENGTH]], chain.free
     while place < len(sublots):
         least, most, rest = TOO_HIGH, NEVER, chain.tails[len(sublots) - place]

@@ -1,6 +1,6 @@
 """How many equal sublots suit each lot, where every sublot has a setup.
 
-One more sublot costs a setup s, and k of them leave a lot of work w a way of about w / k through the shop. So the best
+One more sublot costs a setup s, and k of them leave a lot of work w a path of about w / k through the shop. So the best
 k is a multiple of the root of w / s, and one factor for all lots is all that is left to choose.
 """
 
@@ -14,12 +14,12 @@ FACTORS = 2.0 ** np.arange(-8, 3, 0.25)
 
 
 def balanced_counts(instance: FlowShop) -> Ints:
-    """Without a look at any schedule: each lot's setups delay all lots, and its way through the shop only itself."""
+    """Sublot counts that need no schedule: a lot's setups delay all lots, and its path through the shop only itself."""
     return _counts(*_roots_and_limits(instance), len(instance.lots) ** -0.5)
 
 
 def best_counts(shop: OptionSublotShop, order: list[int]) -> Ints:
-    """For this order of whole lots. The most sublots are among those tried."""
+    """The best sublot counts for this order of whole lots. The maximum counts are among those tried."""
     roots, limits = _roots_and_limits(shop.instance)
     tried = np.unique([limits, *(_counts(roots, limits, factor) for factor in FACTORS)], axis=0)
     return as_ints(min(tried[::-1], key=lambda counts: shop.even_plan(order, counts).cost))

@@ -19,7 +19,10 @@ SCALE = 1000  # about the length of the schedule in the LP, far above the solver
 
 
 def resized(shop: OptionSublotShop, plan: SublotPlan, run: Run) -> SublotPlan:
-    """The LP's sizes, rounded to parts. The plan itself if they are no better, or the run is over first."""
+    """The plan with the LP's sizes, rounded to parts.
+
+    The plan itself if they are no better, or the run is over first.
+    """
     line, lots, is_last = shop.line, plan.sublots[:, LOT], plan.sublots[:, IS_LAST] == 1
     previous, loads = np.append(NO_LOT, lots[:-1]), shop.lot_parts[:, None] * line.rates
     setups = line.setups[[setup_case(line, before, lot) for before, lot in zip(previous, lots, strict=True)], lots]

@@ -57,7 +57,7 @@ def _transfer(sublots: Ints2, length: int, giver: int, taker: int, amount: int) 
 
 @inline
 def _split(sublots: Ints2, length: int, place: int, mingles: bool, random: Ints) -> int:
-    """The new sublot goes beside the old one, to an end of its run, or if sublots intermingle anywhere."""
+    """Split a sublot. The new one goes beside the old one, to an end of its run, or anywhere if sublots intermingle."""
     lot, kind, is_after = sublots[place, LOT], below(random, 3 + mingles), below(random, 2)
     amount = 1 if below(random, 4) == 0 else _some_of(sublots[place, PARTS] - 1, random)
     target = place + is_after
@@ -73,7 +73,7 @@ def _split(sublots: Ints2, length: int, place: int, mingles: bool, random: Ints)
 
 @subroutine
 def _tilt(run: Ints2, total: int, steepness: float) -> None:
-    """Share out so many parts in proportion to the run's sizes times a geometric series."""
+    """Share out `total` parts in proportion to the run's sizes times a geometric series."""
     ratio, factor, weight = math.exp(steepness / max(1, len(run) - 1)), 1.0, 0.0
     for place in range(len(run)):
         weight, factor = weight + run[place, PARTS] * factor, factor * ratio
@@ -86,7 +86,7 @@ def _tilt(run: Ints2, total: int, steepness: float) -> None:
 
 @subroutine
 def reshape(sublots: Ints2, length: int, begin: int, end: int, count: int, steepness: float) -> int:
-    """Split a run anew, into at most so many sublots whose sizes are a geometric series."""
+    """Split a run anew, into at most `count` sublots whose sizes are a geometric series."""
     lot, is_last, total = sublots[begin, LOT], sublots[end - 1, IS_LAST], _parts_in(sublots[begin:end])
     count = min(count, total)
     length = make_room(sublots, length, begin, end, count)

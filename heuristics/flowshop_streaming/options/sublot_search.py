@@ -28,12 +28,12 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
 )
 
 MOST_OPERATIONS = 3_000_000  # timed in one annealing or one insertion, so that a kernel soon returns
-ONE_PAIR_IN = 6  # of so many trials, one makes two moves at once
-USUAL_WINDOW, ONE_WIDE_IN = 12, 10  # its most sublots; and of so many windows, one is wider, up to the whole list
+ONE_PAIR_IN = 6  # one trial in this many makes two moves at once
+USUAL_WINDOW, ONE_WIDE_IN = 12, 10  # its most sublots; one window in ONE_WIDE_IN is wider, up to the whole list
 
 
 class Effort(NamedTuple):
-    """How one sweep anneals."""
+    """The annealing parameters of one sweep."""
 
     moves: int  # for each sublot in a window
     heat: float  # the temperature at first; it falls to 0
@@ -42,7 +42,7 @@ class Effort(NamedTuple):
 
 
 class Bench(NamedTuple):
-    """One thread's room to work."""
+    """One thread's workspace."""
 
     has_free_sizes: bool
     most_sublots: Ints  # [lot]
@@ -74,13 +74,16 @@ def new_bench(shop: OptionSublotShop, random: Ints) -> Bench:
 
 @inline
 def _tolerance(heat: float, random: Ints) -> float:
-    """By how much a trial may be worse, under the Metropolis rule."""
+    """The amount by which a trial may be worse, drawn by the Metropolis rule."""
     return -heat * math.log(1 - uniform(random))
 
 
 @inline
 def _affordable_prices(line: SublotLine, chain: Chain, length: int, end: int) -> int:
-    """Of a stretch. A sum is taken to time a quarter of what lies behind it too."""
+    """The number of evaluations of a stretch that fit in MOST_OPERATIONS.
+
+    A sum is taken to time a quarter of what lies behind it too.
+    """
     timed = length + (int(chain.marks[LENGTH]) - end) // 4 * line.is_sum
     return 1 + MOST_OPERATIONS // (timed * len(chain.free))
 
@@ -130,7 +133,7 @@ def anneal(
 
 @subroutine
 def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near: int, but: int, random: Ints) -> int:
-    """For a run that is out of the chain: about the best place but one, or that one if there is no other.
+    """About the best place other than `but` for a run that is out of the chain, or `near` if there is none.
 
     It passes no sublot of its own lot on the way from `near`, and in a long chain it stays within reach.
     """
@@ -142,7 +145,7 @@ def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near:
             last = last + 1 if effort.mingles else run_end(sublots, last)
     refresh(line, chain, last, first)
     best, least = near, TOO_HIGH
-    for place in range(last, first - 1, -1):  # late places are quick to price, and give a sum its limit
+    for place in range(last, first - 1, -1):  # late places are quick to evaluate, and give a sum its limit
         is_inside_run = 0 < place < len(sublots) and sublots[place - 1, LOT] == sublots[place, LOT]
         if place != but and (effort.mingles or not is_inside_run):
             noise = effort.heat * uniform(random)
@@ -187,7 +190,7 @@ def _rework(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, place:
 
 @kernel
 def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, windows: int) -> None:
-    """For each of these lots: relocate one of its runs, or an end of that; then rework some windows anywhere."""
+    """For each of these lots, relocate one of its runs or an end of that, then rework some random windows."""
     random = bench.random
     for lot in lots:
         sublots, place = chain.sublots[: chain.marks[LENGTH]], -1
@@ -205,7 +208,7 @@ def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: 
 
 @kernel
 def kick(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, thrown: int) -> None:
-    """Take these lots out, and put each back whole: so many of them anywhere, and the others at their best places.
+    """Take these lots out, and put each back whole: `thrown` of them anywhere, and the others at their best places.
 
     Half of them forget their sizes first.
     """

@@ -24,7 +24,7 @@ TREE_SHARE = 15  # of the time, against 1 for the local search
 
 @SCOPE
 def solve(instance: FlowShop, run: Run) -> None:
-    """An iteration is a node of the tree."""
+    """Solve the shop as a tour. An iteration is a node of the tree."""
     if len(instance.lots) > MOST_LOTS:
         raise TooLarge(f"a tour takes at most {MOST_LOTS} lots")
     network = Network(instance, run)

@@ -14,7 +14,7 @@ BRIDGES = 4  # the arcs that a kick replaces
 
 
 class Walk(NamedTuple):
-    """Between kicks, `tour` equals `kept` and no city waits."""
+    """The state of the local search. Between kicks, `tour` equals `kept` and no city waits."""
 
     costs: Ints2
     neighbours: Ints2  # each city's cheapest successors, the cheapest first
@@ -57,7 +57,7 @@ class IteratedOrOpt:
 
 @inline
 def _wrapped(place: int, size: int) -> int:
-    """For a place that is less than one round off."""
+    """Wrap a place around the tour. It must be less than one round off."""
     return place + size if place < 0 else place - size if place >= size else place
 
 
@@ -96,7 +96,7 @@ def _exchange(walk: Walk, one: int, two: int, three: int) -> int:
 
 @inline
 def _improve_at(walk: Walk, one: int) -> int:
-    """The best exchange whose first two new arcs go to neighbours, each with a gain so far. Returns its gain."""
+    """Make the best exchange whose first two new arcs go to neighbours, each with a gain so far. Returns its gain."""
     costs, tour, places, size = walk.costs, walk.tour, walk.places, len(walk.tour)
     after_one = tour[_wrapped(places[one] + 1, size)]
     best, best_two, best_three = 0, 0, 0
@@ -148,7 +148,7 @@ def _kick(walk: Walk) -> int:
 
 @kernel
 def descend_from_all(walk: Walk) -> int:
-    """Returns the gain."""
+    """Descend with every city active, and return the gain."""
     for city in walk.tour:
         _wake(walk, city)
     gain = _descend(walk)
@@ -159,7 +159,7 @@ def descend_from_all(walk: Walk) -> int:
 
 @kernel
 def iterate(walk: Walk, kicks: int) -> int:
-    """Returns the gain."""
+    """Make `kicks` kicks, each with its descent, and return the gain."""
     tour, kept, total = walk.tour, walk.kept, 0
     for _ in range(kicks):
         gain = _kick(walk)

@@ -10,7 +10,7 @@ from lotbench.models.flowshop_streaming.search.tour.subtour_lp import Flow
 
 
 def nearest_neighbour(costs: Ints2) -> Ints:
-    """From the depot, by what an arc costs more than the cheapest one into its head."""
+    """The nearest-neighbour tour from the depot, with each arc's cost less that of the cheapest arc into its head."""
     offsets, tour = -costs.min(axis=0), [len(costs) - 1]
     for _ in range(len(costs) - 1):
         offsets[tour[-1]] = HUGE
@@ -26,7 +26,7 @@ def patched(costs: Ints2, successors: Ints) -> Ints:
 
 
 def rounded(network: Network, flow: Flow) -> Ints:
-    """The arcs with more than half the flow, an assignment of the cities that they leave over, and patching."""
+    """Round a flow to a tour: keep the arcs above one half, assign the cities left over, and patch."""
     size, is_kept = network.size, flow.values > 0.5 + TOLERANCE
     successors = np.full(size, -1, np.int64)
     heads, first = np.unique(flow.heads[is_kept], return_index=True)
@@ -39,7 +39,7 @@ def rounded(network: Network, flow: Flow) -> Ints:
 
 @kernel
 def _patch(costs: Ints2, successors: Ints, cycles: Ints, lengths: Ints) -> None:
-    """A cycle is named after one of its cities."""
+    """Patch the cycles of `successors` into one, in place. A cycle is named after one of its cities."""
     size = len(costs)
     for city in range(size):
         cycles[city] = -1

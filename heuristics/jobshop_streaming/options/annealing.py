@@ -33,7 +33,7 @@ ENERGY, BEST_OBJECTIVE = range(2)  # of Annealer.values
 
 
 class Annealer(NamedTuple):
-    """The search changes its plan, and then makes `kept` like it, or it like `kept`."""
+    """The state of the annealing. A move changes the plan, which is then copied to `kept`, or restored from it."""
 
     kept: Plan
     places: Ints  # [operation]: in the kept order, which goes by the starts
@@ -109,7 +109,7 @@ def _copy(source: Ints, target: Ints, first: int, beyond: int) -> None:
 
 @subroutine
 def _copy_into(source: Plan, target: Plan, first_place: int, first: int, beyond: int) -> None:
-    """After a move that changed the order from a place on, and some operations. O(operations)."""
+    """Copy what a move changed: the order from `first_place` on, the times, and some operations. O(operations)."""
     _copy(source.order, target.order, first_place, len(source.order))
     _copy(source.ends, target.ends, 0, len(source.order))
     _copy(source.causes, target.causes, 0, len(source.order))
@@ -146,7 +146,7 @@ def _keep(plan: Plan, search: Annealer, objective: float, first: int, beyond: in
 
 @inline
 def _energy(routing: Routing, plan: Plan, objective: float) -> float:
-    """A maximum hides the gains of all other lots, so a little of their mean is added."""
+    """The annealing's energy. A maximum hides the gains of all other lots, so a little of their mean is added."""
     if routing.is_sum:
         return objective
     total = 0.0
@@ -157,7 +157,7 @@ def _energy(routing: Routing, plan: Plan, objective: float) -> float:
 
 @kernel
 def begin(routing: Routing, plan: Plan, search: Annealer, count: int) -> None:
-    """From a plan with so many operations. The best so far is forgotten."""
+    """Start from a plan with `count` operations. The best so far is forgotten."""
     objective = dispatch(routing, plan, 0, count)
     search.counters[COUNT], search.values[BEST_OBJECTIVE] = count, np.inf
     search.values[ENERGY] = _energy(routing, plan, objective)
@@ -166,7 +166,7 @@ def begin(routing: Routing, plan: Plan, search: Annealer, count: int) -> None:
 
 @inline
 def _critical_operation(routing: Routing, search: Annealer) -> tuple[int, int]:
-    """One of the critical path of a random lot that counts, and one of it that waits for its machine; or `none`."""
+    """Two random operations on a costly lot's critical path: any, and one that waits for its machine; or `none`."""
     kept, lots = search.kept, len(routing.dues)
     lot = below(search.random, lots)
     for other in range(lots):
@@ -190,7 +190,7 @@ def _critical_operation(routing: Routing, search: Annealer) -> tuple[int, int]:
 def _along_machine(
     routing: Routing, plan: Plan, search: Annealer, place: int, direction: int, others: int, whole_run: bool
 ) -> int:
-    """The place so many operations further on this one's machine, and then to the end of that one's step's run."""
+    """The place `others` operations further along this one's machine; with `whole_run`, the end of its step's run."""
     order, machine = plan.order, plan.machines[plan.order[place]]
     at = place + direction
     while 0 <= at < search.counters[COUNT] and (others or whole_run):
@@ -246,7 +246,7 @@ def _reorder(routing: Routing, plan: Plan, search: Annealer, waiting: int) -> in
 
 @inline
 def _reassign(routing: Routing, plan: Plan, search: Annealer, mover: int) -> int:
-    """Give it another option, and alone perhaps another turn between its neighbours on the route."""
+    """Give an operation another option and, if it moves alone, perhaps another turn between its route neighbours."""
     random, order, places, step = search.random, plan.order, search.places, routing.steps[mover]
     first, machine = routing.first_options[step], plan.machines[mover]
     option = first + below(random, routing.first_options[step + 1] - first - 1)
@@ -272,7 +272,7 @@ def _reassign(routing: Routing, plan: Plan, search: Annealer, mover: int) -> int
 
 @inline
 def _resize(routing: Routing, plan: Plan, search: Annealer, operation: int) -> int:
-    """Move parts between its sublot and another of the lot. Returns how many operations exist then.
+    """Move parts between an operation's sublot and another of the lot. Returns how many operations exist then.
 
     A sublot that was empty goes beside the one that it is split from, on every machine.
     """
@@ -317,7 +317,7 @@ def _resize(routing: Routing, plan: Plan, search: Annealer, operation: int) -> i
 
 @kernel
 def anneal(routing: Routing, plan: Plan, search: Annealer, moves: int, temperature: float) -> None:
-    """Try so many moves. O(operations) each."""
+    """Try `moves` moves. O(operations) each."""
     random = search.random
     for _ in range(moves):
         operation, waiting = _critical_operation(routing, search)

@@ -60,7 +60,7 @@ def _has_continuous_sizes(instance: JobShop) -> bool:
 
 
 def _prove(instance: JobShop, run: Run, size: int) -> None:
-    """The models are imported here, since many runs have ended before a solver would have loaded."""
+    """Give an exact model its turn. The models are imported here, since many runs end before a solver would load."""
     run.checkpoint()
     # The larger the shop, the less likely the proof, and the more the search needs the time.
     share = 0.9 if size <= 70 else 0.4 if size <= 160 else 0.15

@@ -15,7 +15,7 @@ class Population(Pool[Schedule]):
         self.arrays = arrays
 
     def child(self, random: np.random.Generator) -> Draft | None:
-        """Each operation's turn is a mean of its parents' starts. None until the population is full.
+        """A child in which each operation's turn is a mean of its parents' starts. None until the population is full.
 
         Each step takes its machines from one parent, and each lot its sizes.
         """
@@ -35,6 +35,6 @@ class Population(Pool[Schedule]):
         )
 
     def distance(self, one: Schedule, other: Schedule) -> float:
-        """How far the operations' starts lie apart, in their own durations, and the machines that differ."""
+        """The distance of two schedules: their starts' differences, in mean durations, plus the differing choices."""
         apart = np.abs(one.starts - other.starts).sum(dtype=float) / max(1, (one.ends - one.starts).mean())
         return float(apart + np.count_nonzero(one.choices != other.choices))

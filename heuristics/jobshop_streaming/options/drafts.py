@@ -34,14 +34,14 @@ class Drafter:
         self.merged = as_ints(np.add.reduceat(self.arrays.equal_parts > 0, self.arrays.firsts[:-1]))  # [lot]
 
     def plan(self, draft: Draft) -> tuple[Plan, int]:
-        """With the number of its operations that exist."""
+        """The draft as a plan, and the number of its operations that exist."""
         arrays, plan = self.arrays, new_plan(self.arrays)
         if draft.is_merged:
             plan.merged[: len(arrays)] = self.merged[arrays.routing.lots[: len(arrays)]]
         return plan, self.evaluator.load(plan, draft.parts, draft.choices, draft.order)
 
     def split(self, draft: Draft) -> Draft:
-        """Each merged operation becomes a run of equal sublots."""
+        """Split each merged operation into a run of equal sublots."""
         if not draft.is_merged:
             return draft
         arrays, routing = self.arrays, self.arrays.routing

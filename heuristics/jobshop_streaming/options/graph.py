@@ -1,6 +1,6 @@
 """The disjunctive graph of a plan, whose arcs carry setups and overlaps, for the makespan and the maximum lateness.
 
-Every kernel leaves the plan's order topological and the longest paths right.
+Every kernel leaves the plan's order topological and the longest paths valid.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ FORWARDS, BACKWARDS = 1, -1  # also the step from one place to the next
 
 
 class Side(NamedTuple):
-    """By node: its neighbours on one side, the lengths of the arcs to them, and the longest path that way."""
+    """One side of each node: its neighbours there, the lengths of the arcs to them, and the longest path."""
 
     on_route: Ints
     on_machine: Ints
@@ -51,7 +51,7 @@ def new_graph(arrays: OptionArrays, plan: Plan) -> Graph:
 
 @inline
 def _sides(graph: Graph, direction: int) -> tuple[Side, Side]:
-    """What lies behind and what lies ahead, so that one piece of code makes moves in both directions. O(1)."""
+    """The sides behind and ahead, so that one piece of code makes moves in both directions. O(1)."""
     if direction == FORWARDS:
         return graph.before, graph.after
     return graph.after, graph.before
@@ -59,7 +59,7 @@ def _sides(graph: Graph, direction: int) -> tuple[Side, Side]:
 
 @inline
 def _between(routing: Routing, plan: Plan, direction: int, behind: int, ahead: int) -> int:
-    """The setup if these were neighbours on their machine. O(1)."""
+    """The setup between two operations if they were neighbours on their machine. O(1)."""
     earlier, later = (behind, ahead) if direction == FORWARDS else (ahead, behind)
     return 0 if later == routing.none else _setup(routing, earlier, later, plan.choices[uint(later)])
 
@@ -77,7 +77,7 @@ def _link(routing: Routing, plan: Plan, graph: Graph, earlier: int, later: int) 
 
 @subroutine
 def _retime(plan: Plan, graph: Graph, first: int, last: int, count: int) -> None:
-    """Mend the longest paths after a change among these places of the order. O(operations)."""
+    """Update the longest paths after a change among these places of the order. O(operations)."""
     order, durations, side = plan.order, plan.durations, graph.before
     for place in range(first, count):
         each = uint(order[uint(place)])
@@ -94,7 +94,7 @@ def _retime(plan: Plan, graph: Graph, first: int, last: int, count: int) -> None
 
 @kernel
 def load_plan(routing: Routing, plan: Plan, graph: Graph, count: int) -> None:
-    """Sequence the machines by the first so many places of the plan's order. O(operations)."""
+    """Sequence the machines by the first `count` places of the plan's order. O(operations)."""
     for machine in range(len(graph.queue_starts)):
         graph.queue_ends[machine] = graph.queue_starts[machine]
     for place in range(count):
@@ -115,7 +115,10 @@ def load_plan(routing: Routing, plan: Plan, graph: Graph, count: int) -> None:
 
 @subroutine
 def critical_path(routing: Routing, plan: Plan, graph: Graph, path: Ints, random: Ints) -> tuple[int, int]:
-    """Put one at the end of `path`, with ties broken at random. Returns where it begins, and its length in ticks."""
+    """Put a critical path at the end of `path`, ties broken at random.
+
+    Returns where it begins, and its length in ticks.
+    """
     ends, length, each, ties = plan.ends, -HUGE, routing.none, 0
     for sublot in range(len(routing.first_operations) - 1):
         final = routing.first_operations[sublot + 1] - 1

@@ -21,7 +21,10 @@ BEST_LENGTH, BEST_SIDE, KEPT_LENGTH, KEPT_SIDE = range(4)  # of Line.marks
 
 
 class Line(NamedTuple):
-    """Times count from the end at which a pass begins. Arrays of two dimensions go by stage and job."""
+    """A hybrid flow shop with the state of its list scheduling.
+
+    Times count from the end at which a pass begins. Arrays of two dimensions go by stage and job.
+    """
 
     durations: Ints2
     machine_counts: Ints  # [stage]
@@ -62,7 +65,7 @@ def new_line(arrays: OptionArrays, random: Ints) -> Line:
 
 
 def best_draft(arrays: OptionArrays, line: Line) -> Draft:
-    """In the order of their starts, each operation takes the machine that has been free the longest."""
+    """The best pass as a draft: in order of start, each operation takes the machine that has been free the longest."""
     routing, operations = arrays.routing, _operations(arrays)
     is_forwards = line.marks[BEST_SIDE] == FORWARDS
     starts = line.best - line.durations if is_forwards else line.marks[BEST_LENGTH] - line.best
@@ -91,7 +94,7 @@ def _take_machines(jobs: Ints, ends: Ints, free: Ints, machines: Ints) -> None:
 
 @inline
 def _sort(jobs: Ints, urgencies: Ints) -> None:
-    """The most urgent first. By insertion, since little changes from pass to pass."""
+    """Sort the jobs, the most urgent first. It uses insertion sort, since little changes from pass to pass."""
     for place in range(1, len(jobs)):
         job, at = jobs[uint(place)], place
         while at > 0 and urgencies[uint(jobs[uint(at - 1)])] < urgencies[uint(job)]:
@@ -149,7 +152,7 @@ def schedule_pass(line: Line, side: int, impatience: float) -> int:
 
 @kernel
 def anneal_line(line: Line, moves: int, temperature: float) -> None:
-    """A move shifts one job in time, on all stages, and then makes a pass each way."""
+    """Anneal the schedule. A move shifts one job in time, on all stages, and then makes a pass in each direction."""
     marks, random, stages, jobs = line.marks, line.random, *line.durations.shape
     for _ in range(moves):
         moved, side = below(random, jobs), marks[KEPT_SIDE]

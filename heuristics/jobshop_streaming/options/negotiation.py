@@ -1,8 +1,8 @@
 """Schedules a line by negotiation, as chips are routed: the jobs may overload a stage, but pay ever more for it.
 
-Time is cut into periods, up to a target a little below the best length. Each job in turn takes its cheapest way through
-the stages, by dynamic programming. A period costs its price, which follows its overload from sweep to sweep, and a
-penalty for the overload now. After each sweep, passes of list scheduling make a schedule of the jobs' times.
+Time is cut into periods, up to a target a little below the best length. Each job in turn takes its cheapest path
+through the stages, by dynamic programming. A period costs its price, which follows its overload from sweep to sweep,
+and a penalty for the overload now. After each sweep, passes of list scheduling make a schedule of the jobs' times.
 """
 
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ UNPLACED = -1
 
 
 class Market(NamedTuple):
-    """Times are in periods."""
+    """The state of the negotiation, with times in periods."""
 
     durations: Ints2  # [stage, job]
     margins: Ints2  # [side, job]

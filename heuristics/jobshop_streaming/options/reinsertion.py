@@ -98,7 +98,7 @@ def _slot(direction: int, behind: int, ahead: int) -> int:
 
 @inline
 def _consider(search: TabuSearch, mover: int, option: int, previous: int, score: float, is_tabu: bool) -> None:
-    """Ties are broken at random."""
+    """Keep a move as the best allowed one, or as the random tabu one. Ties are broken at random."""
     moves, kind = search.moves, TABU if is_tabu else ALLOWED
     if not is_tabu and score < search.least_score[0]:
         search.least_score[0], moves[ALLOWED + TIES] = score, 0
@@ -229,7 +229,10 @@ def _insertions(routing: Routing, plan: Plan, search: TabuSearch, mover: int, op
 
 @inline
 def _choose_move(routing: Routing, plan: Plan, search: TabuSearch, begin: int, length: int) -> int:
-    """Which of `search.moves` to make. By aspiration, a tabu move is allowed if its estimate beats the best length."""
+    """Choose which of `search.moves` to make.
+
+    By aspiration, a tabu move is allowed if its estimate beats the best length.
+    """
     path, end, on_machine = search.path, len(search.path), search.graph.after.on_machine
     search.least_score[0], search.moves[ALLOWED + TIES], search.moves[TABU + TIES] = np.inf, 0, 0
     stride = 1 + (end - begin) // MOST_MOVERS
@@ -261,7 +264,7 @@ def _choose_move(routing: Routing, plan: Plan, search: TabuSearch, begin: int, l
 
 @inline
 def _forbid_return(routing: Routing, plan: Plan, search: TabuSearch, kind: int) -> None:
-    """To the option that the move leaves, or to the order of the pairs that it turns round."""
+    """Make it tabu to return to the option that the move leaves, or to the order of the pairs that it reverses."""
     mover, option, previous = search.moves[kind + MOVER], search.moves[kind + OPTION], search.moves[kind + PREVIOUS]
     now, places = search.counters[ITERATION], search.graph.places
     if option != plan.choices[mover]:
@@ -280,7 +283,7 @@ def _forbid_return(routing: Routing, plan: Plan, search: TabuSearch, kind: int) 
 
 @kernel
 def improve(routing: Routing, plan: Plan, search: TabuSearch, count: int, iterations: int, patience: int) -> bool:
-    """Make so many moves. False once `patience` of them in a row found nothing better. O(operations) a move."""
+    """Make `iterations` moves. False once `patience` of them in a row found nothing better. O(operations) a move."""
     graph, counters, moves = search.graph, search.counters, search.moves
     for _ in range(iterations):
         begin, length = critical_path(routing, plan, graph, search.path, search.random)

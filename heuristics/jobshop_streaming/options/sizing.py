@@ -1,4 +1,4 @@
-"""With the machines' choices and sequences fixed, the setups are too, and the best sublot sizes are an LP."""
+"""The sizing LP: with machine choices and sequences fixed, so are the setups, and the best sublot sizes are an LP."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ SCOPE = handles(COMPLETION_OBJECTIVES, Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS, n
 
 @kernel
 def _neighbours(routing: Routing, order: Ints, choices: Ints, last_on: Ints, previous: Ints, setups: Ints) -> None:
-    """By place in the order: the node before it on its machine, and its setup."""
+    """Fill in, for each place in the order, the machine predecessor and the setup."""
     for place in range(len(order)):
         operation, option = order[place], choices[order[place]]
         previous[place], last_on[routing.machines[option]] = last_on[routing.machines[option]], operation
@@ -26,14 +26,17 @@ def _neighbours(routing: Routing, order: Ints, choices: Ints, last_on: Ints, pre
 
 
 def resized(drafter: Drafter, schedule: Schedule) -> Schedule:
-    """The better of the two, since whole items round the LP's sizes."""
+    """The schedule with the LP's sizes, or as it was if rounding them to whole items makes it no better."""
     if (parts := best_parts(drafter.arrays, schedule, drafter.incumbent.run)) is None:
         return schedule
     return min(schedule, drafter.offer(Draft(parts, schedule.choices, schedule.order)), key=lambda each: each.ticks)
 
 
 def best_parts(arrays: OptionArrays, schedule: Schedule, run: Run) -> Ints | None:
-    """Rounded to whole parts, with the same sublots in use. None if the run ended first, or the LP failed."""
+    """The LP's sizes, rounded to whole parts, with the same sublots in use.
+
+    None if the run ended first, or the LP failed.
+    """
     SCOPE.require(arrays.instance, "the sizing LP")
     routing, is_used = arrays.routing, schedule.parts > 0
     order = schedule.order[is_used[arrays.sublots[schedule.order]]]

@@ -59,7 +59,7 @@ def first_draft(drafter: Drafter) -> Draft:
 
 
 def founder(drafter: Drafter, effort: int) -> Steps:
-    """From a random order of the lots. Where that order matters much, it is annealed."""
+    """Build a founder from a random order of the lots. Where that order matters much, it is annealed."""
     arrays, random, lots = drafter.arrays, drafter.random, len(drafter.merged)
     is_hybrid, is_dated = _is_hybrid_flow_shop(arrays), _goes_by_priority(arrays)
     if is_dated and not (is_hybrid and random.random() < 0.5):
@@ -98,7 +98,7 @@ def _goes_by_priority(arrays: OptionArrays) -> bool:
 
 
 def _by_urgency(drafter: Drafter, stages: Stages, noise: float) -> Ints:
-    """The lots by their dates; in a sum, also by their work for their weight, as Smith's rule has it."""
+    """The lots by their dates; in a sum, also by work per weight, as in Smith's rule."""
     routing, lots = drafter.arrays.routing, np.arange(len(stages.lengths))
     least = np.minimum.reduceat(np.r_[stages.durations, HUGE], routing.first_options)[:-1]
     work = np.bincount(lots.repeat(stages.lengths), least, len(lots)) * drafter.random.lognormal(0, noise, len(lots))
@@ -129,7 +129,7 @@ def _is_hybrid_flow_shop(arrays: OptionArrays) -> bool:
 
 
 def new_stages(drafter: Drafter, direction: int, spacing: float) -> Stages:
-    """`spacing` is in mean durations, or BY_STEPS."""
+    """The workspace for list scheduling. `spacing` is in mean durations, or BY_STEPS."""
     arrays, merged = drafter.arrays, drafter.merged
     routing, lengths = arrays.routing, as_ints([len(kept) for kept in arrays.kept_steps])
     lots = np.arange(len(lengths)).repeat(lengths)[arrays.step_of_option]
@@ -190,7 +190,7 @@ def _take(routing: Routing, stages: Stages, lot: int, option: int, end: int, pla
 
 @inline
 def _by_steps(routing: Routing, stages: Stages) -> None:
-    """O(options + overtakings)."""
+    """Schedule by steps: every lot's first step, then each later one as the lots arrive. O(options + overtakings)."""
     queue, ends, placed = stages.queue, stages.ends, 0
     while placed < len(stages.order):
         for place in range(len(queue)):
@@ -207,7 +207,7 @@ def _by_steps(routing: Routing, stages: Stages) -> None:
 
 @inline
 def _by_priority(routing: Routing, stages: Stages) -> None:
-    """O(options × MOST_COMPETING)."""
+    """Schedule by priority: the operation that can start first goes next. O(options × MOST_COMPETING)."""
     queue, first, placed = stages.queue, 0, 0
     while placed < len(stages.order):
         least, chosen, chosen_option, chosen_end = np.inf, first, 0, 0
@@ -264,7 +264,7 @@ def _move(sequence: Ints, source: int, target: int, is_swap: bool) -> None:
 
 @kernel
 def anneal_sequence(routing: Routing, stages: Stages, moves: int, temperature: float) -> None:
-    """Try so many random insertions and swaps, of at least two lots."""
+    """Try `moves` random insertions and swaps. There must be at least two lots."""
     sequence, values, random = stages.sequence, stages.values, stages.random
     for _ in range(moves):
         source, target = below(random, len(sequence)), below(random, len(sequence) - 1)

@@ -25,7 +25,7 @@ EFFORT_WITH_SUBLOTS = 2  # times as much annealing of a sum, since a lot then ta
 
 
 class Searches(NamedTuple):
-    """Those that a shop needs."""
+    """The searches that a shop needs."""
 
     found: Callable[[Drafter, int], Steps]
     tabu: Callable[[Drafter, Draft, int], Steps] | None
@@ -34,7 +34,7 @@ class Searches(NamedTuple):
 
 
 def solve(instance: JobShop, run: Run) -> None:
-    """An iteration is a few milliseconds' worth of moves, the same number on every computer."""
+    """Run the memetic search. An iteration is a few milliseconds' worth of moves, the same number on every computer."""
     search = MemeticSearch(instance, run)
     if len(search.arrays):
         run.on_each_thread(lambda thread: search.work(thread, math.inf, run.budget.iterations))
@@ -69,7 +69,10 @@ def preload(instance: JobShop) -> Searches:
 
 
 class MemeticSearch:
-    """Its threads share the population and the count of iterations. It offers a first schedule at once."""
+    """The memetic search, whose threads share the population and the count of iterations.
+
+    It offers a first schedule at once.
+    """
 
     def __init__(self, instance: JobShop, run: Run) -> None:
         self.evaluator, self.run, self.searches = Evaluator(instance), run, preload(instance)
@@ -84,7 +87,7 @@ class MemeticSearch:
         run.details["start_objective"] = float(run.objective or 0)
 
     def work(self, thread: int, seconds: float, iterations: int | None = None) -> None:
-        """Go on for so long, or until so many iterations have been made in all."""
+        """Search for `seconds`, or until `iterations` have been made in all."""
         steps = self._breeders.setdefault(thread, self._counted(thread))
         self.run.advance(takewhile(lambda _: iterations is None or self.iterations < iterations, steps), seconds)
 
