@@ -28,11 +28,11 @@ class Frontier(Generic[Node]):
         self._lock = threading.Lock()
 
     def drive(self, run: Run, worker: int, seconds: float, steps: Callable[[], Iterator[None]]) -> bool:
-        """Let a worker go on for a while from where it paused. False once it has ended."""
+        """Let a worker continue for `seconds` from where it paused. False once it has ended."""
         return run.advance(self._workers.setdefault(worker, steps()), seconds)
 
     def nodes(self) -> Iterator[Node | None]:
-        """The best open node each time, to be passed to `settle`; None while others hold them all."""
+        """Yield the best open node each time, to be passed to `settle`; None while others hold them all."""
         while self.most_nodes is None or self.taken < self.most_nodes:
             with self._lock:
                 if not self._open and not self._held:

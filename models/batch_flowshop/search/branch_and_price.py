@@ -32,7 +32,7 @@ FEW_PER_JOB = 10  # with so few batches left, HiGHS's cuts usually beat branchin
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a node."""
+    """Run branch and price. An iteration is a node."""
     shop = JohnsonShop(instance)
     incumbent = Incumbent(shop, run)
     offer_first_fit(shop, incumbent)
@@ -53,7 +53,10 @@ class Node:
 
 
 class BranchAndPrice:
-    """Best bound first. The threads share the open nodes, and each has its own LP."""
+    """The branch-and-price tree, searched best bound first.
+
+    The threads share the open nodes, and each has its own LP.
+    """
 
     def __init__(self, shop: JohnsonShop, incumbent: Incumbent[Partition], most_nodes: int | None = None) -> None:
         SCOPE.require(shop.instance, "branch and price")
@@ -66,7 +69,7 @@ class BranchAndPrice:
         self._lock = threading.Lock()
 
     def explore(self, worker: int, seconds: float) -> bool:
-        """Go on for a while. False once there is nothing left to do."""
+        """Explore the tree for `seconds`. Returns False once there is nothing left to do."""
         return self.frontier.drive(self.incumbent.run, worker, seconds, self._work)
 
     @property
@@ -147,9 +150,10 @@ class BranchAndPrice:
         return children
 
     def _close(self, node: Node, duals: Duals, generation: ColumnGeneration) -> list[Node]:
-        """A solution within some distance of the bound has no batch whose reduced cost is larger.
+        """Try to close a node by a MILP over all batches whose reduced cost is within the gap.
 
-        Returns the node for another attempt, if that leaves it open.
+        A solution within some distance of the bound has no batch whose reduced cost is larger. Returns the node for
+        another attempt, if that leaves it open.
         """
         limit, effort = generation.gap(duals), 2**node.attempts
         for _ in range(MOST_NARROWINGS):

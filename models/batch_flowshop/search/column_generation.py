@@ -77,7 +77,7 @@ class ColumnGeneration:
         return math.floor(ticks) + 1 if above else math.ceil(ticks)
 
     def gap(self, duals: Duals) -> float:
-        """No solution that beats the incumbent has a batch of a larger reduced cost."""
+        """The largest reduced cost that a batch can have in a solution that beats the incumbent."""
         return (self.incumbent.best.ticks - 1) / self.master.unit - duals.bound
 
     def solve_root(self, rounds_of_cuts: int = 0) -> Duals:
@@ -87,7 +87,7 @@ class ColumnGeneration:
         return duals
 
     def improve_with_cuts(self, rounds: int) -> Iterator[Duals]:
-        """`improve`, and then again after each round of cuts, as long as those gain enough."""
+        """Run `improve`, and again after each round of cuts, as long as those gain enough."""
         bounds, best = list[float](), None
         while True:
             for duals in self.improve():
@@ -105,7 +105,7 @@ class ColumnGeneration:
             self.lp.add_cuts(cuts)
 
     def improve(self) -> Iterator[Duals]:
-        """Ever better duals, one after each round, until the LP is solved or cannot beat the incumbent."""
+        """Yield the best duals after each round, until the LP is solved or cannot beat the incumbent."""
         best: Duals | None = None
         simplex = Simplex.DUAL
         while True:
@@ -160,7 +160,10 @@ class ColumnGeneration:
         return columns
 
     def _add_cheapest(self, columns: list[Column], duals: Vector) -> int:
-        """Of those whose reduced cost is negative under the LP's own duals. Returns how many were new."""
+        """Add the cheapest columns whose reduced cost is negative under the LP's own duals.
+
+        Returns how many were new.
+        """
         if not columns:
             return 0
         costs = self.lp.reduced_costs(columns, duals)

@@ -40,7 +40,7 @@ class Column(NamedTuple):
 
 
 class CountLimits(NamedTuple):
-    """On the counts N, those of the first machine first."""
+    """Lower and upper limits on the counts N, those of the first machine first."""
 
     least: Array
     most: Array
@@ -68,7 +68,7 @@ class Machine:
         return np.searchsorted(self.keys, ranks, side="right")
 
     def gain_terms(self, ranks: Array, others: Vector) -> Iterator[Terms]:
-        """For batches of these ranks on this machine, and these times on the other."""
+        """Yield the Johnson-row terms of batches with these ranks on this machine, and these times on the other."""
         batches = np.flatnonzero(others > self.levels[ranks])
         own, others, clips = self.levels[ranks[batches]], others[batches], self.levels[self.keys[:CLIPPED_KEYS]]
         gains = np.minimum(others[:, None], clips) - np.minimum(own[:, None], clips)
@@ -81,7 +81,10 @@ class Machine:
             yield Terms(rows=self.johnson_rows[keys[enters]], coefficients=-rest[enters], batches=batches[enters])
 
     def worth_of(self, times: Vector, duals: Vector) -> Vector:
-        """A batch's gains are worth that of its longer time less that of its shorter. All rows must be clipped."""
+        """The dual value of each time.
+
+        A batch's gains are worth that of its longer time less that of its shorter. All rows must be clipped.
+        """
         own = duals[self.johnson_rows]
         own[:-1] -= own[1:].copy()
         return np.minimum(times[..., None], self.levels[self.keys]) @ own
@@ -100,23 +103,29 @@ def columns_of(jobs: Jobs, batches: Iterable[Sequence[int]]) -> list[Column]:
 
 
 def ranks_of(columns: Sequence[Column]) -> Array:
-    """[batch, machine]."""
+    """The ranks of the columns' processing times, by [batch, machine]."""
     return np.array([column[:2] for column in columns], dtype=np.int64).reshape(-1, 2)
 
 
 def root_limits(jobs: Jobs) -> CountLimits:
-    """Those that hold for every solution: from bin packing, to a batch for each job."""
+    """The count limits that hold for every solution: from the bin-packing bound up to one batch for each job."""
     least = np.concatenate(least_batches(jobs))
     return CountLimits(least=least, most=np.full_like(least, len(jobs)))
 
 
 class Master:
-    """It begins without batches. `program` gives it with whatever has been added to its `builder` since."""
+    """The master problem, at first without batches.
+
+    `program` gives it with whatever has been added to its `builder` since.
+    """
 
     def __init__(
         self, shop: JohnsonShop, most_makespan: int, limits: CountLimits, first_keys: int | None = None
     ) -> None:
-        """`first_keys` relaxes the model: it keeps so many Johnson rows of the shortest times, which bind most."""
+        """Build the rows.
+
+        `first_keys` relaxes the model to that many Johnson rows of the shortest times, which bind most.
+        """
         SCOPE.require(shop.instance, "the set-partitioning model")
         jobs, self.builder = shop.jobs, ProgramBuilder()
         self.unit = max(1.0, float(jobs.processing_times.max()) / MOST_LEVEL)
@@ -134,14 +143,14 @@ class Master:
         self.counts = np.concatenate([first.counts, second.counts])
 
     def add_batches(self, columns: Sequence[Column]) -> Array:
-        """Returns their binaries."""
+        """Add these batches, and return their binaries."""
         chosen = self.builder.variables(len(columns), upper=1, integer=True)
         for terms in self._terms_of(columns):
             self.builder.add_terms(terms.rows, terms.coefficients, chosen[terms.batches])
         return chosen
 
     def entries_of(self, columns: Sequence[Column]) -> tuple[Array, Vector, Array]:
-        """The same terms as rows, coefficients and batches, for an LP that the solver already holds."""
+        """The batches' terms as rows, coefficients and batches, for an LP that the solver already holds."""
         groups = list(self._terms_of(columns))
         rows = np.concatenate([terms.rows for terms in groups])
         batches = np.concatenate([terms.batches for terms in groups])
@@ -165,12 +174,15 @@ class Master:
         )
 
     def _define_counts(self, machine: Machine) -> None:
-        """N[r] - N[r + 1]."""
+        """Add N[r] - N[r + 1] to the count rows."""
         self.builder.add_terms(machine.count_rows, 1, machine.counts)
         self.builder.add_terms(machine.count_rows[:-1], -1, machine.counts[1:])
 
     def _define_slacks(self, machine: Machine, other: Machine) -> None:
-        """S[k] - S[k - 1]. Before the first key stands C less the other machine's work, which its counts give."""
+        """Add S[k] - S[k - 1] to the Johnson rows.
+
+        Before the first key stands C less the other machine's work, which its counts give.
+        """
         self.builder.add_terms(machine.johnson_rows, 1, machine.slacks)
         self.builder.add_terms(machine.johnson_rows, -1, np.concatenate([self.makespan, machine.slacks[:-1]]))
         self.builder.add_terms(machine.johnson_rows[0], np.diff(other.levels, prepend=0), other.counts)

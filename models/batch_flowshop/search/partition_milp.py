@@ -25,7 +25,10 @@ def best_partition(shop: JohnsonShop, incumbent: Incumbent[Partition], columns: 
 def partition_bound(
     shop: JohnsonShop, incumbent: Incumbent[Partition], columns: list[Column], seconds: float, limits: CountLimits
 ) -> int:
-    """As `best_partition`, by our own branch and bound. Returns a bound, in ticks, on those below the incumbent."""
+    """Search as `best_partition` does, by our own branch and bound.
+
+    Returns a bound, in ticks, on the partitions below the incumbent.
+    """
     if (listed := _listed(shop, incumbent, columns, limits)) is None:
         return incumbent.best.ticks
     master, offer = listed

@@ -22,9 +22,12 @@ TOO_MANY = -1
 
 
 class Pricer(NamedTuple):
-    """A batch with processing times a and b, of ranks i and k, has the reduced cost  count_duals[0, i]
-    + count_duals[1, k],  less its jobs' duals and staircase_duals[i, k], plus what its gain is worth: if a < b that is
-    first_worth[1, k] - first_worth[0, i],  else  second_worth[0, i] - second_worth[1, k]."""
+    """The data and workspace of pricing.
+
+    A batch with processing times a and b, of ranks i and k, has the reduced cost count_duals[0, i] + count_duals[1, k],
+    less its jobs' duals and staircase_duals[i, k], plus what its gain is worth: if a < b that is
+    first_worth[1, k] - first_worth[0, i], else second_worth[0, i] - second_worth[1, k].
+    """
 
     capacity: int
     sizes: Ints  # [job]
@@ -44,7 +47,7 @@ class Pricer(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """How far a listing has come."""
+    """The progress of a listing of batches."""
 
     batches: int  # or TOO_MANY
     filled: int  # entries of `found`
@@ -182,7 +185,7 @@ def _add_items(pricer: Pricer, items: int, free: Ints, first: int, second: int, 
 def _list_pair(
     pricer: Pricer, first: int, second: int, limit: float, free: Ints, most: int, found: Ints, so_far: Listing
 ) -> Listing:
-    """Go on with the batches of exactly these two ranks, depth first from the last item to the first.
+    """Continue a listing with the batches of exactly these two ranks, depth first from the last item to the first.
 
     `taken[:depth]` is the current batch, and the items up to `item` are undecided. `profits` bounds what they can earn.
     The jobs that set a processing time are decided first, so a branch that lacks them ends at once.

@@ -16,14 +16,14 @@ from lotbench.solvers.program import Program, Vector
 from lotbench.solving.run import Run
 
 ARTIFICIAL_COST = 4  # in longest processing times; a batch adds at most two to the makespan
-COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 500, 15  # beyond that, the dearest leave
+COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 500, 15  # beyond that, those of the highest reduced cost leave
 PROBING_PIVOTS = 20
 ZERO, WHOLE = 1e-6, 1e-5  # tolerances
 AT_LOWER, BASIC = highs.BasisStatus.kLower, highs.BasisStatus.kBasic
 
 
 class Simplex(IntEnum):
-    """HiGHS's numbers. The dual simplex suits new bounds, the primal one new columns."""
+    """HiGHS's codes for the simplex variants. The dual simplex suits new bounds, the primal one new columns."""
 
     DUAL = 1
     PRIMAL = 4
@@ -38,7 +38,7 @@ class Vertex(NamedTuple):
 
 
 class RestrictedMaster:
-    """It relaxes the master: a job may be covered twice, and a batch may be longer than its jobs.
+    """The restricted master LP, which relaxes the master: a job may be covered twice, a batch be longer than its jobs.
 
     The rows of its cuts follow the master's.
     """
@@ -57,7 +57,7 @@ class RestrictedMaster:
         )
 
     def add(self, columns: list[Column]) -> int:
-        """Returns how many were new."""
+        """Add these columns to the LP, and return how many were new."""
         new = [column for column in dict.fromkeys(columns) if column not in self._places]
         if new:
             (rows, coefficients, batches), zeros = self._entries_of(new), np.zeros(len(new))
@@ -71,7 +71,7 @@ class RestrictedMaster:
         return len(new)
 
     def add_cuts(self, cuts: list[Staircase]) -> int:
-        """Returns how many were new."""
+        """Add these cuts to the LP, and return how many were new."""
         if new := [cut for cut in cuts if cut not in self.cuts]:
             self._set_cuts(self.cuts + new)
             # The variable before the first batch is the cuts' artificial one.
@@ -96,12 +96,12 @@ class RestrictedMaster:
         self._highs.changeColsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
 
     def solve(self, simplex: Simplex) -> tuple[float, Vector]:
-        """The objective and the duals."""
+        """Solve the LP, and return the objective and the duals."""
         objective, self._values, duals = solve_again(self._highs, self.run, simplex)
         return objective, duals
 
     def vertex(self) -> Vertex | None:
-        """Right after a solve. None if that has failed."""
+        """The basis of the solve that has just ended, or None if it failed."""
         if self._highs.getModelStatus() != highs.Status.kOptimal:
             return None
         basic, first = self._highs.getBasicVariables()[1], self._first_batch
@@ -113,7 +113,10 @@ class RestrictedMaster:
         )
 
     def prober(self) -> Callable[[int, bool], float]:
-        """Right after a solve: a function for the objective with one count rounded up or down. It is no bound."""
+        """A function that estimates the objective with one count rounded up or down, right after a solve.
+
+        It is no bound.
+        """
         solver, frame, basis, counts = self._highs, self.frame, self._highs.getBasis(), self.counts()
 
         def objective(counter: int, is_up: bool) -> float:
@@ -175,7 +178,10 @@ class RestrictedMaster:
             self._set_cuts([cut for cut in self.cuts if cut in kept])
 
     def _return_to(self, vertex: Vertex) -> None:
-        """The dual simplex finds out by itself which variables are at their upper limit."""
+        """Restore a vertex as the basis.
+
+        The dual simplex finds out by itself which variables are at their upper limit.
+        """
         self._keep_cuts(vertex.cuts)
         self.add(vertex.batches)
         self.add_cuts(vertex.cuts)
@@ -211,7 +217,7 @@ def solve_again(solver: Any, run: Run, simplex: Simplex) -> tuple[float, Vector,
 
 
 def _covering_program(master: Master) -> Program:
-    """Adds dear artificial variables to the master, which keep its LP feasible under any branching."""
+    """Add costly artificial variables to the master, which keep its LP feasible under any branching."""
     builder, count_rows = master.builder, np.concatenate([machine.count_rows for machine in master.machines])
     uncovered_jobs = builder.variables(len(master.job_rows))
     builder.add_terms(master.job_rows, 1, uncovered_jobs)

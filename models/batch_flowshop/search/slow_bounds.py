@@ -24,7 +24,7 @@ MOST_WINDOWS, MOST_RELEASES = 6, 8  # sets of jobs that are tried beside that of
 
 
 def improve(instance: BatchFlowShop, run: Run, seconds: float) -> None:
-    """Raise the run's bound on one thread, for at most so long. A shop that is too large is left alone."""
+    """Raise the run's bound on one thread, for at most `seconds`. A shop that is too large is left alone."""
     jobs = dated_jobs_of(instance)
     if _is_small(jobs):
         with run.aside(instance, min(seconds, run.remaining())) as side:

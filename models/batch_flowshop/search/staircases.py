@@ -26,17 +26,20 @@ class Staircase(NamedTuple):
 
 
 def steps_of(cuts: Sequence[Staircase], jobs: Jobs) -> Array:
-    """[cut, first rank]."""
+    """The steps of these staircases, by [cut, first rank]."""
     return np.frombuffer(b"".join(cut.steps for cut in cuts), dtype=np.int64).reshape(-1, len(jobs.levels[0]))
 
 
 def are_above(steps: Array, ranks: Array) -> NDArray[np.bool_]:
-    """[cut, batch], for the batches' ranks [batch, machine]."""
+    """Whether each batch is above each staircase, by [cut, batch], given the batches' ranks [batch, machine]."""
     return steps[:, ranks[:, 0]] <= ranks[:, 1]
 
 
 def duals_by_ranks(steps: Array, duals: Floats, jobs: Jobs) -> Floats2:
-    """[first rank, second rank]: the sum over the cuts that such a batch is above. Empty if there are none."""
+    """[first rank, second rank]: the sum of the duals of the cuts that such a batch is above.
+
+    Empty if there are none.
+    """
     if not len(steps):
         return np.zeros((0, 0))
     height, width = len(jobs.levels[0]), len(jobs.levels[1]) + 1
@@ -57,7 +60,7 @@ class Separator:
         self._before, self._spare = np.zeros((2, *self._origins.shape[1:]))
 
     def violated(self, ranks: Array, shares: Floats) -> list[Staircase]:
-        """For the LP's batches. Where their spare room is less than rounding up the load adds, a cut is violated."""
+        """The staircases that the LP's batches violate, since their spare room is less than rounding the load adds."""
         capacity, found, weights = self._capacity, dict[Staircase, None](), shares
         rounding, steps = -np.arange(capacity) % capacity / capacity, ints(capacity, len(self._loads))
         for _ in range(PASSES):
@@ -81,7 +84,7 @@ class Separator:
 
 @kernel
 def _least_spare(lines: Floats2, rests: Ints2, before: Floats2, spare: Floats2, origins: Ints3, steps: Ints2) -> None:
-    """`spare[k, r]`: the least sum of `lines` along a staircase that ends at step k, and whose `rests` add up to r.
+    """Fill `spare[k, r]`: the least sum of `lines` along a staircase that ends at step k, with `rests` that sum to r.
 
     `steps[r]` is the best such staircase, if there is any. Rests wrap around at the capacity. O(cells).
     """

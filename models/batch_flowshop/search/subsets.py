@@ -1,7 +1,8 @@
 """Dynamic programming over the sets of jobs done, for few jobs with any options.
 
-A label is a way to do a set: when it leaves each machine free, and what it has cost. It is dropped if another of its
-set is nowhere later and no dearer, or if its bound reaches the incumbent. That bound is exact for each machine.
+A label is a partial schedule of a set: when it leaves each machine free, and what it has cost. It is dropped if another
+of its set is nowhere later and no costlier, or if its bound reaches the incumbent. That bound is exact for each
+machine.
 """
 
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ USED, CURRENT, BEST_LABEL, CUTOFF = range(4)  # of Labels.state
 
 
 class Sets(NamedTuple):
-    """By set of jobs, which is a bit for each."""
+    """Tables indexed by a set of jobs, with one bit for each job."""
 
     buffers: int
     is_sum: bool
@@ -55,7 +56,10 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
 
 
 def search(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
-    """It pauses every few milliseconds. If its memory runs out, it ends with the bound so far."""
+    """Run the dynamic program, pausing every few milliseconds.
+
+    If its memory runs out, it ends with the bound so far.
+    """
     sets, jobs, machines = _sets(shop), shop.jobs, len(shop.jobs.levels)
     done, count = 1, len(sets.fits)
     while done < count:
@@ -116,7 +120,10 @@ def _sequence(shop: SequenceShop, rows: Ints2, label: int) -> Sequence:
 
 @kernel
 def _fill_least(sets: Sets, first: int) -> int:
-    """From this set on, for a while. Returns the next. A sum counts lateness, which is at most the tardiness."""
+    """Fill `sets.least` from this set on, for a while, and return the next set.
+
+    A sum counts lateness, which is at most the tardiness.
+    """
     work, machines = 0, sets.times.shape[1]
     for jobs in range(first, len(sets.fits)):
         if work > WORK_PER_PAUSE:
@@ -165,7 +172,7 @@ def _tardiness(sets: Sets, jobs: int, end: int) -> int:
 
 @inline
 def _bound(sets: Sets, labels: Labels, free: Ints, cost: int, left: int) -> int:
-    """By each machine alone; a sum also by each job, were it next."""
+    """A label's lower bound: from each machine alone, and from each job left if it came next."""
     more = 0 if sets.is_sum else -HUGE
     for machine in range(len(free) if left else 0):
         more = max(more, free[machine] * (sets.weights[left] if sets.is_sum else 1) + sets.least[left, machine])

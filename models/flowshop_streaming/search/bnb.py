@@ -49,7 +49,7 @@ class Branch(NamedTuple):
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    """An iteration is a node."""
+    """Run branch and bound. An iteration is a node."""
     if len(instance.lots) > MOST_LOTS:
         raise TooLarge(f"branch and bound takes up to {MOST_LOTS:,} lots; the method 'auto' serves at this size")
     shop = BlockShop(instance)
@@ -75,7 +75,7 @@ class _Explorer:
 
     def __init__(self, shop: BlockShop, threads: int) -> None:
         self.brancher, self.tree = new_brancher(shop), new_tree(shop, threads)
-        self.lowest = HUGE  # of the lower bounds in its hands, as last published
+        self.lowest = HUGE  # of the lower bounds of its open nodes, as last published
 
     def enter(self, branch: Branch) -> None:
         self.tree.ends[0] = 0
@@ -101,7 +101,7 @@ class _Explorer:
 
 
 class BranchAndBound:
-    """Looks for sequences below both the incumbent and `ceiling`, and reports the lower bound of what is still open."""
+    """A search for sequences below both the incumbent and `ceiling`. It reports the lower bound of its open nodes."""
 
     def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
         SCOPE.require(shop.instance, "BranchAndBound")
@@ -112,7 +112,7 @@ class BranchAndBound:
         self._lock = threading.Lock()
 
     def restart(self, ceiling: int) -> None:
-        """Only once the search is exhausted."""
+        """Restart from the root with a new ceiling. The search must be exhausted."""
         self.ceiling, self._branches = ceiling, [Branch(lower_bound=0, path=[])]
         for explorer in self._explorers:
             forget(explorer.tree.memory)
@@ -151,7 +151,7 @@ class BranchAndBound:
         return min(self.ceiling, self.incumbent.best.ticks)
 
     def _borrow(self) -> _Explorer:
-        """A paused explorer, one with work in hand if there is any, or a new one."""
+        """A paused explorer, one with open nodes if there is any, or a new one."""
         with self._lock:
             if not self._idle:
                 self._explorers.append(_Explorer(self.shop, self.incumbent.run.budget.threads))

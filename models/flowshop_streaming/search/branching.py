@@ -26,7 +26,7 @@ class Brancher(NamedTuple):
     children: Children
     loads_left: Ints2  # [side, machine]: of the unplaced lots
     heads: Ints2  # [side, machine]: the least time that it spends on anything else, up to the end of the next lot
-    earliest_starts: Ints  # [machine]: of any next lot, at the side in hand
+    earliest_starts: Ints  # [machine]: of any next lot, at the current side
 
 
 def new_brancher(shop: BlockShop) -> Brancher:
@@ -45,7 +45,7 @@ def new_brancher(shop: BlockShop) -> Brancher:
 
 @inline
 def _sum_loads(brancher: Brancher, lots: Ints) -> None:
-    """Set `loads_left`. O(nm)."""
+    """Sum the loads of the unplaced lots into `loads_left`. O(nm)."""
     left, machines = brancher.loads_left, brancher.loads_left.shape[1]
     for machine in range(machines):
         left[FRONT, machine] = 0
@@ -89,7 +89,7 @@ def _bound_by_machines(brancher: Brancher, lots: Ints, free: Ints, side: int, cu
 
 @inline
 def _bound_front_again(brancher: Brancher, lots: Ints, cutoff: int) -> None:
-    """The front was bounded before the back's children had lengthened the tails. O(nm)."""
+    """Tighten the bounds of the front's children, now that the back's children have lengthened the tails. O(nm)."""
     free, bounds, loads = brancher.children.free[FRONT], brancher.children.lower_bounds[FRONT], brancher.loads[FRONT]
     load_and_tail, machines = brancher.earliest_starts, free.shape[1]  # that array has served its turn
     for machine in range(machines):

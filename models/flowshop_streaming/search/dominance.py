@@ -1,4 +1,4 @@
-"""Remembers nodes, to drop one that has the unplaced lots of an earlier node and no earlier ends."""
+"""A cache of nodes for dominance: one with the unplaced lots of an earlier node and no earlier ends is pruned."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,10 @@ BUCKET_SHIFT = 36  # a hash's high bits are the well-mixed ones
 
 
 class Memory(NamedTuple):
-    """A hash table of fixed size, which forgets in turn. It has no buckets if the lots are too many."""
+    """A hash table of nodes, of fixed size, whose buckets overwrite their entries in turn.
+
+    It has no buckets if the lots are too many.
+    """
 
     buckets: Ints2  # [bucket, way]: a node's unplaced lots, a bit each; then its epoch, and the way to overwrite next
     ends: Ints4  # [bucket, way, side, machine]
@@ -34,19 +37,22 @@ def new_memory(shop: BlockShop, threads: int) -> Memory:
 
 
 def forget(memory: Memory) -> None:
-    """Needed when the cutoff rises, since the nodes were explored only below the old one."""
+    """Forget all nodes. That is needed when the cutoff rises, since they were explored only below the old one."""
     memory.epoch[0] += 1
 
 
 @inline
 def hashed(lot_set: int) -> int:
-    """One shift and one multiplication by a large odd number. O(1)."""
+    """The hash of a set of lots: one shift and one multiplication by a large odd number. O(1)."""
     return (lot_set ^ (lot_set >> 29)) * 0x2545F4914F6CDD1D
 
 
 @inline
 def is_dominated(memory: Memory, lots: Ints, ends: Ints2) -> bool:
-    """Whether a node at least as good was seen. If not, remember this one, in place of one that it beats. O(n + m)."""
+    """Whether a node that dominates this one was seen.
+
+    If not, remember this one, in place of one that it dominates. O(n + m).
+    """
     unplaced, machines = 0, ends.shape[1]
     for lot in lots:
         unplaced |= 1 << lot

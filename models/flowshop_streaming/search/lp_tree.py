@@ -28,7 +28,7 @@ LP_DEPTH = 2  # below it, the dynamic program alone bounds a node, where it appl
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    """An iteration is a node."""
+    """Run branch and bound. An iteration is a node."""
     tree = _new_tree(instance, run, run.budget.iterations, "bnb")
     run.on_each_thread(lambda thread: tree.explore(thread, math.inf))
     run.count_iterations(tree.frontier.taken)
@@ -57,7 +57,7 @@ class _Node:
 
 
 class LpTree:
-    """Best bound first. A node gets its own LP only when its turn comes."""
+    """The tree of partial sequences, searched best bound first. A node gets its own LP only when its turn comes."""
 
     def __init__(
         self, shop: SublotShop, incumbent: Incumbent[Plan], most_nodes: int | None = None, source: str = "bnb"
@@ -83,7 +83,7 @@ class LpTree:
         return self.frontier.drive(self.run, worker, seconds, self._work)
 
     def _cutoff(self) -> int:
-        """Divisible sizes are as good as optimal within half the tolerance."""
+        """The cutoff in ticks. Divisible sizes count as optimal within half the tolerance."""
         best = self.incumbent.best.ticks
         return math.ceil(best * (1 - TOLERANCE / 2)) if self.shop.instance.divisible else best
 
@@ -107,7 +107,7 @@ class LpTree:
         return [replace(node, ticks=ticks, is_bounded=True)] if ticks < self._cutoff() else []
 
     def _branch(self, node: _Node, unplaced: list[int]) -> list[_Node]:
-        """The two ends take turns."""
+        """The children of a node, which extend the front and the back in turn."""
         at_front = len(node.front) <= len(node.back)
         ends = [((*node.front, lot), node.back) if at_front else (node.front, (lot, *node.back)) for lot in unplaced]
         return [
@@ -126,7 +126,7 @@ class LpTree:
         return ticks
 
     def _size(self, node: _Node, order: Ints) -> _Node:
-        """A leaf gets the dynamic program, the LP, then branching on its sizes; each attempt has more room."""
+        """Size a leaf by the dynamic program, the LP, then branching on its sizes; each attempt has higher limits."""
         shop, incumbent, ticks = self.shop, self.incumbent, node.ticks
         if self.has_program:
             largest_front = min(FIRST_FRONT * FRONT_GROWTH**node.attempts, LARGEST_FRONT)

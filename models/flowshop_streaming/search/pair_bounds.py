@@ -1,4 +1,4 @@
-"""Two-machine lower bounds for all children of a node at once, from the machine pairs that have lately cut most."""
+"""Two-machine lower bounds for all children of a node at once, from the machine pairs that have lately pruned most."""
 
 from typing import NamedTuple
 
@@ -21,14 +21,14 @@ PATH_COLUMNS = POSITION, LENGTH, LONGEST_BEFORE = range(3)
 
 
 class Children(NamedTuple):
-    """What becomes of a node if a lot is added at one of its ends."""
+    """The children of a node, each with one more lot at one of its ends."""
 
     free: Ints3  # [side, lot, machine]: the free times of that end
     lower_bounds: Ints2  # [side, lot]
 
 
 class Pairs(NamedTuple):
-    ranking: Ints2  # [rank, column]: two machines, the number of their table, and how much they cut
+    ranking: Ints2  # [rank, column]: two machines, the number of their table, and how much they prune
     tables: Ints3  # [table, position in Johnson's order, column]
     paths: Ints2  # [unplaced lot in that order, column]: the path that changes machines at this lot
     masks: Ints  # [lot]: all bits if it is unplaced, else none
@@ -54,7 +54,7 @@ def new_pairs(blocks: Blocks) -> Pairs:
 
 @inline
 def _bound_by_pair(pairs: Pairs, rank: int, children: Children, ends: Ints2, loads_left: Ints2, cutoff: int) -> int:
-    """Raise every child's lower bound to one pair's optimum. Returns how many it cut off. O(n) for all.
+    """Raise every child's lower bound to one pair's optimum. Returns how many it pruned. O(n) for all.
 
     A path runs along the first machine up to some lot, through that lot, and on along the second machine. The longest
     in Johnson's order is the optimum. That order survives taking a lot out, which shortens the paths of the lots before

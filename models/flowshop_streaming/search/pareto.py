@@ -18,7 +18,7 @@ class Fronts(NamedTuple):
 
 
 def new_fronts(states: int, room: int, machines: int) -> Fronts:
-    """State 0 has the one entry of an empty shop."""
+    """Empty Pareto fronts, except that state 0 has the one entry of an empty shop."""
     origins = ints(room, len(ORIGIN_COLUMNS))
     fronts = Fronts(first=ints(states + 1), times=ints(room, machines), origins=origins, stored=ints(1))
     fronts.first[1] = fronts.stored[0] = 1
@@ -46,7 +46,7 @@ def lower(label: Ints, times: Ints) -> None:
 
 @inline
 def admit(fronts: Fronts, state: int, times: Ints, longest_tails: Ints, cutoff: int, origin: int, step: int) -> int:
-    """Keep these times for the state in hand unless it has some as good. Returns the comparisons made, O(m) each.
+    """Add these times to a state's front unless they are dominated. Returns the comparisons made, O(m) each.
 
     `longest_tails` bounds the tails of all completions from above. A time so early that none of them can reach the
     cutoff from it is raised to just that early, which lets more entries dominate each other.

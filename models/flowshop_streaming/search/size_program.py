@@ -28,7 +28,7 @@ NO_GAP = -1
 
 
 class States(NamedTuple):
-    """A state is a place of the order, and the items of that sublot's lot that come before it."""
+    """The states of the dynamic program: each is a place of the order, and the items of its lot that come before it."""
 
     items: Ints  # [place]: in the sublot's lot
     later_sublots: Ints  # [place]: of its lot
@@ -107,7 +107,10 @@ def _filter(states: States, cutoff: int, run: Run) -> int:
 
 @inline
 def _size_range(states: States, place: int, before: int) -> tuple[int, int]:
-    """The least and the most items. Splitting never delays, so a sublot is empty only once the items are used up."""
+    """The least and the most items of a sublot.
+
+    Splitting never delays, so a sublot is empty only once the items are used up.
+    """
     left, later = states.items[place] - before, states.later_sublots[place]
     return (left, left) if later == 0 else (min(1, left), max(min(1, left), left - later))
 
@@ -124,7 +127,7 @@ def _advance(states: States, side: int, place: int, size: int, free: Ints, done:
 
 @inline
 def _sweep_backwards(states: States, cutoff: int) -> None:
-    """Make all tails anew, from the steps that stay below the cutoff given the heads. O(q²m) a sublot."""
+    """Recompute all tails, from the steps that stay below the cutoff given the heads. O(q²m) a sublot."""
     heads, tails, done = states.heads, states.tails, states.done
     for place in range(len(states.items) - 1, -1, -1):
         for before in range(states.items[place] + 1):
@@ -148,7 +151,7 @@ def _sweep_backwards(states: States, cutoff: int) -> None:
 
 @inline
 def _sweep_forwards(states: States, cutoff: int) -> int:
-    """Make all heads anew, given the tails. Returns the steps that stay below the cutoff. O(q²m) a sublot."""
+    """Recompute all heads, given the tails. Returns the steps that stay below the cutoff. O(q²m) a sublot."""
     heads, tails, done, alive = states.heads, states.tails, states.done, 0
     for place in range(len(heads)):
         for before in range(1 if place == 0 else 0, heads.shape[1]):  # all but the state of the empty shop
@@ -170,7 +173,10 @@ def _sweep_forwards(states: States, cutoff: int) -> int:
 
 @kernel
 def _sweep_both_ways(states: States, cutoff: int) -> int:
-    """Returns the steps that survive, or 0 if the end is out of reach. O(q²m) a sublot."""
+    """Sweep backwards and forwards, and return the steps that survive, or 0 if the end is out of reach.
+
+    O(q²m) a sublot.
+    """
     _sweep_backwards(states, cutoff)
     alive = _sweep_forwards(states, cutoff)
     return alive if states.heads[len(states.items), 0, 0] < EMPTY else 0

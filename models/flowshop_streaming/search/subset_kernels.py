@@ -1,4 +1,4 @@
-"""The table of sets of lots that `subsets` works on, and its passes over it. Each goes on from the cursor.
+"""The table of sets of lots that `subsets` works on, and its passes over it. Each continues from the cursor.
 
 The sets grow from one side of the shop. A forward pass goes from the empty set to the full one, and a backward pass
 times the lots outside each set from the other side.
@@ -31,7 +31,7 @@ class Sets(NamedTuple):
 
 
 def new_sets(capacity: int, lots: int, machines: int) -> Sets:
-    """With the empty set listed. The slots are never more than three quarters full."""
+    """A table with only the empty set listed. The slots are never more than three quarters full."""
     state = ints(len(STATE))
     state[COUNT] = 1
     return Sets(
@@ -46,7 +46,7 @@ def new_sets(capacity: int, lots: int, machines: int) -> Sets:
 
 @inline
 def _slot(sets: Sets, members: int) -> int:
-    """Where a set is, or would go. O(1) on average."""
+    """The hash slot of a set, or the one that it would take. O(1) on average."""
     mask = len(sets.slots) - 1
     slot = (hashed(members) >> SLOT_SHIFT) & mask
     while sets.slots[slot, NUMBER] != 0 and sets.slots[slot, MEMBERS] != members:

@@ -52,7 +52,10 @@ def settle(shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
 
 
 def _starting_side(shop: BlockShop) -> int:
-    """A sweep notices idle time on the machines far from its end, so it starts away from the loaded ones."""
+    """The side to start from.
+
+    A sweep notices idle time on the machines far from its end, so it starts away from the loaded ones.
+    """
     loads = shop.blocks.loads.sum(axis=0).astype(float)
     weights = np.exp(LOAD_EMPHASIS * (loads / max(loads.max(), 1) - 1))
     return FRONT if weights @ np.linspace(-1, 1, len(loads)) >= 0 else BACK
@@ -67,7 +70,10 @@ class _SubsetProgram:
         self.steps = {FORWARD: shop.blocks.steps[self.side], BACKWARD: shop.blocks.steps[1 - self.side]}
 
     def list_sets(self) -> bool:
-        """Whether all sets were listed, and the full one is among them. If it is not, the cutoff is proven."""
+        """List the sets.
+
+        Returns whether all were listed and the full one is among them; if it is not, the cutoff is proven.
+        """
         state, brancher = self.sets.state, new_brancher(self.shop)
         for amount in self.run.slices():
             state[CUTOFF] = self.incumbent.best.ticks
@@ -81,7 +87,7 @@ class _SubsetProgram:
         return False
 
     def filter(self, direction: int) -> bool:
-        """Sweep to and fro until the sets stop falling in number. Whether any are left to search."""
+        """Sweep to and fro until the sets stop falling in number. Returns whether any are left to search."""
         state, alive = self.sets.state, HUGE
         while self._sweep(direction):
             if direction == BACKWARD:
@@ -92,7 +98,7 @@ class _SubsetProgram:
         return False
 
     def _sweep(self, direction: int) -> bool:
-        """Label all sets anew, and prove the lower bound that gives. Whether the sweep reached its far end."""
+        """Label all sets anew, and prove the lower bound that gives. Returns whether the sweep reached its far end."""
         state, labels, count = self.sets.state, self.sets.labels[direction], int(self.sets.state[COUNT])
         source, sink = (0, count - 1) if direction == FORWARD else (count - 1, 0)
         labels[:count, 0] = EMPTY
@@ -107,7 +113,10 @@ class _SubsetProgram:
         return reached
 
     def improve(self) -> bool:
-        """The exact search. Whether it found a sequence below the cutoff; if there is none, the cutoff is proven."""
+        """Run the exact search.
+
+        Returns whether it found a sequence below the cutoff; if there is none, the cutoff is proven.
+        """
         sets, state, count = self.sets, self.sets.state, int(self.sets.state[COUNT])
         machines = self.shop.machine_count
         room = min(4**self.shop.lot_count, FRONT_WORDS // (machines + len(ORIGIN_COLUMNS)))

@@ -16,7 +16,7 @@ CHILD_COLUMNS = LOT, LOWER_BOUND = range(2)
 
 
 class Tree(NamedTuple):
-    """The path from the root to the node in hand, and the children that wait beside it."""
+    """The path from the root to the current node, and the children that wait beside it."""
 
     lots: Ints  # in the order of placing; lots[depth:] are unplaced
     ends: Ints3  # [depth, side, machine]
@@ -28,7 +28,7 @@ class Tree(NamedTuple):
 
 
 def new_tree(shop: BlockShop, threads: int) -> Tree:
-    """With no node in hand."""
+    """A tree with no current node."""
     lots, state = shop.lot_count, ints(len(STATE))
     state[DEPTH] = -1
     return Tree(

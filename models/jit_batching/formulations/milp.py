@@ -71,7 +71,7 @@ class _Candidates:
     sizes: dict[tuple[int, int], int]  # [i, q]
 
     def typical_objective(self) -> int:
-        """Q·Σb² at the largest total, with the largest batches."""
+        """A typical value of the objective: Q·Σb² at the largest total, with the largest batches."""
         Q = self.totals[-1]
         return Q * sum(self.sizes[i, min(self.counts[Q, i])] ** 2 for i in self.products)
 

@@ -27,7 +27,7 @@ WHOLE_FLOATS = 2**52  # costs below this are whole numbers in floating point, so
 
 
 def solve(instance: JitBatching, run: Run) -> None:
-    """An iteration is one total."""
+    """Run bounded dynamic programming. An iteration is one total."""
     search = BranchAndBound(instance, run, only_rounds=False, most_iterations=run.budget.iterations)
     search.work(SOLO_SECONDS)
     if search.has_work() and not run.over():
@@ -37,7 +37,7 @@ def solve(instance: JitBatching, run: Run) -> None:
 
 
 def lagrangian_bound(instance: JitBatching, run: Run) -> None:
-    """The first single total that the search reaches has the least bound of all."""
+    """Prove the Lagrangian bound. The first single total that the search reaches has the least bound of all."""
     search = BranchAndBound(instance, run, only_rounds=True, most_iterations=1)
     search.work()
     search.report()
@@ -52,7 +52,10 @@ class Node(NamedTuple):
 
 
 class BranchAndBound:
-    """Best first, and shared by all threads. A single total is rounded and, unless `only_rounds`, solved."""
+    """A best-first search over ranges of totals, shared by all threads.
+
+    A single total is rounded and, unless `only_rounds`, solved.
+    """
 
     SCOPE = handles(Objective.BATCHING_COST)
 
@@ -134,7 +137,7 @@ class BranchAndBound:
         return children
 
     def _settle(self, total: int, bound: float, relaxation: Relaxation, states: States | None) -> None:
-        """The relaxation must be that of this total."""
+        """Round a single total and, if `states` is given, solve it. The relaxation must be that of this total."""
         shop = self.shop
         round_off(shop.table, relaxation, total)
         self.incumbent.offer(shop.evaluate(relaxation.picks))

@@ -19,7 +19,10 @@ COST, REDUCED_COST = COST_COLUMNS = range(2)
 
 
 class States(NamedTuple):
-    """A state stands for choices of the products so far. Those of one product follow those of the product before."""
+    """The states of the dynamic program, each with choices for the products so far.
+
+    Those of one product follow those of the product before.
+    """
 
     links: Ints2  # [state]: BATCHES so far, the PARENT state, the last CHOICE
     costs: Floats2  # [state]: COST and REDUCED_COST so far
@@ -117,8 +120,10 @@ def _merge(
 
 @kernel
 def optimise(table: ChoiceTable, relaxation: Relaxation, states: States, total: int, cutoff: float, effort: int) -> int:
-    """After `lagrangian` at this total: SOLVED with the optimum in `relaxation.picks`, CUT_OFF if no solution
-    reaches the cutoff, or GAVE_UP if memory or effort ran out. O(states) a choice; `effort` counts these steps.
+    """Solve the knapsack, after `lagrangian` at this total.
+
+    Returns SOLVED with the optimum in `relaxation.picks`, CUT_OFF if no solution reaches the cutoff, or GAVE_UP if
+    memory or effort ran out. O(states) a choice; `effort` counts these steps.
     """
     products, price = len(relaxation.picks), relaxation.best_price[0] * total
     objective, batches = respond(table, relaxation, total, relaxation.best_price[0])

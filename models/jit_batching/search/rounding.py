@@ -10,7 +10,7 @@ PRICE_GROWTH, LEAST_RISE = 1.05, 1e-9  # while there are still too many batches
 
 @kernel
 def round_off(table: ChoiceTable, relaxation: Relaxation, total: int) -> None:
-    """After `lagrangian` at this total: set `picks` to the relaxation rounded down, then filled greedily.
+    """Set `picks` to the relaxation rounded down, then filled greedily. Call it after `lagrangian` at this total.
 
     The picks keep the takt, and have at most `total` batches. O(choices), and O(products) for each step of filling.
     """

@@ -25,7 +25,7 @@ EARLY = 1 / 4  # time is plenty while the time used is less than this share of t
 
 @handles(Objective.DEVIATION)
 def solve(instance: JitSequencing, run: Run) -> None:
-    """An iteration is one round of the auction."""
+    """Solve the assignment by auction. An iteration is one round of the auction."""
     line = Line(instance)
     batches, evaluator = batches_of(line), Evaluator(line)
     run.offer(instance.solution(batches.by_due_date().tolist()))

@@ -21,7 +21,10 @@ HEIGHT = 0  # of Auction.stack_state
 
 
 class Auction(NamedTuple):
-    """Prices are never negative, and each holder is within the least bid of its cheapest position."""
+    """The state of the auction.
+
+    Prices are never negative, and each holder is within the least bid of its cheapest position.
+    """
 
     ideals: Ints  # [batch]: its ideal position
     terms: Floats2  # [batch]: WEIGHT, COUNT and SKEW. Only the weight is rounded, so no difference loses digits
@@ -54,7 +57,7 @@ def new_auction(batches: Batches) -> Auction:
 
 
 def steepness(auction: Auction) -> Floats:
-    """[batch]: the factor of δ² in its cost."""
+    """The factor of δ² in each batch's cost."""
     return auction.terms[:, WEIGHT] * auction.terms[:, COUNT]
 
 
@@ -78,7 +81,7 @@ def play_round(auction: Auction, least_bid: float, run: Run) -> int:
 
 
 def _certificate(auction: Auction, run: Run) -> tuple[float, float]:
-    """The assignment's cost, and by how much its batches would in all rather stand elsewhere."""
+    """The assignment's cost, and the total that its batches would save at their cheapest positions."""
     costs, regrets, done = np.zeros_like(auction.prices), np.zeros_like(auction.prices), 0
     for amount in run.slices(len(costs)):
         _appraise(auction, done, done + amount, costs, regrets)
@@ -89,7 +92,7 @@ def _certificate(auction: Auction, run: Run) -> tuple[float, float]:
 
 @inline
 def cost_at(auction: Auction, batch: int, position: int) -> float:
-    """0 at the ideal position, and never falling away from it. O(1)."""
+    """A batch's cost at a position: 0 at the ideal one, and never falling away from it. O(1)."""
     shift = position - auction.ideals[batch]
     return float(
         auction.terms[batch, WEIGHT] * shift * (auction.terms[batch, COUNT] * shift + auction.terms[batch, SKEW])
@@ -98,7 +101,10 @@ def cost_at(auction: Auction, batch: int, position: int) -> float:
 
 @inline
 def cheapest_for(auction: Auction, batch: int) -> Cheapest:
-    """Scans blocks outwards from the ideal position, until the cost alone is too high. O(Q) at worst."""
+    """Find a batch's cheapest position, scanning blocks outwards from the ideal one until the cost alone is too high.
+
+    O(Q) at worst.
+    """
     ideal, total = auction.ideals[batch], len(auction.prices)
     chosen, best, second = ideal, math.inf, math.inf
     for direction in (1, -1):
@@ -138,7 +144,10 @@ def award(auction: Auction, position: int) -> None:
 
 @kernel
 def _bid(auction: Auction, least_bid: float, bids: int) -> bool:
-    """A bid raises the cheapest position to the value of the second, and by the least bid. False once none waits."""
+    """Make up to `bids` bids, and return whether a batch still waits.
+
+    A bid raises the cheapest position to the value of the second, and then by the least bid.
+    """
     for _ in range(bids):
         batch = next_bidder(auction)
         if batch == NOBODY:
@@ -151,7 +160,10 @@ def _bid(auction: Auction, least_bid: float, bids: int) -> bool:
 
 @kernel
 def _appraise(auction: Auction, first: int, end: int, costs: Floats, regrets: Floats) -> None:
-    """For a range of positions: the holder's cost, and what its cheapest position would save it. One scan each."""
+    """Fill in each holder's cost for a range of positions, and what its cheapest position would save it.
+
+    One scan each.
+    """
     for position in range(first, end):
         batch = auction.holders[position]
         costs[position] = cost_at(auction, batch, position)

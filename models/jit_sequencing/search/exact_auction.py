@@ -33,7 +33,7 @@ BEST, SECOND, TRIAL = VALUES = range(3)
 
 
 class Ledger(NamedTuple):
-    """Each number is a row of digits, the lowest first."""
+    """The auction's exact numbers, each a row of digits with the lowest first."""
 
     weights: Ints2  # [batch]
     prices: Ints2  # [position]
@@ -141,7 +141,10 @@ def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
 
 @kernel
 def _bid(auction: Auction, ledger: Ledger, bids: int) -> bool:
-    """Exact bids, which the floating-point prices follow. False once none waits. It needs two positions or more."""
+    """Make up to `bids` exact bids, and return whether a batch still waits.
+
+    The floating-point prices follow them. It needs two positions or more.
+    """
     for _ in range(bids):
         batch = next_bidder(auction)
         if batch == NOBODY:

@@ -14,7 +14,7 @@ from lotbench.shops.jit_sequencing.line import Line, Wholes
 
 
 class Batches(NamedTuple):
-    """All by batch, product after product."""
+    """The data of all batches, product after product."""
 
     products: Ints
     ideals: Ints  # from 0

@@ -17,7 +17,10 @@ LAST_STRIDE = 0.01  # of the incumbent; a smaller gap is closed in one attempt
 
 @SCOPE
 def improve(instance: JobShop, incumbent: Incumbent[Schedule], seconds: float) -> None:
-    """Each target halves the gap. A tight limit gives propagation a grip that minimising from above lacks."""
+    """Raise the bound by targets that each halve the gap.
+
+    A tight limit makes propagation stronger than minimising from above does.
+    """
     evaluator, run = Evaluator(instance), incumbent.run
     deadline = run.elapsed() + seconds
     for _ in run.during(seconds):

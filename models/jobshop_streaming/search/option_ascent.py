@@ -14,7 +14,10 @@ SETTINGS: dict[str, Any] = {"use_strong_propagation_in_disjunctive": True}
 
 
 def ascend(built: Formulation, objective: Any, run: Run, seconds: float) -> None:
-    """`objective` is the model's, in whole numbers. The easy targets come first, so their bounds are not lost."""
+    """Raise the bound by refuting targets on `objective`, the model's own in whole numbers.
+
+    The easy targets come first, so their bounds are not lost.
+    """
     deadline, stride = run.elapsed() + seconds, 0
     if run.objective is None or run.bound == NO_BOUND:
         return cpsat_adapter.solve(built, run, "cp", hint=run.solution(), seconds=max(0, seconds), threads=1)

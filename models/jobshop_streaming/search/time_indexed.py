@@ -42,7 +42,7 @@ class _Slot(NamedTuple):
 
 
 def is_in_reach(layout: Layout, unit: Fraction, run: Run) -> bool:
-    """All the instance's times are multiples of `unit`."""
+    """Whether the time-indexed model applies and is small enough. All the instance's times are multiples of `unit`."""
     is_known = SCOPE.covers(layout.instance) and run.known_bound() is not None
     return is_known and _slots(layout, unit, math.ceil(run.bound / unit)) is not None
 
@@ -59,7 +59,7 @@ def ascend(layout: Layout, unit: Fraction, run: Run, seconds: float) -> None:
 
 
 def _slots(layout: Layout, unit: Fraction, target: int) -> dict[Operation, list[_Slot]] | None:
-    """Those that leave time for the rest of the route; None if they are too many."""
+    """Each operation's slots that leave time for the rest of its route; None if they are too many."""
     slots: dict[Operation, list[_Slot]] = {}
     dues, count = layout.instance.due_dates(), 0
     for lot, sublot in layout.sublots:

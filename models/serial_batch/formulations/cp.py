@@ -31,7 +31,7 @@ def solve(instance: SerialBatchShop, run: Run) -> None:
 
 
 def improve(instance: SerialBatchShop, run: Run, seconds: float) -> None:
-    """On one thread, from the incumbent."""
+    """Run CP-SAT on one thread, from the incumbent."""
     cpsat_adapter.solve(build(instance, run), run, "cp", hint=run.solution(), seconds=seconds, threads=1)
 
 
@@ -46,7 +46,7 @@ def build(instance: SerialBatchShop, run: Run) -> Formulation:
 
 
 class CumulativeModel:
-    """Its times are in units of `coarseness` ticks, rounded down."""
+    """The cumulative model, with times in units of `coarseness` ticks, rounded down."""
 
     def __init__(self, instance: SerialBatchShop, run: Run) -> None:
         SCOPE.require(instance, "the cumulative model")
@@ -60,7 +60,7 @@ class CumulativeModel:
         self.model = cp_model.CpModel()
 
     def add_variables(self, given: Mapping[int, Any] | None = None) -> None:
-        """Each operation's start, unless it is given as a number or an expression; and the makespan, to minimise."""
+        """Add each operation's start, unless it is given as a number or an expression, and the makespan to minimise."""
         given = given or {}
         self.starts = [
             given[each] if each in given else self.model.new_int_var(0, self.horizon, f"start[{each + 1}]")
@@ -70,7 +70,7 @@ class CumulativeModel:
         self.model.minimize(self.makespan)
 
     def add_job_windows(self) -> None:
-        """A job runs between its release and the makespan."""
+        """Add the constraints that a job runs between its release and the makespan."""
         shop, starts = self.shop, self.starts
         lags = (shop.releases(shop.stage1_times) // self.coarseness).tolist()  # from its batch's start
         for job, (batch, lag) in enumerate(zip(shop.batch_of.tolist(), lags, strict=True), shop.batch_count):
@@ -79,14 +79,14 @@ class CumulativeModel:
             self.model.add(self.makespan >= starts[job] + self.durations[job])
 
     def add_stage_capacities(self) -> None:
-        """A stage runs no more operations at once than it has machines."""
+        """Add the constraints that a stage runs no more operations at once than it has machines."""
         shop, operations = self.shop, zip(self.starts, self.durations, strict=True)
         intervals = [self.model.new_fixed_size_interval_var(start, duration, "") for start, duration in operations]
         self.model.add_cumulative(intervals[: shop.batch_count], [1] * shop.batch_count, shop.stage1_machines)
         self.model.add_cumulative(intervals[shop.batch_count :], [1] * shop.job_count, shop.stage2_machines)
 
     def add_order_of_identical_jobs(self, among: Container[int] | None = None) -> None:
-        """Of two identical jobs, the one that is released earlier may as well start first."""
+        """Break symmetry: of two identical jobs, the one that is released earlier may as well start first."""
         for like in self._identical_jobs():
             for earlier, later in pairwise(job for job in like if among is None or job in among):
                 self.model.add(self.starts[earlier] <= self.starts[later])
@@ -100,11 +100,14 @@ class CumulativeModel:
         return list(sets.values())
 
     def start_ticks(self, schedule: Schedule) -> Ints:
-        """[operation]: its start on the shop's own grid."""
+        """Each operation's start on the shop's own grid."""
         return np.r_[schedule.batch_ends - self.shop.stage1_times, schedule.job_ends - self.shop.stage2_times]
 
     def schedule(self, value_of: ValueOf) -> Schedule:
-        """What takes no time may stand inside another interval here. It goes first in stage 1, and last in stage 2."""
+        """The schedule of a solution.
+
+        What takes no time may stand inside another interval here, so it goes first in stage 1, and last in stage 2.
+        """
         shop = self.shop
         batch_starts, job_starts = np.split(np.array([value_of(start) for start in self.starts]), [shop.batch_count])
         batches = np.argsort(np.where(shop.stage1_times == 0, -1, batch_starts), kind="stable")
@@ -114,7 +117,10 @@ class CumulativeModel:
         return self.evaluator.solution(self.schedule(value_of))
 
     def own_times(self, instance: SerialBatchShop, value_of: ValueOf) -> OwnTimes:
-        """What takes no time may stand inside another interval here, so it is given a place between two."""
+        """The model's own times.
+
+        What takes no time may stand inside another interval here, so it is given a place between two.
+        """
         shop, starts = self.shop, [value_of(start) for start in self.starts]
         batches, jobs = range(shop.batch_count), range(shop.batch_count, len(starts))
         stage1 = self._queues(batches, starts, shop.stage1_machines)
@@ -125,7 +131,10 @@ class CumulativeModel:
         return times_of(instance, stage1, stage2, firm, {job: starts[job] for job in jobs})
 
     def _queues(self, operations: range, starts: list[float], machines: int) -> list[list[int]]:
-        """By start, each one that takes time goes to the machine that has been free the longest."""
+        """The machines' queues.
+
+        By start, each operation that takes time goes to the machine that has been free the longest.
+        """
         queues, ends = [list[int]() for _ in range(machines)], [0.0] * machines
         for each in sorted(filter(self.durations.__getitem__, operations), key=starts.__getitem__):
             machine = ends.index(min(ends))

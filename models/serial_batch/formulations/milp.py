@@ -73,7 +73,7 @@ def _add_order_of_release(model: Any, data: MilpData, run: Run) -> None:
 
 
 def _add_stage1_by_positions(model: Any, data: MilpData, run: Run) -> None:
-    """Where each group is a batch, a position's release follows every machine's load up to it."""
+    """Add stage 1 where each group is a batch: a position's release follows every machine's load up to it."""
     batches, positions, machines = data.batches, data.positions, data.stage1_machines
 
     model.on = pyo.Var(batches, positions, machines, domain=pyo.Binary, doc="batch b has position q and machine k")
@@ -91,7 +91,7 @@ def _add_stage1_by_positions(model: Any, data: MilpData, run: Run) -> None:
 
 
 def _add_stage1_by_disjunctions(model: Any, data: MilpData, run: Run) -> None:
-    """Where jobs are released one by one, the batches on one machine are kept apart by big-M rows."""
+    """Add stage 1 where jobs are released one by one: big-M rows keep the batches on one machine apart."""
     batches, machines, time, big = data.batches, data.stage1_machines, data.batch_time, data.stage1_horizon
     pairs = list(combinations(batches, 2))
 
@@ -114,7 +114,7 @@ def _add_stage1_by_disjunctions(model: Any, data: MilpData, run: Run) -> None:
 
 
 def _add_stage2(model: Any, data: MilpData, run: Run) -> None:
-    """A machine takes its jobs by release, so it ends at some release plus its load from there on."""
+    """Add stage 2: a machine takes its jobs by release, so it ends at some release plus its load from there on."""
     positions, kinds, machines = data.positions, data.kinds, data.stage2_machines
     at, release, jobs, later = model.at, model.release, model.jobs, model.later
     holders = {t: [g for g in data.groups if data.stock[g][t]] for t in kinds}

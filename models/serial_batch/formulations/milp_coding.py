@@ -1,4 +1,4 @@
-"""The ways between the MILP's variables, which count from 1, and queues of batches and jobs, which count from 0."""
+"""Conversions between the MILP's variables, which count from 1, and queues of batches and jobs, which count from 0."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class MilpCoding:
         return self.evaluator.solution(self.evaluator.from_queues(self._stage1(value_of), self._stage2(value_of)))
 
     def own_times(self, instance: SerialBatchShop, value_of: ValueOf) -> OwnTimes:
-        """The model has each batch's end, and each job's release."""
+        """The model's own times: it has each batch's end, and each job's release."""
         model, data = self.model, self.data
         if data.groups_are_batches:
             ends = {b: model.busy[q, k] for (b, q, k), on in model.on.items() if value_of(on) > 0.5}
@@ -61,7 +61,7 @@ class MilpCoding:
         return queues
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
-        """The machines are renumbered by falling load, as the model has them."""
+        """The variables' values for a solution, with the machines renumbered by falling load, as the model has them."""
         model, data, shop = self.model, self.data, self.evaluator.shop
         stage1, stage2 = self.evaluator.queues_of(solution)
         stage1.sort(key=lambda queue: -shop.stage1_times[queue].sum())
@@ -75,7 +75,10 @@ class MilpCoding:
         return [(variable, 1) for variable in ones] + [(model.jobs[key], count) for key, count in counts.items()]
 
     def _positions(self, stage1: Queues) -> dict[int, int]:
-        """[group]. A batch that takes no time follows the one that it ends with."""
+        """Each group's position in the order of release.
+
+        A batch that takes no time follows the one that it ends with.
+        """
         shop = self.evaluator.shop
         releases = self.evaluator.batch_ends(stage1)[shop.group_batches] - shop.group_leads
         by_release = np.lexsort((-shop.stage1_times[shop.group_batches], releases))

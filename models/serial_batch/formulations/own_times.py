@@ -16,7 +16,7 @@ def times_of(
     starts: Mapping[int, float],
     releases: Mapping[int, float],
 ) -> OwnTimes:
-    """`starts` and `releases` go by operation: the batches from 0, and then the jobs."""
+    """A model's times under the checker's keys. `starts` and `releases` go by operation: batches from 0, then jobs."""
     batches = instance.batches
     jobs = [(batch.name, number) for batch in batches for number in range(1, len(batch.job_times) + 1)]
     keys: list[Key] = [*((0, batch.name, 1) for batch in batches), *((1, *job) for job in jobs)]

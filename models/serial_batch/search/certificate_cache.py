@@ -4,7 +4,7 @@ from lotbench.compiling.kernel import Ints, Ints2, inline
 
 
 def keep(certificates: Ints2, depths: Ints, values: Ints, depth: int) -> None:
-    """In the first place. The last one is lost."""
+    """Put a certificate in the first place of the cache. The last one is lost."""
     certificates[1:], depths[1:] = certificates[:-1].copy(), depths[:-1].copy()
     certificates[0], depths[0] = values, depth
 

@@ -15,7 +15,10 @@ MOST_CELLS = 1_000_000  # of the knapsack. Beyond that times are rounded down, w
 
 
 class Knapsack(NamedTuple):
-    """A kind is a batch's jobs of one time. An item is 1, 2, 4, … jobs of a kind, so that items make any number."""
+    """The knapsack of one machine of stage 2.
+
+    A kind is a batch's jobs of one time. An item is 1, 2, 4, … jobs of a kind, so that items make any number.
+    """
 
     machines: int
     unit: int  # of its times, in ticks
@@ -31,7 +34,7 @@ class Knapsack(NamedTuple):
 
 
 def new_knapsack(shop: ShopArrays, longest: int) -> Knapsack:
-    """For deadlines up to `longest`."""
+    """A knapsack for deadlines up to `longest`."""
     pairs, demands = np.unique(np.c_[shop.batch_of, shop.stage2_times], axis=0, return_counts=True)
     items = [
         (kind, min(2**power, demand - 2**power + 1))
@@ -57,7 +60,7 @@ def new_knapsack(shop: ShopArrays, longest: int) -> Knapsack:
 
 @kernel
 def most_earned(knapsack: Knapsack, values: Ints, deadlines: Ints, pattern: Ints) -> int:
-    """By one machine, for values by kind and deadlines by batch, none negative. O(items × time).
+    """The most that one machine can earn, for values by kind and deadlines by batch, none negative. O(items × time).
 
     Unless `pattern` is empty, it gets that machine's jobs by kind.
     """

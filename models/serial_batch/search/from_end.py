@@ -61,7 +61,10 @@ class SearchFromEnd:
         self._start_anew()
 
     def forbid(self, deadlines: Ints, latest: Ints) -> bool:
-        """One of the batches whose deadline is not its latest must start after it. False if no more can be learnt."""
+        """Add a no-good: one of the batches whose deadline is not its latest must start after it.
+
+        False if no more can be learnt.
+        """
         self._start_anew()
         return no_goods.add(self._no_goods, np.where(deadlines < latest, deadlines, NO_MEMBER)[self._order])
 
@@ -99,13 +102,16 @@ class SearchFromEnd:
                 backtrack(tree)
 
     def found_order(self) -> Ints:
-        """After FOUND: the batches by their start in forward time."""
+        """The batches by their start in forward time, once the search has returned FOUND."""
         return self._order[batches_by_start(self._tree, self._target - self._tree.clocks[1:])]
 
 
 @inline
 def _earliest_start(tree: Tree, batch: int) -> int:
-    """On the machine that is free first, and after the span of this batch with those placed. O(divisors)."""
+    """A batch's earliest start: on the machine that is free first, and after its span with the batches placed.
+
+    O(divisors).
+    """
     depth = tree.depth[0]
     start = max(tree.free[depth, 0], tree.clocks[depth], tree.tails[batch])
     for index in range(len(tree.divisors)):
@@ -116,7 +122,7 @@ def _earliest_start(tree: Tree, batch: int) -> int:
 
 @inline
 def _room_behind_stage2(tree: Tree, lightest_first: Ints, earliest: int, target: int) -> int:
-    """Stage 1's time up to the target. O(batches).
+    """The time that stage 1's machines have left up to the target. O(batches).
 
     The machines that get more work take their next batches one after the other, each behind more of stage 2.
     """
@@ -135,7 +141,10 @@ def _room_behind_stage2(tree: Tree, lightest_first: Ints, earliest: int, target:
 
 @subroutine
 def _may_meet(tree: Tree, lightest_first: Ints, target: int) -> bool:
-    """False only if no schedule below the node in hand meets the target. O(batches), and `load_may_fit`."""
+    """Whether a schedule below the current node may meet the target; False is a proof.
+
+    O(batches), and `load_may_fit`.
+    """
     depth = tree.depth[0]
     first_free, placed_load = tree.free[depth, 0], tree.quota_sums[depth, LOAD]
     earliest, shortest, stage2_load = HUGE, HUGE, placed_load
@@ -155,7 +164,7 @@ def _may_meet(tree: Tree, lightest_first: Ints, target: int) -> bool:
 
 @kernel
 def _find_rooms(tree: Tree, loads: Loads, lightest_first: Ints, target: int) -> int:
-    """Fill in the rows of the node in hand, and return their number. O(batches × (batches + machines + divisors)).
+    """Fill in the rows of the current node, and return their number. O(batches × (batches + machines + divisors)).
 
     The machines count in the order in which they get their next batches. Before the k-th, stage 2 does k - 1 others.
     """
@@ -186,7 +195,7 @@ def _search(
     """Places batches in order of their start, each on the machine that is free first. A step tries one branch.
 
     A batch starts as early as it can, or just after a no-good's limit: `delays[depth]` is the next such start to try.
-    No schedule to the left of the path in hand meets the target.
+    No schedule to the left of the current path meets the target.
     """
     batch_count, deepest = len(tree.is_placed), 0
     for depth in loads.depths:

@@ -48,7 +48,7 @@ class Lessons(NamedTuple):
 
 
 class Waits(NamedTuple):
-    """A machine of stage 2 is idle until a job of its own is released."""
+    """The idle times of stage 2, where a machine waits until a job of its own is released."""
 
     batch_sizes: Ints
     started: Ints  # [depth]: the machines for which the batches placed have a job
@@ -79,7 +79,10 @@ class SearchFromStart:
         return _search(self._tree, self._branch_machines, self._waits, self._lessons, self._target, steps)
 
     def learn(self, certificate: Ints, find: Callable[[Ints], Ints | None]) -> bool:
-        """After FOUND: leave the largest subtree that this certificate or one of `find` refutes. False if none does."""
+        """Backtrack, after FOUND, out of the largest subtree that this certificate or one from `find` refutes.
+
+        False if none does.
+        """
         tree, lessons = self._tree, self._lessons
         while tree.depth[0] > 0:
             _find_deadlines(tree, lessons, self._target)
@@ -92,13 +95,13 @@ class SearchFromStart:
         return bool(tree.depth[0] < len(self._order))
 
     def found_order(self) -> Ints:
-        """After FOUND: the batches by their start."""
+        """The batches by their start, once the search has returned FOUND."""
         return self._order[batches_by_start(self._tree, self._tree.clocks[1:])]
 
 
 @inline
 def _span_left(tree: Tree) -> int:
-    """Of the batches not placed. O(divisors)."""
+    """The span of the batches not placed. O(divisors)."""
     quotas, span = tree.quota_sums[tree.depth[0]], 0
     for index in range(len(quotas)):
         span = max(span, largest_share(quotas[index], tree.stage2_machines) * tree.divisors[index])
@@ -107,7 +110,10 @@ def _span_left(tree: Tree) -> int:
 
 @subroutine
 def _may_meet(tree: Tree, started: int, idle_time: int, target: int) -> bool:
-    """False only if no schedule below the node in hand meets the target. O(batches), and `load_may_fit`."""
+    """Whether a schedule below the current node may meet the target; False is a proof.
+
+    O(batches), and `load_may_fit`.
+    """
     depth = tree.depth[0]
     next_release, shortest_tail = HUGE, HUGE
     for batch in range(len(tree.is_placed)):
@@ -126,7 +132,7 @@ def _may_meet(tree: Tree, started: int, idle_time: int, target: int) -> bool:
 
 @kernel
 def _find_deadlines(tree: Tree, lessons: Lessons, target: int) -> None:
-    """The most time that each batch's jobs have below the node in hand. O(batches)."""
+    """Fill in the deadlines: the most time that each batch's jobs have below the current node. O(batches)."""
     depth = tree.depth[0]
     for batch in range(len(tree.is_placed)):
         end = max(tree.clocks[depth], tree.free[depth, 0] + tree.processing_times[batch])
@@ -137,7 +143,7 @@ def _find_deadlines(tree: Tree, lessons: Lessons, target: int) -> None:
 
 @inline
 def _try_certificates(tree: Tree, lessons: Lessons, target: int) -> tuple[bool, int]:
-    """Whether one refutes the node in hand, and how many were tried. That one moves up a place."""
+    """Whether a cached certificate refutes the current node, and how many were tried. That one moves up a place."""
     certificates, depths, tried = lessons.certificates, lessons.depths, 0
     for place in range(len(depths)):
         if tree.depth[0] <= depths[place]:
@@ -153,7 +159,7 @@ def _try_certificates(tree: Tree, lessons: Lessons, target: int) -> tuple[bool, 
 def _search(tree: Tree, branch_machines: Ints, waits: Waits, lessons: Lessons, target: int, steps: int) -> int:
     """Places batches in order of their end, each on any machine. A step tries one branch.
 
-    No schedule to the left of the path in hand meets the target.
+    No schedule to the left of the current path meets the target.
     """
     batch_count, machine_count = len(tree.is_placed), tree.free.shape[1]
     while steps > 0:

@@ -22,7 +22,7 @@ TOLERANCE, MOST_ROUNDS = 1e-6, 60
 class Loads(NamedTuple):
     unit: int  # in ticks
     times: Ints  # [batch]
-    unplaced: Ints  # at the node in hand, those that can start latest first. Their places here are the rows
+    unplaced: Ints  # at the current node, those that can start latest first. Their places here are the rows
     starts: Ints  # [row]: the earliest
     rooms: Ints2  # [machine, row]: in ticks, if it takes that batch and none of a later row. The last ones are largest
     profits: Ints2  # [rows, room]: the most that so many of the first rows earn
@@ -76,7 +76,7 @@ def shortfall(loads: Loads, values: Ints, rows: int) -> int:
 
 @inline
 def try_certificates(loads: Loads, depth: int) -> tuple[bool, int]:
-    """Whether one refutes the node in hand, and how many were tried. That one moves up a place."""
+    """Whether a cached certificate refutes the current node, and how many were tried. That one moves up a place."""
     certificates, depths, tried = loads.certificates, loads.depths, 0
     for place in range(len(depths)):
         if depth <= depths[place]:
@@ -89,7 +89,7 @@ def try_certificates(loads: Loads, depth: int) -> tuple[bool, int]:
 
 @kernel
 def _trace(loads: Loads, values: Ints, patterns: Ints2) -> None:
-    """After `shortfall`: each machine's best knapsack, by row."""
+    """Trace each machine's best knapsack into `patterns`, by row, after a call of `shortfall`."""
     patterns[:] = 0
     for machine in range(len(patterns)):
         last = _best_row(loads, values, patterns.shape[1], machine)[1]
@@ -100,7 +100,7 @@ def _trace(loads: Loads, values: Ints, patterns: Ints2) -> None:
 
 
 def certificate(loads: Loads, count: int, run: Run) -> Ints | None:
-    """By column generation on the least time that stays unpacked. None if it finds none."""
+    """Find a certificate, by column generation on the least time that stays unpacked. None if it finds none."""
     from lotbench.solvers import highs  # most runs end without a solver
     from lotbench.solvers.builder import ProgramBuilder
 

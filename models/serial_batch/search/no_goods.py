@@ -12,7 +12,7 @@ NO_MEMBER = HUGE
 
 
 class NoGoods(NamedTuple):
-    """One is open at a node as long as none of its batches has started after its limit."""
+    """The no-goods, each of which is open at a node as long as none of its batches has started after its limit."""
 
     limits: Ints2  # [batch, no-good], or NO_MEMBER
     sizes: Ints  # [no-good]
@@ -29,7 +29,7 @@ def new_no_goods(batches: int) -> NoGoods:
 
 
 def add(no_goods: NoGoods, limits: Ints) -> bool:
-    """False if there is no room. The search must start anew."""
+    """Add a no-good, or return False if there is no room. The search must start anew."""
     number, own = int(no_goods.open_counts[0]), limits[limits != NO_MEMBER]
     if number == MOST_NO_GOODS:
         return False
@@ -51,7 +51,10 @@ def next_start(no_goods: NoGoods, depth: int, batch: int, start: int) -> int:
 
 @inline
 def pass_on(no_goods: NoGoods, depth: int, batch: int, start: int) -> tuple[bool, bool]:
-    """To the child that starts the batch. Returns whether none is violated, and whether an open one is under way."""
+    """Pass the open no-goods on to the child that starts the batch.
+
+    Returns whether none is violated, and whether an open one is under way.
+    """
     count, is_under_way = 0, False
     for place in range(no_goods.open_counts[depth]):
         number = no_goods.open[depth, place, NUMBER]

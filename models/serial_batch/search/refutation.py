@@ -35,17 +35,18 @@ NO_TARGET = -1
 
 
 def bound(instance: SerialBatchShop, run: Run) -> None:
-    """As high as the relaxations and the time allow."""
+    """Raise the destructive bound as high as the relaxations and the time allow."""
     incumbent = Incumbent(Evaluator(instance), run)
     incumbent.offer(johnson_schedule(instance))
     Refutation(instance, incumbent, lambda order: None).work(math.inf)
 
 
 class Refutation:
-    """`on_order` gets the batches, by start, of each stage-1 schedule that meets a target in the relaxation.
+    """The refutation of targets.
 
-    All makespans below `lower_bound` are refuted, and `unrefuted` cannot be. Targets lie between, at a stride from the
-    lower bound that doubles with each refutation.
+    `on_order` gets the batches, by start, of each stage-1 schedule that meets a target in the relaxation. All makespans
+    below `lower_bound` are refuted, and `unrefuted` cannot be. Targets lie between, at a stride from the lower bound
+    that doubles with each refutation.
     """
 
     def __init__(
@@ -61,7 +62,7 @@ class Refutation:
         self.target, self.stride = NO_TARGET, 1
 
     def work(self, seconds: float) -> bool:
-        """False once the relaxation has nothing more to give."""
+        """Refute targets for `seconds`. Returns False once the relaxation cannot raise the bound further."""
         for _ in self.incumbent.run.during(seconds):
             self.lower_bound = max(self.lower_bound, self.incumbent.lower_bound())
             self.unrefuted = min(self.unrefuted, self.incumbent.best.ticks)
@@ -97,7 +98,7 @@ class Refutation:
         self._seconds[turn] += time.perf_counter() - began
 
     def _judge(self, search: SearchFromEnd | SearchFromStart) -> int:
-        """How a search stands once the schedule that it has found is tested."""
+        """Test the schedule that a search has found against stage 2's LP, and return RUNNING, REFUTED or FOUND."""
         order, knapsack = search.found_order(), self._knapsack
         deadlines = self.target - self._evaluator.from_orders(order.tolist()).batch_ends
         known = (each for each in reversed(self._certificates) if refutes(knapsack, each, deadlines))

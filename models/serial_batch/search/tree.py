@@ -19,7 +19,10 @@ MOST_SUMMANDS = 30  # more batches than this make nearly every sum
 
 
 class Tree(NamedTuple):
-    """The batches are renumbered in the order of branching, in which like ones are neighbours."""
+    """The path of a depth-first search.
+
+    The batches are renumbered in the order of branching, in which identical ones are neighbours.
+    """
 
     stage2_machines: int
     processing_times: Ints  # [batch]: in stage 1
@@ -28,7 +31,7 @@ class Tree(NamedTuple):
     following: Ints2  # [whether deep, batch + 1]: the next to branch on, or the number of batches
     divisors: Ints
     quotas: Ints2  # [batch, divisor]
-    depth: Ints  # one number: that of the node in hand
+    depth: Ints  # one number: that of the current node
     is_placed: Ints  # [batch]: at that node
     branches: Ints  # [depth]: the batch that the node has tried last
     clocks: Ints  # [depth]: the time by which the search orders the batches, for the one placed last
@@ -39,7 +42,10 @@ class Tree(NamedTuple):
 
 
 def job_lists(shop: ShopArrays) -> Ints:
-    """[batch]: a number that two share if their jobs take the same times in stage 2. Like spans are not enough."""
+    """[batch]: a number that two batches share if their jobs take the same times in stage 2.
+
+    Equal spans are not enough.
+    """
     numbers = dict[bytes, int]()
     lists = (np.sort(times).tobytes() for times in np.split(shop.stage2_times, shop.batch_firsts[1:-1]))
     return as_ints([numbers.setdefault(times, len(numbers)) for times in lists])
@@ -77,7 +83,10 @@ def return_to_root(tree: Tree) -> None:
 
 
 def batches_by_start(tree: Tree, ends: Ints) -> Ints:
-    """For a full path, whose batches end at these times. Of two that start together, one takes no time and is first."""
+    """The batches of a full path in order of start, given their ends.
+
+    Of two that start together, one takes no time and is first.
+    """
     batches = tree.branches[:-1]
     times = tree.processing_times[batches]
     return batches[np.lexsort((times, ends - times))]
@@ -85,19 +94,22 @@ def batches_by_start(tree: Tree, ends: Ints) -> Ints:
 
 @inline
 def largest_share(amount: int, machines: int) -> int:
-    """Some machine takes at least so much of it."""
+    """The least that the busiest machine takes of a whole-number amount."""
     return (amount + machines - 1) // machines
 
 
 @inline
 def next_batch(tree: Tree, batch: int) -> int:
-    """Once every machine has a batch, the rest is mostly bin packing, and the longest go first."""
+    """The next batch to branch on.
+
+    Once every machine has one, the rest is mostly bin packing, so the longest go first.
+    """
     return tree.following[int(tree.depth[0] >= tree.free.shape[1]), batch + 1]
 
 
 @inline
 def may_branch_on(tree: Tree, batch: int) -> bool:
-    """Identical batches are placed in their order."""
+    """Whether a batch may be placed next. Identical batches are placed in their order."""
     return not tree.is_placed[batch] and not (tree.is_same_as_previous[batch] and not tree.is_placed[batch - 1])
 
 

@@ -30,7 +30,7 @@ POSTPONING = 0.3  # a node that has risen so far into the gap waits its turn bef
 
 
 def solve(instance: BatchFlowShop, run: Run) -> None:
-    """An iteration is a node."""
+    """Run branch and price. An iteration is a node."""
     tree = _tree(instance, run)
     run.on_each_thread(lambda thread: tree.explore(thread, math.inf))
     run.count_iterations(tree.frontier.taken)
@@ -65,7 +65,7 @@ class Node:
 
 
 class BranchAndPrice:
-    """Best bound first. The threads share the open nodes, and each has its own LP.
+    """The branch-and-price tree, searched best bound first. The threads share the open nodes, and each has its own LP.
 
     A tree for only a `part` of the solutions reports no bound.
     """
@@ -84,7 +84,7 @@ class BranchAndPrice:
         self._serials, self._branchings = itertools.count(-1, -1), itertools.count()
 
     def explore(self, worker: int, seconds: float) -> bool:
-        """Go on for a while. False once there is nothing left to do."""
+        """Explore the tree for `seconds`. Returns False once there is nothing left to do."""
         return self.frontier.drive(self.incumbent.run, worker, seconds, self.steps)
 
     def steps(self) -> Iterator[None]:
@@ -124,7 +124,10 @@ class BranchAndPrice:
             yield from dive(generation)
 
     def _settle_leaf(self, node: Node, generation: ColumnGeneration) -> None:
-        """No job has a choice of leader. Where the sizes are rounded, batches that seem too large may yet fit."""
+        """Settle a node in which no job has a choice of leader.
+
+        Where the sizes are rounded, batches that seem too large may yet fit.
+        """
         jobs = self.jobs.shop.jobs
         if (sequence := self.jobs.sequence(generation.lp.allowed.argmax(axis=0))) is not None:
             self.incumbent.offer(sequence)

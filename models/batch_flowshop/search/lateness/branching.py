@@ -16,7 +16,10 @@ LEAST_WEIGHT = 0.05  # of a due row that binds
 
 
 def best_branches(generation: ColumnGeneration, random: np.random.Generator | None) -> list[Row | Split]:
-    """By strong branching, blurred if `random`; the more promising one last. None if every leader is decided."""
+    """The branches by strong branching, perturbed if `random`, the more promising last.
+
+    Empty if every leader is decided.
+    """
     pairs = _on_counts(generation)[:PROBED]
     pairs += _on_jobs(generation)[: PROBED_BESIDE if pairs else PROBED]
     if len(pairs) < 2:
@@ -29,7 +32,7 @@ def best_branches(generation: ColumnGeneration, random: np.random.Generator | No
 
 
 def _on_counts(generation: ColumnGeneration) -> list[Pair]:
-    """At the due rows that bind, for the middle of each run of times that share a fractional count."""
+    """Branchings on counts: at binding due rows, for the middle of each run of times with one fractional count."""
     counts, weights, levels = generation.counts(), generation.solved.weights, generation.jobs.levels
     distances, scored = np.abs(counts - counts.round()), list[tuple[float, Pair]]()
     for leader in np.flatnonzero(weights > ZERO).tolist():
@@ -44,7 +47,10 @@ def _on_counts(generation: ColumnGeneration) -> list[Pair]:
 
 
 def _on_jobs(generation: ColumnGeneration) -> list[Pair]:
-    """Long and large jobs first, at the due rows that bind. If none is fractional, any that is not yet decided."""
+    """Branchings on jobs: long and large ones first, at the binding due rows.
+
+    If none is fractional, any that is not yet decided.
+    """
     jobs, solved, count = generation.jobs, generation.solved, len(generation.jobs)
     early = np.zeros((count, count))
     np.add.at(early, solved.columns.leaders, solved.columns.members * solved.shares[:, None])

@@ -84,7 +84,7 @@ class ColumnGeneration:
                 return
 
     def look_ahead(self, rounds_of_cuts: int) -> Iterator[None]:
-        """`improve`, and settle the first due rows for as long as only whole batches bind."""
+        """Run `improve`, and settle the first due rows for as long as only whole batches bind."""
         has_risen = False
         while True:
             yield from self.improve(rounds_of_cuts)
@@ -106,18 +106,21 @@ class ColumnGeneration:
         return bool(np.abs(counts - counts.round()).max() < FRACTIONAL)
 
     def counts(self) -> Vector:
-        """[leader, rank]: the LP's batches that are at least so urgent and at least so long."""
+        """[leader, rank]: the LP's number of batches that are at least that urgent and at least that long."""
         return self.jobs.counts(self.solved.columns.leaders, self.solved.columns.ranks, self.solved.shares)
 
     def offer_rounded(self) -> None:
-        """Each job goes to its batch of the largest share, or stays alone."""
+        """Offer the LP's solution rounded: each job goes to its batch of the largest share, or stays alone."""
         members = self.solved.columns.members[np.argsort(-self.solved.shares, kind="stable")]
         keys = np.vstack([members, np.eye(len(self.jobs), dtype=bool)]).argmax(axis=0)
         if (sequence := self.jobs.sequence(keys)) is not None:
             self.incumbent.offer(sequence)
 
     def _price(self, duals: Vector) -> tuple[float, list[bytes]]:
-        """Take the duals' bound. Returns how far new batches could lower the LP, and each leader's cheapest."""
+        """Price the duals, and update the bound.
+
+        Returns how far new batches could lower the LP, and each leader's cheapest.
+        """
         count, prices = len(self.jobs), self.lp.prices(duals)
         least_costs, members = np.zeros(count), ints(count, count)
         pricing.price(self._pricer, prices, self.lp.allowed, ints(len(prices.penalties)), least_costs, members)

@@ -9,11 +9,11 @@ from lotbench.models.batch_flowshop.search.lateness.column_generation import FRA
 from lotbench.models.batch_flowshop.search.lateness.master import Solved
 from lotbench.models.batch_flowshop.search.lateness.restriction import FixedBatch, Restriction
 
-STEPS = 8  # a step fixes one in so many of the fractional batches that do not overlap
+STEPS = 8  # a step fixes one in this many of the fractional batches that do not overlap
 
 
 def dive(generation: ColumnGeneration) -> Iterator[None]:
-    """Until the LP is whole, or too late."""
+    """Fix batches and solve again, until the LP is integral or cannot beat the incumbent."""
     for _ in range(len(generation.jobs)):
         if not generation.may_improve() or not (batches := _disjoint_batches(generation.solved)):
             return
@@ -24,7 +24,7 @@ def dive(generation: ColumnGeneration) -> Iterator[None]:
 
 
 def _disjoint_batches(solved: Solved) -> list[FixedBatch]:
-    """Fractional ones by falling share, those up to the last due row that binds first."""
+    """Disjoint fractional batches by falling share, those up to the last binding due row first."""
     members, shares = solved.columns.members, solved.shares
     order = np.argsort((solved.columns.leaders > solved.last_binding()) - shares, kind="stable")
     batches, used = [], np.zeros(members.shape[1], bool)

@@ -22,7 +22,7 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Columns:
-    """Some batches."""
+    """A list of batches, as columns of the master."""
 
     members: Flags  # [batch, job]
     leaders: Array
@@ -42,7 +42,7 @@ class Columns:
 
 
 class UrgentJobs:
-    """Times are in `unit`s of ticks, and due dates count from the earliest."""
+    """The jobs in order of urgency. Times are in `unit`s of ticks, and due dates count from the earliest."""
 
     def __init__(self, shop: SequenceShop) -> None:
         SCOPE.require(shop.instance, "the search by leaders")
@@ -74,7 +74,7 @@ class UrgentJobs:
         return self.columns(places == np.arange(places.max() + 1)[:, None])
 
     def sequence(self, keys: Array) -> Sequence | None:
-        """Jobs of one key form a batch. None if one does not fit."""
+        """The sequence in which jobs of one key form a batch, or None if a batch does not fit."""
         _, leaders, batch_of = np.unique(keys, return_index=True, return_inverse=True)
         loads, own_keys = np.zeros(len(leaders), dtype=object), ints(len(self))
         np.add.at(loads, batch_of, self.shop.jobs.safe_sizes[self.order].astype(object))
@@ -82,13 +82,13 @@ class UrgentJobs:
         return self.shop.evaluate(own_keys) if loads.max() <= self.shop.jobs.capacity else None
 
     def counts(self, leaders: Array, ranks: Array, amounts: NDArray[Any]) -> NDArray[Any]:
-        """[leader, rank]: the total amount of what is at least so urgent and at least so long."""
+        """[leader, rank]: the total amount of what is at least that urgent and at least that long."""
         table = np.zeros((len(self), len(self.levels)), dtype=amounts.dtype)
         np.add.at(table, (leaders, ranks), amounts)
         return table.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1]
 
     def least_counts(self) -> Array:
-        """[leader, rank]: the bins that the jobs need which are at least so urgent and at least so long."""
+        """[leader, rank]: the bins needed by the jobs that are at least that urgent and at least that long."""
         everyone = np.arange(len(self))
         least = as_ints(self.counts(everyone, self.ranks, everyone + 1) > 0)
         for sizes, capacity in dual_feasible_weightings(*self.shop.jobs.coarse_sizes(MOST_CAPACITY)):

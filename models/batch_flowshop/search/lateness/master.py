@@ -28,7 +28,7 @@ from lotbench.solving.run import Run
 
 LATENESS, EXCESS, UNCOVERED = range(3)  # the first variables; of the last there is one a job
 ARTIFICIAL_COST = 20 * LONGEST_TIME  # of those two, which keep the LP feasible under any branching
-COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 100, 5  # beyond that, the dearest leave
+COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 100, 5  # beyond that, those of the highest reduced cost leave
 OLDEST_ROW = 4  # in solves without a dual
 PROBING_PIVOTS = 30
 
@@ -64,7 +64,7 @@ class Master:
         )
 
     def add_columns(self, batches: list[bytes]) -> int:
-        """Returns how many were new."""
+        """Add these batches to the LP, and return how many were new."""
         known = set(self._packed)
         if new := [batch for batch in dict.fromkeys(batches) if batch not in known]:
             columns, zeros = self.jobs.unpacked(new), np.zeros(len(new))
@@ -74,7 +74,7 @@ class Master:
         return len(new)
 
     def add_rows(self, rows: list[Row]) -> int:
-        """Returns how many were new."""
+        """Add these rows to the LP, and return how many were new."""
         known, first = set(self.rows), len(self.rows)
         if new := [row for row in dict.fromkeys(rows) if row not in known]:
             self.rows, self._ages = self.rows + new, np.append(self._ages, ints(len(new)))
@@ -94,7 +94,10 @@ class Master:
             self._index_rows()
 
     def tidy(self, kept: list[Row]) -> None:
-        """Right after a solve, drop the dearest batches and the rows that have long been idle. The basis stays."""
+        """Right after a solve, drop the batches of the highest reduced cost and the rows that have long been slack.
+
+        The basis stays.
+        """
         solution, count = self._highs.getSolution(), len(self.jobs)
         if not solution.dual_valid:
             return
@@ -110,7 +113,7 @@ class Master:
         self.drop_rows(is_slack & (self._ages >= OLDEST_ROW) & np.array([row not in kept for row in self.rows], bool))
 
     def allow(self, allowed: Ints2) -> None:
-        """[leader, job]: who may join whom."""
+        """Allow only batches that agree with `allowed[leader, job]`, which says who may join whom."""
         self.allowed, count = allowed, len(self.columns)
         indices = np.arange(self._first_batch, self._first_batch + count, dtype=np.int32)
         self._highs.changeColsBounds(count, indices, np.zeros(count), _most_shares(self.columns, allowed))
@@ -124,7 +127,7 @@ class Master:
         return Solved(objective, self.columns[shares > ZERO], shares[shares > ZERO], duals, weights, binding)
 
     def probe(self, branches: list[Row | Split]) -> Vector:
-        """An estimate of the objective under each, from a few pivots and without new batches."""
+        """An estimate of the objective under each branch, from a few pivots and without new batches."""
         solver, allowed, first, estimates = self._highs, self.allowed, len(self.rows), []
         self.add_rows([branch for branch in branches if isinstance(branch, Row)])
         places = {row: len(self.jobs) + index for index, row in enumerate(self.rows[first:], first)}
@@ -169,7 +172,7 @@ class Master:
         self._sets.ravel()[[at * len(self.jobs) + job for at, row in enumerate(self.rows) for job in row.jobs]] = True
 
     def _coefficients(self, columns: Columns, first: int = 0) -> NDArray[np.float64]:
-        """[row, column], from a row on."""
+        """The matrix [row, column] of these columns' coefficients, from row `first` on."""
         kinds, leaders, ranks = self.kinds[first:], self._leaders[first:, None], self._ranks[first:, None]
         entries = np.where(kinds[:, None] == DUE, -self.jobs.levels[columns.ranks], self._signs[first:, None])
         entries *= (columns.leaders <= leaders) & (columns.ranks >= ranks)
@@ -183,7 +186,7 @@ def _most_shares(columns: Columns, allowed: Ints2) -> Vector:
 
 
 def _sparse(entries: NDArray[np.float64]) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Vector]:
-    """As HiGHS takes them, line by line."""
+    """A dense matrix in the compressed form that HiGHS takes, line by line."""
     lines, places = np.nonzero(entries)
     starts = np.searchsorted(lines, np.arange(len(entries)))
     return len(lines), starts.astype(np.int32), places.astype(np.int32), entries[lines, places]

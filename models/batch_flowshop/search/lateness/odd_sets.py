@@ -15,7 +15,7 @@ MOST_PER_JOB = 3  # of one round's sets
 
 
 def violated(members: Flags, shares: Vector, most: int) -> Flags:
-    """[set, job], for these fractional batches. The most violated come first."""
+    """The violated odd sets of these fractional batches, as flags by [set, job]. The most violated come first."""
     count = members.shape[1]
     found, odd_shares = ints(count, count), np.ones(count)
     _grow_all(as_ints(members), shares, shares @ members, ints(len(shares)), np.zeros((2, count)), found, odd_shares)

@@ -14,7 +14,10 @@ NONE = -1
 
 
 class Prices(NamedTuple):
-    """A batch's reduced cost is its empty cost, less its jobs' duals, plus a penalty for each pair in an odd set."""
+    """The duals, arranged for pricing.
+
+    A batch's reduced cost is its empty cost, less its jobs' duals, plus a penalty for each pair in an odd set.
+    """
 
     empty_costs: Floats2  # [leader, rank]
     job_duals: Floats
@@ -55,7 +58,7 @@ def new_pricer(jobs: UrgentJobs) -> Pricer:
 
 @inline
 def _fill_knapsack(pricer: Pricer, prices: Prices, allowed: Ints, leader: int) -> int:
-    """Returns the number of items. O(n·capacity)."""
+    """List the jobs that may join a leader, fill their knapsack table, and return their number. O(n·capacity)."""
     count = 0
     for job in pricer.by_time:
         if job > leader and allowed[job] and pricer.sizes[job] + pricer.sizes[leader] <= pricer.capacity:
@@ -81,7 +84,7 @@ def _toggle(prices: Prices, is_odd: Ints, job: int, joins: bool) -> float:
 
 @inline
 def _cheapest(pricer: Pricer, prices: Prices, is_odd: Ints, leader: int, items: int, members: Ints) -> float:
-    """Depth first from the longest item down, so the first one taken settles the batch's time.
+    """Find a leader's cheapest batch, depth first from the longest item down, so the first one taken sets its time.
 
     `taken[:depth]` is the current batch, and the items up to `item` are undecided.
     """
@@ -125,7 +128,7 @@ def _cheapest(pricer: Pricer, prices: Prices, is_odd: Ints, leader: int, items: 
 
 @kernel
 def price(pricer: Pricer, prices: Prices, allowed: Ints2, is_odd: Ints, least_costs: Floats, members: Ints2) -> None:
-    """By leader: a bound of at most 0 on the reduced costs, and the cheapest batch found below 0, in zeroed arrays.
+    """Fill zeroed arrays by leader: a bound of at most 0 on the reduced costs, and the cheapest batch found below 0.
 
     `allowed[leader, job]` says who may join whom. O(n²·capacity), and the searches.
     """

@@ -1,4 +1,4 @@
-"""The rows of the master, and the ways to single out a part of the solutions."""
+"""The rows of the master, and the branching restrictions that single out a part of the solutions."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Row(NamedTuple):
 
 
 class Split(NamedTuple):
-    """A job's leader is among the jobs up to `leader`, or else after them."""
+    """A branch in which a job's leader is among the jobs up to `leader`, or else after them."""
 
     job: int
     leader: int
@@ -40,7 +40,7 @@ class FixedBatch(NamedTuple):
 
 @dataclass(frozen=True)
 class Restriction:
-    """A part of the solutions.
+    """A subset of the solutions, as branching defines it.
 
     Often the first batches are whole and set the LP's lateness, which hides how the later ones fare. So the due rows
     of the first `settled` leaders are only held to a `target`. That guides the search, and changes no bound's meaning.

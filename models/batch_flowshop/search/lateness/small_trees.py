@@ -17,14 +17,14 @@ FREE_SHARES, MOST_FREE = (0.3, 0.7), 40  # of the incumbent's batches
 
 
 def restarts(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
-    """Without end, each tree branched differently."""
+    """Search one small tree after another without end, each branched differently."""
     random = np.random.default_rng([incumbent.run.budget.seed, 2])
     for number in itertools.count(1):
         yield from BranchAndPrice(shop, incumbent, RESTART_NODES * (number & -number), random).steps()
 
 
 def neighbourhoods(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
-    """Without end, keep the incumbent's batches but for some that are alike in urgency or in time."""
+    """Search neighbourhoods without end: each frees some of the incumbent's batches, of similar urgency or time."""
     random, jobs = np.random.default_rng([incumbent.run.budget.seed, 3]), UrgentJobs(shop)
     while True:
         batches = jobs.columns_of(incumbent.best)

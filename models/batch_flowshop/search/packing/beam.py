@@ -81,7 +81,7 @@ class Beam:
 
     @property
     def bytes_per_state(self) -> int:
-        """In the layers, and in the trail back to the first."""
+        """The memory of one state, in the layers and in the trail back to the first."""
         return 56 * len(self._members) + 10 * int(self._least[0]) + 2 * len(self._groups) + 150
 
     def search(
@@ -138,7 +138,7 @@ class Beam:
         return bound - prices.error
 
     def _thrifty(self, prices: Prices, cutoff: int) -> Prices:
-        """Mixed with those of size times time, which are valid too. Ties then go to the fuller batch."""
+        """The prices mixed with those of size times time, which are valid too. Ties then go to the fuller batch."""
         kinds = self._kinds
         areas = kinds.sizes / kinds.capacity * kinds.times[kinds.levels]
         loss = max(prices.bound - float(areas @ kinds.demands), 1e-9)
@@ -169,7 +169,7 @@ def _keep_best(layer: Layer, width: int) -> int:
 
 @inline
 def _slot_of(layer: Layer, taken: Ints) -> int:
-    """Where the state is in the hash table, or would be."""
+    """The slot of a state in the hash table, or the one that it would take."""
     code, mask = 0, len(layer.slots) - 1
     for count in taken:
         code = (code + count) * GOLDEN
@@ -193,7 +193,7 @@ def _index(layer: Layer) -> None:
 
 @inline
 def _move(jobs: Priced, scratch: Scratch, job: int, sign: int) -> None:
-    """Into the batch, or with a sign of −1 out again."""
+    """Move a job into the batch, or with a sign of −1 out again."""
     scratch.taken[jobs.groups[job]] += sign
     scratch.loads[jobs.levels[job]] -= sign * jobs.sizes[job]
 
@@ -215,7 +215,7 @@ def _is_dominated(jobs: Priced, scratch: Scratch, count: int, depth: int, room: 
 
 @inline
 def _time_left(jobs: Priced, loads: Ints, top: int, batches: int, worth: float) -> float:
-    """A bound for the jobs left, which are worth so much: by the prices, or by the numbers of batches alone."""
+    """A bound for the jobs left, which are worth `worth`: by the prices, or by the numbers of batches alone."""
     load = count = 0
     plain = 0.0
     for level in range(top, -1, -1):
@@ -231,7 +231,7 @@ def _time_left(jobs: Priced, loads: Ints, top: int, batches: int, worth: float) 
 def _record(
     jobs: Priced, scratch: Scratch, layer: Layer, parent: int, spent: int, top: int, batches: int, worth: float
 ) -> None:
-    """Add the state in the scratch space, unless it is known as soon or promises too little."""
+    """Add the state in the scratch space, unless it is already known at no more time, or its bound is too high."""
     slot = _slot_of(layer, scratch.taken)
     state = layer.slots[slot] - 1
     if state >= 0 and layer.spent[state] <= spent:

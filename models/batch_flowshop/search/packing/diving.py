@@ -21,7 +21,10 @@ JOBS_PER_ROUNDING = 150  # one more share is rounded up in a step for so many jo
 def dive(
     lp: PatternLp, counts: Array, prices: Floats, cutoff: int, random: np.random.Generator
 ) -> Generator[None, None, Packing | None]:
-    """From the LP as last solved, with at least these counts of batches. None if it does not stay below the cutoff."""
+    """Dive from the last LP solution, with at least these batch counts.
+
+    Returns None if it cannot stay below the cutoff.
+    """
     kinds, left, packing = lp.kinds, lp.kinds.demands.copy(), list[tuple[Pattern, int]]()
 
     def solve_rest() -> Generator[None, None, Prices]:
@@ -66,7 +69,7 @@ def around_a_core(lp: PatternLp, reserve: int, width: int, cutoff: int) -> Gener
 
 
 def _fix(lp: PatternLp, chosen: Array, left: Array, prices: Floats, spared: int) -> list[tuple[Pattern, int]]:
-    """Make the chosen number of batches of each pattern, the longest first, until only so many jobs are left."""
+    """Make the chosen number of batches of each pattern, the longest first, until only `spared` jobs are left."""
     flows, packing = lp.passed_on(), []
     for index in sorted(np.flatnonzero(chosen), key=lp.patterns.__getitem__, reverse=True):
         while chosen[index] and left.sum() > spared:
@@ -95,10 +98,10 @@ def _completed(
 def _take(
     kinds: Kinds, pattern: Pattern, most: int, left: Array, flows: dict[int, dict[int, float]], prices: Floats
 ) -> tuple[Pattern, int]:
-    """Take the jobs of up to so many identical batches off `left`. Returns what they hold, and their number.
+    """Take the jobs of up to `most` identical batches off `left`. Returns what they hold, and their number.
 
     The place of a kind that is used up goes where the LP passes it on, which keeps the rest of its solution
-    feasible. One that the LP leaves empty goes to the dearest job that is no longer and no larger.
+    feasible. One that the LP leaves empty goes to the highest-priced job that is no longer and no larger.
     """
     taken, passes = Counter[int](), Counter[tuple[int, int]]()
     for kind in pattern:

@@ -13,7 +13,10 @@ CANDIDATES, MOST_SCANNED = 64, 4000  # jobs that a batch chooses from, and kinds
 
 
 def filled(kinds: Kinds, demands: Array) -> Iterator[tuple[Pattern, int]]:
-    """A job is worth its size times its time. Each pattern is repeated while its jobs last."""
+    """Yield patterns and their counts greedily, where a job is worth its size times its time.
+
+    Each pattern is repeated while its jobs last.
+    """
     left, values = demands.copy(), kinds.sizes * (kinds.times[kinds.levels] + 1e-3)
     table, candidates = np.zeros((CANDIDATES + 1, kinds.capacity + 1)), ints(CANDIDATES)
     chosen = ints(kinds.capacity + 2)

@@ -21,7 +21,7 @@ FEW_JOBS = 50  # as a rule, so few are proven before the first attempt
 
 
 def preload(job_count: int) -> None:
-    """Importing Pyomo takes a third of a small solve, so a small instance does it only at its first attempt."""
+    """Import Pyomo in advance. That takes a third of a small solve, so a small instance waits for its first attempt."""
     if job_count > FEW_JOBS:
         from lotbench.models.batch_flowshop.formulations import arc_flow  # noqa: F401
 
@@ -31,9 +31,10 @@ def is_small(kinds: Kinds) -> bool:
 
 
 def attempts(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> Iterator[None]:
-    """A step is a solve from the incumbent, with more nodes than the one before.
+    """Solve the arc-flow model from the incumbent, in steps that each allow more nodes than the one before.
 
-    HiGHS is quick to find the optimum. Once it has called one so, CP-SAT tries to prove that in whole numbers.
+    HiGHS is quick to find the optimum. Once it has reported a solution as optimal, CP-SAT tries to prove that in whole
+    numbers.
     """
     from lotbench.models.batch_flowshop.formulations import arc_flow
     from lotbench.solvers.translation import translated

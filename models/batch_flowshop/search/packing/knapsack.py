@@ -9,7 +9,7 @@ from lotbench.shops.batch_flowshop.kinds import Kinds, Pattern
 
 
 class Knapsack:
-    """A batch's lead is its highest kind."""
+    """The pricing knapsack, solved for every lead. A batch's lead is its highest kind."""
 
     def __init__(self, kinds: Kinds) -> None:
         self._sizes, self._values, self._demands = kinds.sizes, np.zeros(len(kinds)), kinds.demands
@@ -23,14 +23,14 @@ class Knapsack:
         return worth
 
     def pattern(self, lead: int) -> Pattern:
-        """The batch of that worth."""
+        """The most valuable batch with this lead, from the last `solve`."""
         count = _trace(self._sizes, self._values, self._demands, self._table, lead, self._chosen)
         return tuple(self._chosen[:count].tolist())
 
 
 @inline
 def add_item(before: Floats, after: Floats, room: int, size: int, value: float) -> None:
-    """A row of the table, from the one before it. The size is at most `room`."""
+    """Fill a row of the knapsack table from the one before it. The size is at most `room`."""
     for load in range(size):
         after[uint(load)] = before[uint(load)]
     for load in range(room + 1 - size):

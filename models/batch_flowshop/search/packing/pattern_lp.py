@@ -35,14 +35,14 @@ ZERO = 1e-6
 
 
 class Limits(NamedTuple):
-    """[level]: on the number of batches of at least that time."""
+    """Lower and upper limits, by level, on the number of batches of at least that time."""
 
     least: Array
     most: Array
 
 
 def limits_of(kinds: Kinds, demands: Array) -> Limits:
-    """From bin packing, and from the number of jobs."""
+    """The limits on the batch counts: the lower from bin packing, the upper from the number of jobs."""
     most = kinds.from_level_on(kinds.levels, demands)
     least = np.minimum(most, 1)
     for sizes, capacity in dual_feasible_weightings(kinds.sizes, kinds.capacity):
@@ -52,9 +52,10 @@ def limits_of(kinds: Kinds, demands: Array) -> Limits:
 
 @dataclass(frozen=True)
 class Prices:
-    """In ticks. No batch's jobs are worth more than its time less the tolls of the levels up to its own.
+    """Feasible dual prices, in ticks.
 
-    So any packing takes at least the worth of all jobs, plus each level's toll for each batch that reaches it.
+    No batch's jobs are worth more than its time less the tolls of the levels up to its own. So any packing takes at
+    least the worth of all jobs, plus each level's toll for each batch that reaches it.
     """
 
     of_kinds: Floats
@@ -96,7 +97,7 @@ class PatternLp:
 
     @property
     def shares(self) -> Floats:
-        """[pattern]"""
+        """The value of each pattern in the last LP solution."""
         return self._values[self._first_pattern :]
 
     def passed_on(self) -> dict[int, dict[int, float]]:
@@ -108,7 +109,7 @@ class PatternLp:
         return flows
 
     def add(self, patterns: list[Pattern]) -> int:
-        """Returns how many were new."""
+        """Add these patterns to the LP, and return how many were new."""
         new = [pattern for pattern in dict.fromkeys(patterns) if pattern not in self._known]
         if new:
             columns, zeros, height = np.arange(len(new)), np.zeros(len(new)), len(self.kinds)
@@ -130,7 +131,10 @@ class PatternLp:
         rounds: int | None = None,
         on_bound: Callable[[int], object] | None = None,
     ) -> Generator[None, None, Prices]:
-        """A step is a round. Returns the best prices, once the LP is solved or their bound reaches the cutoff."""
+        """Generate columns, pausing after each round.
+
+        Returns the best prices, once the LP is solved or their bound reaches the cutoff.
+        """
         self._drop_dear_patterns()
         kinds, levels = np.arange(len(demands), dtype=np.int32), np.arange(len(self._steps), dtype=np.int32)
         self._highs.changeRowsBounds(len(kinds), kinds, demands.astype(float), np.full(len(kinds), np.inf))
@@ -151,7 +155,7 @@ class PatternLp:
         return best
 
     def priced(self, values: Floats, allowances: Floats, demands: Array, limits: Limits) -> tuple[Prices, Floats]:
-        """Prices from any duals, and what each kind's had to lose: the excess of the best batch that it leads."""
+        """Feasible prices from any duals, and each kind's reduction: the excess of the best batch that it leads."""
         worth = self._knapsack.solve(values, demands)
         excess = np.maximum(worth - allowances[self.kinds.levels], 0)
         tolls = self._steps - np.diff(allowances, prepend=0)
@@ -163,7 +167,7 @@ class PatternLp:
         return Prices(values - excess, tolls, float(bound) - error, error), excess
 
     def without_rebates(self, prices: Prices, limits: Limits) -> Prices:
-        """For all jobs, with no negative toll."""
+        """The prices for all jobs, adjusted so that no toll is negative."""
         allowances = self.kinds.times - np.maximum(prices.tolls, 0).cumsum()
         prices = self.priced(prices.of_kinds, allowances, self.kinds.demands, limits)[0]
         return replace(prices, tolls=np.maximum(prices.tolls, 0))

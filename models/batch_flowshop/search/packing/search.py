@@ -54,9 +54,10 @@ def relaxation(instance: BatchFlowShop, run: Run) -> None:
 
 
 class PackingSearch:
-    """Its searches are iterators of short steps. `begin` comes first; the others may then run side by side.
+    """The searches on one set of kinds, each an iterator of short steps.
 
-    It proves bounds only if the kinds relax the shop, and offers only packings that the true sizes allow.
+    `begin` comes first; the others may then run side by side. It proves bounds only if the kinds relax the shop, and
+    offers only packings that the true sizes allow.
     """
 
     def __init__(self, shop: SequenceShop, incumbent: Incumbent[Sequence], kinds: Kinds, relaxes: bool) -> None:
@@ -91,7 +92,7 @@ class PackingSearch:
             width *= WIDENING
 
     def cores(self) -> Iterator[None]:
-        """Where kinds have many jobs, beams over a few of each."""
+        """Run beams over a few jobs of each kind, where kinds have many jobs."""
         kinds = self._kinds
         if self._root is None or len(kinds.counted) < JOBS_PER_KIND * len(kinds):
             return
@@ -124,7 +125,10 @@ class PackingSearch:
     def _plunge(
         self, lp: PatternLp, bound: int, limits: Limits, random: np.random.Generator
     ) -> Generator[None, None, list[tuple[int, Limits, bool]]]:
-        """Down to whole counts. Returns the nodes that are left, each with its bound and whether it is a leaf."""
+        """Branch depth first down to whole counts.
+
+        Returns the nodes that are left, each with its bound and whether it is a leaf.
+        """
         left, steps = list[tuple[int, Limits, bool]](), np.diff(self._kinds.times, prepend=0)
         while True:
             prices = yield from lp.solve(self._kinds.demands, limits, self._cutoff())
@@ -158,7 +162,10 @@ class PackingSearch:
 
 
 def _split(limits: Limits, level: int, count: int) -> tuple[Limits, Limits]:
-    """At most so many batches reach the level, or more do. No level has fewer than a higher one."""
+    """The limits of two branches: at most `count` batches reach the level, or more do.
+
+    No level has fewer than a higher one.
+    """
     least, most = limits.least.copy(), limits.most.copy()
     most[level:], least[: level + 1] = np.minimum(most[level:], count), np.maximum(least[: level + 1], count + 1)
     return Limits(limits.least, most), Limits(least, limits.most)

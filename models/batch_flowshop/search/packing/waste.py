@@ -13,7 +13,7 @@ WASTED_BATCHES = 4  # more waste than this is not told apart
 
 
 def waste_bound(kinds: Kinds) -> int:
-    """In ticks, by dynamic programming over the waste so far."""
+    """The waste bound in ticks, by dynamic programming over the waste so far."""
     capacity, is_sum = kinds.capacity, np.zeros(kinds.capacity, dtype=bool)
     is_sum[0] = True
     for size in np.unique(kinds.sizes[kinds.sizes > 0]):

@@ -47,7 +47,7 @@ class Brancher:
         return []
 
     def by_job(self, node: Node, parts: Vector) -> list[Node]:
-        """The same from the part of each job in each stage. Pseudocosts choose."""
+        """The children for a job in or out of a stage, given each job's part in each stage. Pseudocosts choose."""
         gains, trials = (each.sum(axis=2, keepdims=True) for each in (self._gains, self._trials))
         costs = (self._gains + PRIOR * (gains + FIRST_GAIN) / (trials + 1)) / (self._trials + PRIOR)
         distances = np.array([parts, 1 - parts])

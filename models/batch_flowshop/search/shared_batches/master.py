@@ -30,26 +30,26 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Counts:
-    """Of the batches by their time on a machine, or by the lesser of their times on two."""
+    """The counts of the batches by their time on a machine, or by the lesser of their times on two."""
 
     ranks: Array  # the levels that occur
     at_least: Indices  # [level]: variables
     rows: Indices  # [level]: where a batch of exactly that level enters
 
     def at(self, ranks: Array) -> Array:
-        """The first level that is no lower."""
+        """For each rank, the first level that is no lower."""
         return np.searchsorted(self.ranks, ranks)
 
 
 class Master:
-    """For some of the jobs. Its objective, times `unit` and plus `offset`, bounds the instance's in ticks.
+    """The master for some of the jobs. Its objective, times `unit` and plus `offset`, bounds the instance's in ticks.
 
     A measure is something of which a batch has the largest among its jobs: the time on each machine, then the release
     after the earliest, then the due date before the latest. Without waiting, the shop is relaxed to a blocking one.
     """
 
     def __init__(self, jobs: DatedJobs, members: Array, ends: int) -> None:
-        """`ends` is the most stages on either side of the middle."""
+        """Build the LP without batches. `ends` is the most stages on either side of the middle."""
         times, releases, dues = jobs.processing_times[:, members], jobs.releases[members], jobs.dues[members]
         self.members, self.machine_count = members, len(times)
         self.offset = int(releases.min() - dues.max())
@@ -105,7 +105,7 @@ class Master:
         return matrix
 
     def _count(self, ranks: Array, fewest: Array | None = None) -> Counts:
-        """A count may exceed the batches that it counts."""
+        """Add the variables and rows that count batches by level. A count may exceed the batches that it counts."""
         builder, most = self._builder, len(self.members)
         at_least = builder.variables(len(ranks), 0 if fewest is None else fewest[ranks], most, integer=True)
         excess = builder.variables(len(ranks), upper=most)
@@ -118,14 +118,17 @@ class Master:
         return np.diff(self.levels[0, ranks], prepend=0)
 
     def _cover_counts(self, lengths: Indices) -> None:
-        """The stages together take the work that the counts imply."""
+        """Add rows by which the stages together take the work that the counts imply."""
         for machine, counts in enumerate(self.counts):
             row = self._builder.empty_rows(1, 0, np.inf)
             self._builder.add_terms(row, 1, lengths[:, machine])
             self._builder.add_terms(row, -self._widths(counts.ranks), counts.at_least)
 
     def _time_stages(self, lengths: Indices, blocks: bool) -> tuple[Indices, Indices]:
-        """[stage, machine]: when its last batch leaves; and the objective."""
+        """Add the stages' timing.
+
+        Returns the variables for when each [stage, machine] is left, and for the objective.
+        """
         builder, singles, times = self._builder, self.singles, lengths[:, : self.machine_count]
         leaves, latest = builder.variables(times.shape, upper=self._horizon), builder.variables(1, upper=self._horizon)
         builder.rows((1, leaves[1:]), (-1, leaves[:-1]), (-1, times[1:]), lower=0)
@@ -137,7 +140,7 @@ class Master:
         return leaves, latest
 
     def _add_tour(self, machine: int, begin: Indices, end: Indices) -> None:
-        """A blocking machine and the next go in steps, each as long as the longer of the two batches on them.
+        """Add the rows of a blocking machine and the next: they move in steps as long as the longer batch on them.
 
         The steps of at least a time are no fewer than either machine's batches of that time. They are one more than
         the batches that take so long on both, since each run of these has a step at either end.
@@ -157,7 +160,7 @@ class Master:
 
 
 def _ranked(times: Array, *dates: Array) -> tuple[Array, Array]:
-    """[measure, job]: ranks, and [measure, rank]: their values. The machines share one list of levels."""
+    """The ranks by [measure, job], and their values by [measure, rank]. The machines share one list of levels."""
     ranks, lists = [], []
     for values in (times, *(each[None] for each in dates)):
         levels = cuts(values, MOST_LEVELS)

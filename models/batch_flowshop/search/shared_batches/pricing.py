@@ -11,7 +11,10 @@ MOST_CAPACITY = 200  # of the knapsacks
 
 
 class Pricer(NamedTuple):
-    """A batch costs its entries in `costs` and `pair_costs`, less its jobs' duals. The entries rise with the rank."""
+    """The data and workspace of pricing.
+
+    A batch costs its entries in `costs` and `pair_costs`, less its jobs' duals. The entries rise with the rank.
+    """
 
     capacity: int
     sizes: Ints  # [job]
@@ -30,7 +33,7 @@ class Pricer(NamedTuple):
 
 
 def new_pricer(capacity: int, sizes: Ints, coarse: tuple[Ints, int], ranks: Ints2) -> Pricer:
-    """Prices and the order are yet to be put in."""
+    """A pricer whose duals, costs and order are yet to be filled in."""
     count, measures = ranks.shape
     return Pricer(
         capacity=capacity,
@@ -52,7 +55,7 @@ def new_pricer(capacity: int, sizes: Ints, coarse: tuple[Ints, int], ranks: Ints
 
 @inline
 def _cost_with(pricer: Pricer, depth: int, job: int) -> float:
-    """Fill the next row of `tops`. O(measures)."""
+    """The batch's cost with this job added. Fills the next row of `tops`. O(measures)."""
     cost, before, after, own = 0.0, pricer.tops[uint(depth)], pricer.tops[uint(depth + 1)], pricer.ranks[uint(job)]
     for measure in range(len(pricer.costs)):
         after[uint(measure)] = max(before[uint(measure)], own[uint(measure)])
@@ -71,7 +74,7 @@ def _keep(pricer: Pricer, leader: int, depth: int) -> None:
 
 @inline
 def _may_join(pricer: Pricer, job: int, room: int, depth: int) -> bool:
-    """Only a leader is worth taking without a gain."""
+    """Whether a job fits and is worth taking. Only a leader is worth taking without a positive dual."""
     return bool(pricer.sizes[uint(job)] <= room and (depth == 0 or pricer.duals[uint(job)] > 0))
 
 
@@ -79,7 +82,7 @@ def _may_join(pricer: Pricer, job: int, room: int, depth: int) -> bool:
 def _lead(pricer: Pricer, leader: int, limit: float, steps: int) -> float:
     """Find the leader's cheapest batch, if that is below the limit. Returns the lesser of its cost and the limit.
 
-    After so many steps it settles for the best so far, and for the knapsack's bound in `least`.
+    After `steps` steps it settles for the best so far, and for the knapsack's bound in `least`.
     """
     room, coarse_room = pricer.capacity, pricer.profits.shape[1] - 1
     depth, place, count = 0, leader, len(pricer.order)

@@ -28,13 +28,13 @@ SOLVED_GAP, SMOOTHED_GAP = 1e-5, 0.002  # relative; within the second, the LP's 
 COST_TOLERANCE = 1e-6
 
 PRICING_STEPS = 20_000_000  # times measures, for one stage
-COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 100, 3  # beyond that, the dearest leave
+COLUMNS_KEPT, COLUMNS_KEPT_PER_JOB = 100, 3  # beyond that, those of the highest reduced cost leave
 DUAL_SIMPLEX, PRIMAL_SIMPLEX, DEVEX = 1, 4, 1  # HiGHS's numbers
 
 
 class Search:
     def __init__(self, jobs: DatedJobs, master: Master, run: Run, batches: Batches) -> None:
-        """The batches of a solution, in their order, are the first columns."""
+        """Load the LP, with the batches of a solution, in their order, as the first columns."""
         self.master, self.run, frame = master, run, master.frame
         coarse_sizes, coarse_capacity = jobs.coarse_sizes(pricing.MOST_CAPACITY)
         coarse = (coarse_sizes[master.members], coarse_capacity)
@@ -43,7 +43,7 @@ class Search:
         self._transposed = sparse.csc_array((frame.values, frame.columns, frame.row_starts), shape=shape).tocsr()
         self._row_magnitudes = row_magnitudes(frame)
         self._highs = highs.loaded(frame.relaxed(), presolve="off", simplex_dual_edge_weight_strategy=DEVEX)
-        # Dear variables that keep the LP feasible under any branching.
+        # Costly artificial variables that keep the LP feasible under any branching.
         rows = np.concatenate([master.job_rows, master.single_rows])
         places = (np.ones(len(rows)), rows, np.arange(len(rows) + 1))
         self._add_to_lp(sparse.csc_array(places, shape=(shape[1], len(rows))), 2 * master.levels[:, -1].sum() + 1)
@@ -62,16 +62,16 @@ class Search:
         return self.ticks(min(self._closed, self._open[0].bound if self._open else math.inf))
 
     def work(self) -> float:
-        """Of the busiest machine in the last LP, in ticks."""
+        """The work of the busiest machine in the last LP, in ticks."""
         lengths = self._values[self.master.lengths] if len(self._values) else np.zeros((1, 1))
         return float(lengths[:, : self.master.machine_count].sum(axis=0).max() * self.master.unit)
 
     def root(self, cutoff: Callable[[], int]) -> Iterator[int]:
-        """The bound after each round of the first node. The cutoff is the best objective known, in ticks."""
+        """Yield the bound after each round at the root node. The cutoff is the best objective known, in ticks."""
         return self._expand(cutoff())
 
     def branch(self, cutoff: Callable[[], int]) -> Iterator[int]:
-        """The same for the other nodes, best first, while the bound can rise."""
+        """Yield the bound after each round at the other nodes, best first, while it can rise."""
         while self._open and self.ticks(self._open[0].bound) < min(cutoff(), self._closed_ticks()):
             yield from self._expand(cutoff())
 
@@ -162,7 +162,7 @@ class Search:
                 return
 
     def _solve_lp(self, simplex: int) -> tuple[float, Vector] | None:
-        """The objective and the duals. After a failure it tries once more, without the old basis."""
+        """Solve the LP for its objective and duals. After a failure it tries once more, without the old basis."""
         self._highs.setOptionValue("simplex_strategy", simplex)
         for _ in range(2):
             self.run.checkpoint()
@@ -182,7 +182,7 @@ class Search:
         return singles + [Column(master.middle, own) for own in (*kept, *((place,) for place in place_of.values()))]
 
     def _add(self, columns: list[Column], duals: Vector | None = None) -> int:
-        """Those that are new, and of negative reduced cost under the duals. Returns their number."""
+        """Add the columns that are new and, if duals are given, of negative reduced cost. Returns their number."""
         if not (new := [column for column in dict.fromkeys(columns) if column not in self._columns]):
             return 0
         matrix = self.master.matrix_of(new)

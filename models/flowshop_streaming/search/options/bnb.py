@@ -36,7 +36,10 @@ def tree_on(shop: OptionShop, incumbent: Incumbent[Permutation]) -> closing[Easi
 
 
 def relaxation_bound(instance: FlowShop, run: Run, seconds: float) -> None:
-    """For free sizes without intermingling: searches the relaxation of `option_arrays`, and offers no solution."""
+    """Bound free sizes without intermingling by a search of the relaxation of `option_arrays`.
+
+    It offers no solution.
+    """
     shop = OptionShop(instance, is_relaxed=True)
     found = [HUGE]
 
@@ -64,7 +67,7 @@ def paths_bound(instance: FlowShop, run: Run) -> None:
 
 
 def _search(tree: EasierTree, run: Run, prepares: bool, seconds: float) -> None:
-    """The bounds are strengthened by turns with the search, which may well end without them."""
+    """Search the tree, and strengthen the node bounds in turns with it; the search may well end without them."""
     for _ in run.during(seconds):
         turn = min(max(TURN_SECONDS, run.elapsed() / 8), LONGEST_TURN_SECONDS, seconds)
         if not tree.explore(turn):

@@ -12,7 +12,7 @@ MOST_BITS = 56  # lots in a set of bits, for the memo
 
 
 class Stack(NamedTuple):
-    """Row k is for the node with k lots placed."""
+    """The stack of the depth-first search. Row k is for the node with k lots placed."""
 
     order: Ints
     is_placed: Ints  # [lot]
@@ -103,7 +103,7 @@ def begin(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, first_lot
 
 @kernel
 def descend(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, cutoff: int, steps: int) -> bool:
-    """Returns whether all below the top has been searched."""
+    """Search for at most `steps` steps, and return whether the whole subtree of the top node has been searched."""
     state, lots = stack.state, len(stack.order)
     for _ in range(steps):
         depth, cutoff = state[DEPTH], min(cutoff, state[FOUND])

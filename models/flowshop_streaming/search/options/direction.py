@@ -13,7 +13,10 @@ LOTS_WORTH_A_CHOICE = range(8, 31)
 
 
 class EasierTree:
-    """As `Tree`. The two directions can differ a hundredfold in their nodes. Close it to free its tables at once."""
+    """A `Tree` in the direction that looks easier.
+
+    The two directions can differ a hundredfold in their nodes. Close it to free its tables at once.
+    """
 
     def __init__(
         self, shop: OptionShop, run: Run, ceiling: Callable[[], int], offer: Callable[[Permutation], object]

@@ -1,7 +1,7 @@
 """Remembers the partial sequences that were searched, to drop those that one of them dominates.
 
 Two are compared only if they hold the same lots and, with changeovers, end with the same one. A machine that is free
-so much later delays no later lot by more than that.
+d later delays no later lot by more than d.
 """
 
 from typing import NamedTuple
@@ -23,9 +23,10 @@ def empty_memo(rows: int, machines: int) -> Memo:
 
 @inline
 def is_dominated(memo: Memo, unplaced: int, last: int, cost: int, free: Ints, bound: int, weight_left: int) -> bool:
-    """If it is not, it is remembered while there is room. `weight_left` is negative if the objective is a maximum.
+    """Whether a cached partial sequence dominates this one.
 
-    There, a higher objective so far does no harm while it is within this sequence's `bound`.
+    If not, it is cached while there is room. `weight_left` is negative if the objective is a maximum. There, a higher
+    objective so far does no harm while it is within this sequence's `bound`.
     """
     rows, chain = memo.rows, ((unplaced * 64 + last) * 0x2545F4914F6CDD1D >> 32) & (len(memo.chains) - 1)
     row, earlier, spare = memo.chains[chain], 0, 0

@@ -31,8 +31,11 @@ WORK_PER_STEP = 3 * 10**6
 
 
 class Mixture(NamedTuple):
-    """In whole numbers. With k lots placed, the rest costs at least `machine_weights[k]` times the free times, plus
-    their costs: over `units[k]`, that is a bound on its maximum, or on its sum without weights."""
+    """A mixture of critical paths, in whole numbers.
+
+    With k lots placed, the rest costs at least `machine_weights[k]` times the free times, plus their costs: over
+    `units[k]`, that is a bound on its maximum, or on its sum without weights.
+    """
 
     machine_weights: Ints2  # [k, machine]
     costs: Ints3  # [position, previous lot, lot]; without changeovers one previous lot stands for all
@@ -66,14 +69,17 @@ def applies(shop: OptionShop) -> bool:
 
 
 def bounding_line(shop: OptionShop) -> Line:
-    """With each lot's least setups, to which a changeover only adds. Without buffers, an attached one might not."""
+    """The line with each lot's least setups, to which a changeover only adds.
+
+    Without buffers, an attached one might not.
+    """
     line = shop.line
     buffers = UNLIMITED if line.attached and line.has_changeovers else line.buffers
     return line._replace(buffers=buffers, has_changeovers=False, setups=as_ints(line.setups.min(axis=0, keepdims=True)))
 
 
 def mixtures(shop: OptionShop, prove: Callable[[int], None]) -> Iterator[Mixture | None]:
-    """Ever better ones, each with its bound on the whole shop. None only marks a place to pause."""
+    """Yield ever better mixtures, and prove each one's bound on the whole shop. None only marks a place to pause."""
     search = MixtureSearch(shop)
     for rounds in ROUNDS_OF_PLAY:
         yield from search.play_until(rounds)
@@ -82,7 +88,7 @@ def mixtures(shop: OptionShop, prove: Callable[[int], None]) -> Iterator[Mixture
 
 
 def tilted_mixtures(shop: OptionShop, count: int) -> Iterator[Mixture | None]:
-    """Each favours some machines. It is for the nodes at which those are late, or have much left to do."""
+    """Yield mixtures that each favour some machines, for the nodes at which those are late or have much left to do."""
     machines = np.arange(shop.machine_count)
     groups = np.array_split(machines, min(len(machines), max(count - 2, 1)))
     halves = [machines[: len(machines) // 2], machines[(len(machines) + 1) // 2 :]] if len(machines) > 3 else []
@@ -187,7 +193,7 @@ def _measure_spans(line: Line, spans: Ints3, free: Ints) -> None:
 
 @kernel
 def _cheapest_walks(costs: Ints3, prices: Ints, best: Ints2, second: Ints2, best_next: Ints2) -> None:
-    """`best[0, lot]` is for the walks that begin with that lot. O(n³)."""
+    """Fill the tables of cheapest walks; `best[0, lot]` is for those that begin with that lot. O(n³)."""
     lots, stride = len(prices), int(costs.shape[1] > 1)
     for k in range(lots - 1, -1, -1):
         for last in range(lots):
@@ -249,7 +255,10 @@ def _answer_with_paths(game: _Game, share: float) -> None:
 
 @subroutine
 def _answer_with_a_walk(game: _Game) -> None:
-    """As `_cheapest_walks`. Without changeovers it is enough to take each position's cheapest lot."""
+    """Find the cheapest walk, as `_cheapest_walks` does.
+
+    Without changeovers it is enough to take each position's cheapest lot.
+    """
     lots, best, second = len(game.walk), game.best, game.second
     if game.costs.shape[1] == 1:
         for k in range(lots):

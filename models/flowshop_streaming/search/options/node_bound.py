@@ -22,7 +22,7 @@ NO_MIXTURE = Mixture(ints(0, 0), ints(0, 0, 0), ints(0), ints(0), ints(0, 0))
 
 
 class Machines(NamedTuple):
-    """Each machine on its own; all are [machine, lot]."""
+    """The data of the one-machine bounds, all by [machine, lot]."""
 
     works: Ints2  # with the least setup
     dues: Ints2  # for the lot's end there
@@ -53,7 +53,7 @@ def first_node_bound(shop: OptionShop) -> NodeBound:
 def stronger_node_bounds(
     shop: OptionShop, node_bound: NodeBound, ceiling: Callable[[], int], prove: Callable[[int], None]
 ) -> Iterator[NodeBound | None]:
-    """Each is stronger than the last, and dearer. None only marks a place to pause."""
+    """Yield node bounds, each stronger and costlier than the last. None only marks a place to pause."""
     entries = set_tables.entry_count(shop)
     if mixture.applies(shop):
         for found in mixtures(shop, prove):
@@ -75,7 +75,7 @@ def stronger_node_bounds(
 
 @inline
 def rest_by_walks(mixed: Mixture, placed: int, prices: int, last: int, free: Ints) -> int:
-    """In the mixture's units. `prices` is the sum of those of the unplaced lots."""
+    """The walk bound on the unplaced lots, in the mixture's units. `prices` is the sum of their prices."""
     rest = mixed.walks[placed, last] + prices
     for j in range(len(free)):
         rest += mixed.machine_weights[placed, j] * free[j]
@@ -104,7 +104,10 @@ def table_bound(
     free: Ints,
     cutoff: int,
 ) -> int:
-    """O(m) for each table. `unplaced` has a bit for each such lot, and there must be one."""
+    """The node bound from the mixture and the tables, in O(m) for each.
+
+    `unplaced` has a bit for each unplaced lot, and there must be one.
+    """
     bound, table = cost, node_bound.costs
     if len(node_bound.mixture.units):
         rest = rest_by_walks(node_bound.mixture, placed, prices, last, free)

@@ -63,7 +63,7 @@ def cost_table(shop: OptionShop, mixtures: Sequence[Mixture]) -> tuple[CostTable
 
 
 def tail_table(shop: OptionShop, ceiling: int) -> tuple[TailTable, Iterator[None]]:
-    """As `cost_table`. A tail beyond the ceiling need not be exact."""
+    """An empty table of tails, and the steps that fill it. A tail beyond the ceiling need not be exact."""
     line, lowest = bounding_line(shop), -int(shop.line.dues.max())
     shift = max(0, (ceiling - lowest).bit_length() - 16)
     table = TailTable(np.empty((entry_count(shop), shop.machine_count), np.uint16), shift, lowest)
@@ -79,7 +79,10 @@ def _ranges(shop: OptionShop) -> Iterator[tuple[int, int]]:
 
 @inline
 def entry_of(unplaced: int, last: int, lots: int, by_last: bool) -> int:
-    """The last lot is never unplaced, so its bit is squeezed out."""
+    """The table row of a set of unplaced lots and a last lot.
+
+    That lot is never unplaced, so its bit is squeezed out.
+    """
     if not by_last:
         return unplaced
     return (last << (lots - 1)) | (unplaced >> (last + 1) << last) | (unplaced & ((1 << last) - 1))
@@ -96,7 +99,10 @@ def _list_members(unplaced: int, members: Ints) -> int:
 
 @kernel
 def _fill_costs(values: Shorts2, costs: Shorts4, first: int, end: int, rests: Shorts2, members: Ints) -> None:
-    """No sum overflows, since that of each position's highest cost does not."""
+    """Fill the cost table for a range of sets.
+
+    No sum overflows, since that of each position's highest cost does not.
+    """
     lots, by_last = len(costs), costs.shape[1] > 1
     for unplaced in range(max(first, 1), end):
         count = _list_members(unplaced, members)

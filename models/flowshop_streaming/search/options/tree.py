@@ -32,7 +32,10 @@ class Worker:
 
 
 class Tree:
-    """Builds sequences from their start. `ceiling` gives the objective to beat, and `offer` takes what beats it."""
+    """The search tree, which builds sequences from their start.
+
+    `ceiling` gives the objective to beat, and `offer` takes what beats it.
+    """
 
     def __init__(
         self, shop: OptionShop, run: Run, ceiling: Callable[[], int], offer: Callable[[Permutation], object]
@@ -56,21 +59,27 @@ class Tree:
         return self._least_open() >= self._ceiling()
 
     def prepare(self, seconds: float) -> bool:
-        """Work on stronger bounds. False once there are no more."""
+        """Work on stronger node bounds for `seconds`. Returns False once there are no more."""
         return self.run.advance(self._node_bounds, seconds)
 
     def difficulty(self) -> int:
-        """How far the first tasks lie below the ceiling, in all, by an early mixture."""
+        """The tree's estimated difficulty: the first tasks' summed gaps to the ceiling, by an early mixture."""
         while self._upgrade_count < UPGRADES_FOR_A_FORECAST and self.prepare(0) and not self.run.over():
             pass
         return sum(max(0, self._ceiling() - task.bound) for task in self._tasks_below(()))
 
     def close(self) -> None:
-        """A paused preparation refers to the tree, which would keep both until the next garbage collection."""
+        """Close a paused preparation.
+
+        It refers to the tree, which would keep both until the next garbage collection.
+        """
         self._node_bounds.close()
 
     def explore(self, seconds: float, steps: int | None = None) -> bool:
-        """False once the tree is searched. A paused task is taken up by whichever thread comes next."""
+        """Search for `seconds` or `steps`; False once the tree is exhausted.
+
+        A paused task is taken up by whichever thread comes next.
+        """
         free = sorted(self._workers, key=lambda each: each.task is None)
         if (worker := next((each for each in free if each.lock.acquire(blocking=False)), None)) is None:
             return True
@@ -105,7 +114,7 @@ class Tree:
         return min((task.bound for task in tasks if task is not None), default=HUGE)
 
     def _prove(self, ticks: int, source: str) -> None:
-        """The ceiling is read last, so it counts all that the closed tasks found."""
+        """Prove a lower bound. The ceiling is read last, so it counts all that the closed tasks found."""
         if ticks > -HUGE:
             self.run.prove(self.shop.arrays.bound(min(ticks, self._ceiling())), source, Basis.WHOLE_NUMBERS)
 
@@ -124,7 +133,7 @@ class Tree:
         ]
 
     def _upgrades(self) -> Generator[None]:
-        """Each stronger node bound is applied to the open tasks again."""
+        """Adopt each stronger node bound, and apply it to the open tasks."""
         for node_bound in stronger_node_bounds(
             self.shop, self.node_bound, self._ceiling, lambda at: self._prove(at, "paths")
         ):

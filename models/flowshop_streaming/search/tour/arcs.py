@@ -27,7 +27,7 @@ FINEST_SCALE = 30  # multipliers are rounded to 2⁻³⁰ ticks, where the sums 
 
 @dataclass(frozen=True)
 class Arcs:
-    """Sorted by tail, then by head."""
+    """A set of arcs, sorted by tail, then by head."""
 
     size: int  # the number of cities
     tails: Ints
@@ -70,7 +70,7 @@ class Arcs:
 
 @dataclass(frozen=True)
 class Pricing:
-    """What multipliers say of the tours on some live arcs, in units of 1 / `scale` ticks."""
+    """The bound and the reduced costs that multipliers give on some live arcs, in units of 1 / `scale` ticks."""
 
     arcs: Arcs
     scale: int
@@ -80,7 +80,7 @@ class Pricing:
 
     @property
     def bound(self) -> int:
-        """In ticks."""
+        """The lower bound, in ticks."""
         return -(-self.total // self.scale)
 
     def usable_below(self, cost: int) -> Mask:
@@ -90,7 +90,10 @@ class Pricing:
 
 
 def price(arcs: Arcs, live: Mask, subsets: Masks, multipliers: Vector) -> Pricing:
-    """The multipliers are in ticks: for leaving each city, for entering it, and a negative one for each subset."""
+    """Price the live arcs.
+
+    The multipliers are in ticks: for leaving each city, for entering it, and a negative one for each subset.
+    """
     size = arcs.size
     magnitude = arcs.highest_cost + float(np.abs(multipliers).sum()) + 1  # no reduced cost is larger
     if not magnitude < HUGE / 4:

@@ -12,7 +12,7 @@ SAMPLE_STEP, SAMPLED_FROM = 2, 200
 
 
 class _Matching(NamedTuple):
-    """Each matched row has a column at which its cost less the column's price is least."""
+    """A partial matching, in which each matched row has a column at which its cost less the column's price is least."""
 
     prices: Ints
     column_of: Ints
@@ -34,7 +34,7 @@ def assign(costs: Ints2, run: Run) -> tuple[Ints, Ints]:
 
 
 def _first_prices(costs: Ints2, run: Run) -> Ints:
-    """Those that a sample's duals imply. Any prices would do, but near ones keep the paths short."""
+    """Start prices for the columns, from a sample's duals. Any prices would do, but near ones keep the paths short."""
     if len(costs) < SAMPLED_FROM:
         return costs.min(axis=0)
     rows = costs[::-SAMPLE_STEP]

@@ -51,7 +51,10 @@ class _Core(NamedTuple):
 
 
 class BranchAndCut:
-    """`guide` is shown fractional tours, to make good tours of them, with the number of the thread that found them."""
+    """The branch-and-cut tree.
+
+    `guide` gets each fractional tour, to make a good tour of it, with the number of the thread that found it.
+    """
 
     def __init__(
         self, network: Network, root: Root, guide: Callable[[int, Flow], None], most_nodes: int | None = None
@@ -64,7 +67,7 @@ class BranchAndCut:
         self.frontier = Frontier(_Node(root.pricing.bound, 0, arcs, np.packbits(np.ones(len(arcs), bool))), most_nodes)
 
     def explore(self, thread: int, seconds: float) -> bool:
-        """False once this thread has no nodes left."""
+        """Explore the tree for `seconds`. Returns False once this thread has no nodes left."""
         return self.frontier.drive(self._network.run, thread, seconds, partial(self._steps, thread))
 
     def _steps(self, thread: int) -> Iterator[None]:
@@ -103,7 +106,7 @@ class BranchAndCut:
         return [_Node(node.ticks, node.depth + 1, arcs, np.packbits(side)) for side in arcs.split(live, arc)]
 
     def _offer(self, tails: Ints, heads: Ints) -> None:
-        """These arcs, if they are a tour."""
+        """Offer these arcs, if they form a tour."""
         size = self._network.size
         if len(tails) == len(np.unique(tails)) == len(np.unique(heads)) == size:
             successors = ints(size)

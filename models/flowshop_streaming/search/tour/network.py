@@ -1,4 +1,4 @@
-"""An instance as cities and arcs, with the way from tours and their bounds back to the run."""
+"""An instance as cities and arcs, which passes tours and their bounds on to the run."""
 
 from functools import cached_property
 
@@ -15,7 +15,10 @@ from lotbench.solving.run import Run
 
 
 class Network:
-    """A tour lists every city once, from any of them. Its makespan in ticks is `base` and the `costs` of its arcs."""
+    """The travelling salesman problem of a shop.
+
+    A tour lists every city once, from any of them. Its makespan in ticks is `base` and the `costs` of its arcs.
+    """
 
     def __init__(self, instance: FlowShop, run: Run) -> None:
         SCOPE.require(instance, "Network")
@@ -26,7 +29,7 @@ class Network:
 
     @cached_property
     def costs(self) -> Ints2:
-        """Worked out on first use, so that a solution can be offered before."""
+        """The matrix of arc costs, computed on first use so that a solution can be offered before."""
         return distances(self._shop, self.run)
 
     def reduce(self) -> Ints:
@@ -58,7 +61,7 @@ class Network:
         self.offer(as_ints(range(self.size)))
 
     def prove(self, cost: int, source: str) -> None:
-        """No tour that is better than the incumbent costs less."""
+        """Prove that no tour better than the incumbent costs less than `cost`."""
         best = self.best_cost()
         self.run.prove(self._shop.arrays.bound(self.base + min(cost, best)), source, Basis.WHOLE_NUMBERS)
         if cost >= best and not self.run.over():
@@ -66,7 +69,7 @@ class Network:
 
 
 def cycle_from(successors: Ints, first: int = 0) -> Ints:
-    """The cities on the way from one of them back to it, in a permutation."""
+    """The cycle of a permutation that begins at the city `first`."""
     following, cycle = successors.tolist(), [first]
     while following[cycle[-1]] != first:
         cycle.append(following[cycle[-1]])

@@ -33,7 +33,10 @@ def subtour_bound(instance: FlowShop, run: Run) -> None:
 
 
 def solve_root(network: Network) -> Root:
-    """Proves its bounds as it goes. The network's costs must be reduced ones, which are never negative."""
+    """Solve the root's subtour LP, and prove each round's bound.
+
+    The network's costs must be reduced ones, which are never negative.
+    """
     size, cost_to_beat, tour = network.size, network.best_cost(), network.best_tour()
     arcs, cities = Arcs.cheaper_than(cost_to_beat, network.costs), np.arange(size)[:, None]
     is_first = np.zeros((size, size), bool)

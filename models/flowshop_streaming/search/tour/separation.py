@@ -20,7 +20,7 @@ def violated_subsets(size: int, tails: Ints, heads: Ints, flows: Vector, run: Ru
     if labels.any():
         found = list(labels == np.arange(labels.max() + 1)[:, None])
     else:
-        # Some minimum cut below 1, if there is one, parts no arc of full flow.
+        # Some minimum cut below 1, if there is one, cuts no arc of full flow.
         is_full = flows > 1 - TOLERANCE
         labels = _components(size, tails[is_full], heads[is_full])
         count = int(labels.max()) + 1
@@ -46,7 +46,7 @@ def _components(size: int, tails: Ints, heads: Ints) -> Ints:
 
 @kernel
 def _label(tails: Ints, heads: Ints, labels: Ints) -> None:
-    """Union-find, in which a city points to a lower one. Then the components are numbered from 0."""
+    """Label the connected components from 0, by union-find in which a city points to a lower one."""
     for arc in range(len(tails)):
         one, other = tails[arc], heads[arc]
         while labels[one] != one:

@@ -15,7 +15,7 @@ class StrongBranching:
         self._gains: dict[int, tuple[float, float]] = {}  # by an arc's key: per unit of flow taken off, and added
 
     def choose(self, lp: SubtourLp, flow: Flow, live: Mask, allowed: Mask, value: float, cost_to_beat: int) -> int:
-        """One of the allowed arcs. `value` is the LP's, which has just been solved."""
+        """Choose one of the allowed arcs to branch on. `value` is the LP's, which has just been solved."""
         is_allowed = allowed[flow.arcs]
         is_candidate = is_allowed & (flow.values < 1 - TOLERANCE)
         if not is_candidate.any():  # the solver's precision, or its failure, has left a gap

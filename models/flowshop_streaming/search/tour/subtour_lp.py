@@ -13,7 +13,7 @@ from lotbench.solvers import highs
 from lotbench.solvers.program import Program, Vector
 from lotbench.solving.run import Run
 
-PIVOTS_AT_A_TIME = 1000  # between looks at the clock
+PIVOTS_AT_A_TIME = 1000  # between checks of the time limit
 COST_BITS = 20  # larger costs are scaled down for the solver
 LOOP_COST = 16  # in multiples of the cost to beat
 IDLE_ROUNDS = 30  # a subset's row is dropped after so many without a multiplier
@@ -29,7 +29,10 @@ class Flow(NamedTuple):
 
 
 class SubtourLp:
-    """The first columns are dear loops, one at each city, so that there is a solution whichever arcs are live."""
+    """The subtour LP.
+
+    Its first columns are costly loops, one at each city, so that it is feasible whichever arcs are live.
+    """
 
     def __init__(self, arcs: Arcs, columns: Mask, subsets: Masks, cost_to_beat: int, run: Run) -> None:
         self.arcs, self._run, size = arcs, run, arcs.size
@@ -105,7 +108,7 @@ class SubtourLp:
         return Flow(arcs, self.arcs.tails[arcs], self.arcs.heads[arcs], values[used])
 
     def _entering(self, pricing: Pricing) -> Ints:
-        """Of the arcs with a negative reduced cost and no column, the best from each city."""
+        """The entering arcs: from each city, the best with a negative reduced cost and no column."""
         arcs = np.flatnonzero((pricing.reduced < -TOLERANCE * self._unit * pricing.scale) & ~self.has_column)
         arcs = arcs[np.argsort(pricing.reduced[arcs], kind="stable")]
         return arcs[np.unique(self.arcs.tails[arcs], return_index=True)[1]]
