@@ -5,6 +5,7 @@ from lotbench.cli import display, signals
 from lotbench.cli import options as shared
 from lotbench.experiments.auditing import verdicts
 from lotbench.experiments.series import until_interrupted
+from lotbench.option_table import OPTIONS
 from lotbench.problems.base import Table
 
 
@@ -32,7 +33,7 @@ def run(options: Namespace) -> int:
     if options.json:
         display.print_json(rows)
     else:
-        names = ["minimises" if key == "objective" else key for key in shared.INSTANCE_OPTIONS if key != "instance"]
+        names = ["minimises" if key == "objective" else key for key in OPTIONS if key != "instance"]
         given = [key for key in names if any(key in row for row in rows)]
         claims = ["value", "verdict"] * any(row["value"] is not None for row in rows)
         claims += ["lower", "lower_verdict"] * any("lower" in row for row in rows)

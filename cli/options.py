@@ -10,6 +10,7 @@ from lotbench.formats.instances import read
 from lotbench.formats.output import CHART_SUFFIXES, note_input, require_writable
 from lotbench.formats.solutions.solution_files import solution_in_file
 from lotbench.notes import note
+from lotbench.option_table import OPTIONS, Kind, flag_of
 from lotbench.plugins.loading import load_function, names_a_function
 from lotbench.problems.base import Instance, Solution
 from lotbench.solving.checking import bare_solution
@@ -30,31 +31,11 @@ def times(text: str) -> list[float]:
     return counts(text)
 
 
-INSTANCE_OPTIONS: dict[str, dict[str, Any]] = {
-    "problem": {"help": "the problem, where the file does not say"},
-    "instance": {"metavar": "NAME", "help": "one instance of a file of many, by name or position from 1"},
-    "sublots": {"type": number, "metavar": "N", "help": "sublots of every lot"},
-    "lot_size": {
-        "type": number,
-        "metavar": "N",
-        "help": "items of every lot; a classical file's times are then per item",
-    },
-    "sizing": {"metavar": "equal|consistent", "help": "fixed sublot sizes, or sizes left to the solver"},
-    "divisible": {"action": BooleanOptionalAction, "help": "sizes are real numbers"},
-    "idling": {"action": BooleanOptionalAction, "help": "a machine may pause between a lot's sublots"},
-    "intermingling": {"action": BooleanOptionalAction, "help": "sublots of different lots may alternate"},
-    "objective": {"metavar": "NAME", "help": "makespan, flow-time, tardiness or max-lateness"},
-    "buffers": {"metavar": "unlimited|blocking|no-wait", "help": "where a sublot or a batch may wait"},
-    "attached": {"action": BooleanOptionalAction, "help": "a setup has to wait for its sublot"},
-    "overtaking": {"action": BooleanOptionalAction, "help": "in a job shop, a lot's sublots may pass each other"},
-    "transfers": {"type": times, "metavar": "T1,T2,...", "help": "the travel time from each machine to the next"},
-    "capacity": {"type": number, "help": "of a batch machine"},
-    "machines": {"type": counts, "metavar": "M1,M2,...", "help": "machines per stage; makes a flow shop hybrid"},
-    "release": {"metavar": "batch|job", "help": "when a job may enter stage 2"},
-    "horizon": {"type": number, "help": "time available for JIT production"},
-    "encoding": {"help": "of a file that is not Unicode, such as cp1252"},
-    "decimal": {"metavar": "point|comma", "help": "the decimal mark of a table"},
-    "rows": {"metavar": "jobs|machines", "help": "what the rows are, where a matrix fits both ways round"},
+_PARSERS: dict[Kind, Callable[[str], Any]] = {
+    Kind.COUNT: number,
+    Kind.AMOUNT: number,
+    Kind.COUNT_PER_STAGE: counts,
+    Kind.TIME_PER_GAP: times,
 }
 
 
@@ -67,13 +48,18 @@ def add_instance(parser: ArgumentParser, many: bool = False, without: Sequence[s
 
 def add_instance_options(parser: ArgumentParser, without: Sequence[str] = ()) -> None:
     group = parser.add_argument_group("instance options")
-    for name, settings in INSTANCE_OPTIONS.items():
-        if name not in without:
-            group.add_argument("--" + name.replace("_", "-"), **settings)
+    for name, option in OPTIONS.items():
+        if name in without:
+            continue
+        if option.kind is Kind.FLAG:
+            group.add_argument(flag_of(name), action=BooleanOptionalAction, help=option.help)
+        else:
+            parse = _PARSERS.get(option.kind, str)
+            group.add_argument(flag_of(name), type=parse, metavar=option.placeholder, help=option.help)
 
 
 def instance_options(options: Namespace) -> dict[str, Any]:
-    return {name: getattr(options, name, None) for name in INSTANCE_OPTIONS}
+    return {name: getattr(options, name, None) for name in OPTIONS}
 
 
 def read_instance(options: Namespace) -> Instance:

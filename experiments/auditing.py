@@ -16,12 +16,13 @@ from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.study.best_known import LOWER, UPPER
 from lotbench.formats import json_form
 from lotbench.formats.instances import read
-from lotbench.formats.options import OBJECTIVES, Stated, differs, values_of
+from lotbench.formats.options import Stated, differs, values_of
 from lotbench.formats.output import require_writable, unused_name, write_text
 from lotbench.formats.tables.headers import read_records
 from lotbench.formats.tables.numerals import is_number
 from lotbench.formats.tables.records import Record, Records, note_left_out
 from lotbench.notes import caution
+from lotbench.option_table import OBJECTIVE_WORDS
 from lotbench.parameters import Parameter
 from lotbench.problems.base import Instance
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -35,7 +36,7 @@ _COLUMNS = {
     "name": r"name",
     "value": r"(claimed )?value|claim(ed)?",
     "objective": r"objective",  # its value or, as an option, its name
-    **OBJECTIVES,
+    **OBJECTIVE_WORDS,
     "lower": f"(claimed )?({LOWER}|bound)",
     "upper": UPPER,
 }
@@ -103,7 +104,7 @@ def verdicts(
     if options.get("instance") is not None and data is not None and Path(data).is_file():
         caution(f"{records.place}: each row names its instance, so --instance is not used.")
     claims = [_claim(record, Path(table).parent, data, options, lines, Fraction(allowance)) for record in records]
-    unused = [name for name in (*OBJECTIVES, "upper") if name in records.fields and name not in records.used]
+    unused = [name for name in (*OBJECTIVE_WORDS, "upper") if name in records.fields and name not in records.used]
     note_left_out(records.sheet, [records.header[records.fields[name]] for name in unused])
     if out is not None:
         if os.path.lexists(out) and not os.path.isdir(out):
@@ -210,10 +211,10 @@ def _filled(record: Record, *columns: str) -> str:
 
 def _value(record: Record, objective: str) -> Decimal:
     """A row's claimed value. A column that is headed by one objective holds no claim about another."""
-    columns = ["value", objective, *_VALUES] if objective in OBJECTIVES else _VALUES
+    columns = ["value", objective, *_VALUES] if objective in OBJECTIVE_WORDS else _VALUES
     column = _filled(record, *(each for each in columns if each != "objective" or not _names_objective(record)))
     value = record.decimal(column, signed=True)
-    if column in OBJECTIVES and objective in OBJECTIVES and column != objective:
+    if column in OBJECTIVE_WORDS and objective in OBJECTIVE_WORDS and column != objective:
         raise record.fault(column, f"is a {column}, but the instance minimises {objective}; give --objective {column}")
     return value
 

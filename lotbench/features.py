@@ -151,7 +151,5 @@ ANY_SIZES = Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS
 FIXED_SIZES = Feature.DIVISIBLE_LOTS | Feature.NO_IDLING
 SUBLOT_CHOICES = Feature.CONSISTENT_SIZES | Feature.INTERMINGLING
 
-BUFFER_RULES = ByValue({"unlimited": Feature.BASIC, "blocking": Feature.BLOCKING, "no-wait": Feature.NO_WAITING})
-
 # For a user's function, whose every solution is checked and whose bounds are only claims.
 ANY_INSTANCE = Scope(tuple(Objective), ~Feature.BASIC)

@@ -14,6 +14,7 @@ from lotbench.errors import InputError, shown
 from lotbench.experiments.study.specification import InstanceSet, as_list
 from lotbench.formats.instances import from_dict, generate, read_all
 from lotbench.notes import hushed
+from lotbench.option_table import LIST_OPTIONS
 from lotbench.problems.base import Instance
 
 MOST_COMBINATIONS = 1_000_000
@@ -88,7 +89,7 @@ def cases_of(
 
 def _expand(entry: InstanceSet, folder: Path, data: Path | None, count: int, apart: bool | Drawn) -> Iterator[Case]:
     options = dict(entry.options)
-    for key in ("machines", "transfers"):
+    for key in LIST_OPTIONS:
         if isinstance(listed := options.get(key), list) and not any(isinstance(each, list) for each in listed):
             options[key] = [listed]  # one value, not levels to cross
     for chosen, words in crossed(options):

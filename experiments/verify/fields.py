@@ -1,6 +1,6 @@
 """Every field of the built-in problems: how it is drawn, and what its lists run over.
 
-A new field needs one line here. Sampling and shrinking both go by this table.
+A new field needs one line here, unless it is in the table of options. Sampling and shrinking both go by this table.
 """
 
 import math
@@ -12,6 +12,7 @@ from typing import Any
 from lotbench.experiments.verify import routes
 from lotbench.experiments.verify.family import Data, without
 from lotbench.experiments.verify.sampler import Sampler
+from lotbench.option_table import OPTIONS, Kind
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
 from lotbench.problems.fields import Form
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
@@ -65,31 +66,38 @@ class Field:
 OPTION = Field(is_extra=True)
 TIMES = Field(Sampler.time, (Axis.MACHINE,))
 SETUPS = Field(Sampler.fixed_time, (Axis.MACHINE,), simplest=0)
-_STREAMING = {"sizing": OPTION, "divisible": OPTION}
 _STREAMED_LOT = {"size": Field(Sampler.amount), "sublots": Field(Sampler.sublots)}
 _DATED = {
     "release": Field(Sampler.date, simplest=0),
     "due": Field(Sampler.date, simplest=0, is_extra=True),
     "weight": Field(Sampler.weight, is_extra=True),
 }
+_BY_KIND = {Kind.FLAG: OPTION, Kind.WORD: OPTION, Kind.TIME_PER_GAP: Field(Sampler.fixed_time, (Axis.GAP,), simplest=0)}
+
+
+def _options_of(form: type[Form]) -> dict[str, Field]:
+    """The fields of a form whose kind, in the table of options, says how they are drawn."""
+    kinds = {key: OPTIONS[key].kind for key in form.model_fields if key in OPTIONS and key != "problem"}
+    return {key: _BY_KIND[kind] for key, kind in kinds.items() if kind in _BY_KIND}
+
 
 FIELDS: dict[type[Form], dict[str, Field]] = {
     FlowShop: {
-        **_STREAMING,
-        **dict.fromkeys(["idling", "intermingling", "objective", "buffers", "attached"], OPTION),
-        "transfers": Field(Sampler.fixed_time, (Axis.GAP,), simplest=0),
+        **_options_of(FlowShop),
         "changeovers": Field(Sampler.fixed_time, (Axis.MACHINE, Axis.ITEM, Axis.ITEM), simplest=0),
     },
     Lot: {**_STREAMED_LOT, "times": TIMES, "setups": SETUPS, "sublot_setups": SETUPS, **_DATED},
     JobShop: {
-        **_STREAMING,
-        **dict.fromkeys(["objective", "attached", "overtaking"], OPTION),
+        **_options_of(JobShop),
         "changeovers": Field(Sampler.fixed_time, (Axis.MACHINE_NAME, Axis.ITEM, Axis.ITEM), simplest=0),
     },
     RoutedLot: {**_STREAMED_LOT, "route": Field(routes.drawn), **_DATED},
-    BatchFlowShop: {"capacity": Field(Sampler.capacity), "objective": OPTION, "buffers": OPTION},
+    BatchFlowShop: {"capacity": Field(Sampler.capacity), **_options_of(BatchFlowShop)},
     Job: {"size": Field(Sampler.job_size), "times": TIMES, **_DATED},
-    SerialBatchShop: {"machines": Field(lambda sampler: [sampler.few(), sampler.few()]), "release": OPTION},
+    SerialBatchShop: {
+        "machines": Field(lambda sampler: [sampler.few(), sampler.few()]),
+        **_options_of(SerialBatchShop),
+    },
     Batch: {
         "size": Field(Sampler.few),
         "times": Field(Sampler.two_times),

@@ -9,7 +9,7 @@ from lotbench.experiments.verify.built_in import MOST_MACHINES_KEPT, BuiltInFami
 from lotbench.experiments.verify.family import Data, Place, without
 from lotbench.experiments.verify.routes import on_machines, options_in
 from lotbench.experiments.verify.sampler import USUAL_SUBLOTS, Assumptions
-from lotbench.formats.options import FLOW_SHOP
+from lotbench.option_table import FLOW_SHOP
 from lotbench.problems.base import Instance
 from lotbench.problems.jobshop_streaming.instance import JobShop
 

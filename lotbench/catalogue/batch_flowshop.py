@@ -5,6 +5,7 @@ from lotbench.catalogue.drawn_dates import DATE_SETTINGS
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import BATCH_OPTIONS, COMPLETION_OBJECTIVES, Feature, Objective, handles
+from lotbench.option_table import OPTIONS
 from lotbench.parameters import Parameter
 
 PAPER = "Liao and Huang (2010)"
@@ -27,7 +28,7 @@ _GENERATOR_OPTIONS = (
     Parameter("min_size", int, None, "default: by `sizes`", least=1),
     Parameter("max_size", int, None, "default: by `sizes`", least=1),
     Parameter("max_time", int, 100, "times are from 1 to this", least=1, most=10**6),
-    Parameter("buffers", str, "unlimited", "", choices=("unlimited", "blocking", "no-wait")),
+    Parameter("buffers", str, "unlimited", "", choices=tuple(OPTIONS["buffers"].values)),
     *DATE_SETTINGS,
 )
 

@@ -6,6 +6,7 @@ from lotbench.catalogue.drawn_dates import DATE_SETTINGS
 from lotbench.catalogue.entries import Bound, Method, Problem
 from lotbench.catalogue.parts import Chart, Parts
 from lotbench.features import COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
+from lotbench.option_table import OPTIONS
 from lotbench.parameters import Parameter
 
 PAPER = "Buscher and Shen"
@@ -38,8 +39,7 @@ _GENERATOR_OPTIONS = (
     Parameter("sublot_setups", bool, False, "up to a tenth of the time of a lot's step"),
     Parameter("changeovers", bool, False, "up to half the mean time of a lot's step"),
     *DATE_SETTINGS,
-    Parameter("attached", bool, False, "a setup has to wait for its sublot"),
-    Parameter("overtaking", bool, False, "a lot's sublots may take a step in any order"),
+    *(Parameter(name, bool, False, OPTIONS[name].help) for name in ("attached", "overtaking")),
 )
 
 

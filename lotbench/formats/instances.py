@@ -9,18 +9,10 @@ from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, shown
 from lotbench.formats.names import note_lookalikes
-from lotbench.formats.options import (
-    BATCH_SHOP,
-    FLOW_SHOP,
-    HYBRID_OPTIONS,
-    JOB_SHOP,
-    applicable,
-    note_replaced,
-    require_due_dates,
-    values_of,
-)
+from lotbench.formats.options import applicable, note_replaced, require_due_dates, values_of
 from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
 from lotbench.formats.tables.table_files import TableData
+from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, HYBRID_OPTIONS, JOB_SHOP
 from lotbench.parameters import SEED, settle
 from lotbench.problems.base import Instance
 from lotbench.problems.flowshop_streaming.instance import FlowShop

@@ -12,10 +12,11 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.options import OPTIONS, SHOP_OPTIONS, Stated, is_value_of, option_value
+from lotbench.formats.options import Stated, is_value_of, option_value
 from lotbench.formats.tables.sheets import Cell, Sheet
 from lotbench.formats.tables.vocabulary import field_named, words_of
 from lotbench.notes import caution, note
+from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS
 
 LONGEST_LINE, MOST_CAUTIONS = 2000, 5
 _ALSO_IN_TITLES = ("problem", "machines", "release", "horizon")
@@ -58,7 +59,7 @@ class _Phrase:
 
     @property
     def name(self) -> str | None:
-        return field_named(self.label, OPTIONS)
+        return field_named(self.label, LABELS)
 
     @property
     def text(self) -> str:
@@ -75,7 +76,8 @@ class _Phrase:
         value = "x".join([str(first), *numbers]) if numbers else first
         if self.name == "machines" and _numbers_machines(str(value)):
             raise ValueError(f"{shown(value)} may be their numbers; give such counts per stage with --machines")
-        if self.name in (*SHOP_OPTIONS, "machines") and is_value_of(self.name, value):  # these may be of several words
+        # These values may be of several words.
+        if self.name in (*AMBIGUOUS_OPTIONS, "machines") and is_value_of(self.name, value):
             return value, " ".join(rest)
         if isinstance(value, str) and (parts := _VALUE_AND_REST.fullmatch(value := value.strip("\"'").rstrip("."))):
             # "10 kg" has a unit; "2 or 3" and "consistentt" have none.
@@ -123,7 +125,7 @@ def begins_with_option(line: Sequence[Cell]) -> bool:
     return any(
         phrase.name is not None
         and phrase.values
-        and (phrase.name not in SHOP_OPTIONS or phrase.is_option() or re.search("[:=]", str(phrase.cell.value)))
+        and (phrase.name not in AMBIGUOUS_OPTIONS or phrase.is_option() or re.search("[:=]", str(phrase.cell.value)))
         for phrase in _phrases(line)[:1]
     )
 
@@ -151,7 +153,11 @@ def _read(phrase: _Phrase, place: str) -> Written | None:
             return None
         if name == "machines" and has_colon and len(phrase.values) == 1 and str(phrase.values[0]).isdecimal():
             note(f"{place}: {text} is read as a title. The option gives the machines of each stage, such as 3x2.")
-        elif phrase.is_firm and phrase.values and not (name in SHOP_OPTIONS or (has_colon and name in _ALSO_IN_TITLES)):
+        elif (
+            phrase.is_firm
+            and phrase.values
+            and not (name in AMBIGUOUS_OPTIONS or (has_colon and name in _ALSO_IN_TITLES))
+        ):
             raise InputError(f"{place} ({phrase.label}): {error}") from None
         else:
             caution(f"{place}: {text} sets no option: {error}.")
@@ -168,13 +174,13 @@ def _numbers_machines(text: str) -> bool:
 
 
 def _labels() -> str:
-    return ", ".join(name.replace("_", " ") for name in OPTIONS)
+    return ", ".join(name.replace("_", " ") for name in LABELS)
 
 
 def _is_comment(line: Sequence[Cell]) -> bool:
     """Whether a line is a comment. In `# sublots, 3` the sign is short for "number of"."""
     filled = [cell.value for cell in line if cell.value != ""]
-    return bool(filled) and str(filled[0]).startswith("#") and not (filled[1:] and field_named(filled[0], OPTIONS))
+    return bool(filled) and str(filled[0]).startswith("#") and not (filled[1:] and field_named(filled[0], LABELS))
 
 
 def _phrases(line: Sequence[Cell]) -> list[_Phrase]:
@@ -182,7 +188,7 @@ def _phrases(line: Sequence[Cell]) -> list[_Phrase]:
     for cell in islice((cell for cell in line if cell.value != ""), 100):
         for piece, has_colon in _pieces(cell.value):
             is_awaited = bool(phrases) and phrases[-1].label is not None and not phrases[-1].values
-            if has_colon or field_named(piece, OPTIONS):
+            if has_colon or field_named(piece, LABELS):
                 phrases.append(_Phrase(piece, cell, has_colon or not phrases))
             elif not is_awaited and (spaced := _spaced(piece, cell)):
                 phrases.append(spaced)
@@ -207,7 +213,7 @@ def _pieces(value: Any) -> Iterator[tuple[Any, bool]]:
         for at, part in enumerate(parts):
             is_label = at < len(parts) - 1
             if at > 0 and is_label and len(words := part.split()) > 1:  # "3 lot size" in "sublots: 3 lot size: 9"
-                cuts = (cut for cut in range(1, len(words)) if field_named(" ".join(words[cut:]), OPTIONS))
+                cuts = (cut for cut in range(1, len(words)) if field_named(" ".join(words[cut:]), LABELS))
                 cut = next(cuts, len(words) - 1)
                 yield " ".join(words[:cut]), False
                 part = " ".join(words[cut:])
@@ -222,7 +228,7 @@ def _spaced(piece: Any, cell: Cell) -> _Phrase | None:
         return phrase
     label, _, value = str(piece).partition(" ")
     phrase = _Phrase(label, cell, values=[value])
-    return phrase if phrase.name in SHOP_OPTIONS and phrase.is_option() else None
+    return phrase if phrase.name in AMBIGUOUS_OPTIONS and phrase.is_option() else None
 
 
 def _resembles_option(phrase: _Phrase) -> bool:

@@ -1,4 +1,4 @@
-"""Instance options as files state them: their labels, their values, and what happens when two sources differ."""
+"""Instance options as files state them: their values, and what happens when two sources differ."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -9,51 +9,11 @@ from lotbench.errors import InputError, shown, unknown
 from lotbench.formats.tables import numerals
 from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution
+from lotbench.option_table import AMBIGUOUS_OPTIONS, FLOW_SHOP, HYBRID_OPTIONS, OPTIONS, Kind
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import item_fields
 
-OPTIONS = {
-    "problem": "problem",
-    "sublots": r"((no|number|max|maximum) (of )?)?sub ?lots",
-    "lot_size": "lot size",
-    "sizing": "sizing",
-    "divisible": "divisible",
-    "idling": "idling",
-    "intermingling": "intermingling",
-    "capacity": "(machine |batch )?capacity",
-    "machines": "machines",
-    "release": "release( rule)?",
-    "horizon": "(planning |time )?horizon",
-    "objective": "objective( function)?",
-    "buffers": "buffers?",
-    "attached": "attached( set ?ups?)?",
-    "transfers": "transfers|transfer times",
-    "overtaking": "overtaking",
-}
-# Files use these words for other things too, such as an objective's value. What cannot be the option gets a warning.
-SHOP_OPTIONS = ("objective", "buffers", "attached", "transfers", "overtaking")
-FLOW_SHOP, JOB_SHOP, BATCH_SHOP = "flowshop-streaming", "jobshop-streaming", "batch-flowshop"
-HYBRID_OPTIONS = ("machines", "overtaking")  # the first makes a job shop of a flow shop, which then takes the second
-TABLE_PROBLEMS = (
-    "flowshop-streaming",
-    "batch-flowshop",
-    "jit-batching",
-    "jit-sequencing",
-    "jobshop-streaming",
-    "serial-batch",
-)
 _FLAGS = dict.fromkeys(("true", "yes", "1", "wahr"), True) | dict.fromkeys(("false", "no", "0", "falsch"), False)
-OBJECTIVES = {
-    "makespan": "make ?span|c ?max",
-    "flow-time": "(total )?(weighted )?flow ?time",
-    "tardiness": "(total )?(weighted )?tardiness",
-    "max-lateness": "max(imum)? lateness|l ?max",
-}
-_SPELLINGS = {
-    "objective": {name: f"(min(imi[sz]e)? (the )?)?({pattern})" for name, pattern in OBJECTIVES.items()},
-    "buffers": {"unlimited": "unlimited|infinite", "blocking": "blocking", "no-wait": "no ?wait"},
-}
-_CHOICES = {"problem": TABLE_PROBLEMS, "sizing": ("equal", "consistent"), "release": ("batch", "job")}
 
 
 class Stated(NamedTuple):
@@ -69,29 +29,29 @@ class Stated(NamedTuple):
 
 def option_value(name: str, written: Any, mark: str | None) -> Any:
     """Parse an option's value, with `mark` as the decimal mark. Raises ValueError with the cause."""
-    word = str(written).lower()
-    if name in ("divisible", "idling", "intermingling", "attached", "overtaking"):
+    word, option = str(written).lower(), OPTIONS[name]
+    if option.kind is Kind.FLAG:
         if word.removesuffix(".0") not in _FLAGS:
             raise ValueError(f"expected true or false, found {shown(word)}")
         return _FLAGS[word.removesuffix(".0")]
-    if name == "machines":
+    if option.kind is Kind.COUNT_PER_STAGE:
         if not re.fullmatch(r"\[?[0-9]{1,9}(( *[x×,;/] *| +)[0-9]{1,9})+\]?", word):
             raise ValueError(f"expected the machines of each stage, such as 3x2, found {shown(word)}")
         return [int(count) for count in re.findall("[0-9]+", word)]
-    if name == "transfers":
+    if option.kind is Kind.TIME_PER_GAP:
         return _times(word, mark if isinstance(written, str) else ".")
-    if name in _SPELLINGS:
-        if (choice := field_named(word, _SPELLINGS[name])) is None:
-            raise ValueError(unknown(name, word, _SPELLINGS[name]))
+    if option.spellings:
+        if (choice := field_named(word, option.spellings)) is None:
+            raise ValueError(unknown(name, word, option.spellings))
         return choice
-    if name in _CHOICES:
-        if word not in _CHOICES[name]:
-            raise ValueError(unknown(name, word, _CHOICES[name]))
+    if option.kind is Kind.WORD:
+        if word not in option.values:
+            raise ValueError(unknown(name, word, option.values))
         return word
     number = numerals.parse(word, mark if isinstance(written, str) else ".")
-    is_whole = number == number.to_integral_value()
-    if not 0 < number < 10**40 or (name == "sublots" and not is_whole):
-        raise ValueError(f"expected a {'whole ' * (name == 'sublots')}number above 0, found {written}")
+    is_whole, is_count = number == number.to_integral_value(), option.kind is Kind.COUNT
+    if not 0 < number < 10**40 or (is_count and not is_whole):
+        raise ValueError(f"expected a {'whole ' * is_count}number above 0, found {written}")
     return int(number) if is_whole else float(number)
 
 
@@ -146,7 +106,7 @@ def applicable(
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     takes.update(HYBRID_OPTIONS if has_stages and problem == FLOW_SHOP else ())
     for each in stated.values():
-        if each.name not in takes and each.name not in SHOP_OPTIONS:
+        if each.name not in takes and each.name not in AMBIGUOUS_OPTIONS:
             raise InputError(f"{each.place}: the option {each.name!r} does not apply to {problem}")
         if each.name not in takes:
             caution(f"{each.place}: {each} is not used, since {problem} does not have this option.")

@@ -7,13 +7,12 @@ from typing import Annotated, ClassVar, Literal
 
 from lotbench.errors import shown
 from lotbench.exact import Exact, common_unit, exact, plain
-from lotbench.features import SUBLOT_CHOICES, ByValue, Feature
+from lotbench.features import SUBLOT_CHOICES, Feature
+from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.fields import Count, Flag, Item, Positive
 
 SIZE_TOLERANCE = Fraction(1, 10**6)  # of the lot: a third cannot be written as a decimal
-
-SIZINGS = ByValue({"equal": Feature.BASIC, "consistent": Feature.CONSISTENT_SIZES})
 
 
 class StreamedLot(Item):
@@ -24,9 +23,9 @@ class StreamedLot(Item):
 
 
 class StreamingInstance(Instance):
-    sizing: Annotated[Literal["equal", "consistent"], SIZINGS] = "equal"
+    sizing: Annotated[Literal["equal", "consistent"], features_brought_by("sizing")] = "equal"
     """How sublots are sized: equal sizes are fixed; consistent ones are chosen, and the same on every machine."""
-    divisible: Annotated[Flag, Feature.DIVISIBLE_LOTS] = False
+    divisible: Annotated[Flag, features_brought_by("divisible")] = False
     """Whether sizes are real numbers, not whole items."""
 
     item_options: ClassVar[Mapping[str, str]] = {"sublots": "sublots", "lot_size": "size"}

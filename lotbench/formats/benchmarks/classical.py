@@ -16,8 +16,9 @@ from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.benchmarks.number_lines import Line, require_within_limits
 from lotbench.formats.benchmarks.pair_rows import has_end_marks, pair_routes
 from lotbench.formats.option_lines import note_unread, read_options
-from lotbench.formats.options import BATCH_SHOP, JOB_SHOP, Stated, settled
+from lotbench.formats.options import Stated, settled
 from lotbench.formats.tables.sheets import Cell, Sheet
+from lotbench.option_table import BATCH_SHOP, JOB_SHOP
 from lotbench.problems.base import MOST_MACHINES
 
 MOST_CHARACTERS, MOST_LINES = 2**23, 200_000

@@ -8,8 +8,9 @@ from lotbench.errors import InputError, shown
 from lotbench.formats.benchmarks import flexible
 from lotbench.formats.benchmarks.flexible import Choices
 from lotbench.formats.benchmarks.number_lines import Line, Route
-from lotbench.formats.options import BATCH_SHOP, FLOW_SHOP, JOB_SHOP, Stated, note_replaced
+from lotbench.formats.options import Stated, note_replaced
 from lotbench.notes import caution, note
+from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, JOB_SHOP
 
 
 @dataclass(frozen=True)

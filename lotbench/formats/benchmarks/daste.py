@@ -9,7 +9,7 @@ from typing import Any
 from lotbench.errors import InputError
 from lotbench.formats.benchmarks import ruiz
 from lotbench.formats.benchmarks.number_lines import Line, require_within_limits
-from lotbench.formats.options import BATCH_SHOP
+from lotbench.option_table import BATCH_SHOP
 
 WIDTH = 4
 COLUMNS = "duration, size, weight and due date"

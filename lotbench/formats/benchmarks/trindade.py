@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.benchmarks.number_lines import Line
-from lotbench.formats.options import BATCH_SHOP, Stated, note_replaced
+from lotbench.formats.options import Stated, note_replaced
 from lotbench.formats.text import read_text
 from lotbench.notes import note
+from lotbench.option_table import BATCH_SHOP
 from lotbench.problems.base import MOST_ITEMS
 
 _ENTRY = re.compile(r"([0-9]{1,9})\s*:\s*(\S+)")

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from lotbench.errors import InputError
-from lotbench.formats.options import OBJECTIVES
 from lotbench.formats.tables.columns import Row, date_cells, named_records, numbered
 from lotbench.formats.tables.header_words import DATES, lot_column
 from lotbench.formats.tables.records import Records
@@ -18,6 +17,7 @@ from lotbench.formats.tables.unread_columns import (
     refuse_unread_times,
     refuse_unread_words,
 )
+from lotbench.option_table import OBJECTIVE_WORDS
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.checker import check, rules, starts_form, timetable
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
@@ -32,7 +32,7 @@ _OTHER_TIMES = {
 }
 _OPTIONS = {
     "^buffers?$": "expected unlimited, blocking or no-wait",
-    "^objective( function)?$": f"expected one of {', '.join(OBJECTIVES)}",
+    "^objective( function)?$": f"expected one of {', '.join(OBJECTIVE_WORDS)}",
 }
 _KINDS = {
     "famil(y|ies)|incompatible|incompatibility": "any jobs may share a batch; delete the column to allow that",

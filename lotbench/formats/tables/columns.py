@@ -9,10 +9,10 @@ from lotbench.formats.tables.header_words import ITEM_COLUMNS, QUANTITY
 from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution
+from lotbench.option_table import LOT_OPTIONS
 from lotbench.problems.due_dates import Dated
 
 Row = dict[str, Any]
-LOT_OPTIONS = ("sublots", "lot_size", "sizing", "divisible", "idling", "intermingling")
 _LOT_SIZES = ("size", "demand", "sublot_size")
 
 

@@ -2,8 +2,8 @@
 
 import re
 
-from lotbench.formats.options import OPTIONS
 from lotbench.formats.tables.vocabulary import field_named
+from lotbench.option_table import LABELS
 
 ITEM_COLUMNS = ("lot", "batch", "product", "job", "name")
 ON_MACHINE = r"(on |at |in )?((m|mc|machine|stage) )?"
@@ -27,7 +27,7 @@ INSTANCE_COLUMNS = {
     "instance": "instance( name)?",
     "size": _SIZE,
     "sublot_size": "sub ?lot size",
-    "sublots": OPTIONS["sublots"],
+    "sublots": LABELS["sublots"],
     "demand": "demand|d ?i?",
     "setup": rf"(set ?up( time)?s?|s(?= \d))(?: {ON_MACHINE}(?P<number>.+))?",
     "time": (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.option_lines import begins_with_option, holds_option, note_unread, read_options, resembles_label
-from lotbench.formats.options import OPTIONS, SHOP_OPTIONS, is_value_of
+from lotbench.formats.options import is_value_of
 from lotbench.formats.tables.header_words import TIME_UNITS, lot_column
 from lotbench.formats.tables.numerals import is_number
 from lotbench.formats.tables.orientation import Required, heading_of, headings
@@ -13,6 +13,7 @@ from lotbench.formats.tables.records import Records
 from lotbench.formats.tables.sheets import Cell, Sheet, read_sheets
 from lotbench.formats.tables.vocabulary import Vocabulary, field_named, fields_named, kind_of, words_of
 from lotbench.notes import caution, note
+from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS, LIST_OPTIONS
 
 Lines = Sequence[Sequence[Cell]]
 
@@ -106,16 +107,16 @@ def find_records(
     fields = {
         name: place
         for name, place in fields.items()
-        if header[place] not in labels or not field_named(header[place].value, OPTIONS)
+        if header[place] not in labels or not field_named(header[place].value, LABELS)
     }
-    if field_named((last := body[-1][min(fields.values())]).value, OPTIONS):
+    if field_named((last := body[-1][min(fields.values())]).value, LABELS):
         caution(f"{sheet.place(last.row)}: {shown(last.value)} is read as a name in the table, not as an option.")
     return Records(sheet, vocabulary, header, fields, body, options, is_turned, decimal, ignored)
 
 
 def _option_in(header: Cell, column: Iterable[Cell]) -> str | None:
     """The option that a column sets, if any. A column `objective` of numbers, or `buffers` of sizes, is no option."""
-    if (name := field_named(header.value, OPTIONS)) not in SHOP_OPTIONS:
+    if (name := field_named(header.value, LABELS)) not in AMBIGUOUS_OPTIONS:
         return name
     return name if any(is_value_of(name, value) for value in {cell.value for cell in column} - {""}) else None
 
@@ -125,7 +126,7 @@ def _turned(sheet: Sheet, at: int, vocabulary: Vocabulary) -> tuple[list[list[Ce
     outside, rows, has_begun = [], [], False
     for row in sheet.rows:
         is_above = not has_begun and begins_with_option(row)
-        is_list = field_named(row[at].value, OPTIONS) in ("machines", "transfers")
+        is_list = field_named(row[at].value, LABELS) in LIST_OPTIONS
         is_title = field_named(row[at].value, vocabulary) is None and any(map(holds_option, row[at:]))
         if (is_above and (is_list or row[-1].value == "")) or is_title:
             outside.append(row)

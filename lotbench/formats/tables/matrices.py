@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from lotbench.errors import shown
 from lotbench.formats.option_lines import begins_with_option
-from lotbench.formats.options import OPTIONS
 from lotbench.formats.tables.header_words import INSTANCE_COLUMNS, ITEM_COLUMNS, lot_column
 from lotbench.formats.tables.numerals import is_number
 from lotbench.formats.tables.records import TOTAL
 from lotbench.formats.tables.sheets import Cell, Sheet
 from lotbench.formats.tables.vocabulary import field_named, words_of
 from lotbench.notes import caution
+from lotbench.option_table import LABELS
 
 Lines = list[list[Cell]]
 _COUNTER = re.compile(r"(?i)no\.?|nr\.?|#|n|i|j|index|order|unnamed: 0")
@@ -90,5 +90,5 @@ def note_times(sheet: Sheet, rows: str) -> None:
 def _has_meaning(label: object) -> bool:
     """Whether a label names a field, an option or a sum. A single letter does not, since machines are named so too."""
     text = str(label)
-    is_known = field_named(text, INSTANCE_COLUMNS) or field_named(text, OPTIONS) or lot_column(text)
+    is_known = field_named(text, INSTANCE_COLUMNS) or field_named(text, LABELS) or lot_column(text)
     return len(text) > 1 and bool(is_known or TOTAL.fullmatch(text) or text.casefold().startswith("change"))

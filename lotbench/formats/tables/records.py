@@ -10,11 +10,12 @@ from typing import Any
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.option_lines import Written
-from lotbench.formats.options import OPTIONS, Stated, option_value, settled
+from lotbench.formats.options import Stated, option_value, settled
 from lotbench.formats.tables import numerals
 from lotbench.formats.tables.sheets import Cell, Sheet
 from lotbench.formats.tables.vocabulary import Vocabulary
 from lotbench.notes import caution
+from lotbench.option_table import LABELS
 
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
 TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
@@ -147,7 +148,7 @@ class Records:
 
     @cached_property
     def option_fields(self) -> list[str]:
-        return [name for name in OPTIONS if name in self.fields and name not in self.vocabulary]
+        return [name for name in LABELS if name in self.fields and name not in self.vocabulary]
 
     def first_of(self, *names: str) -> str | None:
         return next((name for name in names if name in self.fields), None)

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.options import JOB_SHOP
 from lotbench.formats.tables.columns import grouped, name_column, step_numbers
 from lotbench.formats.tables.header_words import OPERATION_COLUMNS, lot_column
 from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.tables.sheets import Cell
 from lotbench.formats.tables.vocabulary import field_named, kind_of
 from lotbench.notes import note
+from lotbench.option_table import JOB_SHOP
 
 _PER_STAGE = {"time": "time", "setup": "setup", "sublot_setup": "sublot setup"}
 

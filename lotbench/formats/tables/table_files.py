@@ -9,22 +9,10 @@ from typing import Any
 
 from lotbench.catalogue import find_problem, problem_of
 from lotbench.errors import InputError, shown
-from lotbench.formats.options import (
-    BATCH_SHOP,
-    FLOW_SHOP,
-    JOB_SHOP,
-    OPTIONS,
-    TABLE_PROBLEMS,
-    applicable,
-    cell_of,
-    note_replaced,
-    require_due_dates,
-    values_of,
-)
+from lotbench.formats.options import applicable, cell_of, note_replaced, require_due_dates, values_of
 from lotbench.formats.solutions.solution_tables import solution_in
 from lotbench.formats.tables import matrices, stage_rows
 from lotbench.formats.tables.cell_places import in_cells
-from lotbench.formats.tables.columns import LOT_OPTIONS
 from lotbench.formats.tables.header_words import INSTANCE_COLUMNS, ITEM_COLUMNS
 from lotbench.formats.tables.headers import find_records, has_table
 from lotbench.formats.tables.numerals import is_number
@@ -34,6 +22,7 @@ from lotbench.formats.tables.sheet_writing import write_sheet
 from lotbench.formats.tables.sheets import Sheet, delimited, read_sheets
 from lotbench.formats.tables.unread_columns import refuse_dates_and_setups, refuse_unread_weights
 from lotbench.notes import caution, note
+from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, JOB_SHOP, LABELS, LOT_OPTIONS, TABLE_PROBLEMS
 from lotbench.problems.base import MOST_ITEMS, Instance, Solution
 
 MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
@@ -155,7 +144,7 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     Its options are columns, the same in every row, so that rows can be sorted and deleted.
     """
     data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
-    cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*OPTIONS, "name")}
+    cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*LABELS, "name")}
     write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
 
 

@@ -8,13 +8,13 @@ from lotbench.errors import shown
 from lotbench.exact import common_unit, exact
 from lotbench.features import (
     BATCH_OPTIONS,
-    BUFFER_RULES,
     COMPLETION_OBJECTIVES,
     NO_BUFFERS,
     Feature,
     Objective,
     handles,
 )
+from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Instance, counted, require_one_per_machine
 from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
 from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
@@ -46,7 +46,7 @@ class BatchFlowShop(Instance):
 
     Flow time and tardiness are weighted sums over the jobs. A batch is released when its last job is.
     """
-    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
+    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], features_brought_by("buffers")] = "unlimited"
     """Where a batch may wait: between machines, only on the machine that has finished it, or nowhere."""
     jobs: Many[Job]
 

@@ -8,7 +8,6 @@ from lotbench.caching import per_instance
 from lotbench.exact import common_unit, exact
 from lotbench.features import (
     ANY_SETUP,
-    BUFFER_RULES,
     COMPLETION_OBJECTIVES,
     FIXED_SIZES,
     LINE_OPTIONS,
@@ -17,6 +16,7 @@ from lotbench.features import (
     Objective,
     handles,
 )
+from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Solution, counted, require_one_per_machine
 from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
 from lotbench.problems.fields import Amount, Flag, Many
@@ -44,17 +44,17 @@ class FlowShop(StreamingInstance):
     """
 
     problem: Annotated[Literal["flowshop-streaming"], Feature.BASIC] = "flowshop-streaming"
-    idling: Annotated[Flag, Feature.NO_IDLING] = True
+    idling: Annotated[Flag, features_brought_by("idling")] = True
     """Whether a machine may pause between the sublots of a lot."""
-    intermingling: Annotated[Flag, Feature.INTERMINGLING] = False
+    intermingling: Annotated[Flag, features_brought_by("intermingling")] = False
     """Whether sublots of different lots may alternate. This requires `idling`."""
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
     """The objective. Flow time and tardiness are weighted sums over the lots."""
-    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], BUFFER_RULES] = "unlimited"
+    buffers: Annotated[Literal["unlimited", "blocking", "no-wait"], features_brought_by("buffers")] = "unlimited"
     """Where a sublot may wait: between machines, only on the machine that has finished it, or nowhere."""
-    attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
+    attached: Annotated[Flag, features_brought_by("attached")] = False
     """Whether setups are attached: a setup cannot start until its sublot has arrived."""
-    transfers: Annotated[Many[Amount] | None, Feature.TRANSFERS] = None
+    transfers: Annotated[Many[Amount] | None, features_brought_by("transfers")] = None
     """The travel time from each machine to the next."""
     changeovers: Annotated[Many[Many[Many[Amount]]] | None, Feature.CHANGEOVERS] = None
     """Sequence-dependent setup times as [machine][from][to], by lot position.

@@ -8,6 +8,7 @@ from lotbench.caching import per_instance
 from lotbench.errors import shown, unknown
 from lotbench.exact import common_unit, exact
 from lotbench.features import ANY_SETUP, ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
+from lotbench.option_table import features_brought_by
 from lotbench.problems.base import counted
 from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
 from lotbench.problems.fields import Amount, ByName, Flag, Many
@@ -42,9 +43,9 @@ class JobShop(StreamingInstance):
     problem: Annotated[Literal["jobshop-streaming"], Feature.BASIC] = "jobshop-streaming"
     objective: Annotated[ObjectiveName, Feature.BASIC] = "makespan"
     """The objective. Flow time and tardiness are weighted sums over the lots."""
-    attached: Annotated[Flag, Feature.ATTACHED_SETUPS] = False
+    attached: Annotated[Flag, features_brought_by("attached")] = False
     """Whether setups are attached: a setup cannot start until its sublot has arrived."""
-    overtaking: Annotated[Flag, Feature.OVERTAKING] = False
+    overtaking: Annotated[Flag, features_brought_by("overtaking")] = False
     """Whether a lot's sublots may take a step in any order. With a choice of machines they always may."""
     changeovers: Annotated[ByName[Many[Many[Amount]]] | None, Feature.CHANGEOVERS] = None
     """Sequence-dependent setup times as {machine: [from][to]}, by lot position.

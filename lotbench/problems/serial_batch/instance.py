@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from lotbench.exact import common_unit, exact
-from lotbench.features import ByValue, Feature, Objective, handles
+from lotbench.features import Feature, Objective, handles
+from lotbench.option_table import features_brought_by
 from lotbench.problems.base import MOST_MACHINES, Instance, counted
 from lotbench.problems.fields import Amount, Count, Item, Many, Pair
 from lotbench.problems.serial_batch.solution import SerialBatchSolution
 
 MOST_JOBS = 200_000
-RELEASE_RULES = ByValue({"batch": Feature.BASIC, "job": Feature.RELEASE_BY_JOB})
 
 
 class Batch(Item):
@@ -47,7 +47,7 @@ class SerialBatchShop(Instance):
     problem: Annotated[Literal["serial-batch"], Feature.BASIC] = "serial-batch"
     machines: Pair[Count]
     """The number of machines in each stage."""
-    release: Annotated[Literal["batch", "job"], RELEASE_RULES] = "batch"
+    release: Annotated[Literal["batch", "job"], features_brought_by("release")] = "batch"
     """When a job may enter stage 2: once its whole batch is finished, or once the job itself is."""
     batches: Many[Batch]
 
