@@ -7,6 +7,7 @@ import numpy as np
 
 from lotbench.caching import per_instance
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.dates import cost_of_lateness
 from lotbench.shops.flowshop_streaming.option_arrays import OptionArrays, option_arrays
 from lotbench.shops.parts import Array
 
@@ -34,7 +35,7 @@ def lot(instance: FlowShop) -> Fraction:
     """The lot bound: each lot ends no sooner than it would with the shop to itself."""
     arrays, ways = option_arrays(instance), _ways(instance)
     lateness = (ways.heads + arrays.loads + ways.tails).max(axis=1) - arrays.dues
-    return arrays.bound(arrays.weights @ lateness.clip(min=0) if arrays.is_sum else lateness.max())
+    return arrays.bound(cost_of_lateness(lateness, arrays.weights, arrays.is_sum))
 
 
 def _one_machine(arrays: OptionArrays, begin: int, works: Array, dues: Array) -> int:

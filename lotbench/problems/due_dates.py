@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 from lotbench.exact import Exact, exact
-from lotbench.features import Feature
+from lotbench.features import Feature, Objective
 from lotbench.problems.fields import Amount, Item, Signed
 
 ObjectiveName = Literal["makespan", "flow-time", "tardiness", "max-lateness"]
@@ -32,6 +32,11 @@ def dates_taken_off(objective: str, items: Sequence[Dated]) -> list[float]:
     if objective == "makespan":
         return [0] * len(items)
     return [item.release if objective == "flow-time" else item.due or 0 for item in items]
+
+
+def weights_that_count(objective: Objective, items: Sequence[Dated]) -> list[Exact]:
+    """Each item's weight in a sum. A maximum ignores weights, so there they are all 1."""
+    return [exact(item.weight) for item in items] if objective.is_sum else [1] * len(items)
 
 
 def objective_of(objective: ObjectiveName, items: Sequence[Dated], ends: Sequence[Exact]) -> Exact:

@@ -1,14 +1,19 @@
-"""Due dates and weights as the searches and models see them."""
+"""The four objectives as the searches and bounds see them.
+
+Each is made of the items' completion times less their due dates: the largest, or the weighted sum of those above 0. For
+the makespan the due dates are 0, and for the flow time they are the release dates.
+"""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.features import Objective
-from lotbench.problems.due_dates import Dated
+from lotbench.problems.due_dates import Dated, weights_that_count
+from lotbench.shops.parts import Array
 
 MOST_WEIGHT = 2**22  # of all items
 
@@ -23,10 +28,27 @@ def within_reach(dates: Sequence[float], horizon: Exact, objective: Objective) -
     return [min(due, idle_from) for due in dues]
 
 
-def whole_weights(items: Sequence[Dated], objective: Objective) -> tuple[Fraction, NDArray[np.int64]]:
-    """The unit of the weights, and the weights rounded down to it."""
-    if not objective.is_sum:
-        return Fraction(1), np.ones(len(items), np.int64)
-    weights = [exact(item.weight) for item in items]
-    grid = Grid.fitting(common_unit(weights), sum(weights), MOST_WEIGHT)
-    return grid.unit, np.array([grid.ticks(weight) for weight in weights], np.int64)
+@dataclass(frozen=True)
+class Weights:
+    """The weights of the lots or jobs as whole numbers, rounded down where they would be too large."""
+
+    unit: Fraction
+    whole: Array
+    is_exact: bool
+    total: int  # an objective is at most so many times the largest lateness; at least 1
+
+    def objective_grid(self, times: Grid) -> Grid:
+        return Grid(times.unit * self.unit, times.lossless and self.is_exact)
+
+
+def whole_weights(items: Sequence[Dated], objective: Objective) -> Weights:
+    weights = weights_that_count(objective, items)
+    grid = Grid.fitting(common_unit(weights), sum(weights) if objective.is_sum else 1, MOST_WEIGHT)
+    whole = np.array([grid.ticks(weight) for weight in weights], np.int64)
+    is_exact = all(weight % grid.unit == 0 for weight in set(weights))
+    return Weights(grid.unit, whole, is_exact, max(1, int(whole.sum())) if objective.is_sum else 1)
+
+
+def cost_of_lateness(lateness: Array, weights: Array, is_sum: bool) -> int:
+    """The objective, given each item's completion time less its due date."""
+    return int(weights @ np.maximum(lateness, 0) if is_sum else lateness.max())

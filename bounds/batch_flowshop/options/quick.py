@@ -10,6 +10,7 @@ from lotbench.bounds.batch_flowshop.quick import filled_sizes
 from lotbench.features import BATCH_OPTIONS, Objective, handles
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs, dated_jobs_of
+from lotbench.shops.dates import cost_of_lateness
 
 LATEST_END = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), BATCH_OPTIONS)
 SUMS = handles((Objective.FLOW_TIME, Objective.TARDINESS), BATCH_OPTIONS)
@@ -21,7 +22,7 @@ def job(instance: BatchFlowShop) -> Fraction:
     """The job bound: each job ends no sooner than it would with the shop to itself."""
     jobs = dated_jobs_of(instance)
     lateness = ways_of(jobs).lateness
-    return jobs.bound(jobs.weights @ lateness.clip(min=0) if jobs.is_sum else lateness.max())
+    return jobs.bound(cost_of_lateness(lateness, jobs.weights, jobs.is_sum))
 
 
 @LATEST_END

@@ -17,7 +17,7 @@ from lotbench.features import (
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Instance, counted, require_one_per_machine
 from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
+from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, Many, Positive
 
 MOST_OPERATIONS = 2_000_000
@@ -97,8 +97,7 @@ class BatchFlowShop(Instance):
 
     @handles(COMPLETION_OBJECTIVES, BATCH_OPTIONS)
     def objective_step(self) -> Fraction:
-        weights = {job.weight for job in self.jobs} if self.minimises().is_sum else {1}
-        return self.time_unit() * common_unit(map(exact, weights))
+        return self.time_unit() * common_unit(weights_that_count(self.minimises(), self.jobs))
 
     def outline(self) -> str:
         machines = [counted(self.machine_count, "machine")] * (self.machine_count != 2)

@@ -18,7 +18,7 @@ from lotbench.features import (
 )
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Solution, counted, require_one_per_machine
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
+from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, Flag, Many
 from lotbench.problems.flowshop_streaming.solution import FlowShopSolution
 from lotbench.problems.streaming import StreamedLot, StreamingInstance, require_square
@@ -141,7 +141,7 @@ class FlowShop(StreamingInstance):
         if (step := self._step(self.lots, {time for lot in self.lots for time in lot.times})) is None:
             return None
         step = common_unit([step, *map(exact, self.fixed_times())])
-        return step * common_unit(exact(lot.weight) for lot in self.lots) if self.minimises().is_sum else step
+        return step * common_unit(weights_that_count(self.minimises(), self.lots))
 
     def outline(self) -> str:
         parts = [

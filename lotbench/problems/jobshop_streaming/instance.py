@@ -10,7 +10,7 @@ from lotbench.exact import common_unit, exact
 from lotbench.features import ANY_SETUP, ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import counted
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates
+from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, ByName, Flag, Many
 from lotbench.problems.jobshop_streaming.solution import JobShopSolution
 from lotbench.problems.jobshop_streaming.steps import Option, Step, options_of
@@ -143,7 +143,7 @@ class JobShop(StreamingInstance):
         if (step := self._step(self.lots, {option.time for option in self.options()})) is None:
             return None
         step = common_unit([step, *map(exact, self.fixed_times())])
-        return step * common_unit(exact(lot.weight) for lot in self.lots) if self.minimises().is_sum else step
+        return step * common_unit(weights_that_count(self.minimises(), self.lots))
 
     def outline(self) -> str:
         parts = [counted(len(self.lots), "lot"), counted(len(self.machines()), "machine")]

@@ -45,10 +45,8 @@ class DatedJobs(Jobs):
 @per_instance
 def dated_jobs_of(instance: BatchFlowShop) -> DatedJobs:
     jobs, objective, latest = instance.jobs, instance.minimises(), horizon(instance)
-    dues, (weight_unit, weights) = within_reach(instance.due_dates(), latest, objective), whole_weights(jobs, objective)
-    total_weight = max(1, int(weights.sum())) if objective.is_sum else 1
-    grid = Grid.fitting(instance.time_unit(), latest + max(max(dues), -min(dues)), MOST_TICKS // total_weight)
-    weighs_exactly = not objective.is_sum or all(exact(job.weight) % weight_unit == 0 for job in jobs)
+    dues, weights = within_reach(instance.due_dates(), latest, objective), whole_weights(jobs, objective)
+    grid = Grid.fitting(instance.time_unit(), latest + max(max(dues), -min(dues)), MOST_TICKS // weights.total)
     features = instance.features()
     buffers = NO_WAIT if Feature.NO_WAITING in features else BLOCKING if Feature.BLOCKING in features else UNLIMITED
     return DatedJobs(
@@ -56,8 +54,8 @@ def dated_jobs_of(instance: BatchFlowShop) -> DatedJobs:
         buffers=buffers,
         releases=np.array([grid.ticks(exact(job.release)) for job in jobs], dtype=np.int64),
         dues=np.array([-grid.ticks(-due) for due in dues], dtype=np.int64),
-        weights=weights,
+        weights=weights.whole,
         is_sum=objective.is_sum,
-        objective_grid=Grid(grid.unit * weight_unit, grid.lossless and weighs_exactly),
-        slack=len(jobs) * instance.machine_count * total_weight * (buffers == NO_WAIT and not grid.lossless),
+        objective_grid=weights.objective_grid(grid),
+        slack=len(jobs) * instance.machine_count * weights.total * (buffers == NO_WAIT and not grid.lossless),
     )

@@ -11,6 +11,7 @@ from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import BLOCKING, NO_WAIT, dated_jobs_of
 from lotbench.shops.batch_flowshop.jobs import Batches
+from lotbench.shops.dates import cost_of_lateness
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class SequenceShop:
         np.maximum.at(releases, place_of, jobs.releases)
         _time_all(jobs.buffers, times, releases, ints(len(jobs.levels)), ends)
         lateness = ends[place_of] - jobs.dues
-        return Sequence(int(jobs.weights @ np.maximum(lateness, 0) if jobs.is_sum else lateness.max()), place_of)
+        return Sequence(cost_of_lateness(lateness, jobs.weights, jobs.is_sum), place_of)
 
     def sequence_of(self, batches: Batches) -> Sequence:
         """The sequence of these batches, which hold all jobs and are in processing order."""

@@ -97,10 +97,10 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
     size_unit, parts = in_common_unit(size for split in splits for _, size in split)
     time_unit, per_item = in_common_unit(time for lot in lots for time in lot.times)
     unit = common_unit([size_unit * time_unit, *map(exact, instance.fixed_times())])
-    weight_unit, weights = whole_weights(lots, instance.minimises())
+    weights = whole_weights(lots, instance.minimises())
     dues = within_reach(instance.due_dates(), horizon(instance), instance.minimises())
     latest = horizon(instance) + max(max(dues), -min(dues))
-    grid = Grid.fitting(unit, latest, MOST_TICKS // (max(1, int(weights.sum())) if instance.minimises().is_sum else 1))
+    grid = Grid.fitting(unit, latest, MOST_TICKS // weights.total)
     ratio, fixed = Fraction(unit, grid.unit), {time: int(exact(time) / unit) for time in instance.fixed_times() | {0}}
     kind = np.int64 if grid.lossless else object
 
@@ -124,7 +124,6 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
     steps = _steps(counts, times, gaps, is_fluid) if instance.idling or is_relaxed else _joined(counts, times, gaps)
     if Feature.CHANGEOVERS in instance.features():
         setups = setups + np.stack([units(matrix) for matrix in instance.changeovers or ()], axis=-1)
-    weighs_exactly = not instance.minimises().is_sum or all(exact(lot.weight) % weight_unit == 0 for lot in lots)
     roundings = ROUNDINGS_PER_OPERATION * instance.machine_count * sum(lot.sublots for lot in lots)
     return OptionArrays(
         buffers=UNLIMITED if is_relaxed else ("unlimited", "blocking", "no-wait").index(instance.buffers),
@@ -136,11 +135,11 @@ def option_arrays(instance: FlowShop) -> OptionArrays:
         setups=on_grid(setups.reshape(-1, *gaps.shape)),
         releases=on_grid(units([[lot.release for lot in lots]])[0]),
         dues=on_grid(np.array([int(due / unit) for due in dues], kind)),
-        weights=weights,
+        weights=weights.whole,
         is_sum=instance.minimises().is_sum,
-        grid=Grid(grid.unit * weight_unit, grid.lossless and weighs_exactly),
+        grid=weights.objective_grid(grid),
         horizon=grid.ticks(horizon(instance)) + roundings * (not grid.lossless),
-        slack=0 if grid.lossless else roundings * (int(weights.sum()) if instance.minimises().is_sum else 1),
+        slack=0 if grid.lossless else roundings * weights.total,
     )
 
 

@@ -26,9 +26,10 @@ from lotbench.compiling.kernel import (
     subroutine,
 )
 from lotbench.errors import TooLarge
-from lotbench.exact import Exact, Grid, common_unit, exact, in_common_unit, plain
+from lotbench.exact import Exact, Grid, common_unit, exact, plain
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.problems.base import Solution
+from lotbench.problems.due_dates import weights_that_count
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.flowshop_streaming.rules import sublots_in_order
 from lotbench.shops.flowshop_streaming.horizon import horizon
@@ -151,9 +152,10 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
     fixed_times, times = instance.fixed_times() | {0}, {time for lot in lots for time in lot.times}
     size_unit, time_unit = common_unit(part_sizes), common_unit(map(exact, times))
     unit = common_unit([size_unit * time_unit, *map(exact, fixed_times)])
-    weight_unit, weights = in_common_unit(lot.weight if is_sum else 1 for lot in lots)
+    weights = weights_that_count(instance.minimises(), lots)
+    weight_unit = common_unit(weights)
     most = (horizon(instance) + exact(max(map(abs, instance.due_dates())))) / unit
-    most *= max(1, sum(weights[lot.weight] for lot in lots)) if is_sum else 1
+    most *= max(1, sum(weights) / weight_unit) if is_sum else 1
     is_lossless = most <= MOST_TICKS and not (instance.divisible and instance.has_free_sizes())
     if not is_lossless:
         unit = weight_unit = size_unit = Fraction(1)
@@ -178,7 +180,7 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
         transfers=ticks([[0, *instance.transfers] if instance.transfers else None])[0],
         releases=ticks([[lot.release for lot in lots]])[0],
         dues=ticks([instance.due_dates()])[0],
-        weights=np.array([float(exact(lot.weight) / weight_unit) if is_sum else 1 for lot in lots], float),
+        weights=np.array([float(weight / weight_unit) for weight in weights]),
     )
 
 
