@@ -181,7 +181,7 @@ def test_nothing_applies_to_what_it_does_not_declare(problem, stranger):
 
 @pytest.mark.parametrize("problem", BUILT_IN.values(), ids=list(BUILT_IN))
 def test_the_shared_pieces_refuse_it_even_past_the_catalogue(problem, stranger):
-    """A scope that is widened in the catalogue alone cannot give a wrong answer in silence."""
+    """A caller that skips the catalogue's test, as `auto` does, cannot get a wrong answer in silence."""
     run = Run(small(problem), Budget(1, iterations=1))
     run.instance = instance = stranger(problem)
     for method in problem.methods:

@@ -1,12 +1,12 @@
 import math
 from fractions import Fraction
 
+from lotbench.catalogue.scopes import as_declared
 from lotbench.exact import exact
-from lotbench.features import Objective, handles
 from lotbench.problems.jit_sequencing.instance import JitSequencing
 
 
-@handles(Objective.DEVIATION)
+@as_declared
 def rounding(instance: JitSequencing) -> Fraction:
     """The rounding bound: at each position, a product is at least as far from its line as the nearest whole number."""
     total, scaled = instance.total, Fraction(0)
@@ -17,7 +17,7 @@ def rounding(instance: JitSequencing) -> Fraction:
     return scaled / (12 * total)
 
 
-@handles(Objective.DEVIATION)
+@as_declared
 def twelfth(instance: JitSequencing) -> Fraction:
     """F/12: the rounding bound with gcd(q, Q) raised to q."""
     total = instance.total

@@ -12,13 +12,13 @@ from fractions import Fraction
 from itertools import accumulate, product
 from typing import NamedTuple
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.exact import Exact, exact, rounding_error
-from lotbench.features import Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
+SCOPE = declared_scope(__name__, "growth")
 LONGEST_HEAD = 10**100  # in loads; a float must hold it, and a shorter head only relaxes
 LARGEST_LOG = 746  # beyond that, exp(-log) is 0 in floats
 

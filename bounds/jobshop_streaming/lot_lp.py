@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lotbench.features import Feature, Objective, handles
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
 from lotbench.shops.jobshop_streaming.operations import operations_of
 from lotbench.shops.jobshop_streaming.sizing import HORIZON, sizing_lp
@@ -12,7 +12,7 @@ from lotbench.solvers import lp
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS, needs=Feature.CONSISTENT_SIZES)
+SCOPE = declared_scope(__name__, "lot_bound")
 
 
 @SCOPE

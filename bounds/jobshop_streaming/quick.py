@@ -4,13 +4,13 @@ from collections import defaultdict
 from fractions import Fraction
 
 from lotbench.bounds.jobshop_streaming.one_machine import jackson_preemptive, one_machine_problems
+from lotbench.catalogue.scopes import as_declared
 from lotbench.exact import Exact, exact
-from lotbench.features import Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop, RoutedLot
 from lotbench.shops.jobshop_streaming.operations import operations_of
 
 
-@handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
+@as_declared
 def load(instance: JobShop) -> Exact:
     """The total processing time of the busiest machine."""
     loads: dict[str, Exact] = defaultdict(int)

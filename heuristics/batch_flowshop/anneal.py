@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.compiling.random_numbers import below, random_state, uniform
-from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS, Coolings
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
@@ -34,7 +34,7 @@ from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition, as_batche
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # no move reorders batches: that is left to Johnson's rule
+SCOPE = declared_scope(__name__)
 
 NEIGHBOURS = 24
 HOT, COLD = 1.3, 0.06  # in mean processing times over the square root of the number of jobs

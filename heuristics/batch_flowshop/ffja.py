@@ -1,14 +1,14 @@
 """First fit in Johnson's order: Liao and Huang's section 4.1."""
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints, as_ints, kernel
-from lotbench.features import Objective, handles
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.evaluator import NONE, Batching, makespan, makespan_if_swapped, move, new_batching
 from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # jobs are taken, and batches timed, in Johnson's order
+SCOPE = declared_scope(__name__)
 
 JOBS_PER_POLL = 256
 

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints, as_ints
-from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop.anneal import SimulatedAnnealing
 from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
 from lotbench.models.batch_flowshop.search.column_generation import MOST_JOBS, ColumnGeneration
@@ -20,7 +20,7 @@ from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # its MILPs choose batches, and leave their order to Johnson's rule
+SCOPE = declared_scope(__name__)
 
 MOST_COLUMNS = 500
 SECONDS_PER_MILP = 1.0

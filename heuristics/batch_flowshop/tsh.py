@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints, as_ints, inline, ints, kernel, subroutine
-from lotbench.features import Objective, handles
 from lotbench.heuristics.batch_flowshop import ffja
 from lotbench.parameters import with_preset
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
@@ -25,7 +25,7 @@ from lotbench.shops.batch_flowshop.shop import JohnsonShop, Partition
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # Johnson's order says which batches are adjacent, and the hash ignores order
+SCOPE = declared_scope(__name__)
 
 SWAP, INSERT, INSERT_ANYWHERE = range(3)  # the neighbourhoods; only the last may open a batch
 HASH_MODULUS, CODE_LIMIT = 65_536, 32_768

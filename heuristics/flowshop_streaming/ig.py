@@ -1,8 +1,8 @@
 """Iterated greedy, after Ruiz and Stützle: remove a few lots, put them back greedily, descend, accept or not."""
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints, inline, kernel
 from lotbench.compiling.random_numbers import below, shuffle
-from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.greedy_walk import (
     COST,
@@ -31,7 +31,7 @@ from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
+SCOPE = declared_scope(__name__)
 
 
 def solve(instance: FlowShop, run: Run, removals: int, temperature: float) -> None:

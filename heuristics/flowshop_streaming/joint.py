@@ -2,9 +2,9 @@
 
 import math
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.compiling.random_numbers import below, random_state, uniform
-from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
 from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence
@@ -19,11 +19,7 @@ from lotbench.shops.flowshop_streaming.sublots import lots_of
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(
-    Objective.MAKESPAN,
-    Feature.DIVISIBLE_LOTS | Feature.NO_IDLING,
-    needs=Feature.CONSISTENT_SIZES | Feature.INTERMINGLING,
-)
+SCOPE = declared_scope(__name__)
 TEMPERATURE = 0.3  # in mean processing times of a sublot; each annealing draws its own, up to this
 MOST_KICKED, MOST_SWEEPS = 2, 8
 GAINS_PER_PROCESSING_TIME = 50  # a sweep that gains less than such a share of one ends the descent

@@ -6,9 +6,9 @@ from itertools import takewhile
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
 from lotbench.compiling.random_numbers import random_state
-from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.jobshop_streaming import blocks, swap_and_size
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails, by_random_offsets
 from lotbench.heuristics.jobshop_streaming.population import Population
@@ -18,7 +18,7 @@ from lotbench.shops.jobshop_streaming.sizing import best_parts
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS)
+SCOPE = declared_scope(__name__)
 FIRST_PATIENCE, MOST_PATIENCE = 500, 10_000  # moves without a gain; it grows with each child
 LEAST_TENURE = 4  # the lots per machine are added
 LEAST_GAIN, LEAST_GAIN_OF_GAP = 5e-4, 0.01  # either earns another turn of sequencing and sizing

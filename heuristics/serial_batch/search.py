@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from lotbench.bounds.serial_batch.spans import spans_of
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
 from lotbench.compiling.random_numbers import random_state, uniform
-from lotbench.features import Feature, Objective, handles
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.heuristics.serial_batch.first_stage import anneal, excess_of, new_first_stage
 from lotbench.heuristics.serial_batch.second_stage import new_packing, pack, set_releases
@@ -18,7 +18,7 @@ from lotbench.shops.serial_batch.evaluator import Evaluator, Schedule
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
+SCOPE = declared_scope(__name__)
 
 # Temperatures, in mean processing times of a job. A cooling starts at HOT, or after the first up to REHEAT times that.
 HOT, COLD, REHEAT = 0.1, 0.02, 20

@@ -75,7 +75,7 @@ PROBLEM = Problem(
             "exact",
             f"{_MODELS}.search.branch_and_price:solve",
             "set partitioning in Johnson's order, by branch, cut and price",
-            scope=_BASIC,
+            scope=_BASIC,  # it searches partitions only, and leaves their order to Johnson's rule
         ),
         Method(
             "liao",
@@ -92,7 +92,7 @@ PROBLEM = Problem(
             "heuristic",
             f"{_HEURISTICS}.anneal:solve",
             "simulated annealing with incremental evaluation",
-            scope=_BASIC,
+            scope=_BASIC,  # no move reorders batches: that is left to Johnson's rule
         ),
         Method(
             "auto",
@@ -149,7 +149,7 @@ PROBLEM = Problem(
             "heuristic",
             f"{_HEURISTICS}.fix_optimize:solve",
             "a MILP rebuilds groups of batches, and recombines those seen",
-            scope=_BASIC,
+            scope=_BASIC,  # its MILPs choose batches, and leave their order to Johnson's rule
         ),
         Method(
             "tsh",
@@ -164,7 +164,7 @@ PROBLEM = Problem(
                 Parameter("inserts", int, 100, "iterations of inserts"),
                 Parameter("restarts", int, None, "long-term iterations; by preset: 30, 20, 10"),
             ),
-            scope=_BASIC,
+            scope=_BASIC,  # Johnson's order says which batches are adjacent, and the hash ignores order
         ),
         Method(
             "ffja",
@@ -172,7 +172,7 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.ffja:solve",
             "first fit in Johnson's order",
             f"{PAPER}, 4.1",
-            scope=_BASIC,
+            scope=_BASIC,  # jobs are taken, and batches timed, in Johnson's order
         ),
         Method(
             "liao-heuristic",
@@ -201,7 +201,7 @@ PROBLEM = Problem(
             f"{_MODELS}.search.column_generation:relaxation",
             "the LP of `partition`",
             quick=False,
-            scope=_BASIC,
+            scope=_BASIC,  # it prices the rows of Johnson's order
         ),
         Bound(
             "splitting",

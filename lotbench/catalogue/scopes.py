@@ -1,12 +1,33 @@
-"""What handles what, as the table on each problem's page."""
+"""The scopes that the catalogue declares: for the code of its entries, and as the table on each problem's page."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from operator import or_
+from typing import Concatenate
 
 from lotbench.catalogue import BUILT_IN
 from lotbench.catalogue.entries import Bound, Method, Problem
-from lotbench.features import Feature, Scope
+from lotbench.features import Arguments, Feature, Scope, Subject, Value
 from lotbench.problems.fields import feature_of, item_forms
+
+
+def declared_scope(module: str, function: str = "solve") -> Scope:
+    """The scope of the entry for this function, for callers that go past the catalogue, such as `auto`.
+
+    It includes the instances that the catalogue leaves to a more special entry.
+    """
+    path = f"{module.removeprefix('lotbench.')}:{function}"
+    entries = (entry for each in BUILT_IN.values() for entry in list[Method | Bound]([*each.methods, *each.bounds]))
+    (scope,) = {replace(entry.scope, beyond=None) for entry in entries if entry.path == path}
+    return scope
+
+
+def as_declared(
+    function: Callable[Concatenate[Subject, Arguments], Value],
+) -> Callable[Concatenate[Subject, Arguments], Value]:
+    """Decorate an entry's function so that it refuses an instance outside the entry's scope."""
+    return declared_scope(function.__module__, function.__name__)(function)
 
 
 def possible_features(problem: Problem) -> Feature:

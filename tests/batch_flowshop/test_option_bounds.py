@@ -119,7 +119,7 @@ def test_slow_bounds_beat_the_quick_ones_and_near_the_optimum(machines, objectiv
     assert max(share * optimum, *(each(instance) for each in quick_bounds(instance))) < bound <= optimum
 
 
-@given(twin.any_shops(objectives=quick.LATEST_END.objectives, most_jobs=4))
+@given(twin.any_shops(objectives=("makespan", "max-lateness"), most_jobs=4))
 def test_pricing_finds_the_cheapest_batch_under_any_duals(instance):
     jobs, random = dated_jobs_of(instance), np.random.default_rng(0)
     lp = master.Master(jobs, np.arange(len(jobs)), 1)

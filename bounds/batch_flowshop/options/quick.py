@@ -7,13 +7,11 @@ from numpy.typing import NDArray
 
 from lotbench.bounds.batch_flowshop.options.one_machine import Weighting, cuts, prefix_bounds, ways_of, weightings_of
 from lotbench.bounds.batch_flowshop.quick import filled_sizes
-from lotbench.features import BATCH_OPTIONS, Objective, handles
+from lotbench.catalogue.scopes import as_declared
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs, dated_jobs_of
 from lotbench.shops.dates import cost_of_lateness
 
-LATEST_END = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), BATCH_OPTIONS)
-SUMS = handles((Objective.FLOW_TIME, Objective.TARDINESS), BATCH_OPTIONS)
 MOST_CUTS, MOST_CELLS = 12, 2_000_000  # of the dates or weights into sets of jobs; of a table over sets and operations
 MOST_AREA = 2**60  # of all jobs, times all weights
 
@@ -25,13 +23,13 @@ def job(instance: BatchFlowShop) -> Fraction:
     return jobs.bound(cost_of_lateness(lateness, jobs.weights, jobs.is_sum))
 
 
-@LATEST_END
+@as_declared
 def splitting(instance: BatchFlowShop) -> Fraction:
     jobs = dated_jobs_of(instance)
     return _busiest_machine(jobs, [filled_sizes(jobs)])
 
 
-@LATEST_END
+@as_declared
 def packing(instance: BatchFlowShop) -> Fraction:
     jobs = dated_jobs_of(instance)
     return _busiest_machine(jobs, list(weightings_of(jobs)))
@@ -46,7 +44,7 @@ def _busiest_machine(jobs: DatedJobs, weightings: list[Weighting]) -> Fraction:
     return jobs.bound(max(values))
 
 
-@SUMS
+@as_declared
 def area(instance: BatchFlowShop) -> Fraction:
     """The area bound: a machine works off areas (size × time) no faster than its capacity, best by Smith's rule.
 
@@ -69,7 +67,7 @@ def area(instance: BatchFlowShop) -> Fraction:
     return jobs.bound((together.max(axis=1) + ~members @ alone).max(initial=0))
 
 
-@SUMS
+@as_declared
 def position(instance: BatchFlowShop) -> Fraction:
     """The positional bound: the k-th end on a machine follows the k least areas, and is matched with the k-th due date.
 

@@ -12,8 +12,8 @@ import numpy as np
 from lotbench.bounds.jobshop_streaming.options.cheapest_routes import Pieces, cheapest_routes, new_tables, rounding
 from lotbench.bounds.jobshop_streaming.options.machine_sets import machine_sets
 from lotbench.bounds.jobshop_streaming.options.pieces import Calendar, lots_that_count, pieces_of
-from lotbench.bounds.jobshop_streaming.options.quick import SUMS
 from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
+from lotbench.catalogue.scopes import as_declared
 from lotbench.compiling.kernel import Floats2
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.solving.basis import Basis
@@ -25,7 +25,7 @@ FIRST_STEP, SMOOTHING = 0.02, 0.05  # a share of the bound; the weight of the la
 TRIALS, LEAST_GAIN = 40, 1e-3  # the periods are halved when so many trials add less than this share
 
 
-@SUMS
+@as_declared
 def price_bound(instance: JobShop, run: Run) -> None:
     ascend(instance, run, math.inf)
 

@@ -8,12 +8,9 @@ from itertools import accumulate
 from lotbench.bounds.jobshop_streaming.one_machine import OneMachine, jackson_preemptive
 from lotbench.bounds.jobshop_streaming.options.machine_sets import MachineSet, machine_sets
 from lotbench.bounds.jobshop_streaming.options.queues import Queued, least_tardiness
-from lotbench.bounds.jobshop_streaming.options.relaxation import SCOPE, Relaxation, Stage, relaxation
-from lotbench.features import Objective, handles
+from lotbench.bounds.jobshop_streaming.options.relaxation import Relaxation, Stage, relaxation
+from lotbench.catalogue.scopes import as_declared
 from lotbench.problems.jobshop_streaming.instance import JobShop
-
-LATEST = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), SCOPE.features)
-SUMS = handles((Objective.FLOW_TIME, Objective.TARDINESS), SCOPE.features)
 
 
 def lot(instance: JobShop) -> Fraction:
@@ -22,7 +19,7 @@ def lot(instance: JobShop) -> Fraction:
     return shop.cost(0) if instance.minimises().is_sum else shop.least_lateness() * shop.unit
 
 
-@LATEST
+@as_declared
 def machine_set(instance: JobShop) -> Fraction:
     """The machine-set bound: a set of machines shares the work that only it can do."""
     shop = relaxation(instance)
@@ -30,7 +27,7 @@ def machine_set(instance: JobShop) -> Fraction:
     return max(values, default=shop.least_lateness()) * shop.unit
 
 
-@LATEST
+@as_declared
 def preemptive(instance: JobShop) -> Fraction:
     """One machine's optimum for the steps without a choice, with preemption."""
     shop = relaxation(instance)
@@ -42,7 +39,7 @@ def preemptive(instance: JobShop) -> Fraction:
     return max([released, *map(_jackson, tasks.values())]) * shop.unit
 
 
-@SUMS
+@as_declared
 def queue(instance: JobShop) -> Fraction:
     """The lots' cost if each were alone, plus what they add by queueing for one set of machines."""
     shop = relaxation(instance)

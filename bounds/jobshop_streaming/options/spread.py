@@ -6,10 +6,10 @@ from fractions import Fraction
 from functools import partial
 
 from lotbench.bounds.jobshop_streaming.options.prices import ascend
-from lotbench.bounds.jobshop_streaming.options.quick import LATEST
 from lotbench.bounds.jobshop_streaming.options.relaxation import SCOPE, relaxation
 from lotbench.bounds.jobshop_streaming.options.spread_model import SpreadModel
 from lotbench.bounds.jobshop_streaming.options.targets import climb, has_only_identical_choices
+from lotbench.catalogue.scopes import as_declared
 from lotbench.exact import Exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.solvers import lp
@@ -43,13 +43,13 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
         _spread(instance, run, seconds, _relaxed, partial(_priced, instance), _whole)
 
 
-@LATEST
+@as_declared
 def lp_bound(instance: JobShop, run: Run) -> None:
     """The LP bound, in which sublots and setups may be shared among machines in any proportion."""
     _spread(instance, run, run.remaining(), _relaxed)
 
 
-@LATEST
+@as_declared
 def milp_bound(instance: JobShop, run: Run) -> None:
     """The MILP bound, with whole sublots and a whole setup on each machine that a step uses."""
     _spread(instance, run, run.remaining(), _relaxed, _whole)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
 from lotbench.compiling.random_numbers import below, random_state, shuffle, uniform
-from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
+from lotbench.features import Feature
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
 from lotbench.heuristics.flowshop_streaming.options import neh
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import LENGTH, TOO_HIGH, empty_chain, replace
@@ -19,7 +20,7 @@ from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop, S
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import SLICE_SECONDS, Run
 
-SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | LINE_OPTIONS, needs=SUBLOT_CHOICES)
+SCOPE = declared_scope(__name__)
 TEMPERATURE = 0.07  # for accepting a descent's result, in mean times of a sublot on a machine
 HEAT = 10  # within a descent, which draws its own: at most so many times that
 SUM_SCALE = 0.25  # in a sum, a delay weighs like this share of all lots

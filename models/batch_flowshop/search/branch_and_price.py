@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
-from lotbench.features import Objective, handles
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.models.batch_flowshop.search.column_generation import COST_TOLERANCE, ROOT_CUTS, ColumnGeneration, Duals
 from lotbench.models.batch_flowshop.search.master import CountLimits, root_limits
 from lotbench.models.batch_flowshop.search.partition_milp import partition_bound
@@ -20,7 +20,7 @@ from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # it searches partitions only, and leaves their order to Johnson's rule
+SCOPE = declared_scope(__name__)
 
 FIRST_LISTING, MOST_ATTEMPTS = 1000, 8  # each attempt may list twice the batches, and take four times as long
 FIRST_SECONDS = 0.5

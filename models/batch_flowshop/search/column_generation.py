@@ -8,10 +8,10 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Floats2, Ints, as_ints, ints
 from lotbench.errors import TooLarge
 from lotbench.exact import rounding_error
-from lotbench.features import Objective, handles
 from lotbench.models.batch_flowshop.search import pricing, staircases
 from lotbench.models.batch_flowshop.search.master import Column, Master, columns_of, root_limits
 from lotbench.models.batch_flowshop.search.restricted_master import RestrictedMaster, Simplex
@@ -24,7 +24,7 @@ from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)  # it prices the rows of Johnson's order
+SCOPE = declared_scope(__name__, "relaxation")
 
 MOST_JOBS = 3000
 FIRST_KEYS = 12  # with the spread ones, no more than the master clips

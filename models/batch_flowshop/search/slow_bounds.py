@@ -6,6 +6,7 @@ import numpy as np
 
 from lotbench.bounds.batch_flowshop.options import mean_machine, quick
 from lotbench.bounds.batch_flowshop.options.one_machine import cuts, prefix_bounds, weightings_of
+from lotbench.catalogue.scopes import as_declared
 from lotbench.compiling.kernel import HUGE
 from lotbench.errors import TooLarge
 from lotbench.models.batch_flowshop.search.shared_batches.master import Master
@@ -34,12 +35,12 @@ def improve(instance: BatchFlowShop, run: Run, seconds: float) -> None:
                 _generate_columns(jobs, run, side, branches=True)
 
 
-@quick.LATEST_END
+@as_declared
 def shared_batches(instance: BatchFlowShop, run: Run) -> None:
     _generate_columns(_small_jobs_of(instance), run, run, branches=False)
 
 
-@quick.SUMS
+@as_declared
 def lagrangian(instance: BatchFlowShop, run: Run) -> None:
     _small_jobs_of(instance)
     _price_jobs(instance, run, run)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.errors import TooLarge
-from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search.branching import new_brancher
 from lotbench.models.flowshop_streaming.search.dominance import forget
 from lotbench.models.flowshop_streaming.search.tree import (
@@ -34,7 +34,7 @@ from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
+SCOPE = declared_scope(__name__)
 MOST_LOTS = 2000  # the stack grows with the square
 SEARCH_SECONDS, ASCENT_SECONDS = 0.5, 0.1  # the first thread's turns
 MOST_CELLS_PER_SLICE = 4_000_000  # nodes times lots times machines

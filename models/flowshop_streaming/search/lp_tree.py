@@ -7,9 +7,9 @@ from functools import cached_property
 
 from lotbench.bounds.flowshop_streaming.own_spans import OwnSpans
 from lotbench.bounds.flowshop_streaming.sizing_lp import Gap, SizingModel
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.errors import TooLarge
-from lotbench.features import Feature, Objective, handles
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming.search import size_program
 from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
@@ -19,7 +19,7 @@ from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import TOLERANCE, Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
+SCOPE = declared_scope(__name__)
 MOST_SPANS = 2_000_000
 MOST_ATTEMPTS = 12  # at a leaf
 FIRST_SECONDS, SECONDS_GROWTH = 0.2, 3  # for branching on its sizes, from attempt to attempt

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 
 from lotbench.bounds.jit_sequencing.quick import rounding
-from lotbench.features import Objective, handles
+from lotbench.catalogue.scopes import as_declared
 from lotbench.models.jit_sequencing.search.auction import ROUNDING, Auction, new_auction, play_round, steepness
 from lotbench.models.jit_sequencing.search.exact_auction import ExactAuction
 from lotbench.models.jit_sequencing.search.ideal_positions import batches_of
@@ -23,7 +23,7 @@ FINEST_BID = 64 * ROUNDING  # of the highest price; a smaller bid would drown in
 EARLY = 1 / 4  # time is plenty while the time used is less than this share of the time left
 
 
-@handles(Objective.DEVIATION)
+@as_declared
 def solve(instance: JitSequencing, run: Run) -> None:
     """Solve the assignment by auction. An iteration is one round of the auction."""
     line = Line(instance)

@@ -11,8 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
-from lotbench.features import Objective, handles
 from lotbench.models.serial_batch.johnson import johnson_schedule
 from lotbench.models.serial_batch.search.certificates import loosened, new_knapsack, refutes
 from lotbench.models.serial_batch.search.from_end import SearchFromEnd
@@ -24,7 +24,7 @@ from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN)
+SCOPE = declared_scope(__name__, "bound")
 MOST_BATCHES = 200
 SLICE_STEPS = 20_000
 CERTIFICATES = 30  # the latest, which are tried before the LP
