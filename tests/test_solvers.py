@@ -314,7 +314,7 @@ def test_options_and_the_log(solver, capfd, no_quick_bounds):
 
 
 @pytest.mark.parametrize(
-    ("family", "options", "is_believed"),
+    ("family", "options", "is_trusted"),
     [
         ("gurobi", {"MIPGap": "0", "IntFeasTol": 1e-9, "Cuts": 2}, True),
         ("gurobi", {"IntFeasTol": 0.1}, False),
@@ -328,8 +328,8 @@ def test_options_and_the_log(solver, capfd, no_quick_bounds):
         ("baron", {"anything": 1}, False),
     ],
 )
-def test_which_options_cost_the_bound(family, options, is_believed):
-    assert (option_rules.doubt(family, options) is None) == is_believed
+def test_which_options_cost_the_bound(family, options, is_trusted):
+    assert (option_rules.doubt(family, options) is None) == is_trusted
 
 
 @pytest.mark.parametrize(

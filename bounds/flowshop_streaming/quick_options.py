@@ -12,7 +12,7 @@ from lotbench.shops.flowshop_streaming.option_arrays import OptionArrays, option
 from lotbench.shops.parts import Array
 
 
-class _Ways(NamedTuple):
+class _HeadsAndTails(NamedTuple):
     """Heads and tails by [lot, machine], with unlimited buffers and idling, whether or not sublots intermingle."""
 
     as_first: Array  # the start of its first sublot, after the lot's setup, if no other lot comes before
@@ -22,19 +22,19 @@ class _Ways(NamedTuple):
 
 def machine(instance: FlowShop) -> Fraction:
     """The optimum of one machine on its own, where all lots are available from the first one's start."""
-    arrays, ways = option_arrays(instance), _ways(instance)
+    arrays, paths = option_arrays(instance), _heads_and_tails(instance)
     setups = arrays.least_setups()
-    works, begins = arrays.loads + setups, (ways.as_first - setups).min(axis=0)
+    works, begins = arrays.loads + setups, (paths.as_first - setups).min(axis=0)
     values = (
-        _one_machine(arrays, int(begin), works[:, j], arrays.dues - ways.tails[:, j]) for j, begin in enumerate(begins)
+        _one_machine(arrays, int(begin), works[:, j], arrays.dues - paths.tails[:, j]) for j, begin in enumerate(begins)
     )
     return arrays.bound(max(values))
 
 
 def lot(instance: FlowShop) -> Fraction:
     """The lot bound: each lot ends no sooner than it would with the shop to itself."""
-    arrays, ways = option_arrays(instance), _ways(instance)
-    lateness = (ways.heads + arrays.loads + ways.tails).max(axis=1) - arrays.dues
+    arrays, paths = option_arrays(instance), _heads_and_tails(instance)
+    lateness = (paths.heads + arrays.loads + paths.tails).max(axis=1) - arrays.dues
     return arrays.bound(cost_of_lateness(lateness, arrays.weights, arrays.is_sum))
 
 
@@ -67,11 +67,11 @@ def least_tails(arrays: OptionArrays) -> Array:
 
 
 @per_instance
-def _ways(instance: FlowShop) -> _Ways:
+def _heads_and_tails(instance: FlowShop) -> _HeadsAndTails:
     arrays = option_arrays(instance)
     first_setups = arrays.first_setups()
     heads = _starts(arrays, np.minimum(first_setups, arrays.least_setups()))
-    return _Ways(_starts(arrays, first_setups), heads, least_tails(arrays))
+    return _HeadsAndTails(_starts(arrays, first_setups), heads, least_tails(arrays))
 
 
 def _starts(arrays: OptionArrays, setups: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 from lotbench.errors import InputError, shown
 from lotbench.experiments.study import user_code
 from lotbench.experiments.study.cases import crossed
-from lotbench.experiments.study.specification import BoundEntry, Contender, Quick, Study, Tuning
+from lotbench.experiments.study.specification import BoundEntry, MethodEntry, Quick, Study, Tuning
 from lotbench.formats.words import printable
 from lotbench.plugins.loading import is_file_name, names_a_function
 from lotbench.solving.execution import checked_budget
@@ -43,7 +43,7 @@ class Configuration:
     roots: list[str] = field(default_factory=list)
 
 
-def configurations_of(block: Contender, study: Study, brief: Quick | None, folder: Path) -> Iterator[Configuration]:
+def configurations_of(block: MethodEntry, study: Study, brief: Quick | None, folder: Path) -> Iterator[Configuration]:
     limit = study.time_limit if block.time_limit is None else block.time_limit
     shared_seeds = study.seeds[:1] if isinstance(block, BoundEntry) else study.seeds
     seeds = list(dict.fromkeys(shared_seeds if block.seeds is None else block.seeds))[: 1 if brief else None]
@@ -105,7 +105,7 @@ def _add_function(configuration: Configuration, name: str, folder: Path) -> None
     configuration.home = str(Path(source).parent) if is_file_name(source) else "."
 
 
-def _trials(block: Contender) -> list[tuple[dict[str, Any], str]]:
+def _trials(block: MethodEntry) -> list[tuple[dict[str, Any], str]]:
     trials = crossed(block.settings)
     if not isinstance(block, Tuning):
         return trials

@@ -17,7 +17,7 @@ from lotbench.experiments.study.classes import matching
 from lotbench.experiments.study.configurations import Configuration, configurations_of
 from lotbench.experiments.study.own_problems import OwnProblem, load_plugins, own_problem
 from lotbench.experiments.study.selections import require_matches, require_valid
-from lotbench.experiments.study.specification import BoundEntry, Contender, Quick, Study, Tuning
+from lotbench.experiments.study.specification import BoundEntry, MethodEntry, Quick, Study, Tuning
 from lotbench.notes import caution
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import as_json
@@ -53,7 +53,7 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
     tunings = study.tune or tuple(
         Tuning.model_validate(as_json(method)) for method in study.methods if len(crossed(method.settings)) > 1
     )
-    sections: dict[str, Sequence[Contender]] = {"methods": study.methods, "bounds": study.bounds}
+    sections: dict[str, Sequence[MethodEntry]] = {"methods": study.methods, "bounds": study.bounds}
     if tune:
         sections = {"tune" if study.tune else "methods": tunings}
     blocks = {f"{key}[{position}]": block for key in sections for position, block in enumerate(sections[key])}
@@ -135,7 +135,7 @@ def plan_of(study: Study, path: Path, tune: bool, quick: bool, data: Path | None
 
 
 def _by_class(
-    configuration: Configuration, block: Contender, cases: Sequence[Case], is_strict: bool
+    configuration: Configuration, block: MethodEntry, cases: Sequence[Case], is_strict: bool
 ) -> Iterator[tuple[Configuration, list[Case]]]:
     """Yield the configuration with each class's settings, and that class's instances. The first pattern counts."""
     names = list(dict.fromkeys(case.group for case in cases))

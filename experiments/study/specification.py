@@ -46,7 +46,7 @@ class InstanceSet(Form):
         return self
 
 
-class Contender(Form):
+class MethodEntry(Form):
     name: Name | None = None
     command: Annotated[tuple[Annotated[str, PlainValidator(str)], ...], BeforeValidator(as_list)] = ()
     label: Name | None = None
@@ -72,7 +72,7 @@ class Contender(Form):
         return self
 
 
-class BoundEntry(Contender):
+class BoundEntry(MethodEntry):
     """A study's bound: one of lotbench's, a user's function or program, or the LP relaxation of a `model`."""
 
     model: Name | None = None
@@ -93,7 +93,7 @@ class BoundEntry(Contender):
         return self
 
 
-class Tuning(Contender):
+class Tuning(MethodEntry):
     """A tuning experiment on one method. Its settings that are lists are the factors."""
 
     design: Literal["factorial", "l9"] = "factorial"
@@ -191,7 +191,7 @@ class Study(Form):
     data: Name | None = None  # what `{data}` in `files` stands for, and where to get it
     plugins: Names = ()
     instances: tuple[InstanceSet, ...]
-    methods: tuple[Contender, ...] = ()
+    methods: tuple[MethodEntry, ...] = ()
     bounds: tuple[BoundEntry, ...] = ()
     tune: Annotated[tuple[Tuning, ...], BeforeValidator(as_list)] = ()
     independent_classes: Flag | None = None

@@ -129,7 +129,7 @@ class ClaimingCallback:
             self.answers.take_solution(decoded, replaces=self.is_changed)
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
-        if self.statistics is not None and self.statistics.bound is not None and self.answers.run.believes_solver:
+        if self.statistics is not None and self.statistics.bound is not None and self.answers.run.trusts_solver:
             self.answers.claim(exact(self.statistics.bound), SOLVER_TOLERANCE, not self.is_changed)
 
     def withdraw(self) -> None:

@@ -51,7 +51,7 @@ class ProvingCallback:
         self.formulation.offer(self.run, value_of)
 
     def bound(self, safe: Fraction, basis: Basis) -> None:
-        if self.source is not None and self.run.believes_solver:
+        if self.source is not None and self.run.trusts_solver:
             self.run.prove(safe, self.source, basis)
 
     def withdraw(self) -> None:
@@ -59,7 +59,7 @@ class ProvingCallback:
             self.run.withdraw(self.source)
 
     def infeasible(self, solver: str) -> None:
-        if self.source is None or not self.run.believes_solver:
+        if self.source is None or not self.run.trusts_solver:
             return
         cause = f"{solver} calls the model infeasible, though the instance has solutions"
         if self.run.objective is None:

@@ -39,7 +39,7 @@ def make_ready(family: str, budget: Budget) -> None:
 def weigh_options(family: str, run: Run) -> None:
     """Take no bound from a solver whose options could spoil it."""
     if reason := option_rules.doubt(family, run.budget.solver_options):
-        run.doubt_solver(reason)
+        run.distrust_solver(reason)
 
 
 def ready_for(formulation: Formulation, run: Run) -> None:

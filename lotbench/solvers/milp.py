@@ -80,7 +80,7 @@ def optimise(
 ) -> Outcome:
     """Solve a method's own model with the budget's solver, options and threads. A proof is tried a second time."""
     safe, deadline = _conditioned_for_solver(program, run, needs_bound), run.elapsed() + seconds
-    solve = _Solve(program, safe, run, callback, may_prove=needs_bound and run.believes_solver and not safe.doubt)
+    solve = _Solve(program, safe, run, callback, may_prove=needs_bound and run.trusts_solver and not safe.doubt)
     with run.doubting_proofs():
         outcome = solve.first_try(deadline, start, nodes)
         is_proven_by_us = run.over() and run.stopped_by == "proof"

@@ -86,15 +86,15 @@ def optimise(
         return Outcome(False, whole, -math.inf)
     seed, left = budget.seed % 10**9 + 1, deadline - run.elapsed()  # CBC takes the time of day for a seed of 0
     job = Job(program, left, threads, seed, nodes, whole, budget.solver_options, budget.solver_log)
-    is_believed = option_rules.doubt(family, budget.solver_options) is None
+    is_trusted = option_rules.doubt(family, budget.solver_options) is None
     with borrowed(family) as process:
-        ending = _follow(process, job, run, deadline, on_solution, on_bound if is_believed else None)
+        ending = _follow(process, job, run, deadline, on_solution, on_bound if is_trusted else None)
     if ending.warning is not None:
         run.warn(ending.warning)
     # A solver may leave a little before its limit. With a user's options, the limit may be another.
     if "time" in ending.status.lower() and seconds >= left_of_run and not budget.solver_options:
         run.stop("time-limit")
-    if not is_believed:
+    if not is_trusted:
         return Outcome(ending.finished and ending.values is not None, ending.values, -math.inf, ending.nodes)
     return Outcome(ending.finished, ending.values, ending.bound + program.offset, ending.nodes)
 

@@ -62,7 +62,7 @@ class Run:
         self.objective: Exact | None = None
         self._bounds = BoundLog(NO_BOUND if (least := instance.least_objective()) is None else least)
         self.warnings: list[str] = []
-        self.believes_solver = True
+        self.trusts_solver = True
         self.start: Solution | None = None
         self.infeasibility: str | None = None
         self.stopped_by: str | None = None
@@ -138,7 +138,7 @@ class Run:
 
     def prove(self, bound: Exact, source: str, basis: Basis) -> None:
         """Keep a lower bound on the instance as given, if it is the best so far, or as good and more certain."""
-        if basis is Basis.SOLVER and not self.believes_solver:
+        if basis is Basis.SOLVER and not self.trusts_solver:
             return
         bound = rounded_up(bound, self.step)
         with self._lock:
@@ -210,9 +210,9 @@ class Run:
             self.warnings.append(message)
             log(message)
 
-    def doubt_solver(self, reason: str) -> None:
+    def distrust_solver(self, reason: str) -> None:
         """From now on, take no bound from the method's solver."""
-        self.believes_solver = False
+        self.trusts_solver = False
         self.warn(reason)
 
     def prove_infeasible(self, reason: str) -> None:
@@ -296,7 +296,7 @@ class Run:
     def aside(self, instance: Instance, seconds: float, iterations: int | None = None) -> Iterator["Run"]:
         """Open a side run on another instance, within this run's budget. What it finds is not passed on by itself."""
         side = Run(instance, replace(self.budget, time_limit=seconds, iterations=iterations))
-        side._parent, side.believes_solver = self, self.believes_solver
+        side._parent, side.trusts_solver = self, self.trusts_solver
         with suppress(Stopped):
             yield side
 

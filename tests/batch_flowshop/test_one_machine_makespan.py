@@ -101,7 +101,9 @@ def test_any_duals_give_valid_bounds_and_a_wide_beam_is_exact(instance, seed, wi
     lp = PatternLp(kinds, incumbent.run)
     prices = lp.priced(values, allowances, kinds.demands, limits)[0]
     beam = Beam(kinds, limits.least)
-    bound = returned(beam.search(lp.without_rebates(prices, limits), width, width, lambda: best + 5, found.append))
+    bound = returned(
+        beam.search(lp.without_negative_tolls(prices, limits), width, width, lambda: best + 5, found.append)
+    )
     for packing in found:
         assert instance_value(instance, shop, kinds, packing) == shop.grid.value(kinds.makespan(packing))
     assert max(prices.ticks(), waste_bound(kinds)) <= best and min([bound, *map(kinds.makespan, found)]) <= best

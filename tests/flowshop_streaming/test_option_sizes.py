@@ -112,7 +112,7 @@ def test_the_search_keeps_its_plans_feasible_and_their_costs_right(seed):
         for plan in (search.current, shop.evaluate(last)):
             objective = lotbench.check(instance, shop.solution(plan)).objective
             assert objective == pytest.approx(plan.cost * shop.grid.unit, abs=1e-7)
-        assert search.bench.best_cost[0] == pytest.approx(search._best_of_descent().cost, abs=1e-7)
+        assert search.workspace.best_cost[0] == pytest.approx(search._best_of_descent().cost, abs=1e-7)
     assert incumbent.best.cost < first.cost
 
 

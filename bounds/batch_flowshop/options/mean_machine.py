@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
-from lotbench.bounds.batch_flowshop.options.one_machine import ways_of
+from lotbench.bounds.batch_flowshop.options.one_machine import heads_and_tails
 from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.exact import rounding_error
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
@@ -57,7 +57,7 @@ def bounds(jobs: DatedJobs, batches: Batches, target: int) -> Iterator[int | Non
 
     The prices start from `batches`, whose objective is `target`.
     """
-    lateness, shares = ways_of(jobs).lateness.clip(min=0), machine_shares(jobs)
+    lateness, shares = heads_and_tails(jobs).lateness.clip(min=0), machine_shares(jobs)
     ends, prices = _mean_schedule(jobs, shares, batches)
     stride = max(1, math.ceil(HORIZON * ends.max() / MOST_MOMENTS))
     lengths, alone = shares @ jobs.processing_times, jobs.weights * lateness
@@ -104,7 +104,7 @@ def machine_shares(jobs: DatedJobs) -> Array:
 
 def _mean_schedule(jobs: DatedJobs, shares: Array, batches: Batches) -> tuple[Array, Floats]:
     """Each job's end on the mean machine, and its cost there with its part of the delay to later tardy jobs."""
-    (heads, tails, _), ends, prices, end = ways_of(jobs), ints(len(jobs)), np.zeros(len(jobs)), 0
+    (heads, tails, _), ends, prices, end = heads_and_tails(jobs), ints(len(jobs)), np.zeros(len(jobs)), 0
     for batch in batches:
         length, sizes = shares @ jobs.processing_times[:, batch].max(axis=1), jobs.sizes[batch] + 1.0
         ends[batch] = end = max(end, (shares @ heads[:, batch]).max()) + length
@@ -124,7 +124,7 @@ def _new_path(jobs: DatedJobs, shares: Array, members: Array, stride: int, momen
         sizes=as_ints(np.c_[jobs.sizes, coarse_sizes][members]),
         times=as_ints(np.c_[jobs.releases, jobs.processing_times.T][members]),
         shares=as_ints(np.c_[lengths, total - lengths - tails, tails]),
-        dues=total * (jobs.dues + ways_of(jobs).lateness.clip(min=0))[members],
+        dues=total * (jobs.dues + heads_and_tails(jobs).lateness.clip(min=0))[members],
         weights=jobs.weights[members] / total,
         prices=np.zeros(count),
         gains=np.zeros((moments, count)),

@@ -15,7 +15,7 @@ Weighting = tuple[Array, int]  # sizes and a capacity under which every feasible
 MOST_CELLS = 300_000  # of a table over machines, prefixes and levels
 
 
-class Ways(NamedTuple):
+class HeadsAndTails(NamedTuple):
     heads: Array  # [machine, job]: its earliest start
     tails: Array  # [machine, job]: the least that its lateness exceeds its end on that machine
     lateness: Array  # [job]: with the shop to itself
@@ -30,10 +30,10 @@ class Prefixes(NamedTuple):
 
 
 @per_instance
-def ways_of(jobs: DatedJobs) -> Ways:
+def heads_and_tails(jobs: DatedJobs) -> HeadsAndTails:
     ends = jobs.releases + jobs.processing_times.cumsum(axis=0)
     lateness = ends[-1] - jobs.dues
-    return Ways(ends - jobs.processing_times, lateness - ends, lateness)
+    return HeadsAndTails(ends - jobs.processing_times, lateness - ends, lateness)
 
 
 def weightings_of(jobs: DatedJobs) -> Iterator[Weighting]:
@@ -56,7 +56,9 @@ def prefix_bounds(jobs: DatedJobs, orders: Array, weightings: Iterable[Weighting
     cells = (machines * len(places) + prefixes) * level_count + from_top
     batches = _bins((machine_count, len(places), level_count), cells, orders, weightings)
     works = np.einsum("mpl,ml->mp", batches, np.diff(levels, prepend=0)[:, ::-1])
-    heads, tails = (np.minimum.accumulate(way[machines, orders], axis=1)[:, places] for way in ways_of(jobs)[:2])
+    heads, tails = (
+        np.minimum.accumulate(path[machines, orders], axis=1)[:, places] for path in heads_and_tails(jobs)[:2]
+    )
     return Prefixes(places, works, heads + works + tails)
 
 

@@ -5,7 +5,13 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from lotbench.bounds.batch_flowshop.options.one_machine import Weighting, cuts, prefix_bounds, ways_of, weightings_of
+from lotbench.bounds.batch_flowshop.options.one_machine import (
+    Weighting,
+    cuts,
+    heads_and_tails,
+    prefix_bounds,
+    weightings_of,
+)
 from lotbench.bounds.batch_flowshop.quick import filled_sizes
 from lotbench.catalogue.scopes import as_declared
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
@@ -19,7 +25,7 @@ MOST_AREA = 2**60  # of all jobs, times all weights
 def job(instance: BatchFlowShop) -> Fraction:
     """The job bound: each job ends no sooner than it would with the shop to itself."""
     jobs = dated_jobs_of(instance)
-    lateness = ways_of(jobs).lateness
+    lateness = heads_and_tails(jobs).lateness
     return jobs.bound(cost_of_lateness(lateness, jobs.weights, jobs.is_sum))
 
 
@@ -37,7 +43,7 @@ def packing(instance: BatchFlowShop) -> Fraction:
 
 def _busiest_machine(jobs: DatedJobs, weightings: list[Weighting]) -> Fraction:
     """The one-machine bound over the sets of jobs that reach a machine last, and of those that must leave it first."""
-    heads, tails, _ = ways_of(jobs)
+    heads, tails, _ = heads_and_tails(jobs)
     values = []
     for keys in [keys for keys in (heads, tails) if np.ptp(keys, axis=1).any()] or [heads]:
         values.append(prefix_bounds(jobs, np.argsort(-keys, axis=1, kind="stable"), weightings).values.max())
@@ -52,7 +58,7 @@ def area(instance: BatchFlowShop) -> Fraction:
     alone.
     """
     jobs = dated_jobs_of(instance)
-    (heads, tails, lateness), (sizes, capacity) = ways_of(jobs), _fullest_weighting(jobs)
+    (heads, tails, lateness), (sizes, capacity) = heads_and_tails(jobs), _fullest_weighting(jobs)
     ratios = sizes * jobs.processing_times // np.maximum(jobs.weights, 1)  # rounded down, they sort exactly
     orders = np.argsort(ratios, axis=1, kind="stable")
     heads, tails, ratios, times = (
@@ -74,7 +80,7 @@ def position(instance: BatchFlowShop) -> Fraction:
     A weighted sum is a sum of unweighted ones: for each weight, over the jobs of at least that weight.
     """
     jobs = dated_jobs_of(instance)
-    (heads, tails, _), (sizes, capacity) = ways_of(jobs), _fullest_weighting(jobs)
+    (heads, tails, _), (sizes, capacity) = heads_and_tails(jobs), _fullest_weighting(jobs)
     total = lighter = 0
     for weight in cuts(jobs.weights[jobs.weights > 0], min(MOST_CUTS, MOST_CELLS // heads.size)).tolist():
         heavy = jobs.weights >= weight

@@ -74,7 +74,7 @@ def pieces_of(shop: Relaxation, calendar: Calendar, pools: dict[int, int] | None
         is_exact=shop.is_whole and calendar.period == 1,
         has_deadlines=False,
         weights=np.array([shop.weights[lot] / heaviest for lot in lots]),
-        dues=np.array([calendar.real(shop.idle_until(lot) - calendar.origin) for lot in lots]),
+        dues=np.array([calendar.real(shop.free_of_cost_until(lot) - calendar.origin) for lot in lots]),
         least_ends=as_ints([calendar.floor(shop.ends[lot] - calendar.origin) for lot in lots]),
         first_rows=as_ints(first_rows),
         first_convoys=as_ints(first_convoys),

@@ -99,7 +99,7 @@ def _queued(shop: Relaxation, machines: MachineSet) -> list[Queued]:
         Queued(
             head=size * min(stage.head for stage in stages),
             work=sum(stage.work for stage in stages),
-            due=size * (shop.idle_until(at) - min(stage.tails[0] for stage in stages)),
+            due=size * (shop.free_of_cost_until(at) - min(stage.tails[0] for stage in stages)),
             weight=shop.weights[at],
             # A sublot holds a second machine only by a setup that runs before it arrives.
             width=min(size, shop.splits[at].most * min(len(stages), 1 + sum(stage.early > 0 for stage in stages))),

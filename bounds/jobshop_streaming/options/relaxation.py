@@ -86,7 +86,7 @@ class Relaxation:
         """The value of the sum objective if the lots cost `extra` more than they would alone."""
         return (self.least_cost() + extra) * self.unit * self.weight_unit
 
-    def idle_until(self, lot: int) -> int:
+    def free_of_cost_until(self, lot: int) -> int:
         """The latest end at which a lot costs no more than it would alone."""
         return max(self.ends[lot], self.dues[lot])
 
@@ -264,7 +264,7 @@ def _end_of_uneven(stages: list[Stage], split: Split, attached: bool, keeps_orde
     for stage in stages:
         starts = [_first_start(stage.arrivals[0], mode, attached) for mode in stage.modes]
         between = (split.fewest - 1) * stage.modes[0].sublot_setup if len(stage.modes) == 1 else 0
-        end = max(end, _poured(split.parts, starts, stage.modes) + between + stage.tails[0])
+        end = max(end, _shared_finish(split.parts, starts, stage.modes) + between + stage.tails[0])
         passed = min(
             max(start, passed + attached * mode.sublot_setup) + large * mode.rate
             for start, mode in zip(starts, stage.modes, strict=True)
@@ -275,7 +275,7 @@ def _end_of_uneven(stages: list[Stage], split: Split, attached: bool, keeps_orde
     return max(end, passed)
 
 
-def _poured(parts: int, starts: list[int], modes: list[Mode]) -> int:
+def _shared_finish(parts: int, starts: list[int], modes: list[Mode]) -> int:
     """The earliest time at which machines finish the parts, shared in any proportion, each from its own start."""
     ends, amount, speed, denominator = [], parts, 0, 1
     for start, rate in sorted(zip(starts, (mode.rate for mode in modes), strict=True)):

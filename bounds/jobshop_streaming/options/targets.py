@@ -43,7 +43,7 @@ def climb(instance: JobShop, run: Run, deadline: float, patience: float) -> None
     if run.over() or not any(shop.routes):
         return
     risen = run.elapsed()
-    for refuted in _Market(instance).refutations(math.floor(run.bound / shop.unit)):
+    for refuted in _Multipliers(instance).refutations(math.floor(run.bound / shop.unit)):
         if refuted is not None and (bound := (refuted + shop.is_whole) * shop.unit) > run.bound:
             run.prove(bound, "prices", Basis.FLOATING_POINT)
             risen = run.elapsed()
@@ -51,7 +51,7 @@ def climb(instance: JobShop, run: Run, deadline: float, patience: float) -> None
             return
 
 
-class _Market:
+class _Multipliers:
     """Prices by pool of identical machines and period, which pass from each target and calendar to the next."""
 
     def __init__(self, instance: JobShop) -> None:

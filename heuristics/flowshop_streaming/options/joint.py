@@ -13,7 +13,13 @@ from lotbench.heuristics.flowshop_streaming.options import neh
 from lotbench.heuristics.flowshop_streaming.options.sublot_chain import LENGTH, TOO_HIGH, empty_chain, replace
 from lotbench.heuristics.flowshop_streaming.options.sublot_counts import best_counts
 from lotbench.heuristics.flowshop_streaming.options.sublot_lp import resized
-from lotbench.heuristics.flowshop_streaming.options.sublot_search import USUAL_WINDOW, Effort, improve, kick, new_bench
+from lotbench.heuristics.flowshop_streaming.options.sublot_search import (
+    USUAL_WINDOW,
+    Effort,
+    improve,
+    kick,
+    new_workspace,
+)
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.option_sublots import OptionSublotShop, SublotPlan
@@ -66,7 +72,7 @@ class JointSearch:
         SCOPE.require(shop.instance, "JointSearch")
         self.shop, self.incumbent, self.run = shop, incumbent, incumbent.run
         self.random = random_state(self.run.budget.seed, stream)
-        self.chain, self.bench = empty_chain(shop), new_bench(shop, self.random)
+        self.chain, self.workspace = empty_chain(shop), new_workspace(shop, self.random)
         self.current = self.best = incumbent.best
         line, sublots = shop.line, len(self.best.sublots)
         self.delay_weight = max(line.weights.mean(), SUM_SCALE * line.weights.sum()) if line.is_sum else 1.0
@@ -105,7 +111,7 @@ class JointSearch:
 
         Returns the best plan seen.
         """
-        line, chain, bench, random = self.shop.line, self.chain, self.bench, self.random
+        line, chain, workspace, random = self.shop.line, self.chain, self.workspace, self.random
         replace(line, chain, 0, chain.marks[LENGTH], self.current.sublots)
         effort = Effort(
             moves=MOVES_PER_SUBLOT,
@@ -114,13 +120,13 @@ class JointSearch:
             mingles=self.shop.instance.intermingling and self.iterations >= WHOLE_LOT_ITERATIONS,
         )
         shuffle(random, self.lots, len(self.lots))
-        bench.best_cost[0] = TOO_HIGH
+        workspace.best_cost[0] = TOO_HIGH
         kicked = self.lots[: 1 + below(random, MOST_KICKED) if self.iterations else 0]
-        kick(line, chain, bench, effort, kicked, below(random, 2))
+        kick(line, chain, workspace, effort, kicked, below(random, 2))
         for _ in range(MOST_SWEEPS):
-            record = bench.best_cost[0]
+            record = workspace.best_cost[0]
             self._sweep(effort)
-            if bench.best_cost[0] >= record - self.temperature / GAINS_PER_TEMPERATURE or self.run.over():
+            if workspace.best_cost[0] >= record - self.temperature / GAINS_PER_TEMPERATURE or self.run.over():
                 break
             self._keep(self._best_of_descent())
             effort = effort._replace(heat=effort.heat / 2, slack_weight=effort.slack_weight / 2)
@@ -133,13 +139,13 @@ class JointSearch:
         done, windows = 0, min(MOST_WINDOWS, 1 + effort.mingles + sublots_per_lot // USUAL_WINDOW)
         while done < len(self.lots) and not self.run.over():
             lots, began = self.lots[done : done + self.lots_per_call], self.run.elapsed()
-            improve(self.shop.line, self.chain, self.bench, effort, lots, windows)
+            improve(self.shop.line, self.chain, self.workspace, effort, lots, windows)
             done += len(lots)
             fitting = int(len(lots) * SLICE_SECONDS / max(self.run.elapsed() - began, 1e-6))
             self.lots_per_call = max(1, min(4 * self.lots_per_call, fitting))
 
     def _best_of_descent(self) -> SublotPlan:
-        return self.shop.evaluate(self.bench.best[: self.bench.best_length[0]])
+        return self.shop.evaluate(self.workspace.best[: self.workspace.best_length[0]])
 
     def _keep(self, plan: SublotPlan) -> SublotPlan:
         self.best = plan if plan.cost < self.best.cost else self.best

@@ -41,7 +41,7 @@ class Effort(NamedTuple):
     mingles: bool
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's workspace."""
 
     has_free_sizes: bool
@@ -56,9 +56,9 @@ class Bench(NamedTuple):
     random: Ints
 
 
-def new_bench(shop: OptionSublotShop, random: Ints) -> Bench:
+def new_workspace(shop: OptionSublotShop, random: Ints) -> Workspace:
     held, current, trial, annealed, best = ints(5, int(shop.most_sublots.sum()), len(COLUMNS))
-    return Bench(
+    return Workspace(
         has_free_sizes=shop.instance.has_free_sizes(),
         most_sublots=shop.most_sublots,
         held=held,
@@ -89,28 +89,28 @@ def _affordable_prices(line: SublotLine, chain: Chain, length: int, end: int) ->
 
 
 @inline
-def _record(chain: Chain, bench: Bench, cost: float) -> None:
-    if cost < bench.best_cost[0]:
-        bench.best_cost[0], bench.best_length[0] = cost, chain.marks[LENGTH]
-        copy_sublots(chain.sublots[: chain.marks[LENGTH]], bench.best)
+def _record(chain: Chain, workspace: Workspace, cost: float) -> None:
+    if cost < workspace.best_cost[0]:
+        workspace.best_cost[0], workspace.best_length[0] = cost, chain.marks[LENGTH]
+        copy_sublots(chain.sublots[: chain.marks[LENGTH]], workspace.best)
 
 
 @subroutine
 def anneal(
-    line: SublotLine, chain: Chain, bench: Bench, effort: Effort, begin: int, end: int, start: Ints2
+    line: SublotLine, chain: Chain, workspace: Workspace, effort: Effort, begin: int, end: int, start: Ints2
 ) -> tuple[float, int]:
     """Look for the best sublots to replace a stretch of the chain, from a start. The chain stays as it is.
 
-    They are left in `bench.annealed`. Returns the objective with them, and their number.
+    They are left in `workspace.annealed`. Returns the objective with them, and their number.
     """
     refresh(line, chain, begin, end)
-    current, trial, random, length = bench.current, bench.trial, bench.random, len(start)
+    current, trial, random, length = workspace.current, workspace.trial, workspace.random, len(start)
     copy_sublots(start, current)
-    copy_sublots(start, bench.annealed)
+    copy_sublots(start, workspace.annealed)
     best_cost, score = price(line, chain, begin, end, start, effort.slack_weight, TOO_HIGH)
     best_score, best_length, first = score, length, start[0, LOT]
-    can_resize = bench.has_free_sizes and bench.most_sublots[first] > 1
-    if not (can_resize or (count_of(start, first) < length and (effort.mingles or bench.has_free_sizes))):
+    can_resize = workspace.has_free_sizes and workspace.most_sublots[first] > 1
+    if not (can_resize or (count_of(start, first) < length and (effort.mingles or workspace.has_free_sizes))):
         return best_cost, length
     moves = min(effort.moves * (length + 1), _affordable_prices(line, chain, length, end))
     for move in range(moves):
@@ -119,15 +119,15 @@ def anneal(
         for _ in range(1 + (below(random, ONE_PAIR_IN) == 0)):
             place = below(random, trial_length)
             lot = trial[place, LOT]
-            most = bench.most_sublots[lot] - chain.counts[lot] + count_of(chain.sublots[begin:end], lot)
-            trial_length = mutate(trial, trial_length, place, most, bench.has_free_sizes, effort.mingles, random)
+            most = workspace.most_sublots[lot] - chain.counts[lot] + count_of(chain.sublots[begin:end], lot)
+            trial_length = mutate(trial, trial_length, place, most, workspace.has_free_sizes, effort.mingles, random)
         limit = score + _tolerance(effort.heat * (1 - move / moves), random)
         cost, trial_score = price(line, chain, begin, end, trial[:trial_length], effort.slack_weight, limit)
         if trial_score <= limit:
             current, trial, length, score = trial, current, trial_length, trial_score
             if score <= best_score:
                 best_cost, best_score, best_length = cost, score, length
-                copy_sublots(current[:length], bench.annealed)
+                copy_sublots(current[:length], workspace.annealed)
     return best_cost, best_length
 
 
@@ -156,26 +156,26 @@ def best_place(line: SublotLine, chain: Chain, effort: Effort, run: Ints2, near:
 
 
 @inline
-def _relocate(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, begin: int, end: int) -> float:
+def _relocate(line: SublotLine, chain: Chain, workspace: Workspace, effort: Effort, begin: int, end: int) -> float:
     """Try a run at the best other place, with sizes to suit. If that is worse, resize it where it was."""
-    run = bench.held[: end - begin]
+    run = workspace.held[: end - begin]
     refresh(line, chain, begin, end)
     copy_sublots(chain.sublots[begin:end], run)
-    limit = price(line, chain, begin, end, run, 0.0, TOO_HIGH)[0] + _tolerance(effort.heat, bench.random)
+    limit = price(line, chain, begin, end, run, 0.0, TOO_HIGH)[0] + _tolerance(effort.heat, workspace.random)
     replace(line, chain, begin, end, run[:0])
-    place = best_place(line, chain, effort, run, begin, begin, bench.random)
-    cost, length = anneal(line, chain, bench, effort, place, place, run)
+    place = best_place(line, chain, effort, run, begin, begin, workspace.random)
+    cost, length = anneal(line, chain, workspace, effort, place, place, run)
     if cost > limit and place != begin:
         place = begin
-        cost, length = anneal(line, chain, bench, effort, place, place, run)
-    replace(line, chain, place, place, bench.annealed[:length])
+        cost, length = anneal(line, chain, workspace, effort, place, place, run)
+    replace(line, chain, place, place, workspace.annealed[:length])
     return cost
 
 
 @inline
-def _rework(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, place: int) -> float:
+def _rework(line: SublotLine, chain: Chain, workspace: Workspace, effort: Effort, place: int) -> float:
     """Anneal a window around a place. Neighbours' sizes can then give way to each other, and sublots change places."""
-    sublots, random = chain.sublots[: chain.marks[LENGTH]], bench.random
+    sublots, random = chain.sublots[: chain.marks[LENGTH]], workspace.random
     width = 2 + below(random, USUAL_WINDOW)
     if below(random, ONE_WIDE_IN) == 0:
         width = int(width * (len(sublots) / width) ** uniform(random)) + 1
@@ -183,15 +183,15 @@ def _rework(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, place:
     end = min(len(sublots), begin + width)
     if not line.idling:
         begin, end = run_begin(sublots, begin), run_end(sublots, end - 1)
-    cost, length = anneal(line, chain, bench, effort, begin, end, sublots[begin:end])
-    replace(line, chain, begin, end, bench.annealed[:length])
+    cost, length = anneal(line, chain, workspace, effort, begin, end, sublots[begin:end])
+    replace(line, chain, begin, end, workspace.annealed[:length])
     return cost
 
 
 @kernel
-def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, windows: int) -> None:
+def improve(line: SublotLine, chain: Chain, workspace: Workspace, effort: Effort, lots: Ints, windows: int) -> None:
     """For each of these lots, relocate one of its runs or an end of that, then rework some random windows."""
-    random = bench.random
+    random = workspace.random
     for lot in lots:
         sublots, place = chain.sublots[: chain.marks[LENGTH]], -1
         for _ in range(1 + below(random, chain.counts[lot])):
@@ -201,18 +201,18 @@ def improve(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: 
         kind = below(random, 3) if effort.mingles else 0
         begin = place if kind == 1 else run_begin(sublots, place)
         end = place + 1 if kind == 2 else run_end(sublots, place)
-        _record(chain, bench, _relocate(line, chain, bench, effort, begin, end))
+        _record(chain, workspace, _relocate(line, chain, workspace, effort, begin, end))
         for _ in range(windows):
-            _record(chain, bench, _rework(line, chain, bench, effort, below(random, chain.marks[LENGTH])))
+            _record(chain, workspace, _rework(line, chain, workspace, effort, below(random, chain.marks[LENGTH])))
 
 
 @kernel
-def kick(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Ints, thrown: int) -> None:
+def kick(line: SublotLine, chain: Chain, workspace: Workspace, effort: Effort, lots: Ints, thrown: int) -> None:
     """Take these lots out, and put each back whole: `thrown` of them anywhere, and the others at their best places.
 
     Half of them forget their sizes first.
     """
-    random, held, taken = bench.random, bench.held, 0
+    random, held, taken = workspace.random, workspace.held, 0
     for lot in lots:
         kept = 0
         for place in range(chain.marks[LENGTH]):
@@ -220,18 +220,24 @@ def kick(line: SublotLine, chain: Chain, bench: Bench, effort: Effort, lots: Int
                 copy_sublots(chain.sublots[place : place + 1], held[taken:])
                 taken += 1
             else:
-                copy_sublots(chain.sublots[place : place + 1], bench.trial[kept:])
+                copy_sublots(chain.sublots[place : place + 1], workspace.trial[kept:])
                 kept += 1
-        replace(line, chain, 0, chain.marks[LENGTH], bench.trial[:kept])
+        replace(line, chain, 0, chain.marks[LENGTH], workspace.trial[:kept])
     for turn in range(len(lots)):
         begin = run_begin(held, taken - 1)
-        if bench.has_free_sizes and below(random, 2):
-            most = bench.most_sublots[held[begin, LOT]]
+        if workspace.has_free_sizes and below(random, 2):
+            most = workspace.most_sublots[held[begin, LOT]]
             taken = reshape(held, taken, begin, taken, min(most, 1 + below(random, 2 * (taken - begin) + 1)), 0.0)
         run, taken, place = held[begin:taken], begin, below(random, chain.marks[LENGTH] + 1)
         place = run_begin(chain.sublots, place) if place < chain.marks[LENGTH] else place
         if turn >= thrown:
             place = best_place(line, chain, effort, run, place, -1, random)
-        replace(line, chain, place, place, bench.annealed[: anneal(line, chain, bench, effort, place, place, run)[1]])
+        replace(
+            line,
+            chain,
+            place,
+            place,
+            workspace.annealed[: anneal(line, chain, workspace, effort, place, place, run)[1]],
+        )
     refresh(line, chain, chain.marks[LENGTH], chain.marks[LENGTH])
-    _record(chain, bench, chain.heads[chain.marks[LENGTH], COST])
+    _record(chain, workspace, chain.heads[chain.marks[LENGTH], COST])

@@ -120,7 +120,7 @@ def _earliest(instance: BatchFlowShop, solution: Solution) -> Iterator[TimedBatc
         left = [*starts[1:], ends[-1]] if buffers == "blocking" else ends
         clock = exact(max([job.release for job in jobs])) if has_releases else 0
         if buffers == "no-wait":
-            clock = max(clock, *(free - way for free, way in zip(left, accumulate(times, initial=0), strict=False)))
+            clock = max(clock, *(free - head for free, head in zip(left, accumulate(times, initial=0), strict=False)))
         starts, ends = [], []
         for machine, free in enumerate(left):
             starts.append(start := free if free > clock else clock)

@@ -21,7 +21,7 @@ class _Sublot(NamedTuple):
     release: int
     processing: list[int]
     setups: list[int]
-    ways: list[int]  # from leaving the machine before, or from its release, to the earliest start of processing
+    delays: list[int]  # from leaving the machine before, or from its release, to the earliest start of processing
 
 
 def earliest_times(instance: FlowShop, solution: Solution) -> tuple[Fraction, list[Span]]:
@@ -41,8 +41,8 @@ def earliest_times(instance: FlowShop, solution: Solution) -> tuple[Fraction, li
     sublots = []
     for each in listed:
         setups = whole(each.setups)
-        ways = [time + setup for time, setup in zip(travel, setups, strict=True)] if instance.attached else travel
-        sublots.append(_Sublot(each.lot, ready[each.lot], lengths[each.lot, each.size], setups, ways))
+        delays = [time + setup for time, setup in zip(travel, setups, strict=True)] if instance.attached else travel
+        sublots.append(_Sublot(each.lot, ready[each.lot], lengths[each.lot, each.size], setups, delays))
     timed = _without_idling if not instance.idling else _without_waiting if instance.buffers == "no-wait" else None
     spans = timed(sublots) if timed else _with_waiting(sublots, instance.buffers == "blocking")
     return Fraction(1, scale), list(spans)
@@ -52,10 +52,10 @@ def _with_waiting(sublots: list[_Sublot], is_blocking: bool) -> Iterator[Span]:
     left = [0] * len(sublots[0].setups)  # when the last sublot left each machine
     for each in sublots:
         done = each.release
-        for machine, (length, setup, way) in enumerate(zip(each.processing, each.setups, each.ways, strict=True)):
-            start = max(done + way, left[machine] + setup)
+        for machine, (length, setup, delay) in enumerate(zip(each.processing, each.setups, each.delays, strict=True)):
+            start = max(done + delay, left[machine] + setup)
             if is_blocking and machine > 0:
-                left[machine - 1] = start - way
+                left[machine - 1] = start - delay
             left[machine] = done = start + length
             yield start, done
 
@@ -63,7 +63,7 @@ def _with_waiting(sublots: list[_Sublot], is_blocking: bool) -> Iterator[Span]:
 def _without_waiting(sublots: list[_Sublot]) -> Iterator[Span]:
     left = [0] * len(sublots[0].setups)
     for each in sublots:
-        ends = list(accumulate(way + length for way, length in zip(each.ways, each.processing, strict=True)))
+        ends = list(accumulate(delay + length for delay, length in zip(each.delays, each.processing, strict=True)))
         starts = [end - length for end, length in zip(ends, each.processing, strict=True)]
         needs = (free + setup - start for free, setup, start in zip(left, each.setups, starts, strict=True))
         begin = max(each.release, *needs)
@@ -79,7 +79,7 @@ def _without_idling(sublots: list[_Sublot]) -> Iterator[Span]:
         for machine, free in enumerate(left):
             ends = list(accumulate(each.setups[machine] + each.processing[machine] for each in run))
             starts = [end - each.processing[machine] for end, each in zip(ends, run, strict=True)]
-            needs = (at + each.ways[machine] - start for at, each, start in zip(done, run, starts, strict=True))
+            needs = (at + each.delays[machine] - start for at, each, start in zip(done, run, starts, strict=True))
             begin = max(free, *needs)
             done = [begin + end for end in ends]
             left[machine] = done[-1]

@@ -65,13 +65,13 @@ def rules_of(instance: FlowShop, solution: Solution) -> Rules:
                 found.lags[key, previous[machine]] = setup
             elif setup:
                 found.releases[key] = setup, f"setup on machine {machine + 1}"
-            way = transfers[machine] + setup * instance.attached
+            delay = transfers[machine] + setup * instance.attached
             if machine > 0:
                 found.waits.append((key, keys[machine - 1], "route"))
-                if way:
-                    found.lags[key, keys[machine - 1]] = way
-            elif lot.release and exact(lot.release) + way > found.releases.get(key, (0,))[0]:
-                found.releases[key] = exact(lot.release) + way, "release"
+                if delay:
+                    found.lags[key, keys[machine - 1]] = delay
+            elif lot.release and exact(lot.release) + delay > found.releases.get(key, (0,))[0]:
+                found.releases[key] = exact(lot.release) + delay, "release"
             if instance.buffers == "blocking" and previous and machine < last_machine:
                 # The sublot before has left once it is on its way to the next machine.
                 ahead = previous[machine + 1]

@@ -155,7 +155,7 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
     weights = weights_that_count(instance.minimises(), lots)
     weight_unit = common_unit(weights)
     most = (horizon(instance) + exact(max(map(abs, instance.due_dates())))) / unit
-    most *= max(1, sum(weights) / weight_unit) if is_sum else 1
+    most *= max(1, int(sum(weights) / weight_unit)) if is_sum else 1
     is_lossless = most <= MOST_TICKS and not (instance.divisible and instance.has_free_sizes())
     if not is_lossless:
         unit = weight_unit = size_unit = Fraction(1)

@@ -88,7 +88,7 @@ class RestrictedMaster:
 
     def restrict(self, limits: CountLimits, start: Vertex | None = None) -> None:
         """Move to another node, and to the vertex of its parent."""
-        self._drop_dear_columns()
+        self._drop_unpromising_columns()
         if start is not None:
             self._return_to(start)
         lower, upper = self.frame.lower, self.frame.upper
@@ -192,7 +192,7 @@ class RestrictedMaster:
         basis.col_status, basis.row_status, basis.alien = statuses[:width], statuses[width:][::-1], False
         self._highs.setBasis(basis)
 
-    def _drop_dear_columns(self) -> None:
+    def _drop_unpromising_columns(self) -> None:
         most = COLUMNS_KEPT + COLUMNS_KEPT_PER_JOB * len(self.master.job_rows)
         if len(self.columns) > most and len(self._values) == self._highs.getNumCol():
             reduced_costs = np.array(self._highs.getSolution().col_dual)[self._first_batch :]

@@ -32,7 +32,7 @@ DOUBT = 1 + 2.0**-44  # a floating-point value is a sum of a few positive terms,
 BEST, SECOND, TRIAL = VALUES = range(3)
 
 
-class Ledger(NamedTuple):
+class ExactValues(NamedTuple):
     """The auction's exact numbers, each a row of digits with the lowest first."""
 
     weights: Ints2  # [batch]
@@ -50,24 +50,24 @@ class ExactAuction:
 
     def play_round(self, least_bid: Fraction, run: Run) -> int:
         """Give every batch a position. Returns a lower bound in ticks."""
-        auction, ledger = self.auction, self._ledger(max(1, int(least_bid * self.parts)))
-        auction.prices[:] = ledger.prices @ ledger.digit_ticks
+        auction, exact_values = self.auction, self._ledger(max(1, int(least_bid * self.parts)))
+        auction.prices[:] = exact_values.prices @ exact_values.digit_ticks
         auction.block_prices[:] = np.minimum.reduceat(auction.prices, np.arange(0, len(auction.prices), BLOCK))
         reopen(auction)
         for amount in run.slices():
-            if not _bid(auction, ledger, amount):
+            if not _bid(auction, exact_values, amount):
                 break
-        best_values, done = np.zeros_like(ledger.least_bid), 0
+        best_values, done = np.zeros_like(exact_values.least_bid), 0
         for amount in run.slices(len(auction.prices)):
-            _add_best_values(auction, ledger, done, done + amount, best_values)
+            _add_best_values(auction, exact_values, done, done + amount, best_values)
             done += amount
         run.checkpoint()
         worths = np.array([1 << BITS * digit for digit in range(len(best_values))], dtype=object)
-        prices = ledger.prices.astype(object).dot(worths)
+        prices = exact_values.prices.astype(object).dot(worths)
         self.prices = prices - prices.min()
         return int(-((prices.sum() - best_values.astype(object).dot(worths)) // self.parts))
 
-    def _ledger(self, least_bid: int) -> Ledger:
+    def _ledger(self, least_bid: int) -> ExactValues:
         # A bid looks at some position that is still free, so no price passes those by more than two costs and bids.
         # A value adds one more cost, and a fourth is to spare.
         dearest = self.weights.max() * self.parts**3
@@ -76,7 +76,7 @@ class ExactAuction:
         def digits(numbers: Wholes) -> Ints2:
             return as_ints(np.transpose([numbers >> BITS * digit & MASK for digit in range(length)]))
 
-        return Ledger(
+        return ExactValues(
             weights=digits(self.weights),
             prices=digits(self.prices),
             least_bid=digits(np.array([least_bid], dtype=object)).ravel(),
@@ -94,25 +94,25 @@ def _is_less(left: Ints, right: Ints) -> bool:
 
 
 @inline
-def _try(auction: Auction, ledger: Ledger, batch: int, position: int) -> None:
+def _try(auction: Auction, exact_values: ExactValues, batch: int, position: int) -> None:
     """Put the batch's cost at the position, with its price, into the trial value. O(digits)."""
     shift = position - auction.ideals[batch]
     factor = shift * (int(auction.terms[batch, COUNT]) * shift + int(auction.terms[batch, SKEW]))  # at most Q³
     carry = 0
-    for digit in range(len(ledger.digit_ticks)):
-        weight = ledger.weights[batch, digit]
-        carry += weight * (factor & MASK) + ledger.prices[position, digit]
-        ledger.values[TRIAL, digit] = carry & MASK
+    for digit in range(len(exact_values.digit_ticks)):
+        weight = exact_values.weights[batch, digit]
+        carry += weight * (factor & MASK) + exact_values.prices[position, digit]
+        exact_values.values[TRIAL, digit] = carry & MASK
         carry = (carry >> BITS) + weight * (factor >> BITS)
 
 
 @subroutine
-def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
-    """The batch's cheapest position. Its value and the next are left in the ledger.
+def _choose(auction: Auction, exact_values: ExactValues, batch: int) -> int:
+    """The batch's cheapest position. Its value and the next are left in the exact_values.
 
     The scan of `cheapest_for`, with O(digits) for each position that floating point cannot rule out.
     """
-    values = ledger.values
+    values = exact_values.values
     chosen = ideal = auction.ideals[batch]
     limit = cheapest_for(auction, batch).second_value * DOUBT
     values[BEST, -1] = values[SECOND, -1] = MASK + 1  # a top digit above every number's
@@ -127,20 +127,20 @@ def _choose(auction: Auction, ledger: Ledger, batch: int) -> int:
                 for position in range(first, last + 1):
                     if cost_at(auction, batch, position) + auction.prices[position] > limit:
                         continue
-                    _try(auction, ledger, batch, position)
+                    _try(auction, exact_values, batch, position)
                     if _is_less(values[TRIAL], values[BEST]):
                         chosen = position
-                        for digit in range(len(ledger.digit_ticks)):
+                        for digit in range(len(exact_values.digit_ticks)):
                             values[SECOND, digit], values[BEST, digit] = values[BEST, digit], values[TRIAL, digit]
                     elif _is_less(values[TRIAL], values[SECOND]):
-                        for digit in range(len(ledger.digit_ticks)):
+                        for digit in range(len(exact_values.digit_ticks)):
                             values[SECOND, digit] = values[TRIAL, digit]
             block += direction
     return chosen
 
 
 @kernel
-def _bid(auction: Auction, ledger: Ledger, bids: int) -> bool:
+def _bid(auction: Auction, exact_values: ExactValues, bids: int) -> bool:
     """Make up to `bids` exact bids, and return whether a batch still waits.
 
     The floating-point prices follow them. It needs two positions or more.
@@ -149,22 +149,22 @@ def _bid(auction: Auction, ledger: Ledger, bids: int) -> bool:
         batch = next_bidder(auction)
         if batch == NOBODY:
             return False
-        position = _choose(auction, ledger, batch)
+        position = _choose(auction, exact_values, batch)
         carry, auction.prices[position] = 0, 0.0
-        for digit in range(len(ledger.digit_ticks)):
-            margin = ledger.values[SECOND, digit] - ledger.values[BEST, digit]
-            carry += ledger.prices[position, digit] + margin + ledger.least_bid[digit]
-            ledger.prices[position, digit] = carry & MASK
-            auction.prices[position] += (carry & MASK) * ledger.digit_ticks[digit]
+        for digit in range(len(exact_values.digit_ticks)):
+            margin = exact_values.values[SECOND, digit] - exact_values.values[BEST, digit]
+            carry += exact_values.prices[position, digit] + margin + exact_values.least_bid[digit]
+            exact_values.prices[position, digit] = carry & MASK
+            auction.prices[position] += (carry & MASK) * exact_values.digit_ticks[digit]
             carry >>= BITS
         award(auction, position)
     return next_bidder(auction) != NOBODY
 
 
 @kernel
-def _add_best_values(auction: Auction, ledger: Ledger, first: int, end: int, total: Ints) -> None:
+def _add_best_values(auction: Auction, exact_values: ExactValues, first: int, end: int, total: Ints) -> None:
     """Add a range of batches' cheapest values to the total, digit by digit and with no carry. One scan each."""
     for batch in range(first, end):
-        _choose(auction, ledger, batch)
+        _choose(auction, exact_values, batch)
         for digit in range(len(total)):
-            total[digit] += ledger.values[BEST, digit]
+            total[digit] += exact_values.values[BEST, digit]

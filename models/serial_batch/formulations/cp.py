@@ -87,8 +87,8 @@ class CumulativeModel:
 
     def add_order_of_identical_jobs(self, among: Container[int] | None = None) -> None:
         """Break symmetry: of two identical jobs, the one that is released earlier may as well start first."""
-        for like in self._identical_jobs():
-            for earlier, later in pairwise(job for job in like if among is None or job in among):
+        for identical in self._identical_jobs():
+            for earlier, later in pairwise(job for job in identical if among is None or job in among):
                 self.model.add(self.starts[earlier] <= self.starts[later])
 
     def _identical_jobs(self) -> list[list[int]]:
@@ -144,6 +144,6 @@ class CumulativeModel:
 
     def encode(self, solution: Solution) -> list[tuple[Any, float]]:
         starts = self.start_ticks(self.evaluator.encode(solution)) // self.coarseness
-        for like in self._identical_jobs():
-            starts[like] = np.sort(starts[like])
+        for identical in self._identical_jobs():
+            starts[identical] = np.sort(starts[identical])
         return list(zip(self.starts, starts.tolist(), strict=True))

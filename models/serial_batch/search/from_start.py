@@ -37,7 +37,7 @@ CERTIFICATES, DEEPER = 6, 2  # so many are kept, and tried down to so far below 
 STEPS_PER_CERTIFICATE = 100  # about what a try costs
 
 
-class Lessons(NamedTuple):
+class RecentCertificates(NamedTuple):
     """The certificates that have lately refuted a node, the latest first."""
 
     knapsack: Knapsack
@@ -69,7 +69,9 @@ class SearchFromStart:
         self._waits = Waits(batch_sizes=sizes[self._order], started=ints(depths), idle_times=ints(depths))
         self._branch_machines = ints(depths)  # [depth]: the machine that the node has tried last
         certificates = ints(CERTIFICATES, len(knapsack.demands))
-        self._lessons = Lessons(knapsack, self._order, certificates, ints(CERTIFICATES), ints(shop.batch_count))
+        self._lessons = RecentCertificates(
+            knapsack, self._order, certificates, ints(CERTIFICATES), ints(shop.batch_count)
+        )
 
     def aim(self, target: int) -> None:
         self._target = target
@@ -83,15 +85,15 @@ class SearchFromStart:
 
         False if none does.
         """
-        tree, lessons = self._tree, self._lessons
+        tree, recent = self._tree, self._lessons
         while tree.depth[0] > 0:
-            _find_deadlines(tree, lessons, self._target)
-            if not refutes(lessons.knapsack, certificate, lessons.deadlines):
-                if (better := find(lessons.deadlines)) is None:
+            _find_deadlines(tree, recent, self._target)
+            if not refutes(recent.knapsack, certificate, recent.deadlines):
+                if (better := find(recent.deadlines)) is None:
                     break
                 certificate = better
             backtrack(tree)
-        keep(lessons.certificates, lessons.depths, certificate, int(tree.depth[0]) + DEEPER)
+        keep(recent.certificates, recent.depths, certificate, int(tree.depth[0]) + DEEPER)
         return bool(tree.depth[0] < len(self._order))
 
     def found_order(self) -> Ints:
@@ -131,32 +133,34 @@ def _may_meet(tree: Tree, started: int, idle_time: int, target: int) -> bool:
 
 
 @kernel
-def _find_deadlines(tree: Tree, lessons: Lessons, target: int) -> None:
+def _find_deadlines(tree: Tree, recent: RecentCertificates, target: int) -> None:
     """Fill in the deadlines: the most time that each batch's jobs have below the current node. O(batches)."""
     depth = tree.depth[0]
     for batch in range(len(tree.is_placed)):
         end = max(tree.clocks[depth], tree.free[depth, 0] + tree.processing_times[batch])
-        lessons.deadlines[lessons.order[batch]] = max(0, target - end)
+        recent.deadlines[recent.order[batch]] = max(0, target - end)
     for level in range(depth):
-        lessons.deadlines[lessons.order[tree.branches[level]]] = target - tree.clocks[level + 1]
+        recent.deadlines[recent.order[tree.branches[level]]] = target - tree.clocks[level + 1]
 
 
 @inline
-def _try_certificates(tree: Tree, lessons: Lessons, target: int) -> tuple[bool, int]:
+def _try_certificates(tree: Tree, recent: RecentCertificates, target: int) -> tuple[bool, int]:
     """Whether a cached certificate refutes the current node, and how many were tried. That one moves up a place."""
-    certificates, depths, tried = lessons.certificates, lessons.depths, 0
+    certificates, depths, tried = recent.certificates, recent.depths, 0
     for place in range(len(depths)):
         if tree.depth[0] <= depths[place]:
-            _find_deadlines(tree, lessons, target)
+            _find_deadlines(tree, recent, target)
             tried += 1
-            if refutes(lessons.knapsack, certificates[place], lessons.deadlines):
+            if refutes(recent.knapsack, certificates[place], recent.deadlines):
                 promote(certificates, depths, place)
                 return True, tried
     return False, tried
 
 
 @kernel
-def _search(tree: Tree, branch_machines: Ints, waits: Waits, lessons: Lessons, target: int, steps: int) -> int:
+def _search(
+    tree: Tree, branch_machines: Ints, waits: Waits, recent: RecentCertificates, target: int, steps: int
+) -> int:
     """Places batches in order of their end, each on any machine. A step tries one branch.
 
     No schedule to the left of the current path meets the target.
@@ -185,7 +189,7 @@ def _search(tree: Tree, branch_machines: Ints, waits: Waits, lessons: Lessons, t
                 if not _may_meet(tree, started, idle_time, target):
                     backtrack(tree)
                     continue
-                is_refuted, tried = _try_certificates(tree, lessons, target)
+                is_refuted, tried = _try_certificates(tree, recent, target)
                 steps -= STEPS_PER_CERTIFICATE * tried
                 if is_refuted:
                     backtrack(tree)

@@ -91,7 +91,7 @@ class Beam:
 
         No toll may be negative. Packings that are not below `cutoff()` are not looked for.
         """
-        kinds, of, prices = self._kinds, self._kind_of, self._thrifty(prices, cutoff())
+        kinds, of, prices = self._kinds, self._kind_of, self._with_area_prices(prices, cutoff())
         steps = np.diff(kinds.times, prepend=0).astype(float)
         jobs = Priced(
             *(kinds.capacity, kinds.sizes[of], kinds.levels[of], self._groups, self._places, prices.of_kinds[of]),
@@ -137,7 +137,7 @@ class Beam:
             yield
         return bound - prices.error
 
-    def _thrifty(self, prices: Prices, cutoff: int) -> Prices:
+    def _with_area_prices(self, prices: Prices, cutoff: int) -> Prices:
         """The prices mixed with those of size times time, which are valid too. Ties then go to the fuller batch."""
         kinds = self._kinds
         areas = kinds.sizes / kinds.capacity * kinds.times[kinds.levels]

@@ -135,7 +135,7 @@ class PatternLp:
 
         Returns the best prices, once the LP is solved or their bound reaches the cutoff.
         """
-        self._drop_dear_patterns()
+        self._drop_unpromising_patterns()
         kinds, levels = np.arange(len(demands), dtype=np.int32), np.arange(len(self._steps), dtype=np.int32)
         self._highs.changeRowsBounds(len(kinds), kinds, demands.astype(float), np.full(len(kinds), np.inf))
         self._highs.changeColsBounds(len(levels), levels, limits.least.astype(float), limits.most.astype(float))
@@ -166,7 +166,7 @@ class PatternLp:
         error = rounding_error(roundings, float(sizes @ demands + np.abs(tolls) @ limits.most))
         return Prices(values - excess, tolls, float(bound) - error, error), excess
 
-    def without_rebates(self, prices: Prices, limits: Limits) -> Prices:
+    def without_negative_tolls(self, prices: Prices, limits: Limits) -> Prices:
         """The prices for all jobs, adjusted so that no toll is negative."""
         allowances = self.kinds.times - np.maximum(prices.tolls, 0).cumsum()
         prices = self.priced(prices.of_kinds, allowances, self.kinds.demands, limits)[0]
@@ -185,7 +185,7 @@ class PatternLp:
         self._values = np.zeros(self._highs.getNumCol())
         return np.zeros(self._height)
 
-    def _drop_dear_patterns(self) -> None:
+    def _drop_unpromising_patterns(self) -> None:
         most = KEPT_PER_ROW * self._height + NEW_COLUMNS
         if len(self.patterns) > most and len(self._values) == self._highs.getNumCol():
             reduced_costs = np.array(self._highs.getSolution().col_dual)[self._first_pattern :]

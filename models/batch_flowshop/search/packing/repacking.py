@@ -30,7 +30,7 @@ def repacked(kinds: Kinds, cutoff: int, run: Run, width: int = WIDTH) -> Generat
     prices = yield from lp.solve(kinds.demands, limits, aim(), ROUNDS)
     if prices.ticks() < aim():
         beam = Beam(kinds, limits.least)
-        yield from beam.search(lp.without_rebates(prices, limits), width, CHOICES, aim, found.append)
+        yield from beam.search(lp.without_negative_tolls(prices, limits), width, CHOICES, aim, found.append)
     best = min(found, key=kinds.makespan)
     return best if kinds.makespan(best) < cutoff else None
 

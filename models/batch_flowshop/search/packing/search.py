@@ -78,7 +78,7 @@ class PackingSearch:
             lp = PatternLp(kinds, self._incumbent.run)
             lp.add([pattern for pattern, _ in packing])
             prices = yield from lp.solve(kinds.demands, self._limits, self._cutoff(), on_bound=self._prove)
-            self._root = lp, lp.without_rebates(prices, self._limits)
+            self._root = lp, lp.without_negative_tolls(prices, self._limits)
 
     def beams(self) -> Iterator[None]:
         if self._root is None or len(self._kinds.counted) > MOST_JOBS_FOR_BEAM:

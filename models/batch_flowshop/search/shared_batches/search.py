@@ -137,7 +137,7 @@ class Search:
     def _solve(self, node: Node, cutoff: int) -> Iterator[None]:
         """Raise the node's bound to its LP's value, or to the cutoff."""
         whole = self.master.whole
-        self._drop_dear_columns()
+        self._drop_unpromising_columns()
         self._highs.changeColsBounds(len(whole), whole.astype(np.int32), node.lower[whole], node.upper[whole])
         is_barred = (node.barred[self._stages] & self._members).any(axis=1)
         batches = np.arange(self._first_batch, self._highs.getNumCol(), dtype=np.int32)
@@ -201,7 +201,7 @@ class Search:
             len(zeros), zeros + cost, zeros, zeros + np.inf, matrix.nnz, starts, matrix.indices, matrix.data
         )
 
-    def _drop_dear_columns(self) -> None:
+    def _drop_unpromising_columns(self) -> None:
         most = COLUMNS_KEPT + COLUMNS_KEPT_PER_JOB * len(self.master.members)
         if len(self._columns) > 2 * most and len(self._values) and self._highs.getSolution().dual_valid:
             costs = np.array(self._highs.getSolution().col_dual)[self._first_batch :]

@@ -104,15 +104,15 @@ class MixtureSearch:
         self.shop, lots, machines, line = shop, shop.lot_count, shop.machine_count, bounding_line(shop)
         self.spans = ints(lots, machines + 1, machines)
         _measure_spans(line, self.spans, ints(machines))
-        is_way = (self.spans > NEVER // 2).all(axis=0)  # a path must exist whichever lot is there
-        self.spans *= is_way
+        is_path = (self.spans > NEVER // 2).all(axis=0)  # a path must exist whichever lot is there
+        self.spans *= is_path
         self.changeovers = (shop.line.setups - line.setups).transpose(2, 0, 1)
         self.rounds = 0
         self.price_step = float(shop.arrays.loads.std() + self.changeovers.std() + 1) * (
             lots / 3 if line.is_sum else 0.5
         )
         self.game = _Game(
-            spans=np.where(is_way, self.spans, NO_SPAN),
+            spans=np.where(is_path, self.spans, NO_SPAN),
             changeovers=np.ascontiguousarray(self.changeovers, float),
             dues=line.dues.astype(float),
             is_sum=line.is_sum,
