@@ -138,7 +138,7 @@ def test_in_a_study(tmp_path, monkeypatch):
     (tmp_path / "shop.json").write_text(json.dumps(SHOP.to_dict()))
     (tmp_path / "mine.py").write_text(f"""
 import time
-from lotbench import compile_clock
+from lotbench.compiling import compile_clock
 
 def converged(shop):
     yield {POOR}

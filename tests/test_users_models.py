@@ -192,7 +192,7 @@ def test_a_replaced_objective_is_not_scaled_as_a_time_and_gives_no_bound():
 def test_the_import_of_pyomo_is_not_charged_to_a_function_that_builds_a_model():
     script = """
 import sys, lotbench
-from lotbench import compile_clock
+from lotbench.compiling import compile_clock
 paused = []
 sys.addaudithook(lambda event, of: event == "import" and "pyomo" in of[0] and paused.append(compile_clock._depth > 0))
 lotbench.solve(lotbench.read("example:liao-1"), lambda shop: lotbench.build_model(shop, "liao"), threads=1)
