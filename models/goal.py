@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from lotbench.exact import Exact, Grid, common_unit, exact
 from lotbench.problems.base import Instance
-from lotbench.problems.due_dates import Dated, dates_taken_off
 from lotbench.problems.given_times import Key
+from lotbench.problems.objectives import Dated, dates_taken_off
 from lotbench.solvers.formulation import MOST_CP_TICKS, model_unit
 from lotbench.solving.run import Run
 

@@ -5,7 +5,7 @@ import math
 
 from lotbench.heuristics.flowshop_streaming import ig, neh
 from lotbench.heuristics.portfolio import Activity, once, share_out
-from lotbench.models.flowshop_streaming.search import bnb
+from lotbench.models.flowshop_streaming.search.two_ended import bnb
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation

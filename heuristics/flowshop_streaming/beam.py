@@ -8,7 +8,7 @@ import numpy as np
 
 from lotbench.compiling.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
 from lotbench.features import Feature, Objective, handles
-from lotbench.models.flowshop_streaming.search.branching import PRUNED, Brancher, expand, new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand, new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, joined
 from lotbench.shops.flowshop_streaming.permutation import Permutation

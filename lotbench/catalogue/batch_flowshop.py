@@ -97,15 +97,15 @@ PROBLEM = Problem(
         Method(
             "auto",
             "heuristic",
-            f"{_HEURISTICS}.options.auto:solve",
+            f"{_HEURISTICS}.ordered_batches.auto:solve",
             "`anneal`, beside the exact method or the slow bounds that suit the shop",
-            preload=f"{_HEURISTICS}.options.auto:preload",
+            preload=f"{_HEURISTICS}.ordered_batches.auto:preload",
             scope=_OPTIONS,
         ),
         Method(
             "anneal",
             "heuristic",
-            f"{_HEURISTICS}.options.anneal:solve",
+            f"{_HEURISTICS}.ordered_batches.anneal:solve",
             "simulated annealing on the batches and their order",
             scope=_OPTIONS,
         ),
@@ -205,21 +205,23 @@ PROBLEM = Problem(
         ),
         Bound(
             "splitting",
-            f"{_BOUNDS}.options.quick:splitting",
+            f"{_BOUNDS}.one_machine.quick:splitting",
             "a machine's work if jobs may be cut, between heads and tails",
             scope=_LATEST_END,
         ),
         Bound(
             "packing",
-            f"{_BOUNDS}.options.quick:packing",
+            f"{_BOUNDS}.one_machine.quick:packing",
             "a machine's work by bin packing, between heads and tails",
             scope=_LATEST_END,
         ),
-        Bound("job", f"{_BOUNDS}.options.quick:job", "each job with the shop to itself", scope=_OPTIONS),
-        Bound("area", f"{_BOUNDS}.options.quick:area", "size times time on a machine, by Smith's rule", scope=_SUMS),
+        Bound("job", f"{_BOUNDS}.one_machine.quick:job", "each job with the shop to itself", scope=_OPTIONS),
+        Bound(
+            "area", f"{_BOUNDS}.one_machine.quick:area", "size times time on a machine, by Smith's rule", scope=_SUMS
+        ),
         Bound(
             "position",
-            f"{_BOUNDS}.options.quick:position",
+            f"{_BOUNDS}.one_machine.quick:position",
             "a machine's k-th end against the k-th due date",
             scope=_SUMS,
         ),

@@ -9,7 +9,7 @@ from batch_flowshop import twin
 from hypothesis import given
 
 import lotbench
-from lotbench.bounds.batch_flowshop.options import mean_machine, one_machine, quick
+from lotbench.bounds.batch_flowshop.one_machine import mean_machine, quick, relaxation
 from lotbench.errors import TooLarge
 from lotbench.models.batch_flowshop.search import slow_bounds
 from lotbench.models.batch_flowshop.search.shared_batches import master, pricing, search
@@ -76,7 +76,7 @@ def test_quick_bounds_are_exact_for_one_machine_whose_jobs_go_alone(bound, optio
 def test_a_small_table_skips_sets_but_not_that_of_all_jobs(monkeypatch):
     instance = drawn(0, 40, 3, released=900)
     full = quick.packing(instance)
-    monkeypatch.setattr(one_machine, "MOST_CELLS", 1)
+    monkeypatch.setattr(relaxation, "MOST_CELLS", 1)
     assert quick.packing(drawn(0, 40, 3)) <= quick.packing(instance) < full
 
 

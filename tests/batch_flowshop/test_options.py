@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import assert_solves
 
 import lotbench
-from lotbench.heuristics.batch_flowshop.options import anneal, batching
+from lotbench.heuristics.batch_flowshop.ordered_batches import anneal, batching
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
 from lotbench.solving.incumbent import Incumbent

@@ -18,7 +18,7 @@ from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.features import Feature
 from lotbench.models.flowshop_streaming.formulations import milp
 from lotbench.models.flowshop_streaming.search import lp_tree, size_program
-from lotbench.models.flowshop_streaming.search.branching import PRUNED, expand, new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, expand, new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop

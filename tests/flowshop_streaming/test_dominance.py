@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.compiling.kernel import HUGE, as_ints, ints
-from lotbench.models.flowshop_streaming.search import dominance, pareto, subset_kernels
-from lotbench.models.flowshop_streaming.search.branching import new_brancher
+from lotbench.models.flowshop_streaming.search import pareto, subset_kernels
+from lotbench.models.flowshop_streaming.search.two_ended import dominance
+from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
 from lotbench.shops.flowshop_streaming.blocks import FRONT
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 

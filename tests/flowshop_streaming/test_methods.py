@@ -12,7 +12,7 @@ from lotbench.heuristics.flowshop_streaming.beam import BeamSearch
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
 from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
 from lotbench.models.flowshop_streaming.search import subsets
-from lotbench.models.flowshop_streaming.search.bnb import Ascent
+from lotbench.models.flowshop_streaming.search.two_ended.bnb import Ascent
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent

@@ -16,11 +16,11 @@ from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.compiling.random_numbers import random_state
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, Feature
 from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
-from lotbench.heuristics.flowshop_streaming.options import beam, ig, insertion
-from lotbench.models.flowshop_streaming.search.options import bnb, mixture, node_bound
-from lotbench.models.flowshop_streaming.search.options.memo import empty_memo, is_dominated
+from lotbench.heuristics.flowshop_streaming.lot_orders import beam, ig, insertion
+from lotbench.models.flowshop_streaming.search.path_mixtures import bnb, mixture, node_bound
+from lotbench.models.flowshop_streaming.search.path_mixtures.memo import empty_memo, is_dominated
 from lotbench.shops.flowshop_streaming import mirror
-from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop, cost_of
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop, cost_of
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
 
@@ -33,7 +33,7 @@ def all_costs(shop):
 
 
 def fresh(instance):
-    shop, run = OptionShop(instance), Run(instance, Budget(60))
+    shop, run = LineShop(instance), Run(instance, Budget(60))
     incumbent = Incumbent(shop, run)
     incumbent.offer(shop.evaluate(range(shop.lot_count)))
     return shop, incumbent
@@ -42,7 +42,7 @@ def fresh(instance):
 @MANY
 @given(twin.any_shops(most_lots=6), st.data())
 def test_a_lot_goes_to_a_best_position_after_any_changes(instance, data):
-    shop = OptionShop(instance)
+    shop = LineShop(instance)
     sequence, order = insertion.empty_sequence(shop), data.draw(st.permutations(range(shop.lot_count)))
     insertion.assign(sequence, as_ints(order))
     for seed in range(4):
@@ -65,7 +65,7 @@ def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterat
 @MANY
 @given(twin.any_shops(fewest_lots=3, most_lots=5))
 def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
-    shop, proven = OptionShop(instance), []
+    shop, proven = LineShop(instance), []
     costs, lots = all_costs(shop), shop.lot_count
     steps = node_bound.stronger_node_bounds(
         shop, node_bound.first_node_bound(shop), lambda: max(costs.values()), proven.append
@@ -81,9 +81,9 @@ def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
         assert node_bound.machine_bound(shop.line, ahead, cost, is_placed, free, HUGE) <= best
 
 
-@given(twin.any_shops(fewest_lots=3, most_lots=5).filter(lambda shop: mixture.applies(OptionShop(shop))))
+@given(twin.any_shops(fewest_lots=3, most_lots=5).filter(lambda shop: mixture.applies(LineShop(shop))))
 def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance):
-    shop = OptionShop(instance)
+    shop = LineShop(instance)
     *_, ahead = filter(
         None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: 1000, lambda _: None)
     )
@@ -125,7 +125,7 @@ def test_a_beam_that_holds_everything_is_exact(instance):
 @given(twin.any_shops(FIXED_SIZES | LINE_OPTIONS, Feature.CONSISTENT_SIZES))
 def test_the_relaxation_of_free_sizes_bounds_them(instance):
     bnb.relaxation_bound(instance, run := Run(instance, Budget(60)), 60)
-    relaxed = OptionShop(instance, is_relaxed=True)
+    relaxed = LineShop(instance, is_relaxed=True)
     assert relaxed.arrays.bound(min(all_costs(relaxed).values())) <= run.bound <= twin.optimum_range(instance)[1]
 
 
@@ -148,7 +148,7 @@ def test_either_direction_finds_the_optimum(is_mirrored):
         lotbench.generate("flowshop-streaming", lots=8, machines=4).to_dict(), buffers="blocking"
     )
     instance = mirror.mirrored(instance) if is_mirrored else instance
-    assert_solves(instance, min(all_costs(OptionShop(instance)).values()), "bnb", iterations=10**6)
+    assert_solves(instance, min(all_costs(LineShop(instance)).values()), "bnb", iterations=10**6)
 
 
 def eight_lots(seed):
@@ -178,7 +178,7 @@ def eight_lots(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_threads_that_share_the_tree_lose_no_branch(seed):
     instance = eight_lots(seed)
-    optimum = min(all_costs(OptionShop(instance)).values())
+    optimum = min(all_costs(LineShop(instance)).values())
     assert_solves(instance, optimum, "bnb", threads=3)
     assert_solves(instance, optimum, "bnb", iterations=10**6)
     stopped = lotbench.solve(instance, "bnb", iterations=20, threads=1)
@@ -202,7 +202,7 @@ def test_large_weights_and_lopsided_times_do_not_overflow_a_bound():
     times = [*range(27, 0, -1), 67_000_000]
     lots = [{"size": 1, "times": [time], "weight": 142857 + (time == 1)} for time in times]
     instance = lotbench.FlowShop(lots=lots, objective="flow-time")
-    shop = OptionShop(instance)
+    shop = LineShop(instance)
     optimum = shop.cost(np.argsort(times))  # by Smith's rule
     for ahead in filter(
         None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: HUGE, lambda _: None)
@@ -226,5 +226,5 @@ def test_times_that_the_grid_rounds_are_still_proven():
     instance = lotbench.from_dict(
         form | {"lots": [lot | {"times": list(np.divide(lot["times"], 7))} for lot in form["lots"]]}
     )
-    assert not OptionShop(instance).grid.lossless
+    assert not LineShop(instance).grid.lossless
     assert lotbench.solve(instance, "bnb").status == "optimal"

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
-from lotbench.heuristics.flowshop_streaming.options import sublot_chain
-from lotbench.heuristics.flowshop_streaming.options.joint import JointSearch
-from lotbench.heuristics.flowshop_streaming.options.sublot_lp import resized
-from lotbench.shops.flowshop_streaming import option_sublots
-from lotbench.shops.flowshop_streaming.option_sublots import LOT, OptionSublotShop
+from lotbench.heuristics.flowshop_streaming.sublot_chains import sublot_chain
+from lotbench.heuristics.flowshop_streaming.sublot_chains.joint import JointSearch
+from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_lp import resized
+from lotbench.shops.flowshop_streaming import sublot_line
+from lotbench.shops.flowshop_streaming.sublot_line import LOT, SublotLineShop
 from lotbench.solving.checking import judge
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
@@ -71,7 +71,7 @@ def some_plan(shop, draw):
 @MANY
 @given(twin.any_shops(EVERYTHING, most_lots=3), st.integers(0, 99))
 def test_the_evaluator_agrees_with_the_twin(instance, seed):
-    shop = OptionSublotShop(instance)
+    shop = SublotLineShop(instance)
     plan = some_plan(shop, random.Random(seed))
     value = twin.value(instance, [(lot, parts * shop.part_sizes[lot]) for lot, parts, _ in plan.sublots.tolist()])
     assert plan.cost * shop.grid.unit == pytest.approx(float(value), abs=1e-9)
@@ -82,7 +82,7 @@ def test_the_evaluator_agrees_with_the_twin(instance, seed):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_price_from_heads_and_tails_is_that_of_timing_everything(seed):
-    shop, draw = OptionSublotShop(mid_size_shop(seed)), random.Random(seed)
+    shop, draw = SublotLineShop(mid_size_shop(seed)), random.Random(seed)
     chain, sublots = sublot_chain.empty_chain(shop), some_plan(shop, draw).sublots
     sublot_chain.replace(shop.line, chain, 0, 0, sublots)
     for _ in range(12):
@@ -102,7 +102,7 @@ def test_a_price_from_heads_and_tails_is_that_of_timing_everything(seed):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_the_search_keeps_its_plans_feasible_and_their_costs_right(seed):
-    shop = OptionSublotShop(instance := mid_size_shop(seed))
+    shop = SublotLineShop(instance := mid_size_shop(seed))
     incumbent = Incumbent(shop, Run(instance, Budget(math.inf, seed=seed)))
     first = incumbent.offer(some_plan(shop, random.Random(seed)))
     search = JointSearch(shop, incumbent, 0)
@@ -118,7 +118,7 @@ def test_the_search_keeps_its_plans_feasible_and_their_costs_right(seed):
 
 @given(twin.any_shops(EVERYTHING, always=Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS), st.integers(0, 99))
 def test_the_lp_finds_the_best_sizes_of_an_order(instance, seed):
-    shop = OptionSublotShop(instance)
+    shop = SublotLineShop(instance)
     plan = some_plan(shop, random.Random(seed))
     least, _ = twin._best_real_sizes(instance, plan.sublots[:, LOT].tolist())
     assert resized(shop, plan, Run(instance, Budget())).cost == pytest.approx(least, abs=1e-5)
@@ -155,7 +155,7 @@ def test_the_checker_decides_where_ticks_would_round():
     data = mid_size_shop(1, objective="tardiness", divisible=False).to_dict()
     for lot in data["lots"]:
         lot |= {"times": [time / 7 for time in lot["times"]], "weight": lot.get("weight", 1) / 3, "due": 10}
-    shop = OptionSublotShop(instance := lotbench.from_dict(data))
+    shop = SublotLineShop(instance := lotbench.from_dict(data))
     search = JointSearch(shop, incumbent := _with_listed_plan(shop), 0)
     search.work(math.inf, 5)
     assert not shop.grid.lossless and incumbent.run.objective == judge(instance, incumbent.run.solution()).objective
@@ -178,7 +178,7 @@ def test_counted_runs_repeat_keep_their_start_and_beat_equal_sizes(seed):
 
 
 def test_too_many_sublots_leave_auto_with_good_equal_ones(monkeypatch):
-    monkeypatch.setattr(option_sublots, "MOST_OPERATIONS", 100)
+    monkeypatch.setattr(sublot_line, "MOST_OPERATIONS", 100)
     lot = {"size": 1200, "sublots": 600, "times": [1, 1], "sublot_setups": [12, 12]}
     instance = lotbench.FlowShop(lots=[lot], sizing="consistent")
     result = lotbench.solve(instance, threads=1)

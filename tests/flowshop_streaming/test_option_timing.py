@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.bounds.flowshop_streaming import quick_options
+from lotbench.bounds.flowshop_streaming import machine_and_lot
 from lotbench.compiling.kernel import ints
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature
 from lotbench.shops.flowshop_streaming.horizon import horizon
-from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, OptionShop, cost_of, retreat
+from lotbench.shops.flowshop_streaming.line_evaluator import NEVER, LineShop, cost_of, retreat
 from lotbench.solving.checking import judge
 
 EVERYTHING = FIXED_SIZES | LINE_OPTIONS | SUBLOT_CHOICES
@@ -91,7 +91,7 @@ def test_a_sublot_that_waits_blocks_its_machine():
 @MANY
 @given(twin.any_shops(), st.data())
 def test_the_kernels_agree_with_the_twin_from_both_ends(instance, data):
-    shop, order = OptionShop(instance), data.draw(st.permutations(range(len(instance.lots))))
+    shop, order = LineShop(instance), data.draw(st.permutations(range(len(instance.lots))))
     value = twin.value_of_order(instance, order)
     assert shop.objective(shop.evaluate(order)) == value and value % instance.objective_step() == 0
     tails, beyond = np.full(shop.machine_count, NEVER), NEVER
@@ -108,7 +108,7 @@ def test_a_grid_that_rounds_stays_within_its_slack(instance, data):
     for lot in form["lots"]:
         lot["times"] = [time / 7 for time in lot["times"]]
         lot["weight"] = lot.get("weight", 1) / 3
-    shop = OptionShop(instance := lotbench.from_dict(form))
+    shop = LineShop(instance := lotbench.from_dict(form))
     order = data.draw(st.permutations(range(len(instance.lots))))
     value = judge(instance, instance.equal_solution(order)).objective
     assert value - abs(value) / 10**3 - 0.01 <= shop.arrays.bound(shop.cost(order)) <= value
@@ -117,7 +117,7 @@ def test_a_grid_that_rounds_stays_within_its_slack(instance, data):
 @MANY
 @given(twin.any_shops(EVERYTHING, most_lots=3))
 def test_the_quick_bounds_hold(instance):
-    assert max(quick_options.machine(instance), quick_options.lot(instance)) <= twin.optimum_range(instance)[1]
+    assert max(machine_and_lot.machine(instance), machine_and_lot.lot(instance)) <= twin.optimum_range(instance)[1]
 
 
 @given(twin.any_shops(Feature.SETUPS | Feature.SUBLOT_SETUPS, objectives=["makespan", "flow-time", "max-lateness"]))
@@ -126,13 +126,13 @@ def test_the_machine_bound_is_exact_on_one_machine(instance):
     for lot in form["lots"]:
         lot |= {key: lot[key][:1] for key in ("times", "setups", "sublot_setups") if key in lot}
     instance = lotbench.from_dict(form | {"lots": form["lots"][:4]})
-    assert quick_options.machine(instance) == twin.optimum_range(instance)[1]
+    assert machine_and_lot.machine(instance) == twin.optimum_range(instance)[1]
 
 
 @given(twin.any_shops(LINE_OPTIONS & ~Feature.BLOCKING & ~Feature.NO_WAITING, most_lots=1))
 def test_the_lot_bound_is_exact_for_one_lot_of_like_sublots(instance):
     instance = lotbench.from_dict(instance.to_dict(), divisible=True)
-    assert quick_options.lot(instance) == twin.optimum_range(instance)[1]
+    assert machine_and_lot.lot(instance) == twin.optimum_range(instance)[1]
 
 
 def test_options_are_written_only_where_they_are_set():

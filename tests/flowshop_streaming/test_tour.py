@@ -26,7 +26,7 @@ from lotbench.models.flowshop_streaming.search.tour.network import Network
 from lotbench.models.flowshop_streaming.search.tour.separation import violated_subsets
 from lotbench.models.flowshop_streaming.search.tour.subtour_lp import SubtourLp
 from lotbench.shops.flowshop_streaming.distances import NO_ARC, SCOPE, distances
-from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.solving.run import Budget, Run, Stopped
 
 SHOPS = st.one_of(
@@ -111,7 +111,7 @@ def tree_alone(instance, most_nodes=None):
 
 @given(SHOPS, st.data())
 def test_a_tour_is_as_long_as_its_makespan(instance, data):
-    shop, lots = OptionShop(instance), len(instance.lots)
+    shop, lots = LineShop(instance), len(instance.lots)
     matrix = distances(shop, new_run(instance))
     order = data.draw(st.permutations(range(lots)))
     assert shop.grid.value(length(matrix, [*order, lots])) == value_of_order(instance, order)
@@ -176,7 +176,7 @@ def test_any_multipliers_bound_every_tour_and_spare_its_arcs(seed):
 def test_the_bounds_are_those_of_the_full_programs(seed, monkeypatch):
     monkeypatch.setattr(root, "FIRST_COLUMNS", 1)
     instance, size = salesman(seed, 7, 1000), 8
-    costs = distances(OptionShop(instance), new_run(instance))
+    costs = distances(LineShop(instance), new_run(instance))
     tails, heads = np.nonzero(costs < NO_ARC)
     subsets, cities = subsets_of(size), np.arange(size)[:, None]
     within, degrees = subsets[:, tails] & subsets[:, heads], np.vstack([tails == cities, heads == cities])
@@ -327,7 +327,7 @@ def test_a_grid_that_rounds_gives_a_true_bound_and_ends():
     random = Random(1)
     lots = [lotbench.Lot(size=3, sublots=2, times=[random.random() * 10**at for at in (3, -3, 3)]) for _ in range(5)]
     instance = lotbench.FlowShop(lots=lots, buffers="no-wait", transfers=[1 / 3, 1 / 7])
-    assert OptionShop(instance).arrays.slack > 0
+    assert LineShop(instance).arrays.slack > 0
     optimum = enumerated(instance)
     assert_solves(instance, optimum, "tour")
     assert optimum * (1 - 1e-9) < tree_alone(instance).bound <= optimum

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from jobshop_streaming.option_twin import any_shops, optimum_range
 
 import lotbench
-from lotbench.bounds.jobshop_streaming.options import prices, quick, spread, targets
-from lotbench.bounds.jobshop_streaming.options.cheapest_routes import cheapest_routes, new_tables
-from lotbench.bounds.jobshop_streaming.options.pieces import Calendar, lots_that_count, pieces_of
-from lotbench.bounds.jobshop_streaming.options.relaxation import relaxation
+from lotbench.bounds.jobshop_streaming.flexible import prices, quick, spread, targets
+from lotbench.bounds.jobshop_streaming.flexible.cheapest_routes import cheapest_routes, new_tables
+from lotbench.bounds.jobshop_streaming.flexible.pieces import Calendar, lots_that_count, pieces_of
+from lotbench.bounds.jobshop_streaming.flexible.relaxation import relaxation
 from lotbench.features import Objective
 from lotbench.solving.bounding import quick_bounds
 from lotbench.solving.run import Budget, Run, rounded_up

@@ -12,10 +12,10 @@ from jobshop_streaming.test_option_timing import random_schedule
 import lotbench
 from lotbench.compiling.kernel import as_ints
 from lotbench.features import ROUTE_OPTIONS, Feature
-from lotbench.heuristics.jobshop_streaming.options import annealing, lines, negotiation, reinsertion, sizing, stages
-from lotbench.heuristics.jobshop_streaming.options.drafts import Draft, Drafter
-from lotbench.heuristics.jobshop_streaming.options.graph import load_plan
-from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator
+from lotbench.heuristics.jobshop_streaming.flexible import annealing, lines, negotiation, reinsertion, sizing, stages
+from lotbench.heuristics.jobshop_streaming.flexible.drafts import Draft, Drafter
+from lotbench.heuristics.jobshop_streaming.flexible.graph import load_plan
+from lotbench.shops.jobshop_streaming.flexible_evaluator import Evaluator
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
 

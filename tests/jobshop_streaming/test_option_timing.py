@@ -8,8 +8,8 @@ from jobshop_streaming.option_twin import Twin, any_shops, optimum_range
 
 import lotbench
 from lotbench.features import ROUTE_OPTIONS, Feature
+from lotbench.shops.jobshop_streaming.flexible_evaluator import Evaluator
 from lotbench.shops.jobshop_streaming.horizon import latest_end
-from lotbench.shops.jobshop_streaming.option_evaluator import Evaluator
 
 
 def random_schedule(evaluator, seed):

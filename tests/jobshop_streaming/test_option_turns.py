@@ -5,7 +5,7 @@ from itertools import pairwise, permutations
 import pytest
 
 import lotbench
-from lotbench.shops.jobshop_streaming.option_arrays import option_arrays
+from lotbench.shops.jobshop_streaming.flexible_arrays import flexible_arrays
 
 
 def shop_with_one_free_order(order, release, time, divisible):
@@ -38,7 +38,7 @@ def test_a_move_between_options_of_no_time_changes_the_machine():
         lots=[{"size": 2, "sublots": 2, "route": [either, ["mill", time], either]} for time in (1, 2)],
         changeovers={"lathe 2": [[0, 3], [3, 0]], "mill": [[0, 4], [5, 0]]},
     )
-    routing = option_arrays(shop).routing
+    routing = flexible_arrays(shop).routing
     for first, after in pairwise(routing.first_options):
         assert len(set(routing.machines[first:after])) == after - first
     for seed in range(3):

@@ -10,7 +10,7 @@ from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution
 from lotbench.option_table import LOT_OPTIONS
-from lotbench.problems.due_dates import Dated
+from lotbench.problems.objectives import Dated
 
 Row = dict[str, Any]
 _LOT_SIZES = ("size", "demand", "sublot_size")

@@ -9,8 +9,8 @@ from lotbench.exact import Exact, exact, plain
 from lotbench.formats.words import figure_text
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop, Job
-from lotbench.problems.due_dates import objective_of
 from lotbench.problems.given_times import Key, Rules, Schedule, as_written, shape_violations
+from lotbench.problems.objectives import objective_of
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from lotbench.features import (
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Instance, counted, require_one_per_machine
 from lotbench.problems.batch_flowshop.solution import BatchFlowShopSolution
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, Many, Positive
+from lotbench.problems.objectives import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 
 MOST_OPERATIONS = 2_000_000
 

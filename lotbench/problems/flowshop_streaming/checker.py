@@ -6,11 +6,11 @@ from typing import Any
 
 from lotbench.errors import shown
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.due_dates import objective_of
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.flowshop_streaming.rules import given_times, rules_of, sublots_in_order
 from lotbench.problems.flowshop_streaming.timetable import Timetable
 from lotbench.problems.given_times import Key, Rules, shape_violations
+from lotbench.problems.objectives import objective_of
 from lotbench.problems.streaming import size_violations, sizes_in_words, written_sizes
 
 

@@ -18,9 +18,9 @@ from lotbench.features import (
 )
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import Solution, counted, require_one_per_machine
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, Flag, Many
 from lotbench.problems.flowshop_streaming.solution import FlowShopSolution
+from lotbench.problems.objectives import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.streaming import StreamedLot, StreamingInstance, require_square
 
 MOST_OPERATIONS = 20_000_000

@@ -7,10 +7,10 @@ from lotbench.errors import shown
 from lotbench.exact import Exact, common_unit, exact
 from lotbench.features import ANY_SETUP
 from lotbench.problems.base import Solution, Table, Verdict, miscounted
-from lotbench.problems.due_dates import objective_of
 from lotbench.problems.given_times import Key, Rules, Schedule, Setups, as_written, shape_violations
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.jobshop_streaming.steps import Option
+from lotbench.problems.objectives import objective_of
 from lotbench.problems.streaming import size_violations, sizes_in_words, true_sizes, written_sizes
 
 

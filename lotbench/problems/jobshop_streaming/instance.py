@@ -10,10 +10,10 @@ from lotbench.exact import common_unit, exact
 from lotbench.features import ANY_SETUP, ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
 from lotbench.option_table import features_brought_by
 from lotbench.problems.base import counted
-from lotbench.problems.due_dates import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.fields import Amount, ByName, Flag, Many
 from lotbench.problems.jobshop_streaming.solution import JobShopSolution
 from lotbench.problems.jobshop_streaming.steps import Option, Step, options_of
+from lotbench.problems.objectives import Dated, ObjectiveName, dates_taken_off, require_due_dates, weights_that_count
 from lotbench.problems.streaming import StreamedLot, StreamingInstance, require_square
 
 MOST_OPERATIONS = 200_000  # a solution lists every one

@@ -11,7 +11,7 @@ from lotbench.features import BATCH_OPTIONS, COMPLETION_OBJECTIVES, Feature, han
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.horizon import horizon
 from lotbench.shops.batch_flowshop.jobs import Array, Jobs, jobs_on
-from lotbench.shops.dates import whole_weights, within_reach
+from lotbench.shops.objectives import whole_weights, within_reach
 
 SCOPE = handles(COMPLETION_OBJECTIVES, BATCH_OPTIONS)
 UNLIMITED, BLOCKING, NO_WAIT = range(3)

@@ -11,7 +11,7 @@ from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import BLOCKING, NO_WAIT, dated_jobs_of
 from lotbench.shops.batch_flowshop.jobs import Batches
-from lotbench.shops.dates import cost_of_lateness
+from lotbench.shops.objectives import cost_of_lateness
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,11 @@ from lotbench.features import BATCH_OPTIONS, COMPLETION_OBJECTIVES, Objective, h
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.horizon import horizon
-from lotbench.shops.dates import within_reach
 from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled
-from lotbench.shops.evaluators.costs import cost_with, larger, no_cost
 from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
+from lotbench.shops.objective_kernels import cost_with, larger, no_cost
+from lotbench.shops.objectives import within_reach
 
 DIGIT_BITS = 44  # the digits of all jobs add up within 64 bits
 

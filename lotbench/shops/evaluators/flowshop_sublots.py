@@ -1,6 +1,6 @@
 """These kernels time any flow shop, sublot by sublot.
 
-The timing is that of `shops.flowshop_streaming.option_sublots`. Its lists of sublots hold whole parts, so they serve
+The timing is that of `shops.flowshop_streaming.sublot_line`. Its lists of sublots hold whole parts, so they serve
 for equal sizes only. A user's sizes may be any floats, and empty.
 """
 
@@ -13,10 +13,9 @@ from lotbench.compiling.kernel import Floats, Ints, Ints2, as_ints, inline, ints
 from lotbench.exact import exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.evaluators.costs import cost_with
 from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
-from lotbench.shops.flowshop_streaming.option_sublots import (
+from lotbench.shops.flowshop_streaming.sublot_line import (
     COLUMNS,
     IS_LAST,
     LOT,
@@ -31,6 +30,7 @@ from lotbench.shops.flowshop_streaming.option_sublots import (
     retreat,
     setup_case,
 )
+from lotbench.shops.objective_kernels import cost_with
 
 SCOPE = handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
 

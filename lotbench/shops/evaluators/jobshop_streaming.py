@@ -20,10 +20,10 @@ from lotbench.problems.jobshop_streaming.checker import chosen_options, timetabl
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import written_sizes
 from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled
-from lotbench.shops.evaluators.costs import cost_with, larger, no_cost
 from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.streaming import size_scale, sizes_by_lot
 from lotbench.shops.evaluators.trials import Trial
+from lotbench.shops.objective_kernels import cost_with, larger, no_cost
 
 NO_CHANGEOVERS = -1
 JUST_LATER = 1 + 2**-50  # the checker reads a machine's order, and so its setups, from starts that differ

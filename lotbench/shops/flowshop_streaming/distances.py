@@ -7,7 +7,7 @@ a lot's offsets by what came before it.
 
 from lotbench.compiling.kernel import Ints, Ints2, ints, kernel
 from lotbench.features import ANY_SETUP, Feature, Objective, handles
-from lotbench.shops.flowshop_streaming.option_evaluator import NEVER, Line, OptionShop, advance
+from lotbench.shops.flowshop_streaming.line_evaluator import NEVER, Line, LineShop, advance
 from lotbench.solving.run import Run
 
 SCOPE = handles(
@@ -19,7 +19,7 @@ SCOPE = handles(
 NO_ARC = 2**54  # from a city to itself: far above any tour's length
 
 
-def distances(shop: OptionShop, run: Run) -> Ints2:
+def distances(shop: LineShop, run: Run) -> Ints2:
     """The distance matrix [from, to] in ticks.
 
     The cities are the lots and, last, a depot that stands for the empty shop. O(n²m).

@@ -4,8 +4,8 @@ from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
 from lotbench.features import ANY_SIZES, COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, Objective, handles
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.shops.dates import within_reach
 from lotbench.shops.jobshop_streaming.operations import Operations, operations_of
+from lotbench.shops.objectives import within_reach
 from lotbench.shops.parts import Array
 
 FLOATING_POINT_TICKS = 8  # more than the rates lose in all, on a grid of at most 2**52 ticks

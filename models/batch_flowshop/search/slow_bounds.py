@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lotbench.bounds.batch_flowshop.options import mean_machine, quick
-from lotbench.bounds.batch_flowshop.options.one_machine import cuts, prefix_bounds, weightings_of
+from lotbench.bounds.batch_flowshop.one_machine import mean_machine, quick
+from lotbench.bounds.batch_flowshop.one_machine.relaxation import cuts, prefix_bounds, weightings_of
 from lotbench.catalogue.scopes import as_declared
 from lotbench.compiling.kernel import HUGE
 from lotbench.errors import TooLarge

@@ -11,7 +11,6 @@ import numpy as np
 from lotbench.compiling.kernel import HUGE
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search import subset_kernels as kernels
-from lotbench.models.flowshop_streaming.search.branching import new_brancher
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, ORIGIN_COLUMNS, new_fronts, steps_to
 from lotbench.models.flowshop_streaming.search.subset_kernels import (
     ALIVE,
@@ -22,6 +21,7 @@ from lotbench.models.flowshop_streaming.search.subset_kernels import (
     FORWARD,
     NEXT_LOT,
 )
+from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.evaluator import BlockShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation

@@ -9,9 +9,9 @@ from lotbench.exact import Exact, exact, plain
 from lotbench.models.flowshop_streaming.formulations.used_sublots import NO_SIZE, PARTS
 from lotbench.models.jobshop_streaming.formulations.layout import Layout, Operation, Sublot
 from lotbench.problems.base import Solution
-from lotbench.problems.due_dates import objective_of
 from lotbench.problems.given_times import Key
 from lotbench.problems.jobshop_streaming import checker
+from lotbench.problems.objectives import objective_of
 from lotbench.problems.streaming import true_sizes, written_sizes
 from lotbench.shops.jobshop_streaming.turns import keep_turns
 from lotbench.solvers.formulation import OwnTimes

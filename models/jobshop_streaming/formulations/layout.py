@@ -8,8 +8,8 @@ from typing import NamedTuple
 from lotbench.exact import Exact, exact
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.jobshop_streaming.steps import Option
+from lotbench.shops.jobshop_streaming.flexible_arrays import flexible_arrays
 from lotbench.shops.jobshop_streaming.identical_machines import identical_machines
-from lotbench.shops.jobshop_streaming.option_arrays import option_arrays
 from lotbench.solvers.formulation import require_size
 from lotbench.solving.run import Run
 
@@ -53,7 +53,7 @@ class Layout:
         pools: bool = False,
         keeps_empty: bool = False,
     ) -> None:
-        self.instance, self.arrays, self.run = instance, option_arrays(instance), run
+        self.instance, self.arrays, self.run = instance, flexible_arrays(instance), run
         self.breaks_symmetry = breaks_symmetry
         self.lots = dict(enumerate(instance.lots, 1))
         self.free = [lot for lot, own in self.lots.items() if instance.sizes_are_free(own)]

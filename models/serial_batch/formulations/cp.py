@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
+from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
-from lotbench.features import Feature, Objective, handles
 from lotbench.models.serial_batch.formulations.own_times import times_of
 from lotbench.problems.base import Solution
 from lotbench.problems.serial_batch.instance import SerialBatchShop
@@ -23,7 +23,7 @@ from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
 from lotbench.solving.run import Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.RELEASE_BY_JOB)
+SCOPE = declared_scope(__name__)
 
 
 def solve(instance: SerialBatchShop, run: Run) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from lotbench.bounds.batch_flowshop.options.one_machine import cuts, least_counts
+from lotbench.bounds.batch_flowshop.one_machine.relaxation import cuts, least_counts
 from lotbench.shops.batch_flowshop.dated_jobs import UNLIMITED, DatedJobs
 from lotbench.shops.batch_flowshop.jobs import Array
 from lotbench.solvers.builder import Indices, ProgramBuilder

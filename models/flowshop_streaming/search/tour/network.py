@@ -8,7 +8,7 @@ from lotbench.compiling.kernel import Ints, Ints2, as_ints
 from lotbench.models.flowshop_streaming.search.tour.assignment import assign
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.distances import NO_ARC, SCOPE, distances
-from lotbench.shops.flowshop_streaming.option_evaluator import OptionShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
@@ -22,7 +22,7 @@ class Network:
 
     def __init__(self, instance: FlowShop, run: Run) -> None:
         SCOPE.require(instance, "Network")
-        self.run, self._shop = run, OptionShop(instance)
+        self.run, self._shop = run, LineShop(instance)
         self.size = self._shop.lot_count + 1
         self._incumbent = Incumbent(self._shop, run)
         self.base = 0

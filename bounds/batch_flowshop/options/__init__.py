@@ -1,1 +1,0 @@
-"""Lower bounds for batch machines with any options."""

@@ -1,0 +1,83 @@
+"""The machine and lot bounds under every option and objective. docs/flowshop-options.md says why each holds."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from lotbench.caching import per_instance
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.line_arrays import LineArrays, line_arrays
+from lotbench.shops.objectives import cost_of_lateness
+from lotbench.shops.parts import Array
+
+
+class _HeadsAndTails(NamedTuple):
+    """Heads and tails by [lot, machine], with unlimited buffers and idling, whether or not sublots intermingle."""
+
+    as_first: Array  # the start of its first sublot, after the lot's setup, if no other lot comes before
+    heads: Array  # the same in any place
+    tails: Array  # from the end of its last sublot to the end on the last machine
+
+
+def machine(instance: FlowShop) -> Fraction:
+    """The optimum of one machine on its own, where all lots are available from the first one's start."""
+    arrays, paths = line_arrays(instance), _heads_and_tails(instance)
+    setups = arrays.least_setups()
+    works, begins = arrays.loads + setups, (paths.as_first - setups).min(axis=0)
+    values = (
+        _one_machine(arrays, int(begin), works[:, j], arrays.dues - paths.tails[:, j]) for j, begin in enumerate(begins)
+    )
+    return arrays.bound(max(values))
+
+
+def lot(instance: FlowShop) -> Fraction:
+    """The lot bound: each lot ends no sooner than it would with the shop to itself."""
+    arrays, paths = line_arrays(instance), _heads_and_tails(instance)
+    lateness = (paths.heads + arrays.loads + paths.tails).max(axis=1) - arrays.dues
+    return arrays.bound(cost_of_lateness(lateness, arrays.weights, arrays.is_sum))
+
+
+def _one_machine(arrays: LineArrays, begin: int, works: Array, dues: Array) -> int:
+    """A bound for one machine alone. Preempting a lot gains nothing here, so it holds with intermingling too."""
+    if not arrays.is_sum:
+        order = np.argsort(dues, kind="stable")
+        return int((begin + works[order].cumsum() - dues[order]).max())
+    weights = arrays.weights
+    by_position = weights.min() * (begin + np.sort(works).cumsum() - np.sort(dues)).clip(min=0).sum()
+    order = smith_order(works, weights)
+    return int(max(by_position, weights[order] @ (begin + works[order].cumsum() - dues[order])))
+
+
+def smith_order(works: Array, weights: Array) -> Array:
+    """Smith's order: the lots by increasing work per weight, compared exactly. Lots without weight go last."""
+    if (weights == weights[0]).all():
+        return np.argsort(works, kind="stable")
+    ratios = [
+        (not weight, Fraction(work, weight or 1)) for work, weight in zip(works.tolist(), weights.tolist(), strict=True)
+    ]
+    return np.array(sorted(range(len(ratios)), key=ratios.__getitem__))
+
+
+def least_tails(arrays: LineArrays) -> Array:
+    """[lot, machine]: the tail of the lot's last sublot, from its end on that machine to its end on the last."""
+    steps = arrays.gaps + arrays.times[np.arange(len(arrays.dues)), (arrays.counts > 0).sum(axis=1) - 1]
+    tails: Array = steps[:, ::-1].cumsum(axis=1)[:, ::-1] - steps
+    return tails
+
+
+@per_instance
+def _heads_and_tails(instance: FlowShop) -> _HeadsAndTails:
+    arrays = line_arrays(instance)
+    first_setups = arrays.first_setups()
+    heads = _starts(arrays, np.minimum(first_setups, arrays.least_setups()))
+    return _HeadsAndTails(_starts(arrays, first_setups), heads, least_tails(arrays))
+
+
+def _starts(arrays: LineArrays, setups: Array) -> Array:
+    starts, end = np.zeros_like(setups), arrays.releases
+    for j in range(setups.shape[1]):
+        arrival = end + arrays.gaps[:, j]
+        starts[:, j] = arrival + setups[:, j] if arrays.attached else np.maximum(arrival, setups[:, j])
+        end = starts[:, j] + arrays.times[:, 0, j]
+    return starts

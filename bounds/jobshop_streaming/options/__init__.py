@@ -1,1 +1,0 @@
-"""Lower bounds for job shops with options. docs/jobshop-options.md says why each holds."""

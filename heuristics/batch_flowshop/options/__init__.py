@@ -1,1 +1,0 @@
-"""Heuristics for shops with other than two machines, no buffers, release dates or another objective."""

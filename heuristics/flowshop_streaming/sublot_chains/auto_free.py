@@ -1,0 +1,68 @@
+"""`auto` under the options, where sizes are free or sublots intermingle: equal sizes, then search beside proof."""
+
+import functools
+import math
+
+from lotbench.errors import TooLarge
+from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from
+from lotbench.heuristics.flowshop_streaming.lot_orders import auto
+from lotbench.heuristics.flowshop_streaming.sublot_chains.joint import SCOPE, JointSearch, chooses_counts, fewer_sublots
+from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_counts import balanced_counts
+from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, search_beside
+from lotbench.models.flowshop_streaming.search.path_mixtures import bnb
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop, SublotPlan
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
+
+RELAXATION_SHARE = 0.2
+MOST_SUBLOTS_FOR_IP, IP_SHARE = 30, 0.8
+SECONDS_PER_SUBLOT = 0.003  # of search before a proof begins
+
+
+def solve(instance: FlowShop, run: Run) -> None:
+    SCOPE.require(instance, "auto")
+    iterations = run.budget.iterations
+    try:
+        shop = SublotLineShop(instance)
+    except TooLarge:
+        return _with_equal_sizes_only(instance, run)
+    seconds = seconds_for_start(run) / (1 + chooses_counts(instance))
+    start_from(auto.solve, instance, run, seconds, iterations)
+    if (counts := fewer_sublots(shop, run)) is not None:
+        start_from(auto.solve, instance, run, seconds, iterations, counts.tolist())
+    incumbent = Incumbent(shop, run)
+    incumbent.offer(shop.known_or_listed(run.solution()))
+    search_beside(run, functools.partial(JointSearch, shop, incumbent), lambda: _proofs(shop, incumbent))
+
+
+def _with_equal_sizes_only(instance: FlowShop, run: Run) -> None:
+    """Solve with equal sizes only: with so many sublots, they are as good as any.
+
+    But if each sublot has a setup, fewer are likely to be better.
+    """
+    iterations = run.budget.iterations
+    if chooses_counts(instance):
+        seconds = min(run.remaining(), LONGEST_PROOF) / 2 if iterations is None else math.inf
+        start_from(auto.solve, instance, run, seconds, iterations, balanced_counts(instance).tolist())
+    start_from(auto.solve, instance, run, math.inf, iterations)
+
+
+def _proofs(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> list[Activity]:
+    instance, run, sublots = shop.instance, incumbent.run, int(shop.most_sublots.sum())
+    after, proofs = run.elapsed() + SECONDS_PER_SUBLOT * min(sublots, MOST_SUBLOTS_FOR_IP), []
+    if not instance.intermingling:
+        seconds = RELAXATION_SHARE * min(run.remaining(), LONGEST_PROOF)
+        proofs.append(once(lambda: bnb.relaxation_bound(instance, run, seconds), after))
+    if sublots <= MOST_SUBLOTS_FOR_IP:
+        proofs.append(once(lambda: _prove_by_ip(shop, incumbent), after))
+    return proofs
+
+
+def _prove_by_ip(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> None:
+    # Pyomo is slow to import, and most runs do without it.
+    from lotbench.models.flowshop_streaming.formulations import ip
+
+    run = incumbent.run
+    ip.improve(shop.instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
+    incumbent.offer(shop.known_or_listed(run.solution()))

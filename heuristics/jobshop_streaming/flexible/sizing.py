@@ -1,0 +1,78 @@
+"""The sizing LP: with machine choices and sequences fixed, so are the setups, and the best sublot sizes are an LP."""
+
+import numpy as np
+
+from lotbench.compiling.kernel import Ints, ints, kernel
+from lotbench.features import COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, handles
+from lotbench.heuristics.jobshop_streaming.flexible.drafts import Draft, Drafter
+from lotbench.shops.jobshop_streaming.flexible_arrays import FlexibleArrays, Routing
+from lotbench.shops.jobshop_streaming.flexible_evaluator import Schedule
+from lotbench.shops.jobshop_streaming.flexible_timing import _setup
+from lotbench.shops.jobshop_streaming.sizing import HORIZON
+from lotbench.solvers import lp
+from lotbench.solvers.builder import ProgramBuilder
+from lotbench.solving.run import Run
+
+SCOPE = handles(COMPLETION_OBJECTIVES, Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS, needs=Feature.CONSISTENT_SIZES)
+
+
+@kernel
+def _neighbours(routing: Routing, order: Ints, choices: Ints, last_on: Ints, previous: Ints, setups: Ints) -> None:
+    """Fill in, for each place in the order, the machine predecessor and the setup."""
+    for place in range(len(order)):
+        operation, option = order[place], choices[order[place]]
+        previous[place], last_on[routing.machines[option]] = last_on[routing.machines[option]], operation
+        setups[place] = _setup(routing, previous[place], operation, option)
+
+
+def resized(drafter: Drafter, schedule: Schedule) -> Schedule:
+    """The schedule with the LP's sizes, or as it was if rounding them to whole items makes it no better."""
+    if (parts := best_parts(drafter.arrays, schedule, drafter.incumbent.run)) is None:
+        return schedule
+    return min(schedule, drafter.offer(Draft(parts, schedule.choices, schedule.order)), key=lambda each: each.ticks)
+
+
+def best_parts(arrays: FlexibleArrays, schedule: Schedule, run: Run) -> Ints | None:
+    """The LP's sizes, rounded to whole parts, with the same sublots in use.
+
+    None if the run ended first, or the LP failed.
+    """
+    SCOPE.require(arrays.instance, "the sizing LP")
+    routing, is_used = arrays.routing, schedule.parts > 0
+    order = schedule.order[is_used[arrays.sublots[schedule.order]]]
+    previous, setups = ints(len(order)), ints(len(order))
+    _neighbours(routing, order, schedule.choices, ints(arrays.machine_count) + routing.none, previous, setups)
+    unit, lot_parts = schedule.ends.max(initial=1) / HORIZON, arrays.lot_parts()
+    whole_lot_time = routing.rates[schedule.choices] * lot_parts[routing.lots[: len(arrays)]] / unit
+    is_free, shares = is_used & arrays.is_free[arrays.lot_of_sublot], schedule.parts / lot_parts[arrays.lot_of_sublot]
+
+    builder = ProgramBuilder()
+    fixed = np.r_[routing.releases, 0] / unit
+    end = np.r_[builder.variables(len(arrays)), builder.variables(len(fixed), fixed, fixed)]  # by node
+    share = builder.variables(len(shares), np.where(is_free, 0, shares), np.where(is_free, 1, shares))
+    cost = (
+        builder.variables(len(lot_parts), 0) if routing.is_sum else builder.variables(1, -np.inf).repeat(len(lot_parts))
+    )
+    objective = builder.variables(1, -np.inf)
+
+    # Precedence: an operation starts after its machine's setup, and after its step before and an attached setup.
+    start = (1, end[order]), (-whole_lot_time[order], share[arrays.sublots[order]])
+    builder.rows(*start, (-1, end[previous]), lower=setups / unit)
+    builder.rows(*start, (-1, end[routing.route_before[order]]), lower=setups * routing.attached / unit)
+
+    # Lot size: a lot's shares add up to 1.
+    lot_size = builder.empty_rows(len(lot_parts), lower=1, upper=1)
+    builder.add_terms(lot_size[arrays.lot_of_sublot], 1, share)
+
+    # Objective: a lot costs at least the lateness of each of its sublots. A constant is taken off a maximum.
+    finals, dues = order[routing.route_after[order] >= len(arrays)], routing.dues
+    dues = np.maximum(dues, 0) if routing.is_sum else dues - dues.min()
+    builder.rows((1, cost[routing.lots[finals]]), (-1, end[finals]), lower=-dues[routing.lots[finals]] / unit)
+    total = builder.empty_rows(1, lower=0, upper=0)
+    builder.add_terms(total, 1, objective)
+    builder.add_terms(
+        total, -routing.weights / (routing.weights.max() or 1) if routing.is_sum else -1 / len(cost), cost
+    )
+
+    values = lp.solve(builder.minimise(objective), run, presolve="off").values
+    return None if values is None else arrays.used_parts(values[share], is_used)

@@ -1,1 +1,0 @@
-"""Searches for shops with a choice of machines, setups, overtaking, release dates or another objective."""

@@ -1,0 +1,175 @@
+"""A shop with any options as arrays of ticks. `line_evaluator` times lots with them.
+
+A sublot setup counts as part of the sublot's time. If it is detached, it may overlap the sublot's transfer, so it is
+taken off the `gap`: the least time from a sublot's end on one machine, or its release, to its start on the next.
+
+With unlimited buffers a lot is one or two blocks of identical sublots, as in `blocks`, and its first block starts at
+
+    detached   start[j] = max(start[j-1] + lag[j], free[j] + setup[j])
+    attached   start[j] = max(start[j-1] + lag[j], max(free[j], start[j-1] + first[j]) + setup[j])
+
+where `first` is the lag of the first sublot alone.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotbench.caching import per_instance
+from lotbench.exact import Exact, Grid, common_unit, exact, in_common_unit
+from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
+from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+from lotbench.shops.flowshop_streaming.horizon import horizon
+from lotbench.shops.objectives import whole_weights, within_reach
+from lotbench.shops.parts import Array
+
+TERMS = FIRST, LAG, LOAD, TAIL = range(4)
+UNLIMITED, BLOCKING, NO_WAIT = range(3)
+MOST_TICKS = 2**48  # of an objective; the bounds multiply it further
+ROUNDINGS_PER_OPERATION = 8
+
+
+@dataclass(frozen=True)
+class LineArrays:
+    """A flow shop with any options, in ticks.
+
+    The objective is made of each lot's end less its `due`: the largest, or the weighted sum of those above 0.
+    """
+
+    buffers: int
+    attached: bool
+    counts: Array  # [lot, block]: its sublots
+    times: Array  # [lot, block, machine]: of one sublot
+    gaps: Array  # [lot, machine]
+    steps: Array  # [lot, block, machine, term]
+    setups: Array  # [previous lot, lot, machine], with the changeover; one previous lot stands for all if there is none
+    releases: Array
+    dues: Array
+    weights: Array
+    is_sum: bool
+    grid: Grid  # of the objective
+    horizon: int  # no earliest schedule ends later
+    slack: int  # by how much rounding can have raised an objective
+
+    @property
+    def loads(self) -> Array:
+        """Each lot's load on each machine, as [lot, machine], without the lot's setup."""
+        loads: Array = self.steps[..., LOAD].sum(axis=1)
+        return loads
+
+    def least_setups(self) -> Array:
+        """Each lot's shortest setup after any other lot, as [lot, machine]."""
+        lots = len(self.dues)
+        if len(self.setups) == 1:
+            return np.array(self.setups[0])
+        least: Array = np.where(np.eye(lots, dtype=bool)[..., None], self.setups.max(), self.setups).min(axis=0)
+        return least
+
+    def first_setups(self) -> Array:
+        """Each lot's setup if it is the first lot, as [lot, machine]."""
+        lots = np.arange(len(self.dues))
+        return self.setups[lots % len(self.setups), lots]
+
+    def bound(self, ticks: int) -> Fraction:
+        """Convert a bound on these arrays to a bound on the instance."""
+        return self.grid.value(int(ticks) - self.slack)
+
+
+@handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
+@per_instance
+def line_arrays(instance: FlowShop) -> LineArrays:
+    """The arrays of an instance, exact for the orders of whole lots with fixed sizes.
+
+    Free sizes are relaxed, and good for lower bounds only.
+
+    The relaxation has unlimited buffers, idling, and only a lot's first sublot setup. Splitting a sublot then never
+    delays anything, so a free lot gets sublots of one item, or of no size if it is divisible.
+    """
+    lots, is_relaxed = instance.lots, instance.has_free_sizes()
+    is_free = np.array([instance.sizes_are_free(lot) for lot in lots])
+    splits = [_split(instance, lot) for lot in lots]
+    depth = max(map(len, splits))
+    splits = [split + [(0, 0)] * (depth - len(split)) for split in splits]
+    size_unit, parts = in_common_unit(size for split in splits for _, size in split)
+    time_unit, per_item = in_common_unit(time for lot in lots for time in lot.times)
+    unit = common_unit([size_unit * time_unit, *map(exact, instance.fixed_times())])
+    weights = whole_weights(lots, instance.minimises())
+    dues = within_reach(instance.due_dates(), horizon(instance), instance.minimises())
+    latest = horizon(instance) + max(max(dues), -min(dues))
+    grid = Grid.fitting(unit, latest, MOST_TICKS // weights.total)
+    ratio, fixed = Fraction(unit, grid.unit), {time: int(exact(time) / unit) for time in instance.fixed_times() | {0}}
+    kind = np.int64 if grid.lossless else object
+
+    def units(rows: Any) -> NDArray[Any]:
+        rows = [row or [0] * instance.machine_count for row in rows]
+        return np.fromiter(map(fixed.__getitem__, chain.from_iterable(rows)), kind).reshape(len(rows), -1)
+
+    def on_grid(values: NDArray[Any]) -> Array:
+        return np.ascontiguousarray(values * ratio.numerator // ratio.denominator, np.int64)
+
+    counts = np.array([[count for count, _ in split] for split in splits], object)
+    sizes = np.array([[parts[size] for _, size in split] for split in splits], object)
+    rates = np.array([[per_item[time] for time in lot.times] for lot in lots], object)
+    own_setups = units(lot.sublot_setups for lot in lots)
+    setups = units(lot.setups for lot in lots) + own_setups * is_free[:, None]
+    own_setups[is_free] = 0
+    times = sizes[..., None] * rates[:, None] * int(size_unit * time_unit / unit) + own_setups[:, None]
+    times *= (counts > 0)[..., None]
+    gaps = units([[0, *instance.transfers] if instance.transfers else None]) - own_setups * (not instance.attached)
+    is_fluid = is_free & instance.divisible
+    steps = _steps(counts, times, gaps, is_fluid) if instance.idling or is_relaxed else _joined(counts, times, gaps)
+    if Feature.CHANGEOVERS in instance.features():
+        setups = setups + np.stack([units(matrix) for matrix in instance.changeovers or ()], axis=-1)
+    roundings = ROUNDINGS_PER_OPERATION * instance.machine_count * sum(lot.sublots for lot in lots)
+    return LineArrays(
+        buffers=UNLIMITED if is_relaxed else ("unlimited", "blocking", "no-wait").index(instance.buffers),
+        attached=instance.attached,
+        counts=counts.astype(np.int64),
+        times=on_grid(times * ~is_fluid[:, None, None]),
+        gaps=on_grid(gaps),
+        steps=on_grid(steps),
+        setups=on_grid(setups.reshape(-1, *gaps.shape)),
+        releases=on_grid(units([[lot.release for lot in lots]])[0]),
+        dues=on_grid(np.array([int(due / unit) for due in dues], kind)),
+        weights=weights.whole,
+        is_sum=instance.minimises().is_sum,
+        grid=weights.objective_grid(grid),
+        horizon=grid.ticks(horizon(instance)) + roundings * (not grid.lossless),
+        slack=0 if grid.lossless else roundings * weights.total,
+    )
+
+
+def _split(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
+    if not instance.sizes_are_free(lot):
+        return instance.equal_blocks(lot)
+    return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
+
+
+def _steps(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any], is_fluid: NDArray[np.bool_]) -> NDArray[Any]:
+    steps, single = np.zeros((*times.shape, len(TERMS)), object), times * ~is_fluid[:, None, None]
+    steps[..., LAG] = gaps[:, None]
+    steps[..., 1:, LAG] += single[..., :-1]
+    steps[..., FIRST] = steps[..., LAG]
+    steps[..., LOAD] = counts[..., None] * times
+    steps[..., TAIL] = gaps[:, None] + single
+    return steps
+
+
+def _joined(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any]) -> NDArray[Any]:
+    """The steps without idling, where a lot is one block whose lag keeps every sublot behind its own arrival."""
+    loads = counts[..., None] * times
+    done = np.cumsum(loads, axis=1)
+    before = done - loads
+    # Within a block the lag is linear in the sublot, so its first or its last one decides.
+    first = before[..., :-1] + times[..., :-1] - before[..., 1:]
+    last = done[..., :-1] - done[..., 1:] + times[..., 1:]
+    steps = np.zeros((len(times), 1, times.shape[2], len(TERMS)), object)
+    steps[:, 0, :, FIRST] = steps[:, 0, :, LAG] = steps[:, 0, :, TAIL] = gaps
+    steps[:, 0, 1:, FIRST] += times[:, 0, :-1]
+    steps[:, 0, 1:, LAG] += np.maximum(first, last).max(axis=1)
+    steps[:, 0, :, LOAD] = done[:, -1]
+    return steps
