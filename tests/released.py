@@ -107,6 +107,8 @@ def names():
         found[name] = {}
         if inspect.isfunction(public) or name in ("Check", "Result"):
             for place, parameter in enumerate(inspect.signature(public).parameters.values()):
+                if parameter.name.startswith("_"):
+                    continue
                 is_placed = parameter.kind is parameter.POSITIONAL_OR_KEYWORD
                 default = "required" if parameter.default is parameter.empty else repr(parameter.default)
                 found[name][parameter.name] = f"{place if is_placed else parameter.kind.name}: {default}"

@@ -101,6 +101,30 @@ def test_a_converged_search_ends_at_the_limit_wherever_it_is():
             assert not thread.is_alive()
 
 
+def test_a_stop_is_not_raised_inside_a_call_of_lotbench_that_might_swallow_it():
+    ours = {"__name__": "lotbench.swallowing"}
+    exec("def call(work):\n    try:\n        work()\n    except KeyboardInterrupt:\n        pass", ours)
+    give_up = threading.Event()
+
+    def library():
+        for _ in range(100):
+            time.sleep(0.001)
+
+    def search(instance):
+        yield BEST
+        while not give_up.is_set():
+            ours["call"](library)
+
+    before = set(threading.enumerate())
+    lotbench.solve(SHOP, search, 0.05)
+    threads = set(threading.enumerate()) - before
+    for thread in threads:
+        thread.join(5)
+    alive = [thread for thread in threads if thread.is_alive()]
+    give_up.set()
+    assert alive == []
+
+
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX signals")
 def test_ctrl_c_within_the_evaluator_is_an_ordinary_exception():
     script = """

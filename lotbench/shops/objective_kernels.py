@@ -7,7 +7,7 @@ from lotbench.compiling.kernel import inline
 
 @inline
 def larger(one: float, other: float) -> float:
-    """`max` spends time on NaN."""
+    """The larger of two numbers. The built-in `max` spends time on NaN."""
     return one if one > other else other
 
 

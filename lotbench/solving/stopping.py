@@ -76,10 +76,13 @@ def _is_safe(frame: FrameType) -> bool:
     if _package(frame) in _NOT_THE_USERS or _package(frame).startswith("namedtuple_"):
         return False
     caller: FrameType | None = frame
+    is_within_ours = False
     # Only as far as the run that called the user's code, since that may itself be part of an import.
     while caller is not None and caller.f_globals.get("__name__") != "lotbench.plugins.functions":
-        if _package(caller) in _NEVER_INSIDE:
+        # A `solve` that the user's code has called would take the exception for Ctrl-C, and return.
+        if (package := _package(caller)) in _NEVER_INSIDE or (is_within_ours and package not in _NOT_THE_USERS):
             return False
+        is_within_ours |= package == "lotbench"
         caller = caller.f_back
     return True
 

@@ -16,6 +16,7 @@ from lotbench.compiling.random_numbers import below, uniform
 from lotbench.heuristics.jobshop_streaming.flexible.drafts import WORK_PER_PAUSE, Draft, Drafter, Steps
 from lotbench.shops.jobshop_streaming.flexible_arrays import FlexibleArrays, Routing
 from lotbench.shops.jobshop_streaming.flexible_timing import _setup
+from lotbench.shops.objective_kernels import cost_with, no_cost
 
 CURRENT, BEST = range(2)  # of Stages.values
 BY_STEPS, SPACING = -1.0, 0.05
@@ -247,10 +248,10 @@ def decode(routing: Routing, stages: Stages, sequence: Ints) -> float:
         _by_steps(routing, stages)
     else:
         _by_priority(routing, stages)
-    objective = 0.0 if routing.is_sum else -np.inf
+    objective = no_cost(routing.is_sum)
     for each in range(len(ends)):
         lateness = float(ends[each] - stages.dues[each])
-        objective = objective + routing.weights[each] * max(0, lateness) if routing.is_sum else max(objective, lateness)
+        objective = cost_with(objective, lateness, routing.weights[each], routing.is_sum)
     return objective
 
 

@@ -35,6 +35,7 @@ from lotbench.problems.objectives import weights_that_count
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.flowshop_streaming.line_arrays import BLOCKING, NO_WAIT
 from lotbench.shops.flowshop_streaming.sublots import MOST_OPERATIONS
+from lotbench.shops.objective_kernels import cost_with
 from lotbench.shops.parts import parts_of
 
 Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
@@ -270,7 +271,7 @@ def advance(line: SublotLine, previous: int, sublots: Ints2, free: Floats, cost:
                 free[j] = begin + load
         if sublots[end - 1, IS_LAST]:
             lateness = free[len(free) - 1] - line.dues[lot]
-            cost = cost + line.weights[lot] * max(lateness, 0.0) if line.is_sum else max(cost, lateness)
+            cost = cost_with(cost, lateness, line.weights[lot], line.is_sum)
         place, previous = end, lot
     return cost
 

@@ -11,6 +11,7 @@ from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.compiling.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.shops.jobshop_streaming.flexible_arrays import NO_CHANGEOVERS, FlexibleArrays, Routing
+from lotbench.shops.objective_kernels import no_cost
 
 
 class Plan(NamedTuple):
@@ -114,7 +115,7 @@ def dispatch(routing: Routing, plan: Plan, first: int, count: int) -> float:
         plan.causes[each] = on_machine if set_up > arrived else on_route
         last_on[uint(machines[each])] = operation
 
-    objective = 0.0 if routing.is_sum else -np.inf
+    objective = no_cost(routing.is_sum)
     for lot in range(len(plan.costs)):
         last = len(order) + lot
         for sublot in range(routing.first_sublots[lot], routing.first_sublots[lot + 1]):
