@@ -26,11 +26,15 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+# Folders whose methods share kernels that the others lack.
+GENERAL = ("flexible", "ordered_batches", "lot_orders", "sublot_chains", "path_mixtures")
+
+
 def pytest_sessionstart():
     """On a first run, two workers compile different kernels, and then take the others from the cache."""
     if (worker := os.environ.get("PYTEST_XDIST_WORKER")) is not None:
         paths = sorted(method.path for problem in catalogue.BUILT_IN.values() for method in problem.methods)
-        paths.sort(key=lambda path: ("flowshop_streaming" in path) + ("options" in path))
+        paths.sort(key=lambda path: ("flowshop_streaming" in path) + any(each in path for each in GENERAL))
         for path in paths[:: -1 if int(worker[2:]) % 2 else 1]:
             load(path)
 
