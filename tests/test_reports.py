@@ -16,6 +16,8 @@ from lotbench.experiments.study.classes import in_words
 from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study
 
+pytestmark = pytest.mark.slow
+
 # Each job alone in a batch, but only in small shops.
 MINE = """
 def picky(instance):
@@ -131,7 +133,6 @@ def test_a_wide_table_fits_the_page():
     assert len(set(re.findall(r"\\label\{(.*?)\}", latex.table(wide, "s")))) == len(parts)
 
 
-@pytest.mark.slow
 def test_latex_takes_the_report_and_a_wide_table(cli, study):
     shutil.copytree(study, "out")
     assert cli("study", "report", "out").code == 0

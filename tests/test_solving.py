@@ -55,6 +55,7 @@ def test_a_start_is_never_lost_and_nothing_is_printed(instance, hard, method, ca
 @pytest.mark.parametrize(
     ("instance", "hard", "method"), [case for case in EVERY_METHOD if case.values[2].kind == "heuristic"]
 )
+@pytest.mark.slow
 def test_a_heuristic_repeats_itself(instance, hard, method):
     first, second = (lotbench.solve(instance, method.name, 60, seed=7, threads=1, iterations=5) for _ in range(2))
     assert first.solution == second.solution
@@ -69,6 +70,7 @@ def test_a_time_out_keeps_its_bound(instance, hard, method):
 
 
 @pytest.mark.parametrize("method", ["auto", "bnb", "ig", "milp", "cp"])
+@pytest.mark.slow
 def test_ctrl_c_returns_the_best_so_far(method):
     once = threading.Lock()
 
@@ -145,6 +147,7 @@ def test_a_model_too_large_is_refused_with_a_way_out():
 
 
 @pytest.mark.parametrize("methods", ["milp cp", "cp milp"])
+@pytest.mark.slow
 def test_highs_and_cpsat_share_a_process_and_highs_takes_any_thread_count(methods):
     script = f"""
 import lotbench

@@ -22,6 +22,8 @@ from lotbench.experiments.study.configurations import L9
 from lotbench.experiments.study.plan import plan_of
 from lotbench.experiments.study.specification import read_study, shipped
 
+pytestmark = pytest.mark.slow
+
 MINE = """
 import os, time
 
@@ -84,7 +86,6 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-@pytest.mark.slow
 def test_each_failure_is_one_row_and_the_report_shows_it(cli, tmp_path):
     mine = [f"mine.py:{name}" for name in ("alone", "cheats", "raises", "dies", "hangs", "swells")]
     spec = write_study(tmp_path, ["auto", "ffja", *mine, COMMAND], "time_limit = 3\nmemory_limit = 700")
@@ -164,7 +165,6 @@ def test_a_full_disk_stops_the_study_and_loses_nothing(tmp_path, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     (tmp_path / "elsewhere").mkdir()
     spec, info, dask = (

@@ -23,6 +23,8 @@ from lotbench.experiments.study.specification import read_study
 from lotbench.plugins.loading import load_plugin
 from lotbench.solving.run import Budget
 
+pytestmark = pytest.mark.slow
+
 FOUR = {"problem": "batch-flowshop", "name": "four", "capacity": 10, "jobs": [{"size": 5, "times": [15, 15]}] * 4}
 SHOP = '[[instances]]\nfiles = "four.json"\n'  # its optimum is 45
 MINE = """

@@ -11,6 +11,8 @@ import lotbench
 from lotbench.catalogue import problem_of
 from lotbench.experiments.study import releases, store
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = ROOT / "tests" / "samples" / "format-1"
 LISTED = releases.UNCHANGED.get(lotbench.__version__, {})
 

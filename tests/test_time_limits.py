@@ -157,6 +157,7 @@ def test_a_programs_late_solution_is_kept_aside(tmp_path, monkeypatch, first, ex
     assert row["result"]["details"]["late"]["objective"] == OPTIMUM
 
 
+@pytest.mark.slow
 def test_in_a_study(tmp_path, monkeypatch):
     monkeypatch.setattr(supervisor, "allowance", lambda limit: 1.5)
     (tmp_path / "shop.json").write_text(json.dumps(SHOP.to_dict()))

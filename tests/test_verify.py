@@ -25,6 +25,8 @@ from lotbench.features import Feature
 from lotbench.problems.fields import Form, item_fields
 from lotbench.solving import supervision
 
+pytestmark = pytest.mark.slow
+
 EXAMPLE = ROOT / "examples" / "own_problem.py"
 PLANTED = ROOT / "tests" / "planted.py"
 each_error = pytest.mark.parametrize("error", planted.ERRORS, ids=lambda error: error.function.__name__)

@@ -24,6 +24,7 @@ def test_exact_methods_prove_the_optimum(method, instance):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_two_exact_methods_agree_beyond_enumeration(seed):
     instance = lotbench.generate("jit-batching", seed, products=6, demand=30, alpha=(1, 10)[seed % 2])
     assert_solves(instance, lotbench.solve(instance, "bdp").objective * (1 + 1e-15), "milp")
