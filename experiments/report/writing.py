@@ -91,7 +91,12 @@ def _facts(runs: pd.DataFrame, planned: int, store: Store) -> dict[str, str]:
     }
     facts["Budgets"] = "; ".join(
         sorted(
-            ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in json.loads(b).items() if v is not None) for b in budgets
+            ", ".join(
+                f"{key.replace('_', ' ')} {value}{' s' * (key == 'time_limit')}"
+                for key, value in json.loads(budget).items()
+                if value is not None
+            )
+            for budget in budgets
         )
     )
     facts["Computers"] = "; ".join(runs["machine"].dropna().unique()[:20])

@@ -66,6 +66,7 @@ class Summary(NamedTuple):
         own = MEASURES[self.name]
         if self.statistic == "count":
             words = own.words.replace("share of runs", "number of instances with runs").removesuffix(", in %")
+            words += " (each counts with the share of its runs that do)"
             return own._replace(header=own.header.removesuffix(" %"), words=words, code=".6g")
         if self.statistic == "mean":
             return own if own.words.startswith("share of runs") else own._replace(words=f"mean {own.words}")

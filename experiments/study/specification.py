@@ -134,7 +134,10 @@ class Selection(Form):
     @model_validator(mode="after")
     def _has_its_other(self) -> Self:
         if self.against is None and (paired := [each for each in self.measures if Summary.of(each).name in PAIRED]):
-            raise ValueError(f"the measure {shown(paired[0])} needs `against`: a method's label, or 'previous'")
+            raise ValueError(
+                f"the measure {shown(paired[0])} needs `against`, a key of the study file's tables and figures: "
+                "a method's label, or 'previous'"
+            )
         return self
 
 
