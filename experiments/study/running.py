@@ -16,7 +16,7 @@ from lotbench.experiments.study.requests import requests_of
 from lotbench.experiments.study.specification import read_study
 from lotbench.notes import caution, note
 from lotbench.parameters import Parameter
-from lotbench.solving.execution import available_cores
+from lotbench.solving.resources import available_cores
 
 PathLike = str | os.PathLike[str]
 MOST_LINES_TOLD = 15
