@@ -219,7 +219,11 @@ def test_a_decode_that_hangs_is_named_and_holds_up_no_later_run(monkeypatch):
         while True:
             pass
 
+    before = set(threading.enumerate())
     result = lotbench.solve(BATCHES, lambda shop: lotbench.Formulation(one_batch_each(shop).model, forever), 0.5)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()
     assert (result.stopped_by, lotbench.solve(BATCHES).status) == ("overrun", "optimal")
 
 

@@ -15,6 +15,7 @@ from typing import Any
 
 _NEVER_INSIDE = {"numba", "llvmlite", "importlib"}  # nor in anything that these call
 _NOT_THE_USERS = {"lotbench", *sys.stdlib_module_names}
+_CALLERS_OF_USERS = {"lotbench.plugins.functions", "lotbench.plugins.answers", "lotbench.heuristics.any_model.choosing"}
 _requests: dict[int, Callable[[], bool]] = {}  # by thread: whether it may be stopped just now
 
 
@@ -76,15 +77,12 @@ def _is_safe(frame: FrameType) -> bool:
     if _package(frame) in _NOT_THE_USERS or _package(frame).startswith("namedtuple_"):
         return False
     caller: FrameType | None = frame
-    is_within_ours = False
-    # Only as far as the run that called the user's code, since that may itself be part of an import.
-    while caller is not None and caller.f_globals.get("__name__") != "lotbench.plugins.functions":
-        # A `solve` that the user's code has called would take the exception for Ctrl-C, and return.
-        if (package := _package(caller)) in _NEVER_INSIDE or (is_within_ours and package not in _NOT_THE_USERS):
+    while caller is not None and _package(caller) != "lotbench":
+        if _package(caller) in _NEVER_INSIDE:
             return False
-        is_within_ours |= package == "lotbench"
         caller = caller.f_back
-    return True
+    # Anywhere else the user's code has called lotbench, and a `solve` would take the exception for Ctrl-C and return.
+    return caller is None or caller.f_globals["__name__"] in _CALLERS_OF_USERS
 
 
 def _package(frame: FrameType) -> str:
