@@ -8,7 +8,7 @@ from itertools import product
 from harness import main, mean_excess, report, seeds, solve, solve_alone, worse_count
 
 import lotbench
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 OPTIMA = {
     1: (1278, 1359, 1081, 1293, 1235, 1195, 1234, 1206, 1230, 1108),
@@ -44,12 +44,10 @@ def large(options: Namespace) -> None:
     solve_alone(instance)
     print("neh:", solve(instance, "neh").objective)
     for sublots in (5, 1000):
-        shop = BlockShop(
+        shop = LineShop(
             lotbench.generate("flowshop-streaming", options.first_seed, lots=500, machines=20, sublots=sublots)
         )
-        seconds = (
-            min(timeit.repeat(partial(shop.makespan, shop.blocks.loads[:, 0].argsort()), number=100, repeat=9)) / 100
-        )
+        seconds = min(timeit.repeat(partial(shop.cost, shop.arrays.loads[:, 0].argsort()), number=100, repeat=9)) / 100
         print(f"one evaluation with {sublots} sublots: {seconds * 1e6:.1f} microseconds")
 
 

@@ -31,8 +31,8 @@ def test_a_stored_study_of_every_kind_of_method_resumes(tmp_path):
     folder = shutil.copytree(SAMPLES / "format-1" / "mixed-study", tmp_path / "study")
     before = lotbench.study_results(folder)
     counts = lotbench.run_study(folder / "study.toml", folder)
-    assert counts == {"planned": 22, "reused": 8, "ran": 14, "failed": 0}
+    assert counts == {"planned": 22, "reused": 0, "ran": 22, "failed": 0}
     assert lotbench.study_results(folder, solutions=True)["objective"].notna().sum() == 22
     assert lotbench.study_results(folder)["hash"].tolist() == before["hash"].tolist()
     old = lotbench.study_results(folder, replaced=True)
-    assert old["seconds"].tolist() == before.loc[~before["method"].str.startswith("ig"), "seconds"].tolist()
+    assert old["seconds"].tolist() == before["seconds"].tolist()

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.features import Feature, Objective, handles
-from lotbench.shops.flowshop_streaming.horizon import horizon_of_sublots
 from lotbench.shops.flowshop_streaming.sublots import Sublots
 from lotbench.shops.parts import Array
 from lotbench.solvers import lp
@@ -45,7 +44,7 @@ class SizingModel:
     def __init__(self, sublots: Sublots, order: Array, gap: Gap | None = None) -> None:
         self.SCOPE.require(sublots.instance, "SizingModel")
         self._sublots, self._order = sublots, order
-        horizon, lot_parts = horizon_of_sublots(sublots), sublots.lot_parts()
+        horizon, lot_parts = sublots.horizon(), sublots.lot_parts()
         self.unit = max(1.0, horizon / MOST_HORIZON)
         self.reach = 2 * horizon / self.unit  # no start need be later
         self._has_whole_ticks = sublots.grid.lossless and not (

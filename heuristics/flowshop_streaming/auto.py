@@ -1,68 +1,120 @@
-"""NEH at once; then iterated greedy, beam search and the exact searches, on one incumbent."""
+"""`auto` for whole lots of fixed sizes: NEH at once; then iterated greedy, a beam and a tree, on one incumbent.
+
+A basic shop gets the searches from both ends, and any other those on mixtures of paths. Each kind is imported where it
+is needed, so that a shop is spared the compilation of the other.
+"""
 
 import functools
 import math
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple
 
-from lotbench.heuristics.flowshop_streaming import ig, neh
+from lotbench.catalogue.flowshop_streaming import BASIC_SHOP
+from lotbench.features import Feature
+from lotbench.heuristics.flowshop_streaming.lot_orders import ig, neh
 from lotbench.heuristics.portfolio import Activity, once, share_out
-from lotbench.models.flowshop_streaming.search.two_ended import bnb
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-NODES_PER_ITERATION = 100
-FEW_LOTS = 10  # the tree settles these at once
-PROVABLE_LOTS, MANY_LOTS = 35, 100  # beyond each, a proof is less likely, and the tree's share of the time falls
+NODES_PER_ITERATION, STEPS_PER_ITERATION = 100, 200  # of the two trees, under a budget of iterations
+# A tree settles few lots at once. Beyond the provable ones, and again beyond many, its share of the time falls.
+FEW_BASIC_LOTS, PROVABLE_BASIC_LOTS, MANY_BASIC_LOTS = 10, 35, 100
+FEW_LOTS, PROVABLE_LOTS = 8, 25
+
+
+class Portfolio(NamedTuple):
+    """The searches of a run. Iterated greedy has a share of 1."""
+
+    activities: list[Activity]  # for shares of the time
+    counted_proof: Callable[[int], object]  # its work for so many iterations, which is repeatable
 
 
 def solve(instance: FlowShop, run: Run) -> None:
-    shop = BlockShop(instance)
-    incumbent = Incumbent(shop, run)
-    incumbent.offer(neh.construct(shop, run))
-    run.details["start_objective"] = float(run.objective or 0)
-    if run.budget.iterations is None:
-        share_out(run, _activities(shop, incumbent))
-        return
-    # Counted work, which is repeatable where shares of time are not.
-    ig.IteratedGreedy(shop, incumbent, stream=0).work(math.inf, run.budget.iterations)
-    if _has_tree(instance):
-        bnb.BranchAndBound(shop, incumbent).explore(math.inf, NODES_PER_ITERATION * run.budget.iterations)
-    run.count_iterations(run.budget.iterations)
+    if (tour := _tour(instance)) is not None:
+        return tour(instance, run)
+    shop = LineShop(instance)
+    incumbent = neh.start(shop, run)
+    search_of = functools.cache(functools.partial(ig.with_defaults, shop, incumbent))
+    searching = Activity(lambda thread, seconds: search_of(thread).work(seconds), share=1, parallel=True)
+    with (_from_both_ends if BASIC_SHOP.covers(instance) else _on_mixtures)(shop, incumbent, searching) as portfolio:
+        if run.budget.iterations is None:
+            return share_out(run, portfolio.activities)
+        search_of(0).work(math.inf, run.budget.iterations)
+        portfolio.counted_proof(run.budget.iterations)
+        run.count_iterations(run.budget.iterations)
 
 
 def preload(instance: FlowShop) -> None:
-    """Compile the beam search and the subset program. A first solve of few lots is spared that."""
-    if len(instance.lots) > FEW_LOTS:
-        from lotbench.heuristics.flowshop_streaming import beam  # noqa: F401
+    """Compile the searches that the shop needs."""
+    if not BASIC_SHOP.covers(instance):
+        from lotbench.heuristics.flowshop_streaming.lot_orders import beam  # noqa: F401
+        from lotbench.models.flowshop_streaming.search.path_mixtures import bnb as mixtures  # noqa: F401
+
+        _tour(instance)
+        return
+    from lotbench.models.flowshop_streaming.search.two_ended import bnb  # noqa: F401
+
+    if len(instance.lots) > FEW_BASIC_LOTS:
+        from lotbench.heuristics.flowshop_streaming.lot_orders import two_ended_beam  # noqa: F401
         from lotbench.models.flowshop_streaming.search import subsets  # noqa: F401
 
 
-def _has_tree(instance: FlowShop) -> bool:
-    return bnb.SCOPE.covers(instance) and len(instance.lots) <= bnb.MOST_LOTS
+def _tour(instance: FlowShop) -> Callable[[FlowShop, Run], None] | None:
+    """The method for a shop that is a travelling salesman problem."""
+    if Feature.NO_WAITING not in instance.features():
+        return None
+    from lotbench.heuristics.flowshop_streaming.tour import auto as tour
+
+    return tour.solve if tour.SCOPE.covers(instance) and len(instance.lots) <= tour.MOST_LOTS else None
 
 
-def _activities(shop: BlockShop, incumbent: Incumbent[Permutation]) -> list[Activity]:
-    lots, search_of = shop.lot_count, functools.cache(functools.partial(ig.IteratedGreedy, shop, incumbent))
-    searching = Activity(lambda thread, seconds: search_of(thread).work(seconds), share=2, parallel=True)
-    if not _has_tree(shop.instance):
-        return [searching]
-    tree, share = bnb.BranchAndBound(shop, incumbent), 14 if lots <= PROVABLE_LOTS else 4 if lots <= MANY_LOTS else 1
-    proving = Activity(lambda _, seconds: tree.explore(seconds), share=share, parallel=True)
-    return [searching, proving, *(_for_many_lots(shop, incumbent) if lots > FEW_LOTS else [])]
+@contextmanager
+def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching: Activity) -> Iterator[Portfolio]:
+    from lotbench.models.flowshop_streaming.search.two_ended import bnb
+
+    if (lots := shop.lot_count) > bnb.MOST_LOTS:
+        yield Portfolio([searching], lambda _: None)
+        return
+    tree = bnb.BranchAndBound(shop, incumbent)
+    share = 7 if lots <= PROVABLE_BASIC_LOTS else 2 if lots <= MANY_BASIC_LOTS else 0.5
+    activities = [searching, Activity(lambda _, seconds: tree.explore(seconds), share, parallel=True)]
+    if lots > FEW_BASIC_LOTS:
+        from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
+        from lotbench.models.flowshop_streaming.search import subsets
+
+        beam, ascent = BeamSearch(shop, incumbent), bnb.Ascent(shop, incumbent)
+        activities += [
+            Activity(lambda _, seconds: beam.work(seconds), share=1 if lots <= PROVABLE_BASIC_LOTS else 2),
+            Activity(lambda _, seconds: ascent.climb(seconds), share=0.5, after=0.05),
+            once(lambda: subsets.settle(shop, incumbent), after=0.1),
+        ]
+    yield Portfolio(activities, lambda iterations: tree.explore(math.inf, NODES_PER_ITERATION * iterations))
 
 
-def _for_many_lots(shop: BlockShop, incumbent: Incumbent[Permutation]) -> list[Activity]:
-    from lotbench.heuristics.flowshop_streaming import beam
-    from lotbench.models.flowshop_streaming.search import subsets
+@contextmanager
+def _on_mixtures(shop: LineShop, incumbent: Incumbent[Permutation], searching: Activity) -> Iterator[Portfolio]:
+    from lotbench.heuristics.flowshop_streaming.lot_orders.beam import BeamSearch
+    from lotbench.models.flowshop_streaming.search.path_mixtures import bnb
 
-    activities = []
-    if beam.SCOPE.covers(shop.instance):
-        beam_search, share = beam.BeamSearch(shop, incumbent), 2 if shop.lot_count <= PROVABLE_LOTS else 4
-        activities.append(Activity(lambda _, seconds: beam_search.work(seconds), share=share))
-    ascent = bnb.Ascent(shop, incumbent)
-    activities.append(Activity(lambda _, seconds: ascent.climb(seconds), share=1, after=0.05))
-    if subsets.SCOPE.covers(shop.instance):
-        activities.append(once(lambda: subsets.settle(shop, incumbent), after=0.1))
-    return activities
+    if (lots := shop.lot_count) > bnb.MOST_LOTS:
+        yield Portfolio([searching], lambda _: None)
+        return
+    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_node_bound)) as beam:
+
+        def explore(thread: int, seconds: float) -> None:
+            if not tree.explore(seconds):
+                incumbent.run.stop("finished")  # on a grid that rounds, this is all that can be proven
+
+        is_provable = lots <= PROVABLE_LOTS
+        proving = Activity(explore, share=7.5 if is_provable else 0.025, parallel=True)
+        preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=25 if is_provable else 0.25, after=0.02)
+        beam_share = 5 if not is_provable and shop.instance.objective == "flow-time" else 0.25  # the best search there
+        widening = Activity(lambda _, seconds: beam.work(seconds), beam_share, after=0.05)
+        yield Portfolio(
+            [proving] if lots <= FEW_LOTS else [searching, preparing, proving, widening],
+            lambda iterations: tree.explore(math.inf, STEPS_PER_ITERATION * iterations),
+        )

@@ -3,51 +3,95 @@
 import functools
 import math
 
+from lotbench.catalogue.flowshop_streaming import BASIC_SHOP
 from lotbench.errors import TooLarge
 from lotbench.heuristics.flowshop_streaming import auto
 from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from
-from lotbench.heuristics.flowshop_streaming.joint import JointSearch
+from lotbench.heuristics.flowshop_streaming.sublot_chains.joint import SCOPE, JointSearch, chooses_counts, fewer_sublots
+from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_counts import balanced_counts
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, search_beside
-from lotbench.models.flowshop_streaming.search import lp_tree
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop, SublotPlan
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
+RELAXATION_SHARE = 0.2
+MOST_SUBLOTS_FOR_IP, IP_SHARE = 30, 0.8
 MOST_LOTS_FOR_TREE, MOST_MACHINES_FOR_TREE = 40, 50
 FEW_LOTS, PROVABLE_LOTS = 7, 12  # beyond each, a proof is less likely, and the tree's share of the time falls
-MOST_SUBLOTS_FOR_IP, IP_SHARE = 30, 0.8
+SECONDS_PER_SUBLOT = 0.003  # of search before a proof begins
 
 
 def solve(instance: FlowShop, run: Run) -> None:
+    SCOPE.require(instance, "auto")
     iterations = run.budget.iterations
     try:
-        shop = SublotShop(instance)
-    except TooLarge:  # with so many sublots, equal ones are as good as any
-        return start_from(auto.solve, instance, run, math.inf, iterations)
-    seconds = seconds_for_start(run)
+        shop = SublotLineShop(instance)
+    except TooLarge:
+        return _with_equal_sizes_only(instance, run)
+    seconds = seconds_for_start(run) / (1 + chooses_counts(instance))
     start_from(auto.solve, instance, run, seconds, iterations)
-    incumbent = Incumbent(shop, run)
-    incumbent.offer(shop.known_or_listed(run.solution()))
+    if (counts := fewer_sublots(shop, run)) is not None:
+        start_from(auto.solve, instance, run, seconds, iterations, counts.tolist())
+    incumbent = shop.incumbent(run)
     search_beside(run, functools.partial(JointSearch, shop, incumbent), lambda: _proofs(shop, incumbent))
 
 
-def _proofs(shop: SublotShop, incumbent: Incumbent[Plan]) -> list[Activity]:
-    instance, run, lots = shop.instance, incumbent.run, shop.lot_count
-    if not lp_tree.SCOPE.covers(instance):
-        is_small = len(shop.sublots.equal_parts) <= MOST_SUBLOTS_FOR_IP
-        return [once(lambda: _prove_by_ip(instance, run), after=0.1)] if is_small else []
-    if lots > MOST_LOTS_FOR_TREE or shop.machine_count > MOST_MACHINES_FOR_TREE:
+def preload(instance: FlowShop) -> None:
+    auto.preload(instance)
+    if _has_lp_tree(instance):
+        from lotbench.models.flowshop_streaming.search import lp_tree  # noqa: F401
+
+
+def _has_lp_tree(instance: FlowShop) -> bool:
+    return BASIC_SHOP.covers(instance) and not instance.intermingling
+
+
+def _with_equal_sizes_only(instance: FlowShop, run: Run) -> None:
+    """Solve with equal sizes only: with so many sublots, they are as good as any.
+
+    But if each sublot has a setup, fewer are likely to be better.
+    """
+    iterations = run.budget.iterations
+    if chooses_counts(instance):
+        seconds = min(run.remaining(), LONGEST_PROOF) / 2 if iterations is None else math.inf
+        start_from(auto.solve, instance, run, seconds, iterations, balanced_counts(instance).tolist())
+    start_from(auto.solve, instance, run, math.inf, iterations)
+
+
+def _proofs(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> list[Activity]:
+    instance, run, sublots = shop.instance, incumbent.run, int(shop.most_sublots.sum())
+    if _has_lp_tree(instance):
+        return _lp_tree(shop, incumbent)
+    after, proofs = run.elapsed() + SECONDS_PER_SUBLOT * min(sublots, MOST_SUBLOTS_FOR_IP), []
+    if not instance.intermingling:
+        from lotbench.models.flowshop_streaming.search.path_mixtures import bnb
+
+        seconds = RELAXATION_SHARE * min(run.remaining(), LONGEST_PROOF)
+        proofs.append(once(lambda: bnb.relaxation_bound(instance, run, seconds), after))
+    if sublots <= MOST_SUBLOTS_FOR_IP:
+        proofs.append(once(lambda: _prove_by_ip(shop, incumbent), after))
+    return proofs
+
+
+def _lp_tree(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> list[Activity]:
+    from lotbench.models.flowshop_streaming.search.lp_tree import LpTree
+    from lotbench.models.flowshop_streaming.search.sizing import Sizer
+
+    if (lots := shop.lot_count) > MOST_LOTS_FOR_TREE or shop.machine_count > MOST_MACHINES_FOR_TREE:
         return []
-    tree, share = lp_tree.LpTree(shop, incumbent), 4 if lots <= FEW_LOTS else 1.5 if lots <= PROVABLE_LOTS else 0.3
-    return [Activity(functools.partial(_explore, tree, worker), share) for worker in range(run.budget.threads)]
+    tree, share = LpTree(Sizer(shop, incumbent)), 4 if lots <= FEW_LOTS else 1.5 if lots <= PROVABLE_LOTS else 0.3
+
+    def explore(worker: int, thread: int, seconds: float) -> bool:
+        return tree.explore(worker, seconds)
+
+    return [Activity(functools.partial(explore, worker), share) for worker in range(incumbent.run.budget.threads)]
 
 
-def _explore(tree: lp_tree.LpTree, worker: int, thread: int, seconds: float) -> bool:
-    return tree.explore(worker, seconds)
+def _prove_by_ip(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> None:
+    # Pyomo is slow to import, and most runs do without it.
+    from lotbench.models.flowshop_streaming.formulations import ip
 
-
-def _prove_by_ip(instance: FlowShop, run: Run) -> None:
-    from lotbench.models.flowshop_streaming.formulations import ip  # Pyomo is slow to import, and most runs end before
-
-    ip.improve(instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
+    run = incumbent.run
+    ip.improve(shop.instance, run, IP_SHARE * min(run.remaining(), LONGEST_PROOF))
+    incumbent.offer(shop.known_or_listed(run.solution()))

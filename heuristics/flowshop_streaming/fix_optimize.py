@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
-from lotbench.heuristics.flowshop_streaming import neh
 from lotbench.heuristics.flowshop_streaming.equal_start import start_from
+from lotbench.heuristics.flowshop_streaming.lot_orders import neh
 from lotbench.models.flowshop_streaming.formulations import ip
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
-from lotbench.shops.flowshop_streaming.sublots import lots_of
+from lotbench.shops.flowshop_streaming.sublot_line import LOT, SublotLineShop, SublotPlan, cost_of, fill_tails
 from lotbench.solvers import pyomo_adapter
 from lotbench.solvers.formulation import ValueOf
 from lotbench.solving.incumbent import Incumbent
@@ -24,9 +24,8 @@ def solve(instance: FlowShop, run: Run, window: int) -> None:
     """Slide windows over the sequence, of each width in turn up to `window`. An iteration is one window."""
     if run.start is None:
         start_from(neh.solve, instance, run, math.inf)
-    shop = SublotShop(instance)
-    incumbent = Incumbent(shop, run)
-    incumbent.offer(shop.known_or_listed(run.solution()))
+    shop = SublotLineShop(instance)
+    incumbent = shop.incumbent(run)
     random, width, widest, done = np.random.default_rng(run.budget.seed), 1, min(window, shop.lot_count), 0
     while True:
         record, all_solved = incumbent.best.ticks, True
@@ -41,12 +40,15 @@ def solve(instance: FlowShop, run: Run, window: int) -> None:
             width = width % widest + 1
 
 
-def _reoptimise(shop: SublotShop, incumbent: Incumbent[Plan], first: int, after: int) -> bool:
+def _reoptimise(shop: SublotLineShop, incumbent: Incumbent[SublotPlan], first: int, after: int) -> bool:
     """Reoptimise a window of positions. Returns whether its MILP was solved."""
     best, run, instance = incumbent.best, incumbent.run, shop.instance
-    order, whole = lots_of(best.order), shop.solution(best)
-    heads = [shop.grid.value(ticks) for ticks in shop.heads(shop.sublots.spread(order[:first]), best.parts)]
-    tails = [shop.grid.value(ticks) for ticks in shop.tails(shop.sublots.spread(order[after:]), best.parts)]
+    order, whole = best.lots(), shop.solution(best)
+    begin, end = np.flatnonzero(np.isin(best.sublots[:, LOT], order[first:after]))[[0, -1]]
+    times = np.zeros((2, shop.machine_count))
+    cost_of(shop.line, best.sublots[:begin], times[0])
+    fill_tails(shop.line, order[after - 1], best.sublots[end + 1 :], times[1])
+    heads, tails = ([Fraction(ticks) * shop.grid.unit for ticks in row] for row in times)
     inside = instance.model_copy(update={"lots": tuple(instance.lots[lot] for lot in order[first:after])})
     formulation = ip.build(inside, run, heads, tails)
 

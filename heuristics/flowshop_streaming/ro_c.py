@@ -4,23 +4,27 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from lotbench.compiling.kernel import as_ints
 from lotbench.heuristics.flowshop_streaming import ro
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
+from lotbench.shops.flowshop_streaming.sublot_line import LOT, PARTS, SublotLineShop, SublotPlan
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None) -> None:
     """Run RO-Consistent. The budget's `iterations` replaces the 2n of the search on sizes."""
-    shop, lots = SublotShop(instance), len(instance.lots)
-    equal = BlockShop(instance.model_copy(update={"sizing": "equal"}))
+    shop, lots = SublotLineShop(instance), len(instance.lots)
+    equal = LineShop(instance.model_copy(update={"sizing": "equal"}))
     with run.aside(equal.instance, math.inf) as side:  # steps 1 and 2
         sequenced = Incumbent(equal, side)
         ro.sequence_lots(equal, sequenced)
-    last = shop.evaluate(shop.sublots.spread(sequenced.best.order), shop.sublots.equal_parts)
-    run.details["start_objective"] = float(shop.objective(last))
+    # The matrix keeps its empty sublots, which without setups change no time.
+    last = shop.even_plan(sequenced.best.order, as_ints([lot.sublots for lot in instance.lots]))
+    run.details["start_objective"] = float(last.ticks * shop.grid.unit)
     matrices = _search(shop, last, lots // 2 if tenure is None else tenure, run)
     try:
         for iteration in range(2 * lots if run.budget.iterations is None else run.budget.iterations):  # step 3
@@ -31,24 +35,24 @@ def solve(instance: FlowShop, run: Run, tenure: int | None) -> None:
         run.offer(lambda: shop.solution(last), shop.objective(last))
 
 
-def _search(shop: SublotShop, current: Plan, tabu_tenure: int, run: Run) -> Iterator[Plan]:
+def _search(shop: SublotLineShop, current: SublotPlan, tabu_tenure: int, run: Run) -> Iterator[SublotPlan]:
     """The size matrix, a row per lot, after each iteration of the tabu search, without end."""
     tabu_list: deque[tuple[int, tuple[int, ...]]] = deque(maxlen=tabu_tenure)
-    best_makespan, lot, order, firsts = current.ticks, 0, current.order, shop.sublots.firsts
+    best_makespan, lot = current.cost, 0
     while True:
         run.checkpoint()
-        row, trials = slice(firsts[lot], firsts[lot + 1]), []
-        for sizes in neighbours(current.parts[row].tolist()):
+        row, trials = np.flatnonzero(current.sublots[:, LOT] == lot), []
+        for sizes in neighbours(current.sublots[row, PARTS].tolist()):
             run.checkpoint()
             if (lot, tuple(sizes)) not in tabu_list:
-                parts = current.parts.copy()
-                parts[row] = sizes
-                trials.append(Plan(order=order, parts=parts, ticks=shop.makespan(order, parts)))
-        chosen = min(trials, key=lambda trial: trial.ticks, default=current)
-        if chosen.ticks >= best_makespan:  # a row of the best matrix so far stays off the list
-            tabu_list.append((lot, tuple(chosen.parts[row].tolist())))
-        lot = lot if chosen.ticks < current.ticks else (lot + 1) % shop.lot_count
-        current, best_makespan = chosen, min(best_makespan, chosen.ticks)
+                sublots = current.sublots.copy()
+                sublots[row, PARTS] = sizes
+                trials.append(shop.evaluate(sublots))
+        chosen = min(trials, key=lambda trial: trial.cost, default=current)
+        if chosen.cost >= best_makespan:  # a row of the best matrix so far stays off the list
+            tabu_list.append((lot, tuple(chosen.sublots[row, PARTS].tolist())))
+        lot = lot if chosen.cost < current.cost else (lot + 1) % shop.lot_count
+        current, best_makespan = chosen, min(best_makespan, chosen.cost)
         yield current
 
 

@@ -6,23 +6,30 @@ from random import Random
 
 import numpy as np
 
+from lotbench.compiling.kernel import ints
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass
-from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence, insert, remove, try_everywhere
+from lotbench.heuristics.flowshop_streaming.lot_orders.insertion import (
+    assign,
+    empty_sequence,
+    insert,
+    remove,
+    try_everywhere,
+)
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 
 def solve(instance: FlowShop, run: Run, tenure: int | None, starts: int) -> None:
-    shop, random = BlockShop(instance), Random(run.budget.seed)
+    shop, random = LineShop(instance), Random(run.budget.seed)
     orders = (random.sample(range(shop.lot_count), shop.lot_count) for _ in range(starts))
     search_from(shop, Incumbent(shop, run), orders, Pass(instance, backward=False).interior, tenure)
 
 
 def search_from(
-    shop: BlockShop,
+    shop: LineShop,
     incumbent: Incumbent[Permutation],
     orders: Iterable[Sequence[int]],
     interior: set[int],
@@ -44,7 +51,7 @@ def search_from(
 
 
 def _search(
-    shop: BlockShop,
+    shop: LineShop,
     incumbent: Incumbent[Permutation],
     start: Permutation,
     interior: set[int],
@@ -55,7 +62,8 @@ def _search(
 
     The aspiration criterion is a makespan below the best of this search.
     """
-    sequence, best_makespan = empty_sequence(shop.instance, shop.blocks.steps), start.ticks
+    sequence, best_makespan = empty_sequence(shop), start.ticks
+    makespans = ints(shop.lot_count)
     assign(sequence, start.order)
     turns = sorted(start.order.tolist(), key=lambda lot: lot not in interior)
     tabu_list = deque([hash(sequence.order.tobytes())], maxlen=tabu_tenure)
@@ -65,16 +73,16 @@ def _search(
         lot = turns[iteration % len(turns)]
         chosen = int(np.flatnonzero(sequence.order == lot)[0])
         remove(sequence, chosen)
-        try_everywhere(sequence, lot)
-        for position in np.argsort(sequence.makespans, kind="stable").tolist():
+        try_everywhere(shop.line, sequence, lot, makespans)
+        for position in np.argsort(makespans, kind="stable").tolist():
             neighbour = np.insert(sequence.order[:-1], position, lot)
-            key, meets_aspiration = hash(neighbour.tobytes()), sequence.makespans[position] < best_makespan
+            key, meets_aspiration = hash(neighbour.tobytes()), makespans[position] < best_makespan
             if meets_aspiration or key not in tabu_list:
                 tabu_list.append(key)
                 if meets_aspiration or neighbour[0] not in interior:
                     chosen = position
                     break
         insert(sequence, chosen, lot)
-        if sequence.makespans[chosen] < best_makespan:
+        if makespans[chosen] < best_makespan:
             best_makespan = incumbent.offer(shop.evaluate(sequence.order)).ticks
     return iterations

@@ -19,19 +19,19 @@ from lotbench.parameters import Parameter
 THESIS = "Rodoslu (2013)"
 _BOUNDS, _HEURISTICS = "bounds.flowshop_streaming", "heuristics.flowshop_streaming"
 _FORMULATIONS, _SEARCH = "models.flowshop_streaming.formulations", "models.flowshop_streaming.search"
+_DISPATCH = f"{_HEURISTICS}.lot_orders.dispatching:offer"
 
 # A scope that entries share is widened only once all of them are right for the new feature; else it is split.
 _SEQUENCING = handles(Objective.MAKESPAN, FIXED_SIZES)
 _SIZING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=Feature.CONSISTENT_SIZES)
 _SIZING_ITEMS = handles(Objective.MAKESPAN, Feature.NO_IDLING, needs=Feature.CONSISTENT_SIZES)
-_SIZING_OR_INTERMINGLING = handles(Objective.MAKESPAN, FIXED_SIZES, needs=SUBLOT_CHOICES)
 _WHOLE_LOTS = handles(Objective.MAKESPAN, FIXED_SIZES | Feature.CONSISTENT_SIZES)
 BASIC_SHOP = handles(Objective.MAKESPAN, FIXED_SIZES | SUBLOT_CHOICES)
 
 # With setups, transfers, no buffers, release dates or another objective.
 _OPTIONS = FIXED_SIZES | LINE_OPTIONS
 _SEQUENCING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, beyond=BASIC_SHOP)
-_SIZING_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS, needs=SUBLOT_CHOICES, beyond=BASIC_SHOP)
+_SIZING_OR_INTERMINGLING = handles(COMPLETION_OBJECTIVES, _OPTIONS, needs=SUBLOT_CHOICES)
 _ANY_SUBLOTS_WITH_OPTIONS = handles(COMPLETION_OBJECTIVES, _OPTIONS | SUBLOT_CHOICES, beyond=BASIC_SHOP)
 
 # The formulations import these.
@@ -97,14 +97,16 @@ PROBLEM = Problem(
             f"{_HEURISTICS}.auto:solve",
             "iterated greedy, beam search and branch and bound on one incumbent",
             preload=f"{_HEURISTICS}.auto:preload",
-            scope=_SEQUENCING,
+            dispatch=_DISPATCH,
+            scope=FIXED_BLOCKS,
         ),
         Method(
             "auto",
             "exact",
             f"{_HEURISTICS}.auto_free:solve",
-            "with free sizes or intermingling: the best equal sizes, then `joint` beside `bnb` or `ip`",
-            preload=f"{_HEURISTICS}.auto:preload",
+            "with free sizes or intermingling: the best equal sizes, then `joint` beside a proof",
+            preload=f"{_HEURISTICS}.auto_free:preload",
+            dispatch=_DISPATCH,
             scope=_SIZING_OR_INTERMINGLING,
         ),
         Method(
@@ -159,8 +161,9 @@ PROBLEM = Problem(
         Method(
             "joint",
             "heuristic",
-            f"{_HEURISTICS}.joint:solve",
-            "moves lots and sizes together",
+            f"{_HEURISTICS}.sublot_chains.joint:solve",
+            "moves lots or sublots, and chooses their sizes and their number",
+            dispatch=_DISPATCH,
             scope=_SIZING_OR_INTERMINGLING,
         ),
         Method(
@@ -191,7 +194,7 @@ PROBLEM = Problem(
         Method(
             "ig",
             "heuristic",
-            f"{_HEURISTICS}.ig:solve",
+            f"{_HEURISTICS}.lot_orders.ig:solve",
             "iterated greedy with accelerated insertion",
             parameters=(
                 Parameter("removals", int, 4, "lots removed in an iteration", least=1),
@@ -220,19 +223,10 @@ PROBLEM = Problem(
         Method(
             "neh",
             "heuristic",
-            f"{_HEURISTICS}.neh:solve",
-            "insertion by falling total work",
+            f"{_HEURISTICS}.lot_orders.neh:solve",
+            "inserts the lots by work or by due date, each where it is best",
             f"Nawaz, Enscore and Ham (1983), as in {THESIS}",
-            scope=_SEQUENCING,
-        ),
-        Method(
-            "auto",
-            "exact",
-            f"{_HEURISTICS}.lot_orders.auto:solve",
-            "with options: iterated greedy, beam search and branch and bound on one incumbent",
-            preload=f"{_HEURISTICS}.lot_orders.auto:preload",
-            dispatch=f"{_HEURISTICS}.lot_orders.dispatching:offer",
-            scope=_SEQUENCING_WITH_OPTIONS,
+            scope=FIXED_BLOCKS,
         ),
         Method(
             "bnb",
@@ -246,7 +240,7 @@ PROBLEM = Problem(
             "ig",
             "heuristic",
             f"{_HEURISTICS}.lot_orders.ig:solve",
-            "with options: iterated greedy",
+            "with options: the same, with other defaults",
             parameters=(
                 Parameter("removals", int, 6, "lots removed in an iteration", least=1),
                 Parameter(
@@ -256,33 +250,8 @@ PROBLEM = Problem(
                     "in tenths of a lot's mean time on a machine; default: 1, or 10 for a sum",
                 ),
             ),
-            dispatch=f"{_HEURISTICS}.lot_orders.dispatching:offer",
+            dispatch=_DISPATCH,
             scope=_SEQUENCING_WITH_OPTIONS,
-        ),
-        Method(
-            "neh",
-            "heuristic",
-            f"{_HEURISTICS}.lot_orders.neh:solve",
-            "with options: insertion by work or by due date",
-            "after Nawaz, Enscore and Ham (1983)",
-            scope=_SEQUENCING_WITH_OPTIONS,
-        ),
-        Method(
-            "auto",
-            "exact",
-            f"{_HEURISTICS}.sublot_chains.auto_free:solve",
-            "with options, and free sizes or intermingling: the best equal sizes, then `joint` beside `ip` and a bound",
-            preload=f"{_HEURISTICS}.lot_orders.auto:preload",
-            dispatch=f"{_HEURISTICS}.lot_orders.dispatching:offer",
-            scope=_SIZING_WITH_OPTIONS,
-        ),
-        Method(
-            "joint",
-            "heuristic",
-            f"{_HEURISTICS}.sublot_chains.joint:solve",
-            "with options: moves lots or sublots, and chooses their sizes and their number",
-            dispatch=f"{_HEURISTICS}.lot_orders.dispatching:offer",
-            scope=_SIZING_WITH_OPTIONS,
         ),
         *on_any_model(ANY_SHOP),
     ),

@@ -18,10 +18,11 @@ from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.features import Feature
 from lotbench.models.flowshop_streaming.formulations import milp
 from lotbench.models.flowshop_streaming.search import lp_tree, size_program
+from lotbench.models.flowshop_streaming.search.sizing import Sizer
 from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, expand, new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
-from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop
 from lotbench.shops.flowshop_streaming.sublots import sublots_of
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
@@ -153,7 +154,7 @@ def test_two_machine_is_tight_on_two_machines(instance):
 
 @given(twin.shops(fewest_lots=2, most_lots=4))
 def test_the_children_of_the_root_get_their_one_and_two_machine_bounds(instance):
-    shop, machines, lots = BlockShop(instance), range(instance.machine_count), range(len(instance.lots))
+    shop, machines, lots = LineShop(instance), range(instance.machine_count), range(len(instance.lots))
     brancher = new_brancher(shop)
     assert expand(brancher, as_ints(lots), ints(2, len(machines)), HUGE // 2, True) != PRUNED
     makespans = {order: twin.makespan(instance, order) for order in twin.orders(instance)}
@@ -256,9 +257,9 @@ def test_the_sizing_lp_loses_nothing_by_a_gap_that_is_exact(instance, data):
 @given(twin.small_instances(Feature.CONSISTENT_SIZES), st.data())
 def test_the_size_program_bounds_a_partial_sequence_at_least_as_single_items_do(instance, data):
     order, placed, gap = with_a_gap(instance, data)
-    shop = SublotShop(instance)
-    incumbent = Incumbent(shop, Run(instance, Budget()))
-    incumbent.offer(shop.known_or_listed(None)._replace(ticks=HUGE // 2))
-    bound = shop.grid.value(size_program.partial_bound(shop, incumbent, placed, gap))
+    shop = SublotLineShop(instance)
+    sizer = Sizer(shop, Incumbent(shop, Run(instance, Budget())))
+    sizer.best_ticks = lambda: HUGE // 2
+    bound = sizer.sublots.grid.value(size_program.partial_bound(sizer, placed, gap))
     finest = [job.sizes for job in jobs_of(instance)]
     assert twin.makespan(instance, order, finest) <= bound <= twin.optimum(instance, [order])

@@ -13,14 +13,14 @@ from lotbench.models.flowshop_streaming.search import pareto, subset_kernels
 from lotbench.models.flowshop_streaming.search.two_ended import dominance
 from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
 from lotbench.shops.flowshop_streaming.blocks import FRONT
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 FREE_TIMES = st.tuples(*[st.integers(0, 4)] * 3)
 
 
 @given(st.lists(st.tuples(st.sampled_from([[0, 1], [1, 2]]), FREE_TIMES, FREE_TIMES), max_size=dominance.WAYS))
 def test_a_node_is_dominated_just_if_one_with_its_lots_is_no_later(nodes):
-    memory = dominance.new_memory(BlockShop(lotbench.generate("flowshop-streaming", lots=3, machines=3)), threads=1)
+    memory = dominance.new_memory(LineShop(lotbench.generate("flowshop-streaming", lots=3, machines=3)), threads=1)
     for _ in range(2):
         for index, (lots, front, back) in enumerate(nodes):
             expected = any(
@@ -55,7 +55,7 @@ def test_a_set_is_labelled_with_the_least_times_that_its_subsets_lead_to(instanc
         ]
         return [min(column) for column in zip(*ways, strict=True)] or [0] * instance.machine_count
 
-    shop, count = BlockShop(instance), 2 ** len(instance.lots)
+    shop, count = LineShop(instance), 2 ** len(instance.lots)
     sets = subset_kernels.new_sets(count + shop.lot_count, shop.lot_count, shop.machine_count)
     labels = sets.labels[subset_kernels.FORWARD, :count]
     sets.state[subset_kernels.CUTOFF] = HUGE // 2

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 from flowshop_streaming import twin
 from hypothesis import given
@@ -9,31 +10,15 @@ from hypothesis import strategies as st
 from support import assert_solves
 
 import lotbench
-from lotbench.compiling.kernel import as_ints
 from lotbench.features import Feature
-from lotbench.heuristics.flowshop_streaming.insertion import assign
-from lotbench.heuristics.flowshop_streaming.intermingling import anneal, new_mingling
-from lotbench.heuristics.flowshop_streaming.joint import JointSearch
-from lotbench.heuristics.flowshop_streaming.resizing import BEST_POSITION, relocate, write_steps
 from lotbench.heuristics.flowshop_streaming.ro_c import neighbours
 from lotbench.models.flowshop_streaming.search import size_program
-from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
-from lotbench.solving.incumbent import Incumbent
+from lotbench.models.flowshop_streaming.search.sizing import Sizer
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop, cost_of, fill_tails
 from lotbench.solving.run import Budget, Run
 
 WHOLE_LOTS = twin.any_instances(Feature.NO_IDLING, always=Feature.CONSISTENT_SIZES)
 MINGLED = twin.any_instances(Feature.CONSISTENT_SIZES, always=Feature.INTERMINGLING)
-
-
-def joint_search(instance):
-    shop = SublotShop(instance)
-    incumbent = Incumbent(shop, Run(instance, Budget()))
-    incumbent.offer(shop.known_or_listed(None))
-    return shop, JointSearch(shop, incumbent, stream=0)
-
-
-def sizes_of(shop, parts):
-    return [shop.sublots.sizes_of(lot, parts) for lot in range(shop.lot_count)]
 
 
 @given(WHOLE_LOTS | MINGLED)
@@ -52,36 +37,22 @@ def test_sizes_are_optimal_for_the_sequence_given(instance, data):
 @given(twin.small_instances(Feature.CONSISTENT_SIZES), st.data())
 def test_the_size_program_alone_finds_and_proves_the_best_sizes(instance, data):
     order = data.draw(st.permutations(range(len(instance.lots))))
-    shop = SublotShop(instance)
-    incumbent = Incumbent(shop, Run(instance, Budget()))
-    start = incumbent.offer(shop.encode(instance.equal_solution(order)))
-    lower_bound = size_program.best_sizes(shop, incumbent, start.order, largest_front=1000)
-    assert lower_bound == incumbent.best.ticks == shop.grid.ticks(twin.optimum(instance, [order]))
+    shop, run = SublotLineShop(instance), Run(instance, Budget())
+    run.offer(instance.equal_solution(order))
+    sizer = Sizer(shop, shop.incumbent(run))
+    lower_bound = size_program.best_sizes(sizer, sizer.sublots.spread(order), largest_front=1000)
+    assert sizer.sublots.grid.value(lower_bound) == run.objective == twin.optimum(instance, [order])
 
 
 @given(WHOLE_LOTS, st.data())
-def test_resizing_times_lots_as_the_twin_does(instance, data):
-    (shop, search), lots = joint_search(instance), len(instance.lots)
-    for lot in range(lots):
-        write_steps(search.sequence, search.sizing, lot)
-    assign(search.sequence, as_ints(range(lots)))
-    moves = st.tuples(st.integers(0, lots - 1), st.sampled_from([BEST_POSITION, *range(lots)]))
-    for position, target in data.draw(st.lists(moves, max_size=5)):
-        ticks = relocate(search.sequence, search.sizing, position, target, 3, 5.0)
-        order, parts = search.sequence.order.tolist(), search.sizing.parts
-        assert shop.grid.value(ticks) == twin.makespan(instance, order, sizes_of(shop, parts))
-        assert shop.tails(shop.sublots.spread(order), parts)[0] == ticks
-
-
-@given(MINGLED, st.integers(1, 40))
-def test_annealing_sublots_keeps_a_feasible_best_plan_and_its_makespan(instance, moves):
-    shop, search = joint_search(instance)
-    mingling = new_mingling(shop.sublots, search.current.order)
-    ticks = anneal(mingling, search.sizing, moves, 2.0)
-    sizes = sizes_of(shop, mingling.best_parts)
-    assert shop.grid.value(ticks) == twin.makespan(instance, mingling.best_order, sizes)
-    assert ticks <= min(search.current.ticks, shop.makespan(mingling.order, search.sizing.parts))
-    assert lotbench.check(instance, shop.solution(shop.evaluate(mingling.best_order, mingling.best_parts))).feasible
+def test_heads_and_tails_meet_in_the_makespan_before_any_lot(instance, data):
+    shop, order = SublotLineShop(instance), data.draw(st.permutations(range(len(instance.lots))))
+    plan, first = shop.even_plan(order, shop.most_sublots), data.draw(st.integers(0, len(order) - 1))
+    place, (heads, tails) = shop.most_sublots[order[:first]].sum(), np.zeros((2, shop.machine_count))
+    cost_of(shop.line, plan.sublots[:place], heads)
+    fill_tails(shop.line, order[first - 1], plan.sublots[place:], tails)
+    sizes = list(shop.solution(plan)["sizes"].values())
+    assert (heads + tails).max() * shop.grid.unit == pytest.approx(twin.makespan(instance, order, sizes))
 
 
 def test_the_neighbours_of_the_thesis():
@@ -118,6 +89,6 @@ def test_the_size_program_agrees_with_the_milp_beyond_enumeration(seed, monkeypa
         "flowshop-streaming", seed, lots=4, machines=4, sublots=3 + seed % 2, sizing="consistent"
     )
     by_program = lotbench.solve(instance, "bnb", 60)
-    monkeypatch.setattr(size_program, "applies", lambda sublots: False)
+    monkeypatch.setattr(size_program, "applies", lambda sizer: False)
     assert by_program.status == "optimal"
     assert_solves(instance, by_program.objective, "bnb")

@@ -7,13 +7,11 @@ from hypothesis import strategies as st
 from support import assert_brackets, assert_solves
 
 import lotbench
-from lotbench.heuristics.flowshop_streaming import ig
-from lotbench.heuristics.flowshop_streaming.beam import BeamSearch
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
-from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
+from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
 from lotbench.models.flowshop_streaming.search import subsets
 from lotbench.models.flowshop_streaming.search.two_ended.bnb import Ascent
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
@@ -21,7 +19,7 @@ from lotbench.solving.run import Budget, Run
 
 def fresh(instance):
     """A run that has no bound yet, so that nothing but the search under test can end it."""
-    shop, run = BlockShop(instance), Run(instance, Budget(time_limit=60))
+    shop, run = LineShop(instance), Run(instance, Budget(time_limit=60))
     incumbent = Incumbent(shop, run)
     incumbent.offer(shop.as_listed())
     return shop, incumbent, run
@@ -52,7 +50,7 @@ def test_the_searches_agree_with_enumeration_where_pruning_matters(seed):
     drawn = lotbench.generate("flowshop-streaming", seed, lots=8, machines=7, sublots=3).to_dict()
     instance = lotbench.from_dict(drawn, sublots=2 + seed % 3, idling=seed % 2 == 0)
     shop, incumbent, run = fresh(instance)
-    best = shop.grid.value(min(map(shop.makespan, twin.permutations(range(8)))))
+    best = shop.grid.value(min(map(shop.cost, twin.permutations(range(8)))))
     subsets.settle(shop, incumbent)
     assert run.objective == run.bound == best
     assert_solves(instance, best, "bnb", threads=3)
@@ -79,18 +77,6 @@ def test_the_beam_grows_until_it_holds_an_optimal_sequence(instance):
     run.prove(best := twin.optimum(instance), "known", Basis.WHOLE_NUMBERS)
     BeamSearch(shop, incumbent).work(60)
     assert twin.makespan(instance, incumbent.best.order) == best
-
-
-@given(twin.shops(), st.integers(1, 5))
-def test_iterated_greedy_knows_the_makespans_of_its_three_sequences(instance, iterations):
-    shop, incumbent, _ = fresh(instance)
-    search = ig.IteratedGreedy(shop, incumbent, stream=0)
-    search.work(60, iterations)
-    walk, state = search.walk, search.walk.state
-    orders = {COST: search.sequence.order, ACCEPTED_COST: walk.accepted, BEST_COST: walk.best}
-    for entry, order in orders.items():
-        assert sorted(order) == list(range(shop.lot_count))
-        assert state[BEST_COST] <= state[entry] == shop.grid.ticks(twin.makespan(instance, order))
 
 
 @given(twin.shops())

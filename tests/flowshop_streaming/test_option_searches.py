@@ -15,8 +15,8 @@ import lotbench
 from lotbench.compiling.kernel import HUGE, as_ints, ints
 from lotbench.compiling.random_numbers import random_state
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, Feature
-from lotbench.heuristics.flowshop_streaming.greedy_walk import ACCEPTED_COST, BEST_COST, COST
 from lotbench.heuristics.flowshop_streaming.lot_orders import beam, ig, insertion
+from lotbench.heuristics.flowshop_streaming.lot_orders.ig import ACCEPTED_COST, BEST_COST, COST
 from lotbench.models.flowshop_streaming.search.path_mixtures import bnb, mixture, node_bound
 from lotbench.models.flowshop_streaming.search.path_mixtures.memo import empty_memo, is_dominated
 from lotbench.shops.flowshop_streaming import mirror
@@ -35,7 +35,7 @@ def all_costs(shop):
 def fresh(instance):
     shop, run = LineShop(instance), Run(instance, Budget(60))
     incumbent = Incumbent(shop, run)
-    incumbent.offer(shop.evaluate(range(shop.lot_count)))
+    incumbent.offer(shop.as_listed())
     return shop, incumbent
 
 
@@ -57,7 +57,7 @@ def test_a_lot_goes_to_a_best_position_after_any_changes(instance, data):
 @given(twin.any_shops(most_lots=6), st.integers(1, 5))
 def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterations):
     shop, incumbent = fresh(instance)
-    (search := ig.IteratedGreedy(shop, incumbent, stream=0)).work(math.inf, iterations)
+    (search := ig.with_defaults(shop, incumbent, stream=0)).work(math.inf, iterations)
     orders = (search.sequence.order, search.walk.accepted, search.walk.best)
     assert list(map(shop.cost, orders)) == search.walk.state[[COST, ACCEPTED_COST, BEST_COST]].tolist()
 

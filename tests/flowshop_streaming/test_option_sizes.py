@@ -15,7 +15,6 @@ from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, 
 from lotbench.heuristics.flowshop_streaming.sublot_chains import sublot_chain
 from lotbench.heuristics.flowshop_streaming.sublot_chains.joint import JointSearch
 from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_lp import resized
-from lotbench.shops.flowshop_streaming import sublot_line
 from lotbench.shops.flowshop_streaming.sublot_line import LOT, SublotLineShop
 from lotbench.solving.checking import judge
 from lotbench.solving.incumbent import Incumbent
@@ -178,7 +177,7 @@ def test_counted_runs_repeat_keep_their_start_and_beat_equal_sizes(seed):
 
 
 def test_too_many_sublots_leave_auto_with_good_equal_ones(monkeypatch):
-    monkeypatch.setattr(sublot_line, "MOST_OPERATIONS", 100)
+    monkeypatch.setattr("lotbench.shops.flowshop_streaming.sublots.MOST_OPERATIONS", 100)
     lot = {"size": 1200, "sublots": 600, "times": [1, 1], "sublot_setups": [12, 12]}
     instance = lotbench.FlowShop(lots=[lot], sizing="consistent")
     result = lotbench.solve(instance, threads=1)

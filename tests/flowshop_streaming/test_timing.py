@@ -8,20 +8,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lotbench
-from lotbench.compiling.kernel import as_ints
+from lotbench.compiling.kernel import as_ints, ints
 from lotbench.features import Feature, OutOfScope
-from lotbench.heuristics.flowshop_streaming.insertion import assign, empty_sequence, insert, remove, try_everywhere
-from lotbench.shops.flowshop_streaming.blocks import blocks_of
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
-from lotbench.shops.flowshop_streaming.horizon import horizon, horizon_of_blocks, horizon_of_sublots
-from lotbench.shops.flowshop_streaming.sublot_evaluator import SublotShop
+from lotbench.heuristics.flowshop_streaming.lot_orders.insertion import (
+    assign,
+    empty_sequence,
+    insert,
+    remove,
+    try_everywhere,
+)
+from lotbench.models.flowshop_streaming.search.sizing import Sizer
+from lotbench.shops.flowshop_streaming.blocks import blocks_of, horizon_of_blocks
+from lotbench.shops.flowshop_streaming.horizon import horizon
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop
 from lotbench.shops.flowshop_streaming.sublots import sublots_of
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Budget, Run
 
 
 @given(twin.shops(), st.data())
 def test_kernel_and_checker_time_a_sequence_as_the_twin_does(instance, data):
     order = data.draw(st.permutations(range(len(instance.lots))))
-    shop, expected = BlockShop(instance), twin.makespan(instance, order)
+    shop, expected = LineShop(instance), twin.makespan(instance, order)
     evaluated = shop.evaluate(order)
     assert shop.objective(evaluated) == expected
     assert lotbench.check(instance, shop.solution(evaluated)).objective == float(expected)
@@ -30,23 +39,22 @@ def test_kernel_and_checker_time_a_sequence_as_the_twin_does(instance, data):
 
 @given(twin.any_instances(twin.ALL_FEATURES), st.data())
 def test_kernel_and_checker_time_any_sublots_as_the_twin_does(instance, data):
-    shop, named = SublotShop(instance), list(data.draw(st.sampled_from(twin.orders(instance))))
-    sublots = shop.sublots
+    shop, named = SublotLineShop(instance), list(data.draw(st.sampled_from(twin.orders(instance))))
+    sizer = Sizer(shop, Incumbent(shop, run := Run(instance, Budget())))
+    sublots = sizer.sublots
     parts = sublots.whole_parts(np.array([data.draw(st.integers(0, 3)) for _ in sublots.equal_parts], float))
-    plan = shop.evaluate(as_ints(named) if instance.intermingling else sublots.spread(named), parts)
-    solution = shop.solution(plan)
-    expected = pytest.approx(twin.makespan(instance, named, list(solution["sizes"].values())), rel=1e-9)
-    assert float(shop.objective(plan)) == expected
-    assert lotbench.check(instance, solution).objective == expected
-    again = shop.encode(solution)
-    assert (again.order.tolist(), again.parts.tolist()) == (plan.order.tolist(), plan.parts.tolist())
+    sizer.offer(as_ints(named) if instance.intermingling else sublots.spread(named), parts)
+    sizes = [sublots.sizes_of(lot, parts) for lot in range(shop.lot_count)]
+    expected = pytest.approx(twin.makespan(instance, named, sizes), rel=1e-9)
+    assert float(sizer.incumbent.best.ticks * shop.grid.unit) == expected
+    assert lotbench.check(instance, run.solution()).objective == expected
 
 
 @given(twin.any_instances(twin.ALL_FEATURES))
 def test_no_optimum_exceeds_the_horizon(instance):
     sublots = sublots_of(instance)
     assert twin.optimum_range(instance)[1] <= horizon(instance)
-    assert horizon_of_sublots(sublots) * sublots.grid.unit == pytest.approx(horizon(instance), rel=1e-12)
+    assert sublots.horizon() * sublots.grid.unit == pytest.approx(horizon(instance), rel=1e-12)
 
 
 @given(twin.shops())
@@ -57,8 +65,8 @@ def test_no_sequence_exceeds_the_horizon_of_its_blocks(instance):
 
 @given(twin.small_instances(Feature.CONSISTENT_SIZES) | twin.small_instances(Feature.INTERMINGLING))
 def test_blocks_that_only_relax_an_instance_evaluate_nothing(instance):
-    with pytest.raises(OutOfScope, match="BlockShop does not handle"):
-        BlockShop(instance)
+    with pytest.raises(OutOfScope, match="LineShop does not handle"):
+        LineShop(instance)
 
 
 def test_the_arrays_the_horizon_and_the_bounds_need_no_compiler():
@@ -69,15 +77,15 @@ def test_the_arrays_the_horizon_and_the_bounds_need_no_compiler():
 
 @given(twin.shops(), st.data())
 def test_every_insertion_is_timed_as_the_twin_does_after_any_moves(instance, data):
-    blocks, count = blocks_of(instance), len(instance.lots)
-    sequence, order = empty_sequence(instance, blocks.steps), list(range(count))
+    shop, count = LineShop(instance), len(instance.lots)
+    sequence, order, makespans = empty_sequence(shop), list(range(count)), ints(count)
     assign(sequence, as_ints(order))
     for source, target in data.draw(st.lists(st.tuples(*[st.integers(0, count - 1)] * 2), min_size=1, max_size=4)):
         lot = order.pop(source)
         assert remove(sequence, source) == lot
-        try_everywhere(sequence, lot)
+        try_everywhere(shop.line, sequence, lot, makespans)
         expected = [twin.makespan(instance, [*order[:at], lot, *order[at:]]) for at in range(count)]
-        assert [blocks.grid.value(ticks) for ticks in sequence.makespans] == expected
+        assert [shop.grid.value(ticks) for ticks in makespans] == expected
         order.insert(target, lot)
         insert(sequence, target, lot)
 

@@ -1,1 +1,1 @@
-"""Searches on the order of whole lots, with setups, transfers, any buffers, dates and any objective."""
+"""Searches on the order of whole lots with fixed sizes."""

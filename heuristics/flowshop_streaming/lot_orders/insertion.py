@@ -11,6 +11,7 @@ from lotbench.compiling.random_numbers import below
 from lotbench.shops.flowshop_streaming.line_evaluator import NEVER, Line, LineShop, append, retreat
 
 COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)
+NO_MACHINE = -1
 
 
 class PartialSequence(NamedTuple):
@@ -62,7 +63,7 @@ def _changed(sequence: PartialSequence, position: int, followers: int) -> None:
     counts[VALID_TAILS] = max(0, min(counts[VALID_TAILS], followers - 1))
 
 
-@inline
+@inline_kernel
 def remove(sequence: PartialSequence, position: int) -> int:
     """Remove and return the lot at a position. O(n)."""
     lot, others = int(sequence.order[position]), sequence.counts[PLACED] - 1
@@ -73,7 +74,7 @@ def remove(sequence: PartialSequence, position: int) -> int:
     return lot
 
 
-@inline
+@inline_kernel
 def insert(sequence: PartialSequence, position: int, lot: int) -> None:
     others = sequence.counts[PLACED]
     for later in range(others, position, -1):
@@ -148,6 +149,32 @@ def _timed_again(line: Line, sequence: PartialSequence, cost: int, previous: int
     return cost
 
 
+@inline
+def _cost_at(line: Line, sequence: PartialSequence, lot: int, at: int, most: int) -> int:
+    """The objective with the lot at this position, or any value above `most` if it exceeds that."""
+    previous = sequence.order[at - 1] if at else lot
+    cost = append(line, sequence.costs[at], previous, lot, sequence.heads[at], sequence.done)
+    if line.is_sum:
+        return _timed_again(line, sequence, cost, lot, at, most)
+    return _with_tails(line, sequence, cost, lot, at)
+
+
+@inline
+def _overloaded_machine(line: Line, sequence: PartialSequence, lot: int, at: int, most: int, guess: int) -> int:
+    """A machine on which the lot's load at this position makes a path longer than `most`, or NO_MACHINE.
+
+    The critical path seldom changes machines between two positions, so a good guess rules most of them out in O(1).
+    """
+    heads, loads, tails = sequence.heads[at], line.loads[lot], sequence.tails[sequence.counts[PLACED] - at]
+    if heads[guess] + loads[guess] + tails[guess] > most:
+        return guess
+    machine, longest = NO_MACHINE, most
+    for j in range(len(loads)):
+        if heads[j] + loads[j] + tails[j] > longest:
+            machine, longest = j, heads[j] + loads[j] + tails[j]
+    return machine
+
+
 @kernel
 def insert_greedily(line: Line, sequence: PartialSequence, lot: int, first: int, random: Ints) -> int:
     """Insert a lot at a best position, and return the objective. `first` is tried first, so a good guess saves time.
@@ -155,14 +182,15 @@ def insert_greedily(line: Line, sequence: PartialSequence, lot: int, first: int,
     Ties are drawn, or go to the first one tried if there is no random state.
     """
     refresh(line, sequence)
-    order, positions, best, chosen, ties = sequence.order, sequence.counts[PLACED] + 1, HUGE, first, 0
+    positions, best, chosen, ties = sequence.counts[PLACED] + 1, HUGE, first, 0
+    has_plain_tails, guess = not (line.is_sum or line.has_changeovers), 0
     for turn in range(positions):
         at = first + turn - (positions if first + turn >= positions else 0)
-        cost = append(line, sequence.costs[at], order[at - 1] if at else lot, lot, sequence.heads[at], sequence.done)
-        if line.is_sum:
-            cost = _timed_again(line, sequence, cost, lot, at, best)
-        else:
-            cost = _with_tails(line, sequence, cost, lot, at)
+        machine = _overloaded_machine(line, sequence, lot, at, best, guess) if has_plain_tails else NO_MACHINE
+        if machine != NO_MACHINE:
+            guess = machine
+            continue
+        cost = _cost_at(line, sequence, lot, at, best)
         if cost < best:
             best, chosen, ties = cost, at, 1
         elif cost == best and len(random):
@@ -170,3 +198,11 @@ def insert_greedily(line: Line, sequence: PartialSequence, lot: int, first: int,
             chosen = at if below(random, ties) == 0 else chosen
     insert(sequence, chosen, lot)
     return best
+
+
+@kernel
+def try_everywhere(line: Line, sequence: PartialSequence, lot: int, costs: Ints) -> None:
+    """Fill `costs[position]` with the objective of each insertion of a lot."""
+    refresh(line, sequence)
+    for at in range(sequence.counts[PLACED] + 1):
+        costs[at] = _cost_at(line, sequence, lot, at, HUGE)

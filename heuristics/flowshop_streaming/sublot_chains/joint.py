@@ -1,5 +1,6 @@
 """A search that moves lots, or intermingled sublots, and chooses their sizes and how many there are."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,8 +9,8 @@ from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import Ints
 from lotbench.compiling.random_numbers import below, random_state, shuffle, uniform
 from lotbench.features import Feature
-from lotbench.heuristics.flowshop_streaming.equal_start import start_from
-from lotbench.heuristics.flowshop_streaming.lot_orders import neh
+from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from
+from lotbench.heuristics.flowshop_streaming.lot_orders import ig, neh
 from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_chain import LENGTH, TOO_HIGH, empty_chain, replace
 from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_counts import best_counts
 from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_lp import resized
@@ -22,6 +23,7 @@ from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_search import (
 )
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop, SublotPlan
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import SLICE_SECONDS, Run
@@ -35,6 +37,7 @@ MOVES_PER_SUBLOT = 8
 MOST_KICKED, MOST_SWEEPS = 4, 8
 MOST_WINDOWS = 8  # for each lot in a sweep
 GAINS_PER_TEMPERATURE = 10  # a sweep that gains less than such a share of it ends the descent
+FEWEST_LOTS_FOR_IG, IG_ITERATIONS = 10, 1000  # with equal sizes, a good sequence is found far sooner
 WHOLE_LOT_ITERATIONS = 10  # before sublots begin to intermingle
 LP_PERIOD, MOST_OPERATIONS_FOR_LP, FEWEST_PARTS_FOR_LP = 20, 6000, 50  # parts in the mean sublot
 PAUSE_PER_OFFER = 10  # where the checker evaluates each offer, the search goes on so much longer before the next
@@ -47,9 +50,16 @@ def solve(instance: FlowShop, run: Run) -> None:
     shop = SublotLineShop(instance)
     if (counts := fewer_sublots(shop, run)) is not None:
         start_from(neh.solve, instance, run, math.inf, counts=counts.tolist())
-    incumbent = Incumbent(shop, run)
-    incumbent.offer(shop.known_or_listed(run.solution()))
+    if shop.lot_count >= FEWEST_LOTS_FOR_IG:
+        iterations = IG_ITERATIONS if run.budget.iterations is None else min(IG_ITERATIONS, run.budget.iterations)
+        start_from(_iterated_greedy, instance, run, seconds_for_start(run), iterations)
+    incumbent = shop.incumbent(run)
     one_search_per_thread(run, lambda stream: JointSearch(shop, incumbent, stream))
+
+
+def _iterated_greedy(equal: FlowShop, run: Run) -> None:
+    shop = LineShop(equal)
+    one_search_per_thread(run, functools.partial(ig.with_defaults, shop, neh.start(shop, run)))
 
 
 def chooses_counts(instance: FlowShop) -> bool:

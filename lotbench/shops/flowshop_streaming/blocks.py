@@ -1,31 +1,27 @@
-"""A lot as one or two blocks of identical sublots, so that timing it costs O(m) whatever their number.
+"""The blocks of a basic shop, seen from both ends.
 
-A block moves the machines' free times on by
+The basic shop is reversible: with machines, lots and sublots all in reverse, a sequence has the same makespan. So there
+are blocks for two sides, and what follows a point of a sequence is timed from the back. A block's step is that of
+`line_arrays` without setups:
 
     start[j] = max(free[j], start[j-1] + lag[j])
     end[j]   = max(start[j] + load[j], end[j-1] + tail[j])
 
-With idling, lag is one sublot on the machine before and tail is one sublot on this one. Without idling a lot
-is a single block, whose lag is the least that keeps every sublot behind its own arrival.
-
-The shop is reversible: with machines, lots and sublots all in reverse, a sequence has the same makespan. So there are
-blocks for two sides, and what follows a point of a sequence is timed from the back.
+It only adds and takes maxima, so a bound on the rounded-down steps needs no slack.
 """
 
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.caching import per_instance
-from lotbench.exact import Exact, Grid, exact, in_common_unit
-from lotbench.features import Feature, Objective, handles
-from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
+from lotbench.catalogue.flowshop_streaming import BASIC_SHOP
+from lotbench.exact import Grid
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.line_arrays import FIRST, LAG, LOAD, TAIL, line_arrays
 from lotbench.shops.parts import Array
 
-TERMS = LAG, LOAD, TAIL = range(3)
 SIDES = FRONT, BACK = range(2)
 
 
@@ -67,37 +63,22 @@ class Blocks:
         return passing + np.maximum(others, others[:, [first]])
 
 
-@handles(
-    Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
-)
+@BASIC_SHOP
 @per_instance
 def blocks_of(instance: FlowShop) -> Blocks:
-    """The blocks of an instance, exact for fixed sizes without intermingling.
-
-    Anything else is relaxed, and good for lower bounds only.
-
-    Free sizes get sublots of one item, or of no size if divisible: splitting a sublot never delays anything.
-    """
-    lots = list(instance.lots)
-    splits = [_finest(instance, lot) if instance.sizes_are_free(lot) else instance.equal_blocks(lot) for lot in lots]
+    """The blocks of an instance, exact for fixed sizes without intermingling, and else good for lower bounds only."""
+    arrays = line_arrays(instance)
+    front, has_two_blocks = arrays.steps[..., :FIRST], arrays.counts[:, -1] > 0
     if instance.mingles():
-        lots = [lot for lot, split in zip(lots, splits, strict=True) for _ in split]
-        splits = [[block] for split in splits for block in split]
-    unit, counts, times = _in_units(lots, splits)
-    grid = Grid.fitting(unit, int((counts[:, :, None] * times).sum()) * unit)
-    if grid.lossless:
-        counts, times = counts.astype(np.int64), times.astype(np.int64)
-    fluid = np.array([instance.divisible and instance.sizes_are_free(lot) for lot in lots])
-    ratio = Fraction(unit, grid.unit)
+        front = front[arrays.counts > 0][:, None]
+        has_two_blocks = np.zeros(len(front), bool)
+    steps = np.ascontiguousarray(np.stack([front, _reversed(front, has_two_blocks)]))
+    return Blocks(steps=steps, loads=front[..., LOAD].sum(axis=1), grid=arrays.grid, mingles=instance.mingles())
 
-    def on_grid(units: NDArray[Any]) -> Array:
-        return (units * ratio.numerator // ratio.denominator).astype(np.int64)
 
-    # Without idling a shorter time can make a lag longer, so the lags are rounded, not the times.
-    front = _with_idling(counts, on_grid(times)) if instance.idling else on_grid(_without_idling(counts, times))
-    front[fluid, ..., LAG] = front[fluid, ..., TAIL] = 0
-    steps = np.stack([front, _reversed(front, has_two_blocks=counts[:, -1] > 0)])
-    return Blocks(steps=steps, loads=front[..., LOAD].sum(axis=1), grid=grid, mingles=instance.mingles())
+def horizon_of_blocks(blocks: Blocks) -> int:
+    """A horizon in which each lot has the shop to itself. It holds for the blocks, not for an instance they relax."""
+    return int(blocks.spans(0)[:, -1].sum())
 
 
 def _reversed(front: Array, has_two_blocks: NDArray[np.bool_]) -> Array:
@@ -108,41 +89,3 @@ def _reversed(front: Array, has_two_blocks: NDArray[np.bool_]) -> Array:
     back[..., 1:, TAIL] = front[..., :0:-1, LAG]
     back[has_two_blocks] = back[has_two_blocks, ::-1]
     return back
-
-
-def _finest(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
-    return [(1, exact(lot.size))] if instance.divisible else [(int(lot.size), 1)]
-
-
-def _in_units(lots: list[Lot], splits: list[list[tuple[int, Exact]]]) -> tuple[Fraction, NDArray[Any], NDArray[Any]]:
-    """A unit, the sublots of each [lot, block], and the units of one sublot on each [lot, block, machine]."""
-    depth = max(map(len, splits))
-    padded = [split + [(0, 0)] * (depth - len(split)) for split in splits]
-    size_unit, parts = in_common_unit(size for split in padded for _, size in split)
-    time_unit, ticks = in_common_unit(time for lot in lots for time in lot.times)
-    counts = np.array([[count for count, _ in split] for split in padded], dtype=object)
-    sizes = np.array([[parts[size] for _, size in split] for split in padded], dtype=object)
-    per_item = np.array([[ticks[time] for time in lot.times] for lot in lots], dtype=object)
-    return size_unit * time_unit, counts, sizes[:, :, None] * per_item[:, None, :]
-
-
-def _with_idling(counts: Array, times: Array) -> Array:
-    steps = np.zeros((*times.shape, len(TERMS)), dtype=np.int64)
-    steps[..., 1:, LAG] = times[..., :-1]
-    steps[..., LOAD] = counts[:, :, None] * times
-    steps[..., 1:, TAIL] = times[..., 1:]
-    return steps
-
-
-def _without_idling(counts: Array, times: Array) -> Array:
-    loads = counts[:, :, None] * times
-    done = np.cumsum(loads, axis=1)
-    before = done - loads
-    # Within a block the lag is linear in the sublot, so its first or its last one decides.
-    first = before[..., :-1] + times[..., :-1] - before[..., 1:]
-    last = done[..., :-1] - done[..., 1:] + times[..., 1:]
-    steps = np.zeros((len(times), 1, times.shape[2], len(TERMS)), dtype=times.dtype)
-    steps[:, 0, 1:, LAG] = np.maximum(first, last).max(axis=1)
-    steps[:, 0, :, LOAD] = done[:, -1]
-    steps[:, 0, 1:, TAIL] = steps[:, 0, 1:, LAG] + np.diff(done[:, -1], axis=1)
-    return steps

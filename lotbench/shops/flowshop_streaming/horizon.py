@@ -1,4 +1,4 @@
-"""Values that no optimum exceeds: for an instance, and in ticks for each of its two forms as arrays."""
+"""A time that no optimum exceeds."""
 
 from lotbench.caching import per_instance
 from lotbench.exact import Exact, exact
@@ -7,17 +7,9 @@ from lotbench.features import (
     FIXED_SIZES,
     LINE_OPTIONS,
     SUBLOT_CHOICES,
-    Feature,
-    Objective,
     handles,
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.blocks import Blocks
-from lotbench.shops.flowshop_streaming.sublots import Sublots
-
-SCOPE = handles(
-    Objective.MAKESPAN, Feature.CONSISTENT_SIZES | Feature.DIVISIBLE_LOTS | Feature.NO_IDLING | Feature.INTERMINGLING
-)
 
 
 @handles(COMPLETION_OBJECTIVES, FIXED_SIZES | SUBLOT_CHOICES | LINE_OPTIONS)
@@ -34,17 +26,3 @@ def horizon(instance: FlowShop) -> Exact:
         total += lot.sublots * (transfers + sum(map(exact, lot.sublot_setups or ())))
         total += setups * (lot.sublots if instance.intermingling else 1)
     return total + max(exact(lot.release) for lot in instance.lots)
-
-
-def horizon_of_sublots(sublots: Sublots) -> float:
-    """The total processing time in ticks, quick enough to be asked at every node of a search."""
-    SCOPE.require(sublots.instance, "horizon_of_sublots")
-    return float(sublots.lot_parts() @ sublots.rates.sum(axis=1))
-
-
-def horizon_of_blocks(blocks: Blocks) -> int:
-    """A tighter horizon, in which each lot has the shop to itself.
-
-    Where the blocks relax an instance, it holds for them alone.
-    """
-    return int(blocks.spans(0)[:, -1].sum())

@@ -3,12 +3,18 @@
 A sublot setup counts as part of the sublot's time. If it is detached, it may overlap the sublot's transfer, so it is
 taken off the `gap`: the least time from a sublot's end on one machine, or its release, to its start on the next.
 
-With unlimited buffers a lot is one or two blocks of identical sublots, as in `blocks`, and its first block starts at
+With unlimited buffers a lot is one or two blocks of identical sublots, so that timing it costs O(m) whatever their
+number. Its first block starts at
 
     detached   start[j] = max(start[j-1] + lag[j], free[j] + setup[j])
     attached   start[j] = max(start[j-1] + lag[j], max(free[j], start[j-1] + first[j]) + setup[j])
 
-where `first` is the lag of the first sublot alone.
+where `first` is the lag of the first sublot alone, and a block ends at
+
+               end[j] = max(start[j] + load[j], end[j-1] + tail[j])
+
+With idling, lag is one sublot on the machine before and tail is one sublot on this one, each with the gap. Without
+idling a lot is a single block, whose lag is the least that keeps every sublot behind its own arrival.
 """
 
 from dataclasses import dataclass
@@ -20,6 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotbench.caching import per_instance
+from lotbench.catalogue.flowshop_streaming import BASIC_SHOP
 from lotbench.exact import Exact, Grid, common_unit, exact, in_common_unit
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
@@ -27,9 +34,10 @@ from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.objectives import whole_weights, within_reach
 from lotbench.shops.parts import Array
 
-TERMS = FIRST, LAG, LOAD, TAIL = range(4)
+TERMS = LAG, LOAD, TAIL, FIRST = range(4)
 UNLIMITED, BLOCKING, NO_WAIT = range(3)
-MOST_TICKS = 2**48  # of an objective; the bounds multiply it further
+MOST_TICKS = 2**48  # of an objective; the mixtures of paths multiply it further
+MOST_BASIC_TICKS = 2**52  # the basic shop's searches only add times
 ROUNDINGS_PER_OPERATION = 8
 
 
@@ -86,8 +94,8 @@ def line_arrays(instance: FlowShop) -> LineArrays:
 
     Free sizes are relaxed, and good for lower bounds only.
 
-    The relaxation has unlimited buffers, idling, and only a lot's first sublot setup. Splitting a sublot then never
-    delays anything, so a free lot gets sublots of one item, or of no size if it is divisible.
+    The relaxation has unlimited buffers and only a lot's first sublot setup, and may idle where the others were.
+    Splitting a sublot then never delays anything, so a free lot gets sublots of one item, or of no size if divisible.
     """
     lots, is_relaxed = instance.lots, instance.has_free_sizes()
     is_free = np.array([instance.sizes_are_free(lot) for lot in lots])
@@ -100,11 +108,13 @@ def line_arrays(instance: FlowShop) -> LineArrays:
     weights = whole_weights(lots, instance.minimises())
     dues = within_reach(instance.due_dates(), horizon(instance), instance.minimises())
     latest = horizon(instance) + max(max(dues), -min(dues))
-    grid = Grid.fitting(unit, latest, MOST_TICKS // weights.total)
+    grid = Grid.fitting(unit, latest, MOST_BASIC_TICKS if BASIC_SHOP.covers(instance) else MOST_TICKS // weights.total)
     ratio, fixed = Fraction(unit, grid.unit), {time: int(exact(time) / unit) for time in instance.fixed_times() | {0}}
     kind = np.int64 if grid.lossless else object
 
     def units(rows: Any) -> NDArray[Any]:
+        if not any(rows := list(rows)):
+            return np.zeros((len(rows), instance.machine_count), kind)
         rows = [row or [0] * instance.machine_count for row in rows]
         return np.fromiter(map(fixed.__getitem__, chain.from_iterable(rows)), kind).reshape(len(rows), -1)
 
@@ -117,11 +127,13 @@ def line_arrays(instance: FlowShop) -> LineArrays:
     own_setups = units(lot.sublot_setups for lot in lots)
     setups = units(lot.setups for lot in lots) + own_setups * is_free[:, None]
     own_setups[is_free] = 0
-    times = sizes[..., None] * rates[:, None] * int(size_unit * time_unit / unit) + own_setups[:, None]
-    times *= (counts > 0)[..., None]
+    work = (sizes * int(size_unit * time_unit / unit))[..., None] * rates[:, None]
+    times, counts = (work.astype(kind) + own_setups[:, None]) * (counts > 0)[..., None], counts.astype(kind)
     gaps = units([[0, *instance.transfers] if instance.transfers else None]) - own_setups * (not instance.attached)
     is_fluid = is_free & instance.divisible
-    steps = _steps(counts, times, gaps, is_fluid) if instance.idling or is_relaxed else _joined(counts, times, gaps)
+    idles = instance.idling or is_fluid.any() or (is_relaxed and Feature.SUBLOT_SETUPS in instance.features())
+    # Without idling a shorter time can make a lag longer, so the steps are rounded, not the times within them.
+    steps = _steps(counts, times, gaps, is_fluid) if idles else _joined(counts, times, gaps)
     if Feature.CHANGEOVERS in instance.features():
         setups = setups + np.stack([units(matrix) for matrix in instance.changeovers or ()], axis=-1)
     roundings = ROUNDINGS_PER_OPERATION * instance.machine_count * sum(lot.sublots for lot in lots)
@@ -150,7 +162,7 @@ def _split(instance: FlowShop, lot: Lot) -> list[tuple[int, Exact]]:
 
 
 def _steps(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any], is_fluid: NDArray[np.bool_]) -> NDArray[Any]:
-    steps, single = np.zeros((*times.shape, len(TERMS)), object), times * ~is_fluid[:, None, None]
+    steps, single = np.zeros((*times.shape, len(TERMS)), times.dtype), times * ~is_fluid[:, None, None]
     steps[..., LAG] = gaps[:, None]
     steps[..., 1:, LAG] += single[..., :-1]
     steps[..., FIRST] = steps[..., LAG]
@@ -167,9 +179,10 @@ def _joined(counts: NDArray[Any], times: NDArray[Any], gaps: NDArray[Any]) -> ND
     # Within a block the lag is linear in the sublot, so its first or its last one decides.
     first = before[..., :-1] + times[..., :-1] - before[..., 1:]
     last = done[..., :-1] - done[..., 1:] + times[..., 1:]
-    steps = np.zeros((len(times), 1, times.shape[2], len(TERMS)), object)
+    steps = np.zeros((len(times), 1, times.shape[2], len(TERMS)), times.dtype)
     steps[:, 0, :, FIRST] = steps[:, 0, :, LAG] = steps[:, 0, :, TAIL] = gaps
     steps[:, 0, 1:, FIRST] += times[:, 0, :-1]
     steps[:, 0, 1:, LAG] += np.maximum(first, last).max(axis=1)
     steps[:, 0, :, LOAD] = done[:, -1]
+    steps[:, 0, 1:, TAIL] = steps[:, 0, 1:, LAG] + np.diff(done[:, -1], axis=1)
     return steps

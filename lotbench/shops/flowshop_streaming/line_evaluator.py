@@ -25,6 +25,7 @@ from lotbench.exact import Exact
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, Feature, handles
 from lotbench.problems.base import Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.blocks import Blocks, blocks_of
 from lotbench.shops.flowshop_streaming.line_arrays import BLOCKING, FIRST, LAG, LOAD, TAIL, UNLIMITED, line_arrays
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 
@@ -42,6 +43,7 @@ class Line(NamedTuple):
     times: Ints3
     gaps: Ints2
     steps: Ints4
+    loads: Ints2
     setups: Ints3
     releases: Ints
     dues: Ints
@@ -62,12 +64,20 @@ class LineShop:
         fields = {name: getattr(self.arrays, name) for name in Line._fields if name != "has_changeovers"}
         self.line = Line(has_changeovers=len(self.arrays.setups) > 1, **fields)
 
+    @property
+    def blocks(self) -> Blocks:
+        """The arrays as seen from both ends, which only a basic shop has."""
+        return blocks_of(self.instance)
+
     def cost(self, order: Sequence[int] | Ints) -> int:
         """The objective in ticks, of these lots alone."""
         return cost_of(self.line, as_ints(order), ints(self.machine_count))
 
     def evaluate(self, order: Sequence[int] | Ints) -> Permutation:
         return Permutation(order=as_ints(order), ticks=self.cost(order))
+
+    def as_listed(self) -> Permutation:
+        return self.evaluate(range(self.lot_count))
 
     def encode(self, solution: Solution) -> Permutation:
         return self.evaluate(self.instance.order_of(solution))
@@ -210,26 +220,26 @@ def retreat(line: Line, setups: Ints, lot: int, after: Ints, before: Ints) -> in
 
     Returns the longest path from the lot's release date.
     """
-    last = len(after) - 1
-    for j in range(last + 1):
-        before[j] = after[j]
-    before[last] = max(after[last], -line.dues[lot])
+    last, steps, own_tail = len(after) - 1, line.steps[lot], -line.dues[lot]
     if line.buffers != UNLIMITED:
+        for j in range(last + 1):
+            before[j] = after[j]
+        before[last] = max(after[last], own_tail)
         if line.counts.shape[1] > 1 and line.counts[lot, 1]:
             repeat_sublot(line, lot, 1, line.counts[lot, 1], before, False)
         if line.counts[lot, 0] > 1:
             repeat_sublot(line, lot, 0, line.counts[lot, 0] - 1, before, False)
         return int(line.releases[lot]) + _retreat_sublot(line, setups, lot, 0, before, before)
-    steps = line.steps[lot]
     if len(steps) > 1 and line.counts[lot, 1]:
-        from_start = from_end = NEVER
+        from_start, from_end = NEVER, own_tail
         for j in range(last, -1, -1):
-            from_end = max(from_end, before[j])
+            from_end = max(from_end, after[j])
             before[j] = from_start = max(from_start, from_end + steps[1, j, LOAD])
             from_start, from_end = from_start + steps[1, j, LAG], from_end + steps[1, j, TAIL]
-    from_start = from_end = NEVER
+        after = before
+    from_start, from_end = NEVER, own_tail
     for j in range(last, -1, -1):
-        from_end = max(from_end, before[j])
+        from_end = max(from_end, after[j])
         from_start = max(from_start, from_end + steps[0, j, LOAD])
         before[j] = from_start + setups[j]
         from_start += max(steps[0, j, LAG], steps[0, j, FIRST] + setups[j]) if line.attached else steps[0, j, LAG]

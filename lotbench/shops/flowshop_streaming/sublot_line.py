@@ -25,7 +25,6 @@ from lotbench.compiling.kernel import (
     kernel,
     subroutine,
 )
-from lotbench.errors import TooLarge
 from lotbench.exact import Exact, Grid, common_unit, exact, plain
 from lotbench.features import COMPLETION_OBJECTIVES, FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES, Feature, handles
 from lotbench.problems.base import Solution
@@ -34,9 +33,11 @@ from lotbench.problems.flowshop_streaming.rules import sublots_in_order
 from lotbench.problems.objectives import weights_that_count
 from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.flowshop_streaming.line_arrays import BLOCKING, NO_WAIT
-from lotbench.shops.flowshop_streaming.sublots import MOST_OPERATIONS
+from lotbench.shops.flowshop_streaming.sublots import require_few_operations
 from lotbench.shops.objective_kernels import cost_with
 from lotbench.shops.parts import parts_of
+from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import Run
 
 Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
 
@@ -68,6 +69,10 @@ class SublotPlan(NamedTuple):
     sublots: Ints2  # [place, column]
     cost: float
 
+    def lots(self) -> list[int]:
+        """The lots in the order of their first sublots."""
+        return list(dict.fromkeys(self.sublots[:, LOT].tolist()))
+
     @property
     def ticks(self) -> Exact:
         return Fraction(self.cost)
@@ -81,11 +86,7 @@ class SublotLineShop:
     def __init__(self, instance: FlowShop) -> None:
         self.SCOPE.require(instance, "SublotLineShop")
         self.instance, self.lot_count, self.machine_count = instance, len(instance.lots), instance.machine_count
-        if (operations := self.machine_count * sum(lot.sublots for lot in instance.lots)) > MOST_OPERATIONS:
-            raise TooLarge(
-                f"{operations:,} sublot operations are more than {MOST_OPERATIONS:,}; "
-                "the method 'auto' serves at this size"
-            )
+        require_few_operations(instance)
         parts = parts_of(instance, instance.lots)
         self.part_sizes, self.lot_parts = parts.part_sizes, parts.lot_parts()
         self.most_sublots = np.minimum(np.diff(parts.firsts), self.lot_parts)
@@ -113,6 +114,12 @@ class SublotLineShop:
     def known_or_listed(self, known: Solution | None) -> SublotPlan:
         """A plan to start from: a known solution, or else the lots as listed, in equal sizes."""
         return self.even_plan(range(self.lot_count), self.most_sublots) if known is None else self.encode(known)
+
+    def incumbent(self, run: Run) -> Incumbent[SublotPlan]:
+        """An incumbent that starts from the run's best solution, if there is one."""
+        incumbent = Incumbent(self, run)
+        incumbent.offer(self.known_or_listed(run.solution()))
+        return incumbent
 
     def encode(self, solution: Solution) -> SublotPlan:
         position = {lot.name: index for index, lot in enumerate(self.instance.lots)}
@@ -316,3 +323,13 @@ def retreat(line: SublotLine, previous: int, step: Ints2, tails: Floats) -> floa
 def cost_of(line: SublotLine, sublots: Ints2, free: Floats) -> float:
     """The objective of sublots that begin the schedule. It moves the free times on by them."""
     return advance(line, NO_LOT, sublots, free, empty_cost(line))
+
+
+@kernel
+def fill_tails(line: SublotLine, previous: int, sublots: Ints2, tails: Floats) -> None:
+    """Move the tails back over sublots that follow the previous lot and end the schedule. Not for sums."""
+    end = len(sublots)
+    while end > 0:
+        begin = end - 1 if line.idling else run_begin(sublots, end - 1)
+        retreat(line, sublots[begin - 1, LOT] if begin else previous, sublots[begin:end], tails)
+        end = begin

@@ -19,8 +19,9 @@ from lotbench.catalogue.flowshop_streaming import BASIC_SHOP, BLOCK_RELAXATION
 from lotbench.exact import Exact, exact
 from lotbench.problems.flowshop_streaming.instance import FlowShop, Lot
 from lotbench.problems.given_times import Key
-from lotbench.shops.flowshop_streaming.blocks import FRONT, LAG, LOAD, TAIL, blocks_of
-from lotbench.shops.flowshop_streaming.horizon import horizon, horizon_of_blocks
+from lotbench.shops.flowshop_streaming.blocks import FRONT, blocks_of, horizon_of_blocks
+from lotbench.shops.flowshop_streaming.horizon import horizon
+from lotbench.shops.flowshop_streaming.line_arrays import LAG, LOAD, TAIL
 
 
 class Block(NamedTuple):

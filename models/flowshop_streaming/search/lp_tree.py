@@ -12,11 +12,10 @@ from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.errors import TooLarge
 from lotbench.models.best_first import Frontier
 from lotbench.models.flowshop_streaming.search import size_program
-from lotbench.models.flowshop_streaming.search.sizing import relaxed_sizes, whole_sizes
+from lotbench.models.flowshop_streaming.search.sizing import Sizer
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop
 from lotbench.solving.basis import Basis
-from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import TOLERANCE, Run
 
 SCOPE = declared_scope(__name__)
@@ -40,10 +39,8 @@ def partial_sequence_bound(instance: FlowShop, run: Run) -> None:
 
 
 def _new_tree(instance: FlowShop, run: Run, most_nodes: int | None, source: str) -> "LpTree":
-    shop = SublotShop(instance)
-    incumbent = Incumbent(shop, run)
-    incumbent.offer(shop.known_or_listed(run.solution()))
-    return LpTree(shop, incumbent, most_nodes, source)
+    shop = SublotLineShop(instance)
+    return LpTree(Sizer(shop, shop.incumbent(run)), most_nodes, source)
 
 
 @dataclass(order=True)
@@ -59,20 +56,19 @@ class _Node:
 class LpTree:
     """The tree of partial sequences, searched best bound first. A node gets its own LP only when its turn comes."""
 
-    def __init__(
-        self, shop: SublotShop, incumbent: Incumbent[Plan], most_nodes: int | None = None, source: str = "bnb"
-    ) -> None:
+    def __init__(self, sizer: Sizer, most_nodes: int | None = None, source: str = "bnb") -> None:
+        shop = sizer.shop
         SCOPE.require(shop.instance, "LpTree")
         if shop.lot_count * shop.machine_count**2 > MOST_SPANS:
             raise TooLarge(
                 "the lots and machine pairs are too many for LP bounds; the method 'auto' serves at this size"
             )
-        self.shop, self.sublots, self.incumbent, self.run = shop, shop.sublots, incumbent, incumbent.run
+        self.shop, self.sublots, self.sizer, self.run = shop, sizer.sublots, sizer, sizer.run
         # Without idling, each duration that was rounded down can make a lag one tick longer.
-        is_safe = shop.grid.lossless or shop.instance.idling
+        is_safe = self.sublots.grid.lossless or shop.instance.idling
         self.rounding = 0 if is_safe else len(self.sublots.equal_parts) * shop.machine_count
         self.source = source
-        self.has_program = size_program.applies(self.sublots)
+        self.has_program = size_program.applies(sizer)
         self.frontier = Frontier(_Node(ticks=0, attempts=0, unplaced=shop.lot_count, front=(), back=()), most_nodes)
 
     @cached_property
@@ -84,7 +80,7 @@ class LpTree:
 
     def _cutoff(self) -> int:
         """The cutoff in ticks. Divisible sizes count as optimal within half the tolerance."""
-        best = self.incumbent.best.ticks
+        best = self.sizer.best_ticks()
         return math.ceil(best * (1 - TOLERANCE / 2)) if self.shop.instance.divisible else best
 
     def _work(self) -> Iterator[None]:
@@ -93,7 +89,7 @@ class LpTree:
                 children = self._process(node) if node.ticks < self._cutoff() else []
                 self.frontier.settle(node, children, gives_up=node.attempts + 1 == MOST_ATTEMPTS)
                 ticks = min(self.frontier.lowest(HUGE), self._cutoff()) - self.rounding
-                self.run.prove(self.shop.grid.value(ticks), self.source, Basis.FLOATING_POINT)
+                self.run.prove(self.sublots.grid.value(ticks), self.source, Basis.FLOATING_POINT)
             yield
 
     def _process(self, node: _Node) -> list[_Node]:
@@ -119,7 +115,7 @@ class LpTree:
         order, ticks = self.sublots.spread([*node.front, *node.back]), node.ticks
         gap = Gap(place=len(self.sublots.spread(list(node.front))), spans=self.spans.together(unplaced))
         if self.has_program:
-            ticks = max(ticks, size_program.partial_bound(self.shop, self.incumbent, order, gap))
+            ticks = max(ticks, size_program.partial_bound(self.sizer, order, gap))
         if ticks < self._cutoff() and (not self.has_program or len(node.front + node.back) <= LP_DEPTH):
             model = SizingModel(self.sublots, order, gap)
             ticks = max(ticks, model.ticks(model.relaxation(self.run, presolve="off").bound))
@@ -127,12 +123,12 @@ class LpTree:
 
     def _size(self, node: _Node, order: Ints) -> _Node:
         """Size a leaf by the dynamic program, the LP, then branching on its sizes; each attempt has higher limits."""
-        shop, incumbent, ticks = self.shop, self.incumbent, node.ticks
+        sizer, ticks = self.sizer, node.ticks
         if self.has_program:
             largest_front = min(FIRST_FRONT * FRONT_GROWTH**node.attempts, LARGEST_FRONT)
-            ticks = max(ticks, size_program.best_sizes(shop, incumbent, order, largest_front))
+            ticks = max(ticks, size_program.best_sizes(sizer, order, largest_front))
         if ticks < self._cutoff() and node.attempts == 0:
-            ticks = max(ticks, relaxed_sizes(shop, incumbent, order))
-        elif ticks < self._cutoff() and not shop.instance.divisible:
-            ticks = max(ticks, whole_sizes(shop, incumbent, order, FIRST_SECONDS * SECONDS_GROWTH**node.attempts))
+            ticks = max(ticks, sizer.relaxed_sizes(order))
+        elif ticks < self._cutoff() and not self.shop.instance.divisible:
+            ticks = max(ticks, sizer.whole_sizes(order, FIRST_SECONDS * SECONDS_GROWTH**node.attempts))
         return replace(node, ticks=ticks, attempts=node.attempts + 1)

@@ -12,11 +12,10 @@ from lotbench.bounds.flowshop_streaming.sizing_lp import Gap
 from lotbench.compiling.kernel import HUGE, Ints, Ints3, as_ints, inline, ints, kernel
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, Fronts, admit, lower, new_fronts, steps_to
+from lotbench.models.flowshop_streaming.search.sizing import Sizer
+from lotbench.shops.flowshop_streaming.block_step import joined
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
-from lotbench.shops.flowshop_streaming.evaluator import joined
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop, advance_sublot
 from lotbench.shops.flowshop_streaming.sublots import Sublots
-from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 # The shop must be reversible, and splitting a sublot must never delay anything.
@@ -41,32 +40,33 @@ class States(NamedTuple):
     done: Ints  # room for one label
 
 
-def applies(sublots: Sublots) -> bool:
+def applies(sizer: Sizer) -> bool:
+    sublots = sizer.sublots
     steps = len(sublots.equal_parts) * int(sublots.lot_parts().max()) ** 2 * sublots.rates.shape[1]
-    return SCOPE.covers(sublots.instance) and sublots.grid.lossless and steps <= MOST_STEPS
+    return SCOPE.covers(sublots.instance) and sizer.shop.grid.lossless and steps <= MOST_STEPS
 
 
-def partial_bound(shop: SublotShop, incumbent: Incumbent[Plan], order: Ints, gap: Gap) -> int:
+def partial_bound(sizer: Sizer, order: Ints, gap: Gap) -> int:
     """A lower bound on the completions below the incumbent."""
-    return _filter(_states(shop.sublots, order, gap), incumbent.best.ticks, incumbent.run)
+    return _filter(_states(sizer.sublots, order, gap), sizer.best_ticks(), sizer.run)
 
 
-def best_sizes(shop: SublotShop, incumbent: Incumbent[Plan], order: Ints, largest_front: int) -> int:
+def best_sizes(sizer: Sizer, order: Ints, largest_front: int) -> int:
     """Offer the best sizes below the incumbent. Returns a lower bound on those, a weaker one if a front overflows."""
-    states = _states(shop.sublots, order, None)
+    states = _states(sizer.sublots, order, None)
     places, width, machines = states.heads.shape
     while True:
-        cutoff = incumbent.best.ticks
-        if (lower_bound := _filter(states, cutoff, incumbent.run)) >= cutoff:
+        cutoff = sizer.best_ticks()
+        if (lower_bound := _filter(states, cutoff, sizer.run)) >= cutoff:
             return cutoff
         fronts, last = new_fronts(places * width, MOST_ENTRIES, machines), len(order) * width
         for state in range(1, last + 1):
-            incumbent.run.checkpoint()
+            sizer.run.checkpoint()
             if not _extend_front(states, fronts, state, cutoff, largest_front):
                 return lower_bound
         if (sizes := steps_to(fronts, last)) is None:
             return cutoff
-        incumbent.offer(shop.evaluate(order, as_ints(sizes)[np.argsort(order, kind="stable")]))
+        sizer.offer(order, as_ints(sizes)[np.argsort(order, kind="stable")])
 
 
 def _states(sublots: Sublots, order: Ints, gap: Gap | None) -> States:
@@ -118,7 +118,9 @@ def _size_range(states: States, place: int, before: int) -> tuple[int, int]:
 @inline
 def _advance(states: States, side: int, place: int, size: int, free: Ints, done: Ints) -> None:
     """Set `done` to the free times after this place. O(m), and O(m²) at the gap."""
-    advance_sublot(size, states.rates[side, place], free, done)
+    rates, end = states.rates[side, place], 0
+    for machine in range(len(free)):
+        end = done[machine] = max(end, free[machine]) + size * rates[machine]
     if place == states.gap_place:
         for machine in range(len(free)):
             for first in range(machine + 1):

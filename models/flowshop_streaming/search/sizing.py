@@ -1,26 +1,41 @@
-"""Finds sizes for one order by an LP, or by branching on it, and offers them."""
+"""Finds sizes for one order of a basic shop by an LP, or by branching on it, and offers them."""
+
+import numpy as np
 
 from lotbench.bounds.flowshop_streaming.sizing_lp import SizingModel
 from lotbench.compiling.kernel import Ints
-from lotbench.shops.flowshop_streaming.sublot_evaluator import Plan, SublotShop
-from lotbench.solvers.program import Vector
+from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop, SublotPlan
+from lotbench.shops.flowshop_streaming.sublots import sublots_of
 from lotbench.solving.incumbent import Incumbent
 
 
-def relaxed_sizes(shop: SublotShop, incumbent: Incumbent[Plan], order: Ints) -> int:
-    """Offer the LP's sizes, rounded. Returns a lower bound on this order, in ticks."""
-    model = SizingModel(shop.sublots, order)
-    outcome = model.relaxation(incumbent.run)
-    if outcome.values is not None:
-        incumbent.offer(shop.evaluate(order, model.parts(outcome.values)))
-    return model.ticks(outcome.bound)
+class Sizer:
+    """The link between a run and the programs that choose sizes. Orders, sizes and ticks are those of `Sublots`."""
 
+    def __init__(self, shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> None:
+        self.shop, self.incumbent, self.run = shop, incumbent, incumbent.run
+        self.sublots = sublots_of(shop.instance)
 
-def whole_sizes(shop: SublotShop, incumbent: Incumbent[Plan], order: Ints, seconds: float) -> int:
-    """Offer the best whole sizes below the incumbent. Returns a lower bound on those, in ticks."""
-    model = SizingModel(shop.sublots, order)
+    def best_ticks(self) -> int:
+        """The makespan of the run's best solution."""
+        assert self.run.objective is not None
+        return self.sublots.grid.ticks(self.run.objective)
 
-    def offer(values: Vector) -> None:
-        incumbent.offer(shop.evaluate(order, model.parts(values)))
+    def offer(self, order: Ints, parts: Ints) -> None:
+        by_place = parts[np.argsort(np.argsort(order, kind="stable"))]
+        self.incumbent.offer(self.shop.plan(order[by_place > 0], by_place[by_place > 0]))
 
-    return model.whole_bound(incumbent.run, lambda: incumbent.best.ticks, offer, seconds)
+    def relaxed_sizes(self, order: Ints) -> int:
+        """Offer the LP's sizes, rounded. Returns a lower bound on this order."""
+        model = SizingModel(self.sublots, order)
+        outcome = model.relaxation(self.run)
+        if outcome.values is not None:
+            self.offer(order, model.parts(outcome.values))
+        return model.ticks(outcome.bound)
+
+    def whole_sizes(self, order: Ints, seconds: float) -> int:
+        """Offer the best whole sizes below the incumbent. Returns a lower bound on those."""
+        model = SizingModel(self.sublots, order)
+        return model.whole_bound(
+            self.run, self.best_ticks, lambda found: self.offer(order, model.parts(found)), seconds
+        )

@@ -10,8 +10,8 @@ from lotbench.compiling.kernel import Ints, Ints2, Ints3, Ints4, inline, ints, k
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, Fronts, admit, lower
 from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import hashed
+from lotbench.shops.flowshop_streaming.block_step import advance, joined
 from lotbench.shops.flowshop_streaming.blocks import SIDES
-from lotbench.shops.flowshop_streaming.evaluator import advance, joined
 
 LARGEST_FRONT = 5000
 SLOT_SHIFT = 32  # a hash's high bits are the well-mixed ones

@@ -23,7 +23,7 @@ from lotbench.models.flowshop_streaming.search.subset_kernels import (
 )
 from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
@@ -39,7 +39,7 @@ EFFORT_PER_AMOUNT = 100
 LOAD_EMPHASIS = 20  # a machine with a twentieth less load than the bottleneck counts 1/e
 
 
-def settle(shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+def settle(shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
     """Prove the incumbent optimal or find the optimum, unless the sets outgrow their memory or the run ends."""
     SCOPE.require(shop.instance, "the subset program")
     if not 2 < shop.lot_count <= MOST_LOTS:
@@ -51,7 +51,7 @@ def settle(shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
             direction = FORWARD
 
 
-def _starting_side(shop: BlockShop) -> int:
+def _starting_side(shop: LineShop) -> int:
     """The side to start from.
 
     A sweep notices idle time on the machines far from its end, so it starts away from the loaded ones.
@@ -62,7 +62,7 @@ def _starting_side(shop: BlockShop) -> int:
 
 
 class _SubsetProgram:
-    def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
         self.shop, self.incumbent, self.run = shop, incumbent, incumbent.run
         lots, set_bytes = shop.lot_count, LABEL_BYTES_PER_MACHINE * shop.machine_count + OTHER_BYTES_PER_SET
         self.sets = kernels.new_sets(min(2**lots + lots, MEMORY_BYTES // set_bytes), lots, shop.machine_count)

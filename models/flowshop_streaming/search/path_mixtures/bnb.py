@@ -49,7 +49,7 @@ def relaxation_bound(instance: FlowShop, run: Run, seconds: float) -> None:
     def note(order: Permutation) -> None:
         found[0] = order.ticks
 
-    note(shop.evaluate(range(shop.lot_count)))
+    note(shop.as_listed())
     if shop.lot_count <= MOST_LOTS:
         with closing(EasierTree(shop, run, ceiling, note)) as tree:
             _search(tree, run, True, seconds)

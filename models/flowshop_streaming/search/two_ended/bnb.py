@@ -28,7 +28,7 @@ from lotbench.models.flowshop_streaming.search.two_ended.tree import (
     place,
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
@@ -52,7 +52,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     """Run branch and bound. An iteration is a node."""
     if len(instance.lots) > MOST_LOTS:
         raise TooLarge(f"branch and bound takes up to {MOST_LOTS:,} lots; the method 'auto' serves at this size")
-    shop = BlockShop(instance)
+    shop = LineShop(instance)
     incumbent = Incumbent(shop, run)
     if not incumbent.exists:
         incumbent.offer(shop.as_listed())
@@ -73,7 +73,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 class _Explorer:
     """A depth-first search that one thread at a time may drive."""
 
-    def __init__(self, shop: BlockShop, threads: int) -> None:
+    def __init__(self, shop: LineShop, threads: int) -> None:
         self.brancher, self.tree = new_brancher(shop), new_tree(shop, threads)
         self.lowest = HUGE  # of the lower bounds of its open nodes, as last published
 
@@ -103,7 +103,7 @@ class _Explorer:
 class BranchAndBound:
     """A search for sequences below both the incumbent and `ceiling`. It reports the lower bound of its open nodes."""
 
-    def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
         SCOPE.require(shop.instance, "BranchAndBound")
         self.shop, self.incumbent, self.ceiling = shop, incumbent, HUGE
         self._branches = [Branch(lower_bound=0, path=[])]
@@ -185,7 +185,7 @@ class BranchAndBound:
 class Ascent:
     """Raises the lower bound by refuting ever higher makespans. A depth-first search alone keeps its root's bound."""
 
-    def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
         self.shop, self.incumbent, self.search = shop, incumbent, BranchAndBound(shop, incumbent)
         self.stride, self.nodes_before, self.is_searching = 0, 0, False
 

@@ -9,8 +9,10 @@ from typing import NamedTuple
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints3, as_ints, inline, ints, subroutine
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search.two_ended.pair_bounds import Children, Pairs, bound_by_pairs, new_pairs
-from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, LAG, SIDES
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, block_start
+from lotbench.shops.flowshop_streaming.block_step import Steps, advance, block_start
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
+from lotbench.shops.flowshop_streaming.line_arrays import LAG
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 # It needs a reversible shop, and Johnson's order to be optimal for two machines.
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
@@ -29,7 +31,7 @@ class Brancher(NamedTuple):
     earliest_starts: Ints  # [machine]: of any next lot, at the current side
 
 
-def new_brancher(shop: BlockShop) -> Brancher:
+def new_brancher(shop: LineShop) -> Brancher:
     SCOPE.require(shop.instance, "branching")
     blocks, sides, lots, machines = shop.blocks, len(SIDES), shop.lot_count, shop.machine_count
     return Brancher(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, Ints4, inline, ints
 from lotbench.features import Feature, Objective, handles
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 # The fixed parts must pass on nothing but their free times: no last lot, and no cost so far.
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
@@ -27,7 +27,7 @@ class Memory(NamedTuple):
     epoch: Ints  # one number; a bucket of another epoch counts as empty
 
 
-def new_memory(shop: BlockShop, threads: int) -> Memory:
+def new_memory(shop: LineShop, threads: int) -> Memory:
     SCOPE.require(shop.instance, "dominance between partial sequences")
     bucket_bytes = 8 * WAYS * len(SIDES) * shop.machine_count
     room = MEMORY_BYTES // max(1, threads // 2) // bucket_bytes

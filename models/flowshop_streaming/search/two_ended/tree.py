@@ -7,8 +7,9 @@ import numpy as np
 from lotbench.compiling.kernel import Ints, Ints2, Ints3, as_ints, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import Memory, is_dominated, new_memory
+from lotbench.shops.flowshop_streaming.block_step import Steps, advance, joined
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, joined
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 STATE = DEPTH, CUTOFF, FOUND, NODES = range(4)
 LEVEL_COLUMNS = SIDE, WAITING, CHOSEN = range(3)
@@ -27,7 +28,7 @@ class Tree(NamedTuple):
     state: Ints
 
 
-def new_tree(shop: BlockShop, threads: int) -> Tree:
+def new_tree(shop: LineShop, threads: int) -> Tree:
     """A tree with no current node."""
     lots, state = shop.lot_count, ints(len(STATE))
     state[DEPTH] = -1

@@ -9,8 +9,9 @@ import numpy as np
 from lotbench.compiling.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand, new_brancher
+from lotbench.shops.flowshop_streaming.block_step import Steps, advance, joined
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
-from lotbench.shops.flowshop_streaming.evaluator import BlockShop, Steps, advance, joined
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.incumbent import Incumbent
 
@@ -43,7 +44,7 @@ def _new_layer(width: int, lots: int, machines: int) -> Layer:
 
 
 class BeamSearch:
-    def __init__(self, shop: BlockShop, incumbent: Incumbent[Permutation]) -> None:
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
         SCOPE.require(shop.instance, "BeamSearch")
         self.shop, self.incumbent = shop, incumbent
         self._steps = self._widen()
