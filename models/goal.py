@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from lotbench.exact import Exact, Grid, common_unit, exact
+from lotbench.exact import Exact, Grid, exact
 from lotbench.problems.base import Instance
 from lotbench.problems.given_times import Key
 from lotbench.problems.objectives import Dated, dates_taken_off
+from lotbench.shops.objectives import weight_grid
 from lotbench.solvers.formulation import MOST_CP_TICKS, model_unit
 from lotbench.solving.run import Run
 
@@ -81,8 +82,7 @@ def cp_grids(unit: Fraction, goal: Goal) -> tuple[Grid, Grid]:
     total_weight = sum(goal.weights) if goal.is_sum else 1
     span = 2 * goal.horizon + abs(Fraction(goal.offset)) / (total_weight or 1)
     most_weight = max(MOST_WEIGHT, MOST_OBJECTIVE // (1 + span // unit))
-    weight_unit = common_unit(goal.weights if max(goal.weights) > HEAVIEST else [1, *goal.weights])
-    weights = Grid.fitting(weight_unit, total_weight, most_weight)
+    weights = weight_grid(goal.weights, goal.is_sum, most_weight, keeps_whole=max(goal.weights) <= HEAVIEST)
     most_ticks = min(MOST_CP_TICKS, MOST_OBJECTIVE // (1 + weights.ticks(total_weight)))
     return Grid.fitting(unit, span, most_ticks), weights
 

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from lotbench.catalogue import problem_of
@@ -70,19 +71,9 @@ def _on_users_model(method: Method, heuristic: Heuristic, run: Run) -> None:
 
 def _marked(formulation: Formulation, run: Run) -> Formulation:
     """Wrap `decode` and `encode`, so that the run knows it is in the user's code while they run or once they raise."""
-
-    def marking(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        def call(argument: Any) -> Any:
-            run.user_log.is_in_users_code = True
-            answer = function(argument)
-            run.user_log.is_in_users_code = False
-            return answer
-
-        return call
-
-    encode = formulation.encode
-    listed = None if encode is None else marking(lambda solution: [(each, value) for each, value in encode(solution)])
-    return replace(formulation, decode=marking(formulation.decode), encode=listed)
+    call, encode = run.user_log.call, formulation.encode
+    listed = None if encode is None else lambda solution: call(list, call(encode, solution))
+    return replace(formulation, decode=partial(call, formulation.decode), encode=listed)
 
 
 def _watched(work: Callable[[], None], name: str, run: Run) -> None:

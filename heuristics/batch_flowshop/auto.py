@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from lotbench.heuristics.batch_flowshop import fix_optimize
 from lotbench.heuristics.batch_flowshop.anneal import SimulatedAnnealing
-from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
 from lotbench.heuristics.portfolio import Activity, share_out
 from lotbench.models.batch_flowshop.search import branch_and_price
 from lotbench.models.batch_flowshop.search.branch_and_price import BranchAndPrice
@@ -17,7 +16,6 @@ from lotbench.shops.batch_flowshop.shop import JohnsonShop
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 FEW_JOBS = 200  # with so few the proof gets most of the time, and further threads join it once it has branched
 # Shares of the time, where the proof has 1.
 ANNEALING_FEW, ANNEALING_MANY, RECOMBINING, LEAST_HELP = 0.35, 1, 0.05, 0.01
@@ -32,12 +30,12 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
     annealing = functools.cache(functools.partial(SimulatedAnnealing, shop, incumbent))  # by thread
     can_prove = count <= MOST_JOBS and branch_and_price.SCOPE.covers(instance)
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
-        annealing(0).work(math.inf, FIRST_SWEEPS + run.budget.iterations)
+        annealing(0).open()
         if can_prove:
             BranchAndPrice(shop, incumbent, run.budget.iterations).explore(0, math.inf)
         run.count_iterations(run.budget.iterations)
     elif can_prove:
-        annealing(0).work(min(OPENING_SECONDS, OPENING_SHARE * run.remaining()), FIRST_SWEEPS)
+        annealing(0).open()
         share_out(run, _activities(BranchAndPrice(shop, incumbent), annealing))
     else:
         share_out(run, [Activity(lambda thread, seconds: annealing(thread).work(seconds), 1, parallel=True)])

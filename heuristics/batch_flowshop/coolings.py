@@ -1,11 +1,13 @@
 """The schedule of a simulated annealing that does not know how long it may run."""
 
+import math
 from abc import ABC, abstractmethod
 
 from lotbench.compiling.kernel import HUGE
 from lotbench.solving.run import Run
 
 FIRST_SWEEPS = 200  # the first cooling's length; a sweep is as many moves as there are jobs
+OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 USABLE_TIME = 0.9  # the share of the time left that the last cooling plans for
 
 
@@ -31,6 +33,13 @@ class Coolings(ABC):
 
     def work(self, seconds: float, iterations: int | None = None) -> None:
         self.cool(seconds, None if iterations is None else iterations * self._sweep - self.moves)
+
+    def open(self) -> None:
+        """Make the first cooling, ahead of the run's other searches. Under a budget of iterations, make those too."""
+        if (iterations := self.run.budget.iterations) is not None:  # repeatable, where shares of time are not
+            self.work(math.inf, FIRST_SWEEPS + iterations)
+        else:
+            self.work(min(OPENING_SECONDS, OPENING_SHARE * self.run.remaining()), FIRST_SWEEPS)
 
     def cool(self, seconds: float, moves: int | None = None) -> None:
         """Anneal for `seconds`, or for `moves` more moves."""

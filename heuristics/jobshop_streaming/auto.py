@@ -1,65 +1,122 @@
-"""Tabu search on all threads, with one turn for an exact model where a proof is in reach."""
+"""The memetic search on all threads, with a turn for the slow bounds, and one for an exact model where that may pay.
+
+Searches and models are imported where they are needed: a shop is spared the compilation of those for other shops, and
+many runs end before a solver would load.
+"""
 
 import math
+from typing import NamedTuple
 
-from lotbench.bounds.jobshop_streaming import growth, lot_lp
-from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
-from lotbench.heuristics.jobshop_streaming.tabu import MemeticSearch
+from lotbench.catalogue.jobshop_streaming import BASIC_SHOP
+from lotbench.features import ROUTE_OPTIONS, Feature
+from lotbench.heuristics.jobshop_streaming.memetic import Memetic
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
-from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.bounding import quick_bounds
 from lotbench.solving.run import Run
 
-MOST_FOR_CP, MOST_FOR_MILP = 700, 60  # operations
-# The search has the first seconds to itself, and more of them in a larger shop.
-BOUND_DELAY, BOUND_DELAY_PER_OPERATION, PROOF_DELAY_PER_OPERATION = 0.05, 0.001, 0.005
+BOUND_SHARE = 0.2  # of the time limit, on one thread
+# The search has the first moments to itself, and more of them in a larger shop.
+BOUND_DELAY, LP_DELAY, LP_DELAY_PER_OPERATION = 0.02, 0.05, 0.001
+
+
+class Reach(NamedTuple):
+    """How far the exact models get. The larger the shop, the less likely the proof, and the less time it is given."""
+
+    shares: dict[int, float]  # of the time, for `cp` or `milp`, by the most operations
+    most_for_milp: int
+    delay_per_operation: float
+
+
+BASIC_REACH = Reach({160: 0.9, 260: 0.5, 700: 0.2}, most_for_milp=60, delay_per_operation=0.005)
+REACH = Reach({70: 0.9, 160: 0.4, 400: 0.15}, most_for_milp=40, delay_per_operation=0.01)
 
 
 def solve(instance: JobShop, run: Run) -> None:
-    evaluator = Evaluator(instance)
-    incumbent, size = Incumbent(evaluator, run), len(evaluator.operations)
-    incumbent.offer(by_heads_and_tails(evaluator))
-    if size == 0:
-        return
-    if growth.SCOPE.covers(instance):
-        growth.growth(instance, run)
-    search = MemeticSearch(evaluator, incumbent)
-    run.details["start_objective"] = float(run.objective or 0)
+    if (simpler := _without_overtaking(instance)) is not instance:
+        instance = simpler
+        for bound in quick_bounds(instance):
+            run.prove(bound.value, bound.name, bound.basis)
+    search, bounding = (_basic if BASIC_SHOP.covers(instance) else _with_options)(instance, run)
+    if search.operation_count == 0:
+        return None
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
         search.work(0, math.inf, run.budget.iterations)
-        run.count_iterations(search.iterations)
-        return
-
-    activities = [Activity(search.work, 1, parallel=True)]
-    if lot_lp.SCOPE.covers(instance):
-        delay = BOUND_DELAY + BOUND_DELAY_PER_OPERATION * size
-        activities.append(once(lambda: lot_lp.lot_bound(instance, run), after=delay))
-    if size <= (MOST_FOR_MILP if _has_continuous_sizes(instance) else MOST_FOR_CP):
-        activities.append(once(lambda: _prove(instance, incumbent, size), after=PROOF_DELAY_PER_OPERATION * size))
-    share_out(run, activities)
+        return run.count_iterations(search.iterations)
+    return share_out(run, [Activity(search.work, 1, parallel=True), *bounding])
 
 
-def _has_continuous_sizes(instance: JobShop) -> bool:
-    return instance.divisible and instance.has_free_sizes()
-
-
-def _prove(instance: JobShop, incumbent: Incumbent[Schedule], size: int) -> None:
-    """Give an exact model its turn. The models are imported here, since most runs end before a solver would load."""
-    run = incumbent.run
-    # The larger the shop, the less likely the proof, and the more the search needs the time.
-    share = 0.9 if size <= 160 else 0.5 if size <= 260 else 0.2
-    seconds = min(run.remaining(), LONGEST_PROOF) * share / (2 if run.budget.threads == 1 else 1)
-    if _has_continuous_sizes(instance):
-        from lotbench.models.jobshop_streaming.formulations import milp
-
-        milp.improve(instance, run, seconds)
-        return
-
-    from lotbench.models.jobshop_streaming.formulations import cp
-    from lotbench.models.jobshop_streaming.search import ascent
-
-    if ascent.SCOPE.covers(instance):
-        ascent.improve(instance, incumbent, seconds)
+def preload(instance: JobShop) -> None:
+    if BASIC_SHOP.covers(_without_overtaking(instance)):
+        from lotbench.bounds.jobshop_streaming import growth, lot_lp  # noqa: F401
+        from lotbench.heuristics.jobshop_streaming import tabu  # noqa: F401
     else:
-        cp.improve(instance, incumbent, seconds)
+        from lotbench.bounds.jobshop_streaming.flexible import spread  # noqa: F401
+        from lotbench.heuristics.jobshop_streaming.flexible.tabu import preload as preload_searches
+
+        preload_searches(instance)
+
+
+def dispatch(instance: JobShop, run: Run) -> None:
+    """Offer a first schedule ahead of the quick bounds, which with options take long in a large shop."""
+    if not BASIC_SHOP.covers(_without_overtaking(instance)):
+        from lotbench.heuristics.jobshop_streaming.flexible.tabu import dispatch as offer
+
+        offer(instance, run)
+
+
+def _without_overtaking(instance: JobShop) -> JobShop:
+    """The basic shop, if it has the same optimum: sublots of one size can be renamed at each step by their turn."""
+    if instance.features() & ROUTE_OPTIONS != Feature.OVERTAKING or instance.objective != "makespan":
+        return instance
+    if instance.has_free_sizes() or any(len(instance.equal_blocks(lot)) > 1 for lot in instance.lots):
+        return instance
+    return instance.model_copy(update={"overtaking": False})
+
+
+def _basic(instance: JobShop, run: Run) -> tuple[Memetic, list[Activity]]:
+    from lotbench.bounds.jobshop_streaming import growth, lot_lp
+    from lotbench.heuristics.jobshop_streaming.tabu import BasicSearch
+
+    search = BasicSearch(instance, run)
+    size, bounding = search.operation_count, []
+    if size and growth.SCOPE.covers(instance):
+        growth.growth(instance, run)
+    if lot_lp.SCOPE.covers(instance):
+        bounding.append(once(lambda: lot_lp.lot_bound(instance, run), LP_DELAY + LP_DELAY_PER_OPERATION * size))
+    if share := _share_of_proof(instance, size, BASIC_REACH):
+        bounding.append(once(lambda: _prove(instance, run, share), BASIC_REACH.delay_per_operation * size))
+    return search, bounding
+
+
+def _with_options(instance: JobShop, run: Run) -> tuple[Memetic, list[Activity]]:
+    from lotbench.bounds.jobshop_streaming.flexible import spread
+    from lotbench.heuristics.jobshop_streaming.flexible.tabu import FlexibleSearch
+
+    search = FlexibleSearch(instance, run)
+
+    def raise_bound() -> None:
+        spread.improve(instance, run, BOUND_SHARE * min(run.remaining(), LONGEST_PROOF))
+        if share := _share_of_proof(instance, search.operation_count, REACH):
+            search.work(run.budget.threads, REACH.delay_per_operation * search.operation_count - run.elapsed())
+            _prove(instance, run, share)
+
+    return search, [once(raise_bound, after=BOUND_DELAY)]
+
+
+def _share_of_proof(instance: JobShop, operations: int, reach: Reach) -> float:
+    if instance.has_continuous_sizes() and operations > reach.most_for_milp:
+        return 0
+    return next((share for most, share in reach.shares.items() if operations <= most), 0)
+
+
+def _prove(instance: JobShop, run: Run, share: float) -> None:
+    run.checkpoint()
+    seconds = min(run.remaining(), LONGEST_PROOF) * share / (2 if run.budget.threads == 1 else 1)
+    if instance.has_continuous_sizes():
+        from lotbench.models.jobshop_streaming.formulations.milp import improve
+    elif BASIC_SHOP.covers(instance):
+        from lotbench.models.jobshop_streaming.formulations.cp import improve
+    else:
+        from lotbench.models.jobshop_streaming.formulations.flexible_cp import improve
+    improve(instance, run, seconds)

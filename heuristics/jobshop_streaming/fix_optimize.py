@@ -7,7 +7,7 @@ import numpy as np
 
 from lotbench.compiling.kernel import Ints
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
-from lotbench.heuristics.jobshop_streaming.tabu import MemeticSearch
+from lotbench.heuristics.jobshop_streaming.tabu import BasicSearch
 from lotbench.heuristics.portfolio import one_search_per_thread
 from lotbench.models.jobshop_streaming.formulations.cp import IntervalModel
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -32,7 +32,8 @@ def solve(instance: JobShop, run: Run) -> None:
     if len(evaluator.operations) == 0:
         return
     if run.start is None:
-        MemeticSearch(evaluator, incumbent).work(0, math.inf, START_ITERATIONS)
+        (search := BasicSearch(instance, run)).work(0, math.inf, START_ITERATIONS)
+        incumbent.offer(search.incumbent.best)
     run.details["start_objective"] = float(run.objective or 0)
     one_search_per_thread(run, partial(FixAndOptimize, evaluator, incumbent))
 

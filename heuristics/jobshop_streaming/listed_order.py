@@ -4,7 +4,7 @@ import numpy as np
 
 from lotbench.compiling.kernel import Ints, as_ints
 from lotbench.features import Feature, Objective, handles
-from lotbench.shops.jobshop_streaming.evaluator import Schedule, dispatch_all, new_timing, tails_in
+from lotbench.shops.jobshop_streaming.evaluator import Schedule, dispatch_all, new_timing, tails_in, timed_schedule
 from lotbench.shops.jobshop_streaming.operations import Operations
 
 # A lot's sublots differ in nothing but their sizes, and a schedule can be read backwards.
@@ -26,10 +26,10 @@ def in_listed_order(operations: Operations, overtaking: Schedule) -> Schedule:
     ticks = max(shortest, overtaking.ticks)
     latest = (ticks - tails - timing.durations)[order]
     wanted = np.minimum(overtaking.starts[visits], latest)
-    closing = np.argmax((overtaking.starts + operations.durations(overtaking.parts))[visits])
+    closing = np.argmax(overtaking.ends[visits])
     wanted[closing] = latest[closing]  # so that the makespan is reached
     dispatch_all(timing, order, wanted)
-    return Schedule(parts=parts, order=order, starts=timing.starts, ticks=ticks)
+    return timed_schedule(timing, parts, order, ticks)
 
 
 def _listed_parts(operations: Operations, overtaking: Schedule) -> Ints:
@@ -39,7 +39,7 @@ def _listed_parts(operations: Operations, overtaking: Schedule) -> Ints:
     """
     parts = overtaking.parts
     lots = np.arange(len(operations.is_free)).repeat(operations.sublot_counts)
-    summed_starts = np.bincount(operations.sublots, overtaking.starts[:-1], len(parts))
+    summed_starts = np.bincount(operations.sublots, overtaking.starts, len(parts))
     return as_ints(np.where(operations.is_free[lots], parts[np.lexsort((summed_starts, parts == 0, lots))], parts))
 
 

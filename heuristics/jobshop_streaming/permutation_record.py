@@ -6,7 +6,7 @@ from lotbench.compiling.kernel import HUGE, Ints
 from lotbench.heuristics.jobshop_streaming.listed_order import in_listed_order
 from lotbench.heuristics.jobshop_streaming.permutations import decode, new_decoder
 from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
+from lotbench.shops.jobshop_streaming.evaluator import Evaluator, timed_schedule
 from lotbench.solving.run import Run
 
 
@@ -29,7 +29,7 @@ class Record:
         ticks = decode(decoder, symbols)
         if ticks < self.ticks:
             self.symbols, self.ticks = symbols.copy(), ticks
-            overtaking = Schedule(parts=parts, order=decoder.order, starts=decoder.timing.starts, ticks=ticks)
+            overtaking = timed_schedule(decoder.timing, parts, decoder.order, ticks)
             self.run.details["paper_objective"] = float(evaluator.objective(overtaking))
             listed = in_listed_order(self.operations, overtaking)
             self.run.offer(partial(evaluator.solution, listed), evaluator.objective(listed))

@@ -1,65 +1,99 @@
-"""A small population of schedules, whose children come from path relinking."""
+"""A small population of schedules, which keeps its members apart. A child lies halfway between its parents."""
+
+import threading
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from lotbench.compiling.kernel import Ints, as_ints, kernel
-from lotbench.compiling.random_numbers import below
-from lotbench.heuristics.jobshop_streaming.pool import Pool
-from lotbench.shops.jobshop_streaming.evaluator import Schedule
+from lotbench.compiling.kernel import Ints, as_ints
+from lotbench.shops.jobshop_streaming.flexible_arrays import FlexibleArrays
 from lotbench.shops.jobshop_streaming.operations import Operations
+from lotbench.solving.incumbent import Evaluated
 
-MOST_COMPARED = 300  # operations of a machine, in a distance
-MUTATED_LOTS = 2  # on average
-TRIES_PER_PAIR, MOST_TRIES_PER_OPERATION = 4, 2000
-
-
-@kernel
-def relink(order: Ints, guide_places: Ints, machines: Ints, swaps: int, random: Ints) -> None:
-    """Path relinking: swap neighbours that the guide has in reverse, until `swaps` of the pairs shared a machine.
-
-    Both orders keep routes and sublot order, so every order between them does. At most O(operations²) random tries.
-    """
-    count = len(order)
-    for _ in range(count * min(TRIES_PER_PAIR * count, MOST_TRIES_PER_OPERATION) if count > 1 else 0):
-        place = below(random, count - 1)
-        earlier, later = order[place], order[place + 1]
-        if guide_places[earlier] > guide_places[later]:
-            order[place], order[place + 1] = later, earlier
-            swaps -= machines[earlier] == machines[later]
-            if swaps <= 0:
-                return
+MEMBERS = 8
+MOST_FRUITLESS = 5 * MEMBERS  # children in a row that improve on no member
+LEAST_GAIN = 1e-6  # of the objective, for a child to count as better
+CLOSE = 1 / 4  # of the distance to the furthest member
 
 
-class Population(Pool[Schedule]):
-    def __init__(self, operations: Operations) -> None:
-        super().__init__()
-        self.operations = operations
-        self._queues = [queue[:MOST_COMPARED] for queue in operations.queues()]
+class Timed(Evaluated, Protocol):
+    """A schedule with its parts by sublot, and its options and times by operation."""
 
-    def child(self, random: np.random.Generator, kernel_random: Ints) -> tuple[Ints, Ints] | None:
-        """The parts and the order halfway between two members. None until the population is full."""
-        if (parents := self.parents(random)) is None:
+    @property
+    def parts(self) -> Ints: ...
+
+    @property
+    def choices(self) -> Ints: ...
+
+    @property
+    def starts(self) -> Ints: ...
+
+    @property
+    def ends(self) -> Ints: ...
+
+
+Member = TypeVar("Member", bound=Timed)
+
+
+class Child(NamedTuple):
+    parts: Ints
+    choices: Ints
+    order: Ints
+
+
+def distance(one: Timed, other: Timed) -> float:
+    """The distance of two schedules: their starts' differences, in mean durations, plus the differing choices."""
+    apart = np.abs(one.starts - other.starts).sum(dtype=float) / max(1, (one.ends - one.starts).mean())
+    return float(apart + np.count_nonzero(one.choices != other.choices))
+
+
+class Population(Generic[Member]):
+    """The members of a memetic search, and who stays among them. Shared by all threads."""
+
+    def __init__(self, arrays: Operations | FlexibleArrays) -> None:
+        self.arrays = arrays
+        self._members: list[Member] = []
+        self._fruitless = 0
+        self._lock = threading.Lock()
+
+    def parents(self, random: np.random.Generator) -> tuple[Member, Member] | None:
+        """Two random members, or None until the population is full."""
+        members = list(self._members)
+        if len(members) < MEMBERS:
             return None
-        mother, father = parents
-        order, swaps = mother.order.copy(), max(1, self.distance(mother, father) // 2)
-        relink(order, as_ints(np.argsort(father.order)), self.operations.machines, swaps, kernel_random)
-        return self._blend(mother.parts, father.parts, random) if self.operations.is_free.any() else mother.parts, order
+        mother, father = random.choice(len(members), 2, replace=False)
+        return members[mother], members[father]
 
-    def distance(self, one: Schedule, other: Schedule) -> int:
-        """The number of pairs on a machine that two schedules order differently."""
-        places, other_places, total = np.argsort(one.order), np.argsort(other.order), 0
-        for queue in self._queues:
-            ranks = other_places[queue][np.argsort(places[queue])]
-            total += int(np.triu(ranks[:, None] > ranks).sum())
-        return total
+    def child(self, mother: Member, father: Member, random: np.random.Generator) -> Child:
+        """A child in which each operation's turn is a mean of its parents' times.
 
-    def _blend(self, one: Ints, other: Ints, random: np.random.Generator) -> Ints:
-        """The mean of two sizings, with a few lots moved towards random sizes."""
-        operations, sublot_counts = self.operations, self.operations.sublot_counts
-        noise = random.dirichlet(np.ones(len(one))) * len(one) * operations.equal_parts
-        is_mutated = random.random(len(sublot_counts)) < MUTATED_LOTS / len(sublot_counts)
-        if operations.instance.divisible:  # good sizes then span many digits, so means and changes are geometric
-            factors = np.exp(random.laplace(size=len(one)) * is_mutated.repeat(sublot_counts))
-            return operations.whole_parts(np.sqrt((one + 1.0) * (other + 1.0)) * factors)
-        weights = is_mutated.repeat(sublot_counts) * random.random()
-        return operations.whole_parts((1 - weights) * (one + other) / 2 + weights * noise)
+        Each step takes its machines from one parent, and each lot its sizes.
+        """
+        arrays, weight = self.arrays, random.uniform(0.4, 0.6)
+        is_fathers = (random.random(len(arrays.is_free)) < weight)[arrays.lot_of_sublot]
+        parts = np.where(is_fathers, father.parts, mother.parts)
+        # A sublot that is empty in one parent has no turn there.
+        has_mother, has_father = mother.parts[arrays.sublots] > 0, father.parts[arrays.sublots] > 0
+        weights = np.where(has_mother & has_father, weight, has_father)
+        inherits = random.random(len(arrays))[arrays.lots if arrays.is_free.any() else arrays.steps] < weights
+        turns = (1 - weights) * (mother.starts + mother.ends) + weights * (father.starts + father.ends)
+        return Child(
+            as_ints(parts), as_ints(np.where(inherits, father.choices, mother.choices)), arrays.order_by(turns)
+        )
+
+    def admit(self, child: Member) -> None:
+        """Let a child compete with a member close to it, or else with the worst. A stale population starts anew."""
+        with self._lock:
+            members = self._members
+            if len(members) < MEMBERS:
+                members.append(child)
+                return
+            distances = [distance(child, member) for member in members]
+            is_close = min(distances) < CLOSE * max(distances)
+            rival = int(np.argmin(distances) if is_close else np.argmax([float(member.ticks) for member in members]))
+            is_gain = child.ticks < members[rival].ticks - LEAST_GAIN * abs(float(members[rival].ticks))
+            self._fruitless = 0 if is_gain else self._fruitless + 1
+            if child.ticks <= members[rival].ticks:
+                members[rival] = child
+            if self._fruitless > MOST_FRUITLESS:
+                self._members, self._fruitless = [], 0

@@ -1,8 +1,7 @@
-"""A memetic search: each child of a population is improved by tabu search, in turn with the sizing LP."""
+"""A basic shop's memetic search: each child is improved by tabu search, in turn with the sizing LP."""
 
 import math
 from collections.abc import Generator, Iterator
-from itertools import takewhile
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from lotbench.compiling.kernel import Ints
 from lotbench.compiling.random_numbers import random_state
 from lotbench.heuristics.jobshop_streaming import blocks, swap_and_size
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails, by_random_offsets
+from lotbench.heuristics.jobshop_streaming.memetic import Memetic
 from lotbench.heuristics.jobshop_streaming.population import Population
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
@@ -29,47 +29,30 @@ WORK_PER_PAUSE = 10_000  # iterations times operations, where iterations are not
 
 def solve(instance: JobShop, run: Run) -> None:
     """Run the memetic search. An iteration is 100 moves."""
-    evaluator = Evaluator(instance)
-    incumbent = Incumbent(evaluator, run)
-    incumbent.offer(by_heads_and_tails(evaluator))
-    if len(evaluator.operations) == 0:
-        return
-    search = MemeticSearch(evaluator, incumbent)
-    run.details["start_objective"] = float(run.objective or 0)
-    run.on_each_thread(lambda thread: search.work(thread, math.inf, run.budget.iterations))
-    run.count_iterations(search.iterations)
+    BasicSearch(instance, run).on_all_threads()
 
 
-class MemeticSearch:
-    """The memetic search, whose threads share the population and the count of iterations.
+class BasicSearch(Memetic):
+    """The memetic search of a basic shop. The first child is the incumbent."""
 
-    The first child is the incumbent.
-    """
-
-    def __init__(self, evaluator: Evaluator, incumbent: Incumbent[Schedule]) -> None:
-        SCOPE.require(evaluator.instance, "the memetic search")
-        self.evaluator, self.operations = evaluator, evaluator.operations
-        self.incumbent, self.run = incumbent, incumbent.run
-        self.population = Population(self.operations)
-        self.births = self.iterations = self._swaps = 0
-        self._has_continuous_sizes = evaluator.instance.divisible and evaluator.instance.has_free_sizes()
-        self._breeders: dict[int, Iterator[None]] = {}
-        self._tenure = LEAST_TENURE + len(evaluator.instance.lots) // len(np.unique(self.operations.machines))
-
-    def work(self, thread: int, seconds: float, iterations: int | None = None) -> None:
-        """Search for `seconds`, or until `iterations` have been made in all."""
-        steps = self._breeders.setdefault(thread, self._breed(thread))
-        self.run.advance(takewhile(lambda _: iterations is None or self.iterations < iterations, steps), seconds)
+    def __init__(self, instance: JobShop, run: Run) -> None:
+        SCOPE.require(instance, "the memetic search")
+        self.evaluator = Evaluator(instance)
+        self.operations, self.incumbent = self.evaluator.operations, Incumbent(self.evaluator, run)
+        self.incumbent.offer(by_heads_and_tails(self.evaluator))
+        super().__init__(run, len(self.operations))
+        self.population, self._swaps = Population[Schedule](self.operations), 0
+        self._tenure = LEAST_TENURE + len(instance.lots) // max(1, len(np.unique(self.operations.machines)))
 
     def _breed(self, thread: int) -> Iterator[None]:
         search = blocks.new_search(self.operations, random_state(self.run.budget.seed, thread))
         random = np.random.default_rng([self.run.budget.seed, thread])
         while True:
             self.births += 1
-            parts, order = self._conceive(random, search.random)
+            parts, order = self._conceive(random)
             patience = min(MOST_PATIENCE, FIRST_PATIENCE * self.births)
             child = yield from self._sequence_and_size(search, parts, order, patience)
-            if self._has_continuous_sizes and self._deserves_swaps(child):
+            if self.evaluator.instance.has_continuous_sizes() and self._deserves_swaps(child):
                 for _ in swap_and_size.improve(self.evaluator, self.incumbent, child, random):
                     self._swaps += 1
                     yield
@@ -79,9 +62,10 @@ class MemeticSearch:
     def _deserves_swaps(self, child: Schedule) -> bool:
         return child.ticks <= self.incumbent.best.ticks and self._swaps * ITERATIONS_PER_SWAP <= self.iterations
 
-    def _conceive(self, random: np.random.Generator, kernel_random: Ints) -> tuple[Ints, Ints]:
-        if self.births > 1 and (child := self.population.child(random, kernel_random)) is not None:
-            return child
+    def _conceive(self, random: np.random.Generator) -> tuple[Ints, Ints]:
+        if self.births > 1 and (parents := self.population.parents(random)) is not None:
+            parts, _, order = self.population.child(*parents, random)
+            return parts, order
         founder = self.incumbent.best if self.births == 1 else by_random_offsets(self.evaluator, random)
         return founder.parts, founder.order
 

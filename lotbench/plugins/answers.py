@@ -119,11 +119,8 @@ class ClaimingCallback:
         return self.statistics is not None
 
     def solution(self, value_of: ValueOf) -> None:
-        user_log = self.answers.user_log
-        # The flag stays if `decode` raises or hangs, and so tells whose fault that is.
-        user_log.is_in_users_code = not isinstance(self.formulation, built_models.Rebuilt)
-        decoded = self.formulation.decode(value_of)
-        user_log.is_in_users_code = False
+        decode, is_ours = self.formulation.decode, isinstance(self.formulation, built_models.Rebuilt)
+        decoded = decode(value_of) if is_ours else self.answers.user_log.call(decode, value_of)
         if decoded is not None:
             # A changed model may have another objective, by which its latest solution is the best.
             self.answers.take_solution(decoded, replaces=self.is_changed)

@@ -81,8 +81,7 @@ def call_of(function: Callable[..., Any], instance: Instance, run: Run, settings
         passed.setdefault("iterations", None)
     if "start" in parameters:
         passed["start"] = None if run.start is None else instance.solution_class(**run.start)
-    with _in_users_code(run):
-        return function(instance.for_users_code(), **passed, **settings)
+    return run.user_log.call(function, instance.for_users_code(), **passed, **settings)
 
 
 @contextmanager
@@ -124,8 +123,7 @@ def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool 
         elif user_log.claimed_bound is not None:  # its one solution may be yet to come
             user_log.ends_at = last_call(run)
         try:
-            with _in_users_code(run):
-                value = next(stream)
+            value = user_log.call(next, stream)
         except StopIteration as ending:
             user_log.is_in_users_code, user_log.ends_at = False, math.inf
             return take_in_time(answers, ending.value, run.elapsed(), is_returned=True)
@@ -136,16 +134,7 @@ def follow(stream: Iterator[Any], answers: Answers, run: Run, knows_limit: bool 
         if proven_at is None and run.is_closed:
             proven_at = run.elapsed()
     if isinstance(stream, Generator):
-        with _in_users_code(run):
-            stream.close()
-
-
-@contextmanager
-def _in_users_code(run: Run) -> Iterator[None]:
-    """Flag the block as user code. The flag stays set if the block raises, and so tells whose fault that is."""
-    run.user_log.is_in_users_code = True
-    yield
-    run.user_log.is_in_users_code = False
+        user_log.call(stream.close)
 
 
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

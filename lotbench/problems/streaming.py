@@ -51,6 +51,10 @@ class StreamingInstance(Instance):
     def has_free_sizes(self) -> bool:
         return Feature.CONSISTENT_SIZES in self.features()
 
+    def has_continuous_sizes(self) -> bool:
+        """Whether some sizes are free real numbers."""
+        return self.divisible and self.has_free_sizes()
+
     def _without_effect(self) -> Feature:
         is_split = any(lot.sublots > 1 for lot in getattr(self, "lots", ()))
         return Feature.BASIC if is_split else SUBLOT_CHOICES | Feature.OVERTAKING

@@ -41,12 +41,17 @@ class Weights:
         return Grid(times.unit * self.unit, times.lossless and self.is_exact)
 
 
-def whole_weights(items: Sequence[Dated], objective: Objective) -> Weights:
+def whole_weights(items: Sequence[Dated], objective: Objective, most: int = MOST_WEIGHT) -> Weights:
     weights = weights_that_count(objective, items)
-    grid = Grid.fitting(common_unit(weights), sum(weights) if objective.is_sum else 1, MOST_WEIGHT)
+    grid = weight_grid(weights, objective.is_sum, most)
     whole = np.array([grid.ticks(weight) for weight in weights], np.int64)
     is_exact = all(weight % grid.unit == 0 for weight in set(weights))
     return Weights(grid.unit, whole, is_exact, max(1, int(whole.sum())) if objective.is_sum else 1)
+
+
+def weight_grid(weights: Sequence[Exact], is_sum: bool, most: int, keeps_whole: bool = False) -> Grid:
+    """The grid on which the weights add up to at most `most`. With `keeps_whole`, whole weights are not divided."""
+    return Grid.fitting(common_unit([*weights, *[1] * keeps_whole]), sum(weights) if is_sum else 1, most)
 
 
 def cost_of_lateness(lateness: Array, weights: Array, is_sum: bool) -> int:

@@ -1,8 +1,10 @@
 """A lot as a whole number of parts: items, equal sublots, or billionths where its sizes are free and divisible."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from fractions import Fraction
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +24,19 @@ class Parts:
     firsts: Array  # [lot]: its first sublot; then the number of sublots
     equal_parts: Array  # [sublot]
     is_free: NDArray[np.bool_]  # [lot]
+
+    @cached_property
+    def sublot_counts(self) -> Array:
+        """The number of sublots of each lot."""
+        return np.diff(self.firsts)
+
+    @cached_property
+    def lot_of_sublot(self) -> Array:
+        return np.arange(len(self.is_free), dtype=np.int64).repeat(self.sublot_counts)
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments with which a subclass takes these parts over."""
+        return {field.name: getattr(self, field.name) for field in fields(Parts)}
 
     def lot_parts(self) -> Array:
         return np.add.reduceat(self.equal_parts, self.firsts[:-1])

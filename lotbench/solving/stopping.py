@@ -13,9 +13,10 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+from lotbench.solving.user_log import UserLog
+
 _NEVER_INSIDE = {"numba", "llvmlite", "importlib"}  # nor in anything that these call
 _NOT_THE_USERS = {"lotbench", *sys.stdlib_module_names}
-_CALLERS_OF_USERS = {"lotbench.plugins.functions", "lotbench.plugins.answers", "lotbench.heuristics.any_model.choosing"}
 _requests: dict[int, Callable[[], bool]] = {}  # by thread: whether it may be stopped just now
 
 
@@ -82,7 +83,7 @@ def _is_safe(frame: FrameType) -> bool:
             return False
         caller = caller.f_back
     # Anywhere else the user's code has called lotbench, and a `solve` would take the exception for Ctrl-C and return.
-    return caller is None or caller.f_globals["__name__"] in _CALLERS_OF_USERS
+    return caller is None or caller.f_code is UserLog.call.__code__
 
 
 def _package(frame: FrameType) -> str:

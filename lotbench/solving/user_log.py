@@ -29,6 +29,16 @@ class UserLog:
     counts_late: bool = False  # where only right and wrong matter, and not the speed
     on_change: Callable[[], None] | None = None
 
+    def call(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        """Call a user's code. The flag stays set if that raises or hangs, and so tells whose fault it is.
+
+        Only code that is called from here can be stopped: see `stopping`.
+        """
+        self.is_in_users_code = True
+        answer = function(*arguments, **keywords)
+        self.is_in_users_code = False
+        return answer
+
     def fail(self, failure: str, message: str) -> None:
         """Record a failure. The first one is reported, unless a later one ends the run."""
         if self.failure is None or (self.failure == "invalid" and failure != "invalid"):

@@ -6,7 +6,7 @@ import numpy as np
 
 import lotbench
 from lotbench.heuristics.jobshop_streaming.construction import by_heads_and_tails
-from lotbench.models.jobshop_streaming.search import ascent
+from lotbench.models.jobshop_streaming.formulations import cp
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
@@ -16,7 +16,7 @@ def after_ascent(instance):
     run, evaluator = Run(instance, Budget(60)), Evaluator(instance)
     incumbent = Incumbent(evaluator, run)
     incumbent.offer(by_heads_and_tails(evaluator))
-    ascent.improve(instance, incumbent, 60)
+    cp.improve(instance, run, 60)
     return run
 
 

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from jobshop_streaming.helpers import random_schedule, random_shop
 
 import lotbench
-from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.kernel import HUGE, ints
 from lotbench.compiling.random_numbers import random_state
 from lotbench.heuristics.jobshop_streaming import blocks
 from lotbench.heuristics.jobshop_streaming.graph_moves import BACKWARDS, FORWARDS, critical_path, move_past
 from lotbench.heuristics.jobshop_streaming.permutations import decode, nearest_on_machine, new_decoder, try_swaps
-from lotbench.heuristics.jobshop_streaming.population import Population, relink
+from lotbench.heuristics.jobshop_streaming.population import Population, distance
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator
 
 SEEDS = st.integers(0, 999)
@@ -50,7 +50,7 @@ def is_acyclic(operations, sequences):
 
 def assert_timed_afresh(evaluator, parts, graph):
     fresh = evaluator.schedule(parts, graph.order)
-    assert (fresh.starts + graph.durations == graph.longest_to).all() and graph.longest_from.max() == fresh.ticks
+    assert (fresh.ends == graph.longest_to[:-1]).all() and graph.longest_from.max() == fresh.ticks
     assert (graph.order[graph.places] == np.arange(len(graph.order))).all()
     return fresh
 
@@ -118,21 +118,19 @@ def test_an_estimate_is_the_longest_path_through_the_reordered_operations(seed):
             assert (estimate, is_tabu) == (longest, False)
 
 
-@given(SEEDS, st.integers(1, 10))
-def test_relinking_takes_so_many_steps_towards_the_guide(seed, swaps):
+@given(SEEDS)
+def test_a_child_keeps_every_order_on_which_its_parents_agree(seed):
     evaluator = Evaluator(random_shop(seed, least_time=1))
-    operations, one, guide = evaluator.operations, *(random_schedule(evaluator, seed, side) for side in (0, 1))
-    order = one.order.copy()
-    relink(order, as_ints(np.argsort(guide.order)), operations.machines, swaps, random_state(seed))
-    between = evaluator.schedule(one.parts, order)
+    operations, one, other = evaluator.operations, *(random_schedule(evaluator, seed, side) for side in (0, 1))
+    parts, _, order = Population(operations).child(one, other, np.random.default_rng(seed))
+    between = evaluator.schedule(parts, order)
 
     def arcs(schedule):
         sequences = sequences_in(operations, schedule.order.tolist()).values()
         return {arc for sequence in sequences for arc in combinations(sequence, 2)}
 
-    distance = len(arcs(one) - arcs(guide))
-    assert Population(operations).distance(one, guide) == distance
-    assert len(arcs(between) - arcs(one)) == min(swaps, distance) and arcs(between) <= arcs(one) | arcs(guide)
+    assert arcs(one) & arcs(other) <= arcs(between)
+    assert distance(one, one) == 0 < distance(one, other)
     assert lotbench.check(evaluator.instance, evaluator.solution(between)).objective == evaluator.objective(between)
 
 

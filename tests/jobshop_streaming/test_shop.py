@@ -66,8 +66,8 @@ def test_starts_and_tails_are_the_longest_paths(instance, seed):
         return [found[each] for each in sorted(found)]
 
     tails, makespan = tails_in(operations, schedule.parts, schedule.order)
-    assert (schedule.starts[:-1].tolist(), tails[:-1].tolist()) == (heads(order), heads(order[::-1]))
-    assert makespan == schedule.ticks == max(schedule.starts + durations)
+    assert (schedule.starts.tolist(), tails[:-1].tolist()) == (heads(order), heads(order[::-1]))
+    assert makespan == schedule.ticks == max(schedule.ends, default=0)
 
 
 @given(twin.small_instances(FREE | DIVISIBLE), SEEDS)

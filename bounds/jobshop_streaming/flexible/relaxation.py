@@ -107,7 +107,7 @@ def relaxation(instance: JobShop) -> Relaxation:
     part_sizes = [Fraction(exact(lot.size), lot.sublots) if instance.divisible else 1 for lot in lots]
     time_unit, times = in_common_unit(option.time for option in instance.options())
     fixed = {time: exact(time) for time in instance.fixed_times() | {0}}
-    is_whole = not (instance.divisible and instance.has_free_sizes())
+    is_whole = not instance.has_continuous_sizes()
     unit = common_unit([time_unit * common_unit(part_sizes), *fixed.values()]) / (1 if is_whole else FINER)
     grid = Grid(unit, lossless=True)
     ticks = {time: grid.ticks(value) for time, value in fixed.items()}

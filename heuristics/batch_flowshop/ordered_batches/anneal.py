@@ -3,7 +3,9 @@
 On one machine a rule often gives the best order, and a changed batch then takes its place by that rule.
 """
 
+import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +72,19 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
     offer_first_fit(shop, incumbent)
     first_sweeps = run.budget.iterations or FIRST_SWEEPS
     one_search_per_thread(run, lambda thread: SimulatedAnnealing(shop, incumbent, thread, first_sweeps))
+
+
+def opened(
+    instance: BatchFlowShop, run: Run
+) -> tuple[SequenceShop, Incumbent[Sequence], Callable[[int], "SimulatedAnnealing"]]:
+    """Begin `auto` with first fit and the first cooling. The function gives each thread's annealing."""
+    shop = SequenceShop(instance)
+    incumbent = Incumbent(shop, run)
+    offer_first_fit(shop, incumbent)
+    run.details["start_objective"] = float(run.objective or 0)
+    annealing = functools.cache(functools.partial(SimulatedAnnealing, shop, incumbent))
+    annealing(0).open()
+    return shop, incumbent, annealing
 
 
 class SimulatedAnnealing(Coolings):

@@ -1,23 +1,17 @@
 """First fit at once; then simulated annealing, beside the exact method or the slow bounds that suit the shop."""
 
-import functools
 import math
 from collections.abc import Callable
 from itertools import islice
 
 from lotbench.catalogue.batch_flowshop import ONE_LATENESS, suits_leaders, suits_subsets
-from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
-from lotbench.heuristics.batch_flowshop.ordered_batches.anneal import SimulatedAnnealing
-from lotbench.heuristics.batch_flowshop.ordered_batches.construction import offer_first_fit
+from lotbench.heuristics.batch_flowshop.ordered_batches.anneal import opened
 from lotbench.heuristics.portfolio import Activity, once, share_out
 from lotbench.models.batch_flowshop.search import subsets
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop import kinds
-from lotbench.shops.batch_flowshop.sequences import SequenceShop
-from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 BOUND_SECONDS, BOUND_SHARE = 60, 0.3  # the most that the slow bounds take, on one thread
 
 
@@ -52,18 +46,12 @@ def _slow_bounds() -> Callable[[BatchFlowShop, Run, float], None]:
 
 
 def _anneal_and_bound(instance: BatchFlowShop, run: Run) -> None:
-    shop = SequenceShop(instance)
-    incumbent = Incumbent(shop, run)
-    offer_first_fit(shop, incumbent)
-    run.details["start_objective"] = float(run.objective or 0)
-    annealing = functools.cache(functools.partial(SimulatedAnnealing, shop, incumbent))  # by thread
+    shop, incumbent, annealing = opened(instance, run)
     proof = subsets.search(shop, incumbent) if suits_subsets(instance) is None else None
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
-        annealing(0).work(math.inf, FIRST_SWEEPS + run.budget.iterations)
         if proof is not None:
             run.advance(islice(proof, run.budget.iterations), math.inf)
         return run.count_iterations(run.budget.iterations)
-    annealing(0).work(min(OPENING_SECONDS, OPENING_SHARE * run.remaining()), FIRST_SWEEPS)
     activities = [Activity(lambda thread, seconds: annealing(thread).work(seconds), 1, parallel=True)]
     if proof is not None:
         activities.append(Activity(lambda _, seconds: run.advance(proof, seconds), 3))

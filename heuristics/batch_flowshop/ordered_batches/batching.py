@@ -7,6 +7,7 @@ from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.compiling.kernel import HUGE, Floats, Ints, Ints2, as_ints, inline, ints, kernel, subroutine
 from lotbench.features import Objective
+from lotbench.shops.batch_flowshop.job_lists import unlink
 from lotbench.shops.batch_flowshop.sequences import SequenceShop, pass_through
 
 NONE = -1
@@ -90,14 +91,7 @@ def _join(state: Batching, job: int, batch: int) -> None:
 @inline
 def _move(state: Batching, job: int, batch: int) -> None:
     """Move a job to a batch. Both batches then need `sum_up`. O(jobs in its old batch)."""
-    old = state.batch_of[job]
-    if state.first_job[old] == job:
-        state.first_job[old] = state.next_job[job]
-    else:
-        before = state.first_job[old]
-        while state.next_job[before] != job:
-            before = state.next_job[before]
-        state.next_job[before] = state.next_job[job]
+    unlink(state.first_job, state.next_job, state.batch_of[job], job)
     _join(state, job, batch)
 
 

@@ -4,19 +4,14 @@ import functools
 import math
 from collections.abc import Iterator
 
-from lotbench.heuristics.batch_flowshop.coolings import FIRST_SWEEPS
-from lotbench.heuristics.batch_flowshop.ordered_batches.anneal import SimulatedAnnealing
-from lotbench.heuristics.batch_flowshop.ordered_batches.construction import offer_first_fit
+from lotbench.heuristics.batch_flowshop.ordered_batches.anneal import opened
 from lotbench.heuristics.portfolio import Activity, share_out
 from lotbench.models.batch_flowshop.search.lateness.branch_and_price import BranchAndPrice
 from lotbench.models.batch_flowshop.search.lateness.jobs import SCOPE
 from lotbench.models.batch_flowshop.search.lateness.small_trees import neighbourhoods, restarts
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
-from lotbench.shops.batch_flowshop.sequences import SequenceShop
-from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
-OPENING_SECONDS, OPENING_SHARE = 0.5, 0.1  # the most that the first cooling takes, before anything else starts
 ANNEALING, RESTARTS, NEIGHBOURHOODS = 0.15, 0.4, 0.6  # shares of the time, where each thread of the proof has 1
 SMALL_TREES_AFTER = 1.0  # seconds
 
@@ -24,17 +19,11 @@ SMALL_TREES_AFTER = 1.0  # seconds
 @SCOPE
 def solve(instance: BatchFlowShop, run: Run) -> None:
     """Run annealing and branch and price. An iteration is a sweep of annealing, and a node."""
-    shop = SequenceShop(instance)
-    incumbent = Incumbent(shop, run)
-    offer_first_fit(shop, incumbent)
-    run.details["start_objective"] = float(run.objective or 0)
-    annealing = functools.cache(functools.partial(SimulatedAnnealing, shop, incumbent))  # by worker
+    shop, incumbent, annealing = opened(instance, run)
     tree = BranchAndPrice(shop, incumbent, run.budget.iterations)
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
-        annealing(0).work(math.inf, FIRST_SWEEPS + run.budget.iterations)
         tree.explore(0, math.inf)
         return run.count_iterations(run.budget.iterations)
-    annealing(0).work(min(OPENING_SECONDS, OPENING_SHARE * run.remaining()), FIRST_SWEEPS)
 
     def prove_or_anneal(worker: int, thread: int, seconds: float) -> bool:
         if worker == 0 or tree.frontier.taken > 1:  # the root is for one thread

@@ -13,8 +13,9 @@ from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inl
 from lotbench.models.flowshop_streaming.search.path_mixtures.memo import FREE, Memo, empty_memo, is_dominated
 from lotbench.models.flowshop_streaming.search.path_mixtures.node_bound import NodeBound, rest_by_walks
 from lotbench.shops.flowshop_streaming.line_arrays import LOAD
-from lotbench.shops.flowshop_streaming.line_evaluator import Line, LineShop, append, empty_cost
+from lotbench.shops.flowshop_streaming.line_evaluator import Line, LineShop, append
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.shops.objective_kernels import no_ticks
 from lotbench.solving.incumbent import Incumbent
 
 MOST_NUMBERS = 2**23  # in the largest array
@@ -108,7 +109,7 @@ class BeamSearch:
     def _root(self, node_bound: NodeBound) -> Layer:
         root, line = _empty_layer(self.shop, 1), self.shop.line
         root.costs[0], root.prices[0], root.weights[0] = (
-            empty_cost(line),
+            no_ticks(line.is_sum),
             node_bound.mixture.prices.sum(),
             line.weights.sum(),
         )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.compiling.random_numbers import below
 from lotbench.shops.flowshop_streaming.line_evaluator import NEVER, Line, LineShop, append, retreat
+from lotbench.shops.objective_kernels import no_ticks
 
 COUNTS = PLACED, VALID_HEADS, VALID_TAILS = range(3)
 NO_MACHINE = -1
@@ -43,7 +44,7 @@ def empty_sequence(shop: LineShop) -> PartialSequence:
         counts=ints(len(COUNTS)),
         has_releases=bool(shop.line.releases.any()),
     )
-    sequence.costs[0] = 0 if shop.line.is_sum else NEVER
+    sequence.costs[0] = no_ticks(shop.line.is_sum)
     sequence.tails[0] = sequence.floors[0] = NEVER
     return sequence
 

@@ -11,6 +11,7 @@ from lotbench.shops.flowshop_streaming.sublot_line import (
     SublotPlan,
     setup_case,
 )
+from lotbench.shops.objective_rows import minimising
 from lotbench.solvers import lp
 from lotbench.solvers.builder import ProgramBuilder
 from lotbench.solving.run import Run
@@ -45,15 +46,10 @@ def resized(shop: SublotLineShop, plan: SublotPlan, run: Run) -> SublotPlan:
     longest_lag = lag if line.buffers in (BLOCKING, NO_WAIT) else np.inf
     model.rows((1, held[:, 1:]), (-1, leaves[:, :-1]), lower=lag, upper=longest_lag)
 
-    objective, ends, dues = model.variables(1, lower=-np.inf), leaves[is_last, -1], line.dues[lots[is_last]] / unit
-    if line.is_sum:
-        tardiness = model.variables(shop.lot_count)
-        model.rows((1, tardiness), (-1, ends), lower=-dues)
-        total = model.rows((1, objective), lower=0)
-        model.add_terms(total, -line.weights[lots[is_last]] / (line.weights.max() or 1), tardiness)
-    else:
-        model.rows((1, objective), (-1, ends), lower=dues.min() - dues)
-    if (values := lp.solve(model.minimise(objective), run).values) is None:
+    program = minimising(
+        model, leaves[is_last, -1], lots[is_last], line.dues / unit, line.weights if line.is_sum else None
+    )
+    if (values := lp.solve(program, run).values) is None:
         return plan
     found = shop.rounded_plan(lots, values[shares[:, 0]] * shop.lot_parts[lots])
     return found if found.cost < plan.cost else plan

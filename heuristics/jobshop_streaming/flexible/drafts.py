@@ -37,7 +37,7 @@ class Drafter:
         """The draft as a plan, and the number of its operations that exist."""
         arrays, plan = self.arrays, new_plan(self.arrays)
         if draft.is_merged:
-            plan.merged[: len(arrays)] = self.merged[arrays.routing.lots[: len(arrays)]]
+            plan.merged[: len(arrays)] = self.merged[arrays.lots]
         return plan, self.evaluator.load(plan, draft.parts, draft.choices, draft.order)
 
     def split(self, draft: Draft) -> Draft:
@@ -45,7 +45,7 @@ class Drafter:
         if not draft.is_merged:
             return draft
         arrays, routing = self.arrays, self.arrays.routing
-        merged = routing.first_operations[arrays.firsts[routing.lots[: len(arrays)]]] + arrays.ranks
+        merged = routing.first_operations[arrays.firsts[arrays.lots]] + arrays.ranks
         order = np.argsort(np.argsort(draft.order)[merged], kind="stable")
         return Draft(arrays.equal_parts, draft.choices[merged], as_ints(order))
 

@@ -9,6 +9,7 @@ from lotbench.shops.jobshop_streaming.flexible_arrays import FlexibleArrays, Rou
 from lotbench.shops.jobshop_streaming.flexible_evaluator import Schedule
 from lotbench.shops.jobshop_streaming.flexible_timing import _setup
 from lotbench.shops.jobshop_streaming.sizing import HORIZON
+from lotbench.shops.objective_rows import minimising
 from lotbench.solvers import lp
 from lotbench.solvers.builder import ProgramBuilder
 from lotbench.solving.run import Run
@@ -43,17 +44,13 @@ def best_parts(arrays: FlexibleArrays, schedule: Schedule, run: Run) -> Ints | N
     previous, setups = ints(len(order)), ints(len(order))
     _neighbours(routing, order, schedule.choices, ints(arrays.machine_count) + routing.none, previous, setups)
     unit, lot_parts = schedule.ends.max(initial=1) / HORIZON, arrays.lot_parts()
-    whole_lot_time = routing.rates[schedule.choices] * lot_parts[routing.lots[: len(arrays)]] / unit
+    whole_lot_time = routing.rates[schedule.choices] * lot_parts[arrays.lots] / unit
     is_free, shares = is_used & arrays.is_free[arrays.lot_of_sublot], schedule.parts / lot_parts[arrays.lot_of_sublot]
 
     builder = ProgramBuilder()
     fixed = np.r_[routing.releases, 0] / unit
     end = np.r_[builder.variables(len(arrays)), builder.variables(len(fixed), fixed, fixed)]  # by node
     share = builder.variables(len(shares), np.where(is_free, 0, shares), np.where(is_free, 1, shares))
-    cost = (
-        builder.variables(len(lot_parts), 0) if routing.is_sum else builder.variables(1, -np.inf).repeat(len(lot_parts))
-    )
-    objective = builder.variables(1, -np.inf)
 
     # Precedence: an operation starts after its machine's setup, and after its step before and an attached setup.
     start = (1, end[order]), (-whole_lot_time[order], share[arrays.sublots[order]])
@@ -64,15 +61,7 @@ def best_parts(arrays: FlexibleArrays, schedule: Schedule, run: Run) -> Ints | N
     lot_size = builder.empty_rows(len(lot_parts), lower=1, upper=1)
     builder.add_terms(lot_size[arrays.lot_of_sublot], 1, share)
 
-    # Objective: a lot costs at least the lateness of each of its sublots. A constant is taken off a maximum.
-    finals, dues = order[routing.route_after[order] >= len(arrays)], routing.dues
-    dues = np.maximum(dues, 0) if routing.is_sum else dues - dues.min()
-    builder.rows((1, cost[routing.lots[finals]]), (-1, end[finals]), lower=-dues[routing.lots[finals]] / unit)
-    total = builder.empty_rows(1, lower=0, upper=0)
-    builder.add_terms(total, 1, objective)
-    builder.add_terms(
-        total, -routing.weights / (routing.weights.max() or 1) if routing.is_sum else -1 / len(cost), cost
-    )
-
-    values = lp.solve(builder.minimise(objective), run, presolve="off").values
+    finals, weights = order[routing.route_after[order] >= len(arrays)], routing.weights if routing.is_sum else None
+    program = minimising(builder, end[finals], routing.lots[finals], routing.dues / unit, weights)
+    values = lp.solve(program, run, presolve="off").values
     return None if values is None else arrays.used_parts(values[share], is_used)

@@ -4,14 +4,13 @@ A founder is first improved with each lot's sublots merged. That shop is smaller
 The searches are imported where they are needed, so that a shop is spared the compilation of the others.
 """
 
-import math
 from collections.abc import Callable, Iterator
-from itertools import takewhile
 from typing import NamedTuple
 
 from lotbench.heuristics.jobshop_streaming.flexible import stages
-from lotbench.heuristics.jobshop_streaming.flexible.breeding import Population
 from lotbench.heuristics.jobshop_streaming.flexible.drafts import Draft, Drafter, Steps
+from lotbench.heuristics.jobshop_streaming.memetic import Memetic
+from lotbench.heuristics.jobshop_streaming.population import Population
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.flexible_arrays import flexible_arrays
 from lotbench.shops.jobshop_streaming.flexible_evaluator import Evaluator, Schedule
@@ -35,16 +34,13 @@ class Searches(NamedTuple):
 
 def solve(instance: JobShop, run: Run) -> None:
     """Run the memetic search. An iteration is a few milliseconds' worth of moves, the same number on every computer."""
-    search = MemeticSearch(instance, run)
-    if len(search.arrays):
-        run.on_each_thread(lambda thread: search.work(thread, math.inf, run.budget.iterations))
-    run.count_iterations(search.iterations)
+    FlexibleSearch(instance, run).on_all_threads()
 
 
 def dispatch(instance: JobShop, run: Run) -> None:
     """In a large shop, offer the search's first schedule ahead of all else."""
     if sum(lot.sublots * len(lot.route) for lot in instance.lots) > FEW_OPERATIONS:
-        MemeticSearch(instance, run)
+        FlexibleSearch(instance, run)
 
 
 def preload(instance: JobShop) -> Searches:
@@ -68,44 +64,34 @@ def preload(instance: JobShop) -> Searches:
     return searches
 
 
-class MemeticSearch:
-    """The memetic search, whose threads share the population and the count of iterations.
-
-    It offers a first schedule at once.
-    """
+class FlexibleSearch(Memetic):
+    """The memetic search of a shop with any options."""
 
     def __init__(self, instance: JobShop, run: Run) -> None:
-        self.evaluator, self.run, self.searches = Evaluator(instance), run, preload(instance)
+        self.evaluator, self.searches = Evaluator(instance), preload(instance)
         self.arrays, self.incumbent = self.evaluator.arrays, Incumbent(self.evaluator, run)
         if len(self.arrays) > FEW_OPERATIONS:
             run.keep_back(CHECKING_SECONDS * len(self.arrays))
-        self.population = Population(self.arrays)
-        self.births = self.iterations = 0
-        self._breeders: dict[int, Iterator[None]] = {}
+        self.population = Population[Schedule](self.arrays)
         drafter = Drafter(self.evaluator, self.incumbent, 0)
         drafter.offer(stages.first_draft(drafter))
-        run.details["start_objective"] = float(run.objective or 0)
+        super().__init__(run, len(self.arrays))
 
-    def work(self, thread: int, seconds: float, iterations: int | None = None) -> None:
-        """Search for `seconds`, or until `iterations` have been made in all."""
-        steps = self._breeders.setdefault(thread, self._counted(thread))
-        self.run.advance(takewhile(lambda _: iterations is None or self.iterations < iterations, steps), seconds)
-
-    def _counted(self, thread: int) -> Iterator[None]:
+    def _breed(self, thread: int) -> Iterator[None]:
         drafter = Drafter(self.evaluator, self.incumbent, thread)
         while True:
-            for _ in self._breed(drafter):
+            for _ in self._bear(drafter):
                 self.iterations += 1
                 yield
 
-    def _breed(self, drafter: Drafter) -> Iterator[None]:
+    def _bear(self, drafter: Drafter) -> Iterator[None]:
         self.births += 1
         effort, heat = min(self.births, MOST_EFFORT), WARM
         if effort == 1 and self.run.start is not None:
             given = self.incumbent.best
             draft = Draft(given.parts, given.choices, given.order)
-        elif (child := self.population.child(drafter.random)) is not None:
-            draft = child
+        elif (parents := self.population.parents(drafter.random)) is not None:
+            draft = Draft(*self.population.child(*parents, drafter.random))
         else:
             draft, heat = (yield from self.searches.found(drafter, effort)), HOT
             if draft.is_merged and (drafter.merged > 1).any():

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, as_ints, inline, inline_kernel, ints, kernel, subroutine
 from lotbench.features import Objective, handles
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
+from lotbench.shops.batch_flowshop.job_lists import unlink
 from lotbench.shops.batch_flowshop.jobs import jobs_of
 
 NONE = -1  # no job, or the rank of an empty batch
@@ -174,13 +175,7 @@ def _link(state: Batching, job: int, batch: int) -> None:
 def _unlink(state: Batching, job: int) -> None:
     """Take a job out of its batch's list. The ranks are left to `_retime`. O(k)."""
     batch = state.batch_of[job]
-    if state.first_job[batch] == job:
-        state.first_job[batch] = state.next_job[job]
-    else:
-        before = state.first_job[batch]
-        while state.next_job[before] != job:
-            before = state.next_job[before]
-        state.next_job[before] = state.next_job[job]
+    unlink(state.first_job, state.next_job, batch, job)
     state.loads[batch] -= state.sizes[job]
 
 

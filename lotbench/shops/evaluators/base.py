@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from lotbench.compiling.kernel import Floats, Ints, as_ints
 from lotbench.errors import InputError
 from lotbench.exact import exact
-from lotbench.features import Scope
+from lotbench.features import Objective, Scope
 from lotbench.problems.base import Instance, Solution
+from lotbench.problems.objectives import Dated, weights_that_count
 from lotbench.shops.evaluators.conversion import as_array, as_whole
 from lotbench.shops.evaluators.faults import NONE, ROWS, Malformed
 from lotbench.shops.evaluators.in_numba import EVALUATOR
@@ -199,3 +200,9 @@ def scaled(values: Iterable[Any], scale: int) -> Floats:
     listed = list(values)
     floats = {value: float(exact(value) * scale) for value in set(listed)}
     return np.array([floats[value] for value in listed], dtype=np.float64)
+
+
+def scaled_weights(objective: Objective, items: Sequence[Dated]) -> tuple[Floats, int]:
+    """Return the weights that count, made whole, and the factor that did so."""
+    scale = scale_of(weights := weights_that_count(objective, items))
+    return scaled(weights, scale), scale

@@ -15,7 +15,7 @@ from lotbench.features import BATCH_OPTIONS, COMPLETION_OBJECTIVES, Objective, h
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.horizon import horizon
-from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled
+from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled, scaled_weights
 from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.trials import Trial
 from lotbench.shops.objective_kernels import cost_with, larger, no_cost
@@ -147,15 +147,14 @@ class BatchFlowShopEvaluator(Evaluator):
         times = [job.times[machine] for machine in range(machines) for job in instance.jobs]
         releases = [job.release for job in instance.jobs]
         dues = within_reach(instance.due_dates(), horizon(instance), objective)
-        weights = [job.weight if objective.is_sum else 1 for job in instance.jobs]
-        scale, weight_scale = scale_of([*times, *releases, *dues]), scale_of(weights)
+        scale, (weights, weight_scale) = scale_of([*times, *releases, *dues]), scaled_weights(objective, instance.jobs)
         shop = Tables(
             times=scaled(times, scale).reshape(machines, count),
             sizes=as_ints([[(units[job.size] >> shift) % base for job in instance.jobs] for shift in shifts]),
             capacity=as_ints([(units[instance.capacity] >> shift) % base for shift in shifts]),
             releases=scaled(releases, scale),
             dues=scaled(dues, scale),
-            weights=scaled(weights, weight_scale),
+            weights=weights,
             blocks=instance.buffers == "blocking",
             waits=instance.buffers != "no-wait",
             is_sum=objective.is_sum,

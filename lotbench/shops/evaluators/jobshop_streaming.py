@@ -19,7 +19,7 @@ from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.checker import chosen_options, timetable
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.problems.streaming import written_sizes
-from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled
+from lotbench.shops.evaluators.base import Evaluator, scale_of, scaled, scaled_weights
 from lotbench.shops.evaluators.native import unpacker
 from lotbench.shops.evaluators.streaming import size_scale, sizes_by_lot
 from lotbench.shops.evaluators.trials import Trial
@@ -177,9 +177,9 @@ class JobShopEvaluator(Evaluator):
         lots, options, routes = instance.lots, instance.options(), instance.routes()
         sublots, steps = as_ints([lot.sublots for lot in lots]), as_ints([len(route) for route in routes])
         machine_of = {name: index for index, name in enumerate(instance.machines())}
-        matrices, is_sum = instance.changeovers or {}, instance.minimises().is_sum
+        matrices = instance.changeovers or {}
         per_time = scale_of(instance.fixed_times() | {option.time for option in options})
-        per_size, per_weight = size_scale(instance, lots), scale_of(lot.weight for lot in lots if is_sum)
+        per_size, (weights, per_weight) = size_scale(instance, lots), scaled_weights(instance.minimises(), lots)
         self._scale = scale = per_time * per_size
         changeovers_at = np.full(len(machine_of), NO_CHANGEOVERS)
         changeovers_at[[machine_of[name] for name in matrices]] = np.arange(len(matrices)) * len(lots) ** 2
@@ -191,7 +191,7 @@ class JobShopEvaluator(Evaluator):
             first_sublots=as_ints([0, *sublots]).cumsum(),
             releases=scaled((lot.release for lot in lots), scale),
             dues=scaled(instance.due_dates(), scale),
-            weights=scaled((lot.weight for lot in lots), per_weight),
+            weights=weights,
             first_options=as_ints([0, *(len(step) for route in routes for step in route)]).cumsum(),
             machines=as_ints([machine_of[option.machine] for option in options]),
             times=scaled((option.time for option in options), per_time),
@@ -203,7 +203,7 @@ class JobShopEvaluator(Evaluator):
             has_setups=bool(instance.features() & ANY_SETUP),
             attached=instance.attached,
             keeps_order=instance.keeps_sublot_order(),
-            is_sum=is_sum,
+            is_sum=instance.minimises().is_sum,
             size_scale=per_size,
             cost_scale=float(scale * per_weight),
         )

@@ -16,7 +16,6 @@ from lotbench.compiling.kernel import (
     Ints4,
     as_ints,
     inline,
-    inline_kernel,
     ints,
     kernel,
     subroutine,
@@ -28,6 +27,7 @@ from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.blocks import Blocks, blocks_of
 from lotbench.shops.flowshop_streaming.line_arrays import BLOCKING, FIRST, LAG, LOAD, TAIL, UNLIMITED, line_arrays
 from lotbench.shops.flowshop_streaming.permutation import Permutation
+from lotbench.shops.objective_kernels import no_ticks, ticks_with
 
 NEVER = -HUGE  # the length of a path that does not exist
 
@@ -87,18 +87,6 @@ class LineShop:
 
     def objective(self, encoded: Permutation) -> Exact | None:
         return self.grid.objective(encoded.ticks)
-
-
-@inline_kernel
-def empty_cost(line: Line) -> int:
-    return 0 if line.is_sum else NEVER
-
-
-@inline
-def with_end(line: Line, cost: int, lot: int, end: int) -> int:
-    """The objective so far, once this lot has ended."""
-    lateness = end - int(line.dues[lot])
-    return cost + int(line.weights[lot]) * max(lateness, 0) if line.is_sum else max(cost, lateness)
 
 
 @inline
@@ -211,7 +199,7 @@ def advance(line: Line, previous: int, lot: int, release: int, free: Ints, done:
 def append(line: Line, cost: int, previous: int, lot: int, free: Ints, done: Ints) -> int:
     """Append a lot by `advance` from its own release date, and return the objective so far."""
     advance(line, previous, lot, line.releases[lot], free, done)
-    return with_end(line, cost, lot, done[len(done) - 1])
+    return ticks_with(cost, done[len(done) - 1] - line.dues[lot], line.weights[lot], line.is_sum)
 
 
 @inline
@@ -250,7 +238,7 @@ def retreat(line: Line, setups: Ints, lot: int, after: Ints, before: Ints) -> in
 @kernel
 def cost_of(line: Line, order: Ints, free: Ints) -> int:
     """The objective of an order that begins the schedule. It moves `free` on by all its lots."""
-    cost = empty_cost(line)
+    cost = no_ticks(line.is_sum)
     for position in range(len(order)):
         cost = append(line, cost, order[max(position - 1, 0)], order[position], free, free)
     return cost

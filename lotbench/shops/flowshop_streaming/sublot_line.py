@@ -35,6 +35,7 @@ from lotbench.shops.flowshop_streaming.horizon import horizon
 from lotbench.shops.flowshop_streaming.line_arrays import BLOCKING, NO_WAIT
 from lotbench.shops.flowshop_streaming.sublots import require_few_operations
 from lotbench.shops.objective_kernels import cost_with
+from lotbench.shops.objectives import whole_weights
 from lotbench.shops.parts import parts_of
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
@@ -89,7 +90,7 @@ class SublotLineShop:
         require_few_operations(instance)
         parts = parts_of(instance, instance.lots)
         self.part_sizes, self.lot_parts = parts.part_sizes, parts.lot_parts()
-        self.most_sublots = np.minimum(np.diff(parts.firsts), self.lot_parts)
+        self.most_sublots = np.minimum(parts.sublot_counts, self.lot_parts)
         self.grid, self.line = _line(instance, self.part_sizes)
 
     def plan(self, lots: Sequence[int] | Ints, parts: Sequence[int] | Ints) -> SublotPlan:
@@ -156,15 +157,14 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
 
     The checker also gives it for free divisible sizes, which are rounded when they are written.
     """
-    lots, is_sum = instance.lots, instance.minimises().is_sum
+    lots = instance.lots
     fixed_times, times = instance.fixed_times() | {0}, {time for lot in lots for time in lot.times}
     size_unit, time_unit = common_unit(part_sizes), common_unit(map(exact, times))
     unit = common_unit([size_unit * time_unit, *map(exact, fixed_times)])
-    weights = weights_that_count(instance.minimises(), lots)
-    weight_unit = common_unit(weights)
-    most = (horizon(instance) + exact(max(map(abs, instance.due_dates())))) / unit
-    most *= max(1, int(sum(weights) / weight_unit)) if is_sum else 1
-    is_lossless = most <= MOST_TICKS and not (instance.divisible and instance.has_free_sizes())
+    weights = whole_weights(lots, instance.minimises(), MOST_TICKS)
+    most = (horizon(instance) + exact(max(map(abs, instance.due_dates())))) / unit * weights.total
+    is_lossless = most <= MOST_TICKS and weights.is_exact and not instance.has_continuous_sizes()
+    weight_unit = weights.unit
     if not is_lossless:
         unit = weight_unit = size_unit = Fraction(1)
     fixed = {time: float(exact(time) / unit) for time in fixed_times}
@@ -182,13 +182,13 @@ def _line(instance: FlowShop, part_sizes: list[Exact]) -> tuple[Grid, SublotLine
         buffers=("unlimited", "blocking", "no-wait").index(instance.buffers),
         idling=instance.idling,
         attached=float(instance.attached),
-        is_sum=is_sum,
+        is_sum=instance.minimises().is_sum,
         rates=sizes[:, None] * np.array([[per_size[time] for time in lot.times] for lot in lots]),
         setups=np.concatenate([own_setups[None], setups]),
         transfers=ticks([[0, *instance.transfers] if instance.transfers else None])[0],
         releases=ticks([[lot.release for lot in lots]])[0],
         dues=ticks([instance.due_dates()])[0],
-        weights=np.array([float(weight / weight_unit) for weight in weights]),
+        weights=np.array([float(weight / weight_unit) for weight in weights_that_count(instance.minimises(), lots)]),
     )
 
 

@@ -24,10 +24,6 @@ class Sublots(Parts):
     grid: Grid
     rates: NDArray[np.float64]  # [lot, machine]: the processing time of one part, in ticks
 
-    def counts(self) -> Array:
-        """The number of sublots of each lot."""
-        return np.diff(self.firsts)
-
     def loads(self) -> Array:
         """The processing time of each whole lot, as [lot, machine]."""
         return (self.lot_parts()[:, None] * self.rates).astype(np.int64)
@@ -38,7 +34,7 @@ class Sublots(Parts):
 
     def spread(self, lots: Array | list[int]) -> Array:
         """The order of sublots in which these lots follow each other whole."""
-        return np.repeat(lots, self.counts()[lots]).astype(np.int64)
+        return np.repeat(lots, self.sublot_counts[lots]).astype(np.int64)
 
 
 def require_few_operations(instance: FlowShop) -> None:
@@ -54,4 +50,4 @@ def sublots_of(instance: FlowShop) -> Sublots:
     require_few_operations(instance)
     parts = parts_of(instance, instance.lots)
     grid, rates = parts.rates_of([lot.times for lot in instance.lots])
-    return Sublots(**vars(parts), instance=instance, grid=grid, rates=np.array(rates))
+    return Sublots(**parts.fields(), instance=instance, grid=grid, rates=np.array(rates))

@@ -24,7 +24,13 @@ class Schedule:
     parts: Ints  # [sublot]
     order: Ints  # of the operations; it keeps routes and sublot order
     starts: Ints  # [operation]
+    ends: Ints
     ticks: int  # the makespan
+
+    @property
+    def choices(self) -> Ints:
+        """Each operation's option, of which it has only one here."""
+        return ints(len(self.order))
 
 
 class Evaluator:
@@ -39,7 +45,7 @@ class Evaluator:
         """The semi-active schedule: no operation can start earlier in this order."""
         timing = new_timing(self.operations, parts)
         makespan = dispatch_all(timing, order, ints(len(order)))
-        return Schedule(parts=parts.copy(), order=order.copy(), starts=timing.starts, ticks=makespan)
+        return timed_schedule(timing, parts.copy(), order.copy(), makespan)
 
     def encode(self, solution: Solution) -> Schedule:
         return self.schedule(*parts_and_order(self.operations, solution))
@@ -70,6 +76,11 @@ def new_timing(operations: Operations, parts: Ints) -> Timing:
         starts=ints(len(operations) + 1),
         machine_free=ints(operations.machine_count),
     )
+
+
+def timed_schedule(timing: Timing, parts: Ints, order: Ints, makespan: int) -> Schedule:
+    starts = timing.starts[:-1]
+    return Schedule(parts, order, starts, starts + timing.durations[:-1], makespan)
 
 
 def tails_in(operations: Operations, parts: Ints, order: Ints) -> tuple[Ints, int]:

@@ -79,14 +79,15 @@ class FlexibleArrays(Parts):
     def machine_count(self) -> int:
         return len(self.routing.changeovers_at)
 
-    @cached_property
-    def sublot_counts(self) -> Array:
-        """The number of sublots of each lot."""
-        return np.diff(self.firsts)
+    @property
+    def lots(self) -> Array:
+        """The lot of each operation."""
+        return self.routing.lots[: len(self)]
 
-    @cached_property
-    def lot_of_sublot(self) -> Array:
-        return np.arange(len(self.kept_steps)).repeat(self.sublot_counts)
+    @property
+    def steps(self) -> Array:
+        """The step of each operation, numbered through all lots."""
+        return self.routing.steps[: len(self)]
 
     @cached_property
     def sublots(self) -> Array:
@@ -153,7 +154,7 @@ def flexible_arrays(instance: JobShop) -> FlexibleArrays:
     shave = 1 if grid.lossless else 1 - 2**-50
 
     lengths = as_ints([len(kept) for kept in kept_steps])
-    lot_count, lot_of_sublot = len(lengths), np.arange(len(lengths)).repeat(np.diff(parts.firsts))
+    lot_count, lot_of_sublot = len(lengths), parts.lot_of_sublot
     first_operations = as_ints(np.r_[0, lengths[lot_of_sublot].cumsum()])
     count, lots = int(first_operations[-1]), lot_of_sublot.repeat(lengths[lot_of_sublot])
     operations, none = np.arange(count), count + lot_count
@@ -186,7 +187,7 @@ def flexible_arrays(instance: JobShop) -> FlexibleArrays:
         keeps_order=instance.keeps_sublot_order(),
     )
     return FlexibleArrays(
-        **vars(parts),
+        **parts.fields(),
         instance=instance,
         grid=grid,
         routing=routing,

@@ -111,7 +111,7 @@ class Evaluator:
         Free divisible sizes are written as floats, whose error could be all that is left beyond a due date.
         """
         instance = self.instance
-        is_delicate = instance.divisible and instance.has_free_sizes() and instance.objective != "makespan"
+        is_delicate = instance.has_continuous_sizes() and instance.objective != "makespan"
         return schedule.ticks * self.grid.unit if self.grid.lossless and not is_delicate else None
 
     def _retimed(self, schedule: Schedule) -> tuple[list[Exact], list[Exact]]:

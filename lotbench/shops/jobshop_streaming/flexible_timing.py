@@ -11,7 +11,7 @@ from numpy import uint64 as uint  # an unsigned index needs no test for wrapping
 
 from lotbench.compiling.kernel import Floats, Ints, inline, ints, kernel
 from lotbench.shops.jobshop_streaming.flexible_arrays import NO_CHANGEOVERS, FlexibleArrays, Routing
-from lotbench.shops.objective_kernels import no_cost
+from lotbench.shops.objective_kernels import cost_with, no_cost
 
 
 class Plan(NamedTuple):
@@ -124,6 +124,6 @@ def dispatch(routing: Routing, plan: Plan, first: int, count: int) -> float:
                 last = final
         lateness = float(ends[last] - routing.dues[lot])
         plan.last_of[lot] = last
-        plan.costs[lot] = routing.weights[lot] * max(0.0, lateness) if routing.is_sum else lateness
-        objective = objective + plan.costs[lot] if routing.is_sum else max(objective, lateness)
+        plan.costs[lot] = cost_with(no_cost(routing.is_sum), lateness, routing.weights[lot], routing.is_sum)
+        objective = cost_with(objective, lateness, routing.weights[lot], routing.is_sum)
     return objective

@@ -1,5 +1,7 @@
 """The operations that take time, as arrays.
 
+They are a basic shop's, and need no compiler, so that `check` and the quick bounds start without loading one.
+
 An empty sublot stays on the machines with operations of no length. That loses nothing: they fit beside a neighbour's.
 """
 
@@ -43,11 +45,6 @@ class Operations(Parts):
     @cached_property
     def machine_count(self) -> int:
         return int(self.machines.max(initial=0)) + 1
-
-    @cached_property
-    def sublot_counts(self) -> Array:
-        """The number of sublots of each lot."""
-        return np.diff(self.firsts)
 
     def queues(self) -> list[Array]:
         """The operations of each machine that has any."""
@@ -97,11 +94,10 @@ def operations_of(instance: JobShop) -> Operations:
         rates += own_rates * lot.sublots
 
     route_lengths = np.array([len(own_rates) for own_rates in lot_rates], dtype=np.int64)
-    lot_of_sublot = np.arange(len(instance.lots), dtype=np.int64).repeat(np.diff(parts.firsts))
-    sublots = np.arange(len(lot_of_sublot), dtype=np.int64).repeat(route_lengths[lot_of_sublot])
-    lots = lot_of_sublot[sublots]
+    sublots = np.arange(parts.firsts[-1], dtype=np.int64).repeat(route_lengths[parts.lot_of_sublot])
+    lots = parts.lot_of_sublot[sublots]
     return Operations(
-        **vars(parts),
+        **parts.fields(),
         instance=instance,
         grid=grid,
         lots=lots,

@@ -37,7 +37,7 @@ def sizing_lp(operations: Operations, order: Array, for_swaps: bool = False) -> 
     """
     SCOPE.require(operations.instance, "the sizing LP")
     lot_parts, machine_after = operations.lot_parts(), machine_successors(operations, order)
-    lot_of_sublot = np.arange(len(lot_parts)).repeat(operations.sublot_counts)
+    lot_of_sublot = operations.lot_of_sublot
     is_free, equal_share = operations.is_free[lot_of_sublot], operations.equal_parts / lot_parts[lot_of_sublot]
     unit = max(1, horizon_ticks(operations, operations.equal_parts)) / HORIZON
     whole_lot_time = operations.rates * lot_parts[operations.lots] / unit

@@ -14,7 +14,7 @@ def solution_of(operations: Operations, parts: Array, starts: Array) -> Solution
     Steps that take no time start when the step before and the sublot before have ended.
     """
     keys = zip(operations.sublots.tolist(), operations.steps.tolist(), strict=True)
-    timed = dict(zip(keys, zip(starts.tolist(), operations.durations(parts).tolist(), strict=False), strict=False))
+    timed = dict(zip(keys, zip(starts.tolist(), operations.durations(parts)[:-1].tolist(), strict=True), strict=True))
     sizes, tables, unit = {}, {}, operations.grid.unit
     for index, lot in enumerate(operations.instance.lots):
         ends, table = [0] * len(lot.route), []

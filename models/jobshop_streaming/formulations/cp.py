@@ -11,13 +11,13 @@ from ortools.sat.python import cp_model
 from lotbench.catalogue.jobshop_streaming import BASIC_COUNTABLE, BASIC_SHOP
 from lotbench.compiling.kernel import Ints
 from lotbench.models.jobshop_streaming.formulations.own_times import times_of
+from lotbench.models.jobshop_streaming.search import ascent
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.shops.jobshop_streaming.horizon import horizon_ticks
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import MOST_CP_TICKS, Formulation, OwnTimes, TimedFormulation, ValueOf, require_size
-from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 COARSE_PARTS = 1200  # of a divisible lot whose sizes are freed
@@ -29,16 +29,23 @@ def solve(instance: JobShop, run: Run) -> None:
     cpsat_adapter.solve(build(instance, run), run, "cp")
 
 
-def improve(instance: JobShop, incumbent: Incumbent[Schedule], seconds: float) -> None:
-    """On one thread, from the incumbent."""
-    run = incumbent.run
-    cpsat_adapter.solve(build(instance, run), run, "cp", hint=run.solution(), seconds=seconds, threads=1)
+@BASIC_COUNTABLE
+def improve(instance: JobShop, run: Run, seconds: float) -> None:
+    """One thread raises the bound towards the run's incumbent: with fixed sizes by refuting targets."""
+    intervals = whole_model(Evaluator(instance), run)
+    if instance.has_free_sizes():
+        cpsat_adapter.solve(_formulation(intervals), run, "cp", hint=run.solution(), seconds=seconds, threads=1)
+    else:
+        ascent.ascend(_formulation(intervals), intervals.makespan, run, seconds, linearization_level=0)
 
 
 @BASIC_COUNTABLE
 def build(instance: JobShop, run: Run) -> Formulation:
-    evaluator = Evaluator(instance)
-    intervals = whole_model(evaluator, run)
+    return _formulation(whole_model(Evaluator(instance), run))
+
+
+def _formulation(intervals: "IntervalModel") -> Formulation:
+    evaluator = intervals.evaluator
 
     def decode(value_of: ValueOf) -> Solution:
         return evaluator.solution(intervals.schedule(value_of))
@@ -143,7 +150,7 @@ class IntervalModel:
         return self.evaluator.schedule(self.operations.whole_parts(shares), order)
 
     def hint(self, known: Schedule) -> list[tuple[Any, float]]:
-        starts = (known.starts[:-1] // self.ticks_per_unit).tolist()
+        starts = (known.starts // self.ticks_per_unit).tolist()
         sizes = known.parts / self.parts_per_size.repeat(self.operations.sublot_counts)
         hints = [(interval.start_expr(), start) for interval, start in zip(self.intervals, starts, strict=True)]
         return hints + [(size, round(sizes[sublot])) for sublot, size in self.sizes.items()]

@@ -16,7 +16,7 @@ from lotbench.models.goal import Units, cp_grids, goal_of
 from lotbench.models.jobshop_streaming.formulations.encoding import decisions_of
 from lotbench.models.jobshop_streaming.formulations.layout import Layout, Operation, Terms, Visit
 from lotbench.models.jobshop_streaming.formulations.operation_model import OperationModel
-from lotbench.models.jobshop_streaming.search import flexible_ascent, time_indexed
+from lotbench.models.jobshop_streaming.search import ascent, time_indexed
 from lotbench.problems.base import Solution
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.horizon import latest_end
@@ -39,9 +39,9 @@ def improve(instance: JobShop, run: Run, seconds: float) -> None:
     deadline, built = run.elapsed() + seconds, _Model(instance, run, breaks_symmetry=True)
     formulation, unit = built.formulation(), _time_unit(instance)
     if time_indexed.is_in_reach(built.layout, unit, run):
-        flexible_ascent.ascend(formulation, built.objective, run, min(1, (deadline - run.elapsed()) / 10))
+        ascent.ascend(formulation, built.objective, run, min(1, (deadline - run.elapsed()) / 10))
         time_indexed.ascend(built.layout, unit, run, (deadline - run.elapsed()) / 2)
-    flexible_ascent.ascend(formulation, built.objective, run, deadline - run.elapsed())
+    ascent.ascend(formulation, built.objective, run, deadline - run.elapsed())
 
 
 @ANY_COUNTABLE

@@ -1,66 +1,65 @@
-"""Destructive lower bounds for fixed sizes: CP-SAT refutes one makespan after another, in a dichotomic search."""
+"""Destructive lower bounds for any objective: CP-SAT refutes ever higher targets, up to the incumbent."""
 
 import math
+from typing import Any
 
-from lotbench.features import Feature, Objective, handles
-from lotbench.models.jobshop_streaming.formulations.cp import whole_model
-from lotbench.problems.jobshop_streaming.instance import JobShop
-from lotbench.shops.jobshop_streaming.evaluator import Evaluator, Schedule
 from lotbench.solvers import cpsat_adapter
-from lotbench.solvers.formulation import ValueOf
+from lotbench.solvers.formulation import Formulation, ValueOf
 from lotbench.solving.basis import Basis
-from lotbench.solving.incumbent import Incumbent
+from lotbench.solving.run import NO_BOUND, Run
 
-SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS)
-LAST_STRIDE = 0.01  # of the incumbent; a smaller gap is closed in one attempt
+FIRST_STRIDE = 0.005  # of the incumbent
+QUICK = 0.05  # of the time; after so quick an attempt the stride doubles
 
 
-@SCOPE
-def improve(instance: JobShop, incumbent: Incumbent[Schedule], seconds: float) -> None:
-    """Raise the bound by targets that each halve the gap.
+def ascend(built: Formulation, objective: Any, run: Run, seconds: float, **settings: Any) -> None:
+    """Raise the bound by refuting targets on `objective`, the model's own in whole numbers.
 
-    A tight limit makes propagation stronger than minimising from above does.
+    A tight limit makes propagation stronger than minimising from above does. The easy targets come first, so their
+    bounds are not lost. The settings are CP-SAT's.
     """
-    evaluator, run = Evaluator(instance), incumbent.run
-    deadline = run.elapsed() + seconds
+    deadline, stride = run.elapsed() + seconds, 0
+    if run.objective is None or run.bound == NO_BOUND:
+        return cpsat_adapter.solve(built, run, "cp", hint=run.solution(), seconds=max(0, seconds), threads=1)
     for _ in run.during(seconds):
-        lower, upper = math.ceil(run.bound / evaluator.grid.unit), incumbent.best.ticks
-        target = upper - 1 if upper - lower <= LAST_STRIDE * upper else (lower + upper - 1) // 2
-        if lower >= upper or not _attempt(evaluator, incumbent, target, deadline - run.elapsed()):
-            return
+        lower, upper, began = math.ceil(run.bound / built.unit), math.ceil(run.objective / built.unit), run.elapsed()
+        stride = stride or math.ceil(max(FIRST_STRIDE * abs(upper), (upper - lower) / 32))
+        if lower >= upper or not _attempt(built, objective, run, min(lower + stride, upper) - 1, deadline, settings):
+            break
+        stride *= 2 if run.elapsed() - began < QUICK * seconds else 1
+    return None
 
 
-def _attempt(evaluator: Evaluator, incumbent: Incumbent[Schedule], target: int, seconds: float) -> bool:
+def _attempt(
+    built: Formulation, objective: Any, run: Run, target: int, deadline: float, settings: dict[str, Any]
+) -> bool:
     """Find the best schedule within the target, or prove that there is none. Returns whether to go on."""
-    run, known_bound = incumbent.run, incumbent.run.bound
-    intervals = whole_model(evaluator, run)
-    limit = target // intervals.ticks_per_unit
-    intervals.model.add(intervals.makespan <= limit)
+    model, known_bound, has_found = built.model.clone(), run.bound, False
+    model.add(objective <= target)
 
     def prove(bound: float) -> None:
-        # The model knows nothing above its limit.
-        run.prove(round(min(max(bound, 0), limit + 1)) * intervals.unit, "cp", Basis.WHOLE_NUMBERS)
-
-    def is_overtaken() -> bool:
-        return incumbent.best.ticks <= target
+        if math.isfinite(bound):  # the model knows nothing above its target
+            run.prove(min(round(bound), target + 1) * built.unit, "cp", Basis.WHOLE_NUMBERS)
 
     def offer(value_of: ValueOf) -> None:
-        nonlocal target
-        found = intervals.schedule(value_of)
-        # Lowered before the offer, or the search would count as overtaken by its own schedule.
-        target = min(target, found.ticks - 1)
-        incumbent.offer(found)
+        nonlocal has_found
+        has_found = True
+        built.offer(run, value_of)
 
+    def is_overtaken() -> bool:
+        return not has_found and run.objective is not None and run.objective <= target * built.unit
+
+    seconds = max(0, deadline - run.elapsed())
     status = cpsat_adapter.search(
-        intervals.model,
+        model,
         run,
         offer,
         prove,
         seconds=seconds,
         abandon=is_overtaken,
-        linearization_level=0,
         use_strong_propagation_in_disjunctive=True,
+        **settings,
     )
     if status == "INFEASIBLE":
-        prove(limit + 1)
+        prove(target + 1)
     return is_overtaken() or (status == "INFEASIBLE" and run.bound > known_bound)

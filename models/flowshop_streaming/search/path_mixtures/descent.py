@@ -5,7 +5,8 @@ from typing import NamedTuple
 from lotbench.compiling.kernel import HUGE, Ints, Ints2, inline, ints, kernel, subroutine
 from lotbench.models.flowshop_streaming.search.path_mixtures.memo import Memo, is_dominated
 from lotbench.models.flowshop_streaming.search.path_mixtures.node_bound import NodeBound, machine_bound, table_bound
-from lotbench.shops.flowshop_streaming.line_evaluator import Line, LineShop, append, empty_cost
+from lotbench.shops.flowshop_streaming.line_evaluator import Line, LineShop, append
+from lotbench.shops.objective_kernels import no_ticks
 
 STATE = DEPTH, TOP, NODES, FOUND = range(4)
 MOST_BITS = 56  # lots in a set of bits, for the memo
@@ -93,7 +94,7 @@ def begin(line: Line, node_bound: NodeBound, memo: Memo, stack: Stack, first_lot
     """Make the node of these lots, which are not all, the top of the search, and list its children."""
     for lot in range(len(stack.order)):
         stack.is_placed[lot] = 0
-    stack.costs[0] = empty_cost(line)
+    stack.costs[0] = no_ticks(line.is_sum)
     for depth in range(len(first_lots)):
         _place(line, stack, depth, first_lots[depth])
         stack.is_placed[first_lots[depth]] = 1
