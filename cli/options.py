@@ -6,10 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.instances import read
+from lotbench.formats.hints import Hints
+from lotbench.formats.instances import read_hinted
 from lotbench.formats.output import CHART_SUFFIXES, note_input, require_writable
 from lotbench.formats.solutions.solution_files import solution_in_file
-from lotbench.notes import note
+from lotbench.notes import caution, note
 from lotbench.option_table import OPTIONS, Kind, flag_of
 from lotbench.plugins.loading import load_function, names_a_function
 from lotbench.problems.base import Instance, Solution
@@ -53,6 +54,8 @@ def add_instance_options(parser: ArgumentParser, without: Sequence[str] = ()) ->
             continue
         if option.kind is Kind.FLAG:
             group.add_argument(flag_of(name), action=BooleanOptionalAction, help=option.help)
+        elif option.kind is Kind.TEXTS:
+            group.add_argument(flag_of(name), action="append", metavar=option.placeholder, help=option.help)
         else:
             parse = _PARSERS.get(option.kind, str)
             group.add_argument(flag_of(name), type=parse, metavar=option.placeholder, help=option.help)
@@ -62,8 +65,18 @@ def instance_options(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name, None) for name in OPTIONS}
 
 
-def read_instance(options: Namespace) -> Instance:
-    return read(options.source, **instance_options(options))
+def read_instance(options: Namespace, is_final: bool = True) -> Instance:
+    """Read a command's instance, which `is_final` unless the command goes on to vary it.
+
+    The hints on what a file holds may also be meant for its solution.
+    """
+    options.hints = Hints.of(given := instance_options(options))
+    instance = read_hinted(options.source, options.hints, **given)
+    if not (getattr(options, "solution", None) or getattr(options, "start", None)):
+        options.hints.note_unused(options.source)
+    for name, cause in instance.idle_options().items() if is_final else ():
+        caution(f"{options.source}: the option {name!r} has no effect here, since {cause}.")
+    return instance
 
 
 def add_time_limit(parser: ArgumentParser) -> None:
@@ -127,7 +140,8 @@ def _pairs(flag: str, entries: Sequence[str], spelling: Callable[[str], str] = s
 
 def read_solution(path: str, instance: Instance, options: Namespace) -> Solution:
     """Read a solution in any of the usual forms, or that of a result."""
-    data = solution_in_file(instance, path, options.encoding, options.decimal)
+    data = solution_in_file(instance, path, options.hints)
+    options.hints.note_unused(path)
     if isinstance(data, Mapping) and "instance_hash" in data and data["instance_hash"] != instance.content_hash():
         note("This result was made for another instance, or with other instance options such as --sublots.")
     if isinstance(data, Mapping) and isinstance(model := data.get("model"), Mapping) and model.get("own_objective"):

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    instance, counts = shared.read_instance(options), _counts(options.counts)
+    instance, counts = shared.read_instance(options, is_final=False), _counts(options.counts)
     sizings = ["equal", "consistent"] if options.sizing is None else [options.sizing]
     shared.load_users_code(options.method, shared.settings(options))
     shared.require_outputs(options)

@@ -15,16 +15,19 @@ from lotbench.exact import exact
 from lotbench.experiments.series import until_interrupted
 from lotbench.experiments.study.best_known import LOWER, UPPER
 from lotbench.formats import json_form
-from lotbench.formats.instances import read
+from lotbench.formats.benchmarks import taillard
+from lotbench.formats.hints import Hints, to_ignore
+from lotbench.formats.instances import read_hinted
 from lotbench.formats.options import Stated, differs, values_of
 from lotbench.formats.output import require_writable, unused_name, write_text
 from lotbench.formats.tables.headers import read_records
 from lotbench.formats.tables.numerals import is_number
-from lotbench.formats.tables.records import Record, Records, note_left_out
+from lotbench.formats.tables.records import Record, Records
+from lotbench.formats.tables.unread import require_all_read
 from lotbench.notes import caution
 from lotbench.option_table import OBJECTIVE_WORDS
 from lotbench.parameters import Parameter
-from lotbench.problems.base import Instance
+from lotbench.problems.base import Instance, item_names
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.solving.execution import Progress
 from lotbench.solving.result import Result
@@ -39,9 +42,20 @@ _COLUMNS = {
     **OBJECTIVE_WORDS,
     "lower": f"(claimed )?({LOWER}|bound)",
     "upper": UPPER,
+    "jobs": "n|((n|no|num|number) (of )?)?(jobs|lots)",
+    "machines": "m|((n|no|num|number) (of )?)?(machines|stages)",  # their number or, as an option, that of each stage
+    "dimensions": "size|dimensions?|n x m",
 }
 _VALUES = ("value", "makespan", "objective", "flow-time", "tardiness", "max-lateness", "upper")
-_SUFFIXES = (("", ".txt", ".json"), (".fjs", ".csv"))  # a table of the same name may well hold something else
+_SUFFIXES = (("", ".txt", ".json"), (".fjs", ".dat", ".csv"))  # a table of the same name may well hold something else
+# Columns that report on somebody's runs, and so say nothing about the problem.
+_OF_RUNS = (
+    "times?|seconds|secs?|minutes|hours|cpu|gaps?|mean|avg|average|std|best|worst|bks|known|optimum|opt|bounds?|[lu]b|"
+    "lower|upper|percent|dev.*|rpd|proven|nodes|iterations|runs?|seed|year|file|source|table|row|make ?span|c ?max|"
+    "flow ?time|tardiness|lateness"
+)
+SOLVER_ERROR, MOST_SOLVER_ERROR = Fraction(1, 10**6), Fraction(1, 100)  # relative, and in all
+STEP_ERROR = Fraction(1, 1000)  # of the objective's step
 
 
 class _Figure(NamedTuple):
@@ -96,16 +110,15 @@ def verdicts(
     All are read before the first is solved. Ctrl-C ends the series after the row in hand.
     """
     allowance = exact(Parameter("tolerance", float, 0, "", most=1e30).accept(tolerance))
-    reading = {key: options.get(key) for key in ("encoding", "decimal")}
-    records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), (*_VALUES, "lower")], **reading)
-    records.note_spare()
+    hints = Hints.of(options)
+    records = read_records(os.fspath(table), _COLUMNS, [("instance", "name"), (*_VALUES, "lower")], hints)
     lines = records.line_options()
     _note_overruled(records, lines, options)
     if options.get("instance") is not None and data is not None and Path(data).is_file():
         caution(f"{records.place}: each row names its instance, so --instance is not used.")
     claims = [_claim(record, Path(table).parent, data, options, lines, Fraction(allowance)) for record in records]
-    unused = [name for name in (*OBJECTIVE_WORDS, "upper") if name in records.fields and name not in records.used]
-    note_left_out(records.sheet, [records.header[records.fields[name]] for name in unused])
+    require_all_read(records, ("value", "lower", "sublots", "lot_size", "capacity"), harmless=_OF_RUNS)
+    hints.note_unused(os.fspath(table))
     if out is not None:
         if os.path.lexists(out) and not os.path.isdir(out):
             raise InputError(f"{out}: is not a folder; the better solutions need one")
@@ -188,16 +201,43 @@ def _names_objective(record: Record) -> bool:
 
 
 def _options_of(record: Record) -> dict[str, Stated]:
-    return record.options() | ({"objective": record.option("objective")} if _names_objective(record) else {})
+    named = [
+        name
+        for name, is_value in (("objective", is_number), ("machines", _is_count))
+        if name in record and not is_value(record.raw(name))
+    ]
+    return record.options() | {name: record.option(name) for name in named}
 
 
-def _read(source: str, options: dict[str, Any]) -> Instance:
+def _is_count(value: object) -> bool:
+    """Whether a cell holds one number, and not a word or a list such as 3,2."""
+    return is_number(value) and not re.fullmatch("[0-9]{1,2},[0-9]{1,2}", str(value))
+
+
+def _require_stated_size(record: Record, instance: Instance) -> None:
+    """Check the columns that state an instance's size, since a row of another size is about another instance."""
+    machines = {getattr(instance, "machine_count", 2)}
+    if isinstance(instance, JobShop):  # the steps of a hybrid flow shop are its stages
+        machines = {len(instance.machines()), max(map(len, instance.routes()))}
+    sizes = {"jobs": {len(item_names(instance)[1]), getattr(instance, "job_count", None)}, "machines": machines}
+    stated = [(name, name, record.number(name)) for name in sizes if name in record and _is_count(record.raw(name))]
+    if "dimensions" in record:
+        if not (both := re.fullmatch(r"([0-9]{1,9}) ?[x×*/] ?([0-9]{1,9})", str(record.raw("dimensions")))):
+            label = record.table.header[record.table.fields["dimensions"]].label
+            raise record.fault("dimensions", f"expected jobs and machines, such as 20x5. {to_ignore(label)}")
+        stated += [("dimensions", name, int(count)) for name, count in zip(sizes, both.groups(), strict=True)]
+    for column, name, count in stated:
+        if count not in sizes[name]:
+            raise record.fault(column, f"states {count} {name}, but the instance has {max(filter(None, sizes[name]))}")
+
+
+def _read(source: str, hints: Hints, options: dict[str, Any]) -> Instance:
     """Read a row's instance. A table may say `makespan` also of a problem that has no other objective."""
     if options.get("objective") == "makespan":
         with suppress(InputError):
-            if (instance := read(source, **options | {"objective": None})).minimises() == "makespan":
+            if (instance := read_hinted(source, hints, **options | {"objective": None})).minimises() == "makespan":
                 return instance
-    return read(source, **options)
+    return read_hinted(source, hints, **options)
 
 
 def _always_overtakes(instance: Instance) -> bool:
@@ -240,25 +280,31 @@ def _claim(
             for base in (folder if data is None else Path(data), Path())
             for suffix in suffixes
         ]
-        source = str(next((place for place in places if os.path.isfile(place)), places[0]))
+        missing = f"taillard:{name}" if taillard.has(name) else places[0]
+        source = str(next((place for place in places if os.path.isfile(place)), missing))
     try:
-        instance = _read(source, options)
+        instance = _read(source, record.table.sheet.hints, options)
     except InputError as error:
         raise InputError(f"{record.place}: {error}") from None
     if options.get("overtaking") is False and _always_overtakes(instance):
         raise record.error(
             "with a choice of machines sublots may always overtake, so a claim without that cannot be judged"
         )
-    lower = _figure(record.decimal("lower", signed=True), allowance) if "lower" in record else None
+    _require_stated_size(record, instance)
+    step = instance.objective_step()
+    lower = _figure(record.decimal("lower", signed=True), allowance, step) if "lower" in record else None
     has_value = any(each in record and not (each == "objective" and _names_objective(record)) for each in _VALUES)
     if lower is not None and not has_value:
         return _Claim(name, own, instance, None, lower)
     if not record.table.first_of(*_VALUES):
         raise record.fault("lower", "is empty, where a value is expected")
-    return _Claim(name, own, instance, _figure(_value(record, instance.minimises()), allowance), lower)
+    return _Claim(name, own, instance, _figure(_value(record, instance.minimises()), allowance, step), lower)
 
 
-def _figure(value: Decimal, allowance: Fraction) -> _Figure:
+def _figure(value: Decimal, allowance: Fraction, step: Fraction | None) -> _Figure:
     # Half a unit of the last printed digit, and never less than a float can tell.
     slack = allowance + max(Fraction(10) ** int(value.as_tuple().exponent) / 2, abs(Fraction(value)) / 10**12)
+    if value != value.to_integral_value():  # a MILP solver prints 1313 as 1312.99999985
+        error = min(SOLVER_ERROR * abs(Fraction(value)), MOST_SOLVER_ERROR)
+        slack = max(slack, allowance + max(error, STEP_ERROR * min(step or 0, 1)))
     return _Figure(float(value), Fraction(value) - slack, Fraction(value) + slack)

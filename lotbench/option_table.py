@@ -26,6 +26,7 @@ class Kind(Enum):
     FLAG = auto()
     WORD = auto()  # one of the option's `values`
     TEXT = auto()
+    TEXTS = auto()  # the option may be given several times
     COUNT = auto()
     AMOUNT = auto()
     COUNT_PER_STAGE = auto()
@@ -64,6 +65,8 @@ OPTIONS = {
         "the problem, where the file does not say",
         "problem",
         values=dict.fromkeys(TABLE_PROBLEMS, Feature.BASIC),
+        spellings={name: name.replace("-", " ") for name in TABLE_PROBLEMS}
+        | {FLOW_SHOP: "flow ?shop( streaming)?", JOB_SHOP: "job ?shop( streaming)?"},
         metavar="NAME",
     ),
     "instance": Option(Kind.TEXT, "one instance of a file of many, by name or by position from 1"),
@@ -141,13 +144,19 @@ OPTIONS = {
         values={"batch": Feature.BASIC, "job": Feature.RELEASE_BY_JOB},
     ),
     "horizon": Option(Kind.AMOUNT, "the time available for JIT production", "(planning |time )?horizon"),
-    "encoding": Option(Kind.TEXT, "the encoding of a file that is not Unicode, such as cp1252"),
-    "decimal": Option(Kind.TEXT, "the decimal mark of a table", metavar="point|comma"),
+    "column": Option(Kind.TEXTS, "what a table's column holds, as in time=dur", metavar="FIELD=HEADER"),
+    "sheet": Option(Kind.TEXTS, "what a workbook's sheet holds, as in changeovers=Sheet2", metavar="ROLE=NAME"),
+    "ignore": Option(Kind.TEXTS, "a column, a sheet, a line's label or a key to leave out", metavar="NAME"),
+    "format": Option(Kind.TEXTS, "the layout of a file that fits several", metavar="NAME"),
     "rows": Option(Kind.TEXT, "what the rows are, where a matrix fits both ways round", metavar="jobs|machines"),
+    "encoding": Option(Kind.TEXT, "the encoding of a file that is not Unicode, such as cp1252"),
+    "delimiter": Option(Kind.TEXT, "what separates a table's cells", metavar="comma|semicolon|tab|bar|space"),
+    "decimal": Option(Kind.TEXT, "the decimal mark of a table", metavar="point|comma"),
 }
 LABELS = {name: option.label for name, option in OPTIONS.items() if option.label is not None}
 AMBIGUOUS_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.is_ambiguous)
 LIST_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.kind.is_list)
+HINTS = tuple(name for name, option in OPTIONS.items() if option.kind is Kind.TEXTS)
 LOT_OPTIONS = tuple(name for name, option in OPTIONS.items() if option.is_of_lots)
 HYBRID_OPTIONS = ("machines", "overtaking")  # the first makes a job shop of a flow shop, which then takes the second
 

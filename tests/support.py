@@ -9,6 +9,8 @@ import pytest
 from hypothesis import strategies as st
 
 import lotbench
+from lotbench.formats.hints import Hints
+from lotbench.formats.solutions.solution_files import solution_in_file
 
 ROOT = Path(__file__).parent.parent
 SHARED_DATA = ROOT.parent / "shared" / "data"
@@ -24,6 +26,10 @@ def assert_latex_compiles(folder, name):
     """Its callers are slow tests, and fail where pdflatex is missing."""
     log = subprocess.run(["pdflatex", "-halt-on-error", name], cwd=folder, capture_output=True, text=True).stdout
     assert "Output written" in log and "Overfull \\hbox" not in log, log[-2000:]
+
+
+def solution_in_table(instance, path):
+    return solution_in_file(instance, str(path), Hints())
 
 
 @functools.cache

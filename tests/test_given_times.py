@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import solution_in_table
 
 import lotbench
 from lotbench.catalogue import problem_of
@@ -64,7 +65,7 @@ def assert_verdict(found, expected):
 
 
 def read_back(instance, path):
-    return lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
+    return lotbench.check(instance, solution_in_table(instance, str(path)))
 
 
 @pytest.mark.parametrize(
@@ -185,7 +186,7 @@ def test_times_only_order_a_level_sequence(tmp_path, caplog):
     products = [{"name": "A", "batches": 2}, {"name": "B", "batches": 1}]
     instance = lotbench.from_dict({"problem": "jit-sequencing", "products": products})
     (tmp_path / "s.csv").write_text("product,start\nA,0\nA,20\nB,10")
-    assert table_files.read_solution(instance, str(tmp_path / "s.csv"), None, None) == {"sequence": ["A", "B", "A"]}
+    assert solution_in_table(instance, str(tmp_path / "s.csv")) == {"sequence": ["A", "B", "A"]}
     assert "only give the order" in caplog.text
 
 
@@ -232,7 +233,7 @@ def test_written_times_read_back_and_none_beat_their_order(tmp_path, draw, suffi
     instance, order = random_case(draw)
     earliest, path = lotbench.check(instance, order).objective, tmp_path / f"s{suffix}"
     table_files.write_solution(instance, order, path)
-    timed = table_files.read_solution(instance, str(path), None, None)
+    timed = solution_in_table(instance, str(path))
     assert "starts" in timed and lotbench.check(instance, timed).objective == earliest
     delay = int(earliest) + 1
     late = timed | {"starts": changed(timed["starts"], lambda start: start + delay)}

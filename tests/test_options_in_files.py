@@ -71,12 +71,12 @@ def test_a_classical_file_reads_as_with_the_flags(tmp_path):
     assert stated == read(tmp_path, MATRIX, "t.txt", lot_size=6, sublots=2, problem="jobshop-streaming")
 
 
-def test_files_of_many(tmp_path, caplog):
+def test_files_of_many(tmp_path):
     (tmp_path / "t.txt").write_text(f"sublots: 2\ninstance a\n{MATRIX}instance b\nsublots: 4\n{MATRIX}")
     assert [each.lots[0].sublots for each in read_all(str(tmp_path / "t.txt"))] == [2, 4]
     (tmp_path / "t.txt").write_text(f"sublots: 2\n{MATRIX}sublots: 4\n{MATRIX}")
-    assert [each.lots[0].sublots for each in read_all(str(tmp_path / "t.txt"))] == [2, 2]
-    assert "line 5: 'sublots: 4' sets no option" in caplog.text
+    with pytest.raises(lotbench.InputError, match=r"line 5 \(sublots\): expected 2 as before"):
+        read_all(str(tmp_path / "t.txt"))
 
 
 @pytest.mark.parametrize(("content", "name"), [(UPRIGHT, "t.csv"), (MATRIX, "t.txt")])
@@ -91,14 +91,13 @@ def test_a_line_against_a_column(tmp_path, caplog):
     assert "replaces other values in the column 'size'" in caplog.text
 
 
-def test_options_in_another_sheet(tmp_path, caplog):
+def test_options_in_another_sheet(tmp_path):
     book = openpyxl.Workbook()
     for line in UPRIGHT.splitlines():
         book.active.append(line.split(","))
     book.create_sheet("Settings").append(["sublots", 3])
     book.save(tmp_path / "t.xlsx")
-    assert lotbench.read(tmp_path / "t.xlsx").lots[0].sublots == 1
-    assert "sheet 'Settings', row 1: 'sublots: 3' sets no option" in caplog.text
+    assert lotbench.read(tmp_path / "t.xlsx").lots[0].sublots == 3
 
 
 def test_options_in_a_solution_are_compared(cli):

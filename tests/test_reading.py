@@ -39,7 +39,7 @@ def shop(lot="", top=""):
         ("3 2\n1 2 3\n4 x 6\n", "line 3, entry 2: expected a finite number, found 'x'"),
         ("3 2\n1 2 3\n4 -5 6\n", "line 3, entry 2: must not be negative"),
         ("3 2\n1 2 3\n4 5\n", "line 3: expected 3 numbers, found 2"),
-        ("3 2\n1 2 3\n", "line 1: announces 2 rows"),
+        ("3 2\n1 2 3\n", "line 2: the file ends after 1 of 2 rows"),
     ],
     ids=lambda value: value[-40:],
 )

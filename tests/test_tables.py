@@ -14,7 +14,7 @@ from flowshop_streaming import twin as flow_twin
 from hypothesis import given
 from hypothesis import strategies as st
 from jobshop_streaming import twin as job_twin
-from support import ROOT, SHARED_DATA, needs_shared_data
+from support import ROOT, SHARED_DATA, needs_shared_data, solution_in_table
 
 import lotbench
 from lotbench.catalogue import PROBLEMS
@@ -109,7 +109,7 @@ def test_what_is_open_names_its_option(tmp_path):
         with pytest.raises(lotbench.InputError, match=option):
             read(tmp_path, content)
     assert read(tmp_path, "2 2\n1 2\n3 4\n", "m.txt", rows="jobs").lots[0].times == (1, 2)
-    assert read(tmp_path, "2 2\n1 2\n3 4\n", "m.txt").lots[0].times == (1, 3)
+    assert read(tmp_path, "2 2\n1 2\n3 4\n", "m.txt", rows="machines").lots[0].times == (1, 3)
 
 
 NAMES = st.sampled_from(
@@ -136,9 +136,7 @@ def test_instances_and_schedules_read_back_equal(tmp_path, instance, names, suff
     result = lotbench.solve(instance, iterations=1, threads=1)
     table_files.write_solution(instance, result.solution, tmp_path / f"s{suffix}")
     assert (
-        lotbench.check(
-            instance, table_files.read_solution(instance, str(tmp_path / f"s{suffix}"), None, None)
-        ).objective
+        lotbench.check(instance, solution_in_table(instance, str(tmp_path / f"s{suffix}"))).objective
         == result.objective
     )
 
@@ -217,7 +215,7 @@ def test_a_damaged_file_gives_an_instance_or_an_input_error(tmp_path, sample, su
         path.write_bytes(damaged(whole, draw))
         try:
             if "solution" in suffix:
-                verdict = lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
+                verdict = lotbench.check(instance, solution_in_table(instance, str(path)))
                 assert verdict.feasible != bool(verdict.violations)
             else:
                 assert lotbench.read(path).problem in PROBLEMS

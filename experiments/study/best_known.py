@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import Hints
 from lotbench.formats.tables.headers import read_records
 from lotbench.formats.tables.records import Record
 from lotbench.notes import caution
@@ -40,7 +41,7 @@ def known_values(tables: Sequence[str | Path], subjects: Iterable[Subject]) -> d
             hashes[name.casefold()].add(subject.hash)
     found: dict[str, Known] = {}
     for table in tables:
-        records = read_records(str(table), _COLUMNS, [("instance",), ("lower", "upper", "optimum")])
+        records = read_records(str(table), _COLUMNS, [("instance",), ("lower", "upper", "optimum")], Hints())
         places, has_match = dict[str, str](), False
         for record in records:
             name, known = record.text("instance"), _known(record)

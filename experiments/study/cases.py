@@ -14,7 +14,7 @@ from lotbench.errors import InputError, shown
 from lotbench.experiments.study.specification import InstanceSet, as_list
 from lotbench.formats.instances import from_dict, generate, read_all
 from lotbench.notes import hushed
-from lotbench.option_table import LIST_OPTIONS
+from lotbench.option_table import HINTS, LIST_OPTIONS
 from lotbench.problems.base import Instance
 
 MOST_COMBINATIONS = 1_000_000
@@ -89,11 +89,12 @@ def cases_of(
 
 def _expand(entry: InstanceSet, folder: Path, data: Path | None, count: int, apart: bool | Drawn) -> Iterator[Case]:
     options = dict(entry.options)
+    hints = {name: options.pop(name) for name in HINTS if name in options}  # their lists are no levels to cross
     for key in LIST_OPTIONS:
         if isinstance(listed := options.get(key), list) and not any(isinstance(each, list) for each in listed):
             options[key] = [listed]  # one value, not levels to cross
     for chosen, words in crossed(options):
-        for instance, group, origin in _instances(entry, folder, data, count, chosen, apart):
+        for instance, group, origin in _instances(entry, folder, data, count, chosen | hints, apart):
             label = ", ".join(filter(None, [entry.label, group, words])) or instance.problem
             name = f"{instance.name} ({words})" if words else str(instance.name)
             yield Case(name, label.replace("{name}", str(instance.name)), instance, instance.content_hash(), origin)

@@ -12,8 +12,8 @@ from lotbench.experiments.verify.built_in import BuiltInFamily
 from lotbench.experiments.verify.family import Family
 from lotbench.experiments.verify.job_shops import JobShopFamily, hybrid_sample
 from lotbench.experiments.verify.registered import RegisteredFamily
+from lotbench.formats.hints import READING_OPTIONS
 from lotbench.formats.instances import from_dict, read
-from lotbench.formats.sources import READING_OPTIONS
 from lotbench.option_table import FLOW_SHOP, HYBRID_OPTIONS, JOB_SHOP
 from lotbench.plugins.resolving import MethodLike, method_for
 from lotbench.problems.base import Instance

@@ -38,6 +38,10 @@ class TableForm(Protocol[Taken]):
     """Maps the rows of a CSV file or a sheet to the JSON form, and back."""
 
     @property
+    def FIELDS(self) -> Sequence[str]:
+        """The fields of an instance that a column with an unknown header could be."""
+
+    @property
     def SOLUTION_NEEDS(self) -> Sequence[Sequence[str]]:
         """Groups of columns; a solution's table has one of each."""
 

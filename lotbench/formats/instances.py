@@ -8,9 +8,10 @@ from typing import Any
 from lotbench.catalogue import PROBLEMS, find_problem
 from lotbench.catalogue.entries import Problem
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import READING_OPTIONS, Hints
 from lotbench.formats.names import note_lookalikes
 from lotbench.formats.options import applicable, note_replaced, require_due_dates, values_of
-from lotbench.formats.sources import READING_OPTIONS, Entry, choose, entries_of
+from lotbench.formats.sources import Entry, choose, entries_of
 from lotbench.formats.tables.table_files import TableData
 from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, HYBRID_OPTIONS, JOB_SHOP
 from lotbench.parameters import SEED, settle
@@ -48,17 +49,28 @@ def read(source: str | os.PathLike[str], instance: str | int | None = None, **op
     """Read an instance from a file, `example:NAME` or `taillard:NAME`.
 
     `instance` picks one from a file of many, by name or by position from 1. The other keywords are
-    instance options, such as `sublots=3` or `lot_size=60`.
+    instance options, such as `sublots=3` or `lot_size=60`; or they say what the file holds, such as
+    `column={"time": "dur"}`, `sheet={"changeovers": "Sheet2"}`, `ignore=["cost"]` and `format="job-rows"`.
     """
-    source = _as_text(source)
-    return _build(source, choose(source, entries_of(source, options), instance), options)
+    found = read_hinted(source := _as_text(source), hints := Hints.of(options), instance, **options)
+    hints.note_unused(source)
+    return found
+
+
+def read_hinted(source: str, hints: Hints, instance: str | int | None = None, **options: Any) -> Instance:
+    """Read an instance as `read` does, with hints that may also be meant for another file."""
+    entries = entries_of(source, hints, {**options, "instance": instance})
+    return _build(source, choose(source, entries, instance), options)
 
 
 def read_all(source: str, instance: str | int | None = None, **options: Any) -> list[Instance]:
     """Read all instances of a file as `read` does, or only the one that `instance` picks."""
     if instance is not None:
         return [read(source, instance, **options)]
-    return [_build(source, entry, options) for entry in entries_of(source, options)]
+    hints = Hints.of(options)
+    found = [_build(source, entry, options) for entry in entries_of(source, hints, options)]
+    hints.note_unused(source)
+    return found
 
 
 def generate(problem: str, seed: int = 0, **settings: Any) -> Instance:

@@ -1,10 +1,10 @@
 """The one place that matches the names in a file to those of an instance."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.words import folded
 from lotbench.notes import caution
 
 ITEM_PREFIXES = ("j", "job", "l", "lot", "p", "product", "part", "item", "order", "b", "batch", "task", "no")
@@ -54,23 +54,19 @@ def note_lookalikes(names: Iterable[str], kinds: str, place: str | None = None) 
     """Warn of names that differ only by spaces or letter case."""
     spellings: dict[str, str] = {}
     for name in names:
-        if (other := spellings.setdefault(_folded(name), name)) != name:
+        if (other := spellings.setdefault(folded(name), name)) != name:
             caution(f"{place + ': ' if place else ''}{shown(other)} and {shown(name)} are read as two {kinds}.")
 
 
-def _folded(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def _matched(names: list[str], known: Sequence[str], kind: str) -> tuple[dict[str, str], str] | None:
-    exact, folded = set(known), {_folded(name): name for name in known}
+    exact, by_folded = set(known), {folded(name): name for name in known}
     if exact.issuperset(names):
         return {name: name for name in names}, ""
-    if len(folded) == len(known) and all(_folded(name) in folded for name in names):
-        return {name: folded[_folded(name)] for name in names}, "whatever their case and spaces"
+    if len(by_folded) == len(known) and all(folded(name) in by_folded for name in names):
+        return {name: by_folded[folded(name)] for name in names}, "whatever their case and spaces"
     prefixes, own = MACHINE_PREFIXES if kind == "machine" else ITEM_PREFIXES, _numbers(known)
     if (given := _numbers(names)) is None:
-        return _without_prefix(names, folded, prefixes) if len(folded) == len(known) else None
+        return _without_prefix(names, by_folded, prefixes) if len(by_folded) == len(known) else None
     prefix, numbers = given
     if prefix not in ("", *prefixes, own and own[0]):
         return None
@@ -84,13 +80,13 @@ def _matched(names: list[str], known: Sequence[str], kind: str) -> tuple[dict[st
 
 
 def _without_prefix(
-    names: list[str], folded: dict[str, str], prefixes: Sequence[str]
+    names: list[str], by_folded: dict[str, str], prefixes: Sequence[str]
 ) -> tuple[dict[str, str], str] | None:
     """Match names that have a prefix before the known name, such as "Job A"."""
     for prefix in (each for each in prefixes if len(each) > 2):
-        rests = [_folded(name).removeprefix(prefix).lstrip("_#") for name in names]
-        if all(rest in folded for rest in rests):
-            return {name: folded[rest] for name, rest in zip(names, rests, strict=True)}, "without their prefix"
+        rests = [folded(name).removeprefix(prefix).lstrip("_#") for name in names]
+        if all(rest in by_folded for rest in rests):
+            return {name: by_folded[rest] for name, rest in zip(names, rests, strict=True)}, "without their prefix"
     return None
 
 

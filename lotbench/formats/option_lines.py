@@ -1,37 +1,38 @@
-"""Lines such as `sublots: 3` or `capacity, 10`, among titles and comments.
+"""The lines around a table or within a benchmark file: options such as `sublots: 3`, titles and comments.
 
-An option in such a line takes effect, or is reported with its place. None is passed over.
+A line takes effect, is passed over as a remark, or stops the reading if it could be data.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
-from functools import lru_cache
-from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import flag, to_ignore
 from lotbench.formats.options import Stated, is_value_of, option_value
-from lotbench.formats.tables.sheets import Cell, Sheet
+from lotbench.formats.tables.cells import Line, Unsaved, filled
+from lotbench.formats.tables.numerals import is_number
+from lotbench.formats.tables.sheets import Sheet
 from lotbench.formats.tables.vocabulary import field_named, words_of
 from lotbench.notes import caution, note
-from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS
+from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS, LIST_OPTIONS
 
-LONGEST_LINE, MOST_CAUTIONS = 2000, 5
-_ALSO_IN_TITLES = ("problem", "machines", "release", "horizon")
-_TELLING_WORDS = ("sublots", "lotsize", "sizing", "divisible", "idling", "intermingling", "capacity")
-_TELLING_VALUES = ("equal", "consistent", "true", "false", "yes", "no")
-# Labels that would change a result, but that no line can set; and those whose misspellings only a label gives away.
-_OTHER_SETTINGS = (
-    *("rows", "decimal", "encoding", "tolerance", "time limit", "objective", "makespan", "size"),
-    *("buffers", "blocking", "no wait", "attached", "overtaking", "setup", "transfers", "transfer time"),
-    *("changeovers", "due date", "due dates", "weights"),
+LONGEST_LINE = 2000
+# The labels of numbers that only describe an instance, or report on it.
+_DESCRIBING = re.compile(
+    r"\b(instance|name|id|no|nr|date|year|month|week|version|seed|table|figure|source|page|[nm]|jobs|lots|machines|"
+    r"stages|best|optim\w+|known|bound|[lu]b|make ?span|c ?max|value|objective|gap|cpu|limit|elapsed|seconds|problem)\b"
 )
-_BETWEEN_OPTIONS = re.compile(r"[;|\t]|,(?![0-9])|(?<![0-9]),| --")
-_VALUE_AND_REST = re.compile(
-    r"([-+\[]?[0-9.][0-9.,' ]*(?:[eE/x×][-+ ]?[0-9]+)?\]?|[\w-]+)\W*?((?:[^\W\d]|[(\[%#]).*)?", re.DOTALL
-)
+_DATA = re.compile(r"\b(set ?up|change ?over|due|release|weight|transfer|transport|capacit|sub ?lot|size)")
+_OF_A_PROBLEM = re.compile(r"(?i)shop|batch|flow|jit|parallel|stream")  # without one, `Problem: …` is a title
+_LABEL = f"({'|'.join(LABELS.values())})".replace("(", "(?:").replace(" ?", r"[\W_]?").replace(" ", r"[._ -]+")
+_NEXT_LABEL = re.compile(rf"(?i)([:=]\s*[^\s:=]+)\s+(?={_LABEL}\s*[:=])")
+_BETWEEN = re.compile(rf"(?i)[;|]|\s--(?=\w)|[,\t] *(?={_LABEL}[\s,]|[^\W\d][\w .]{{0,40}}[:=])")
+_FIRM = re.compile(r"(?s)([^:=,\t]+?) *[:=,\t][\s:=]*(.*)")
+_SPACED = re.compile(rf"(?is)(?P<label>{_LABEL}) +(?P<text>.+)")
+# Such as "10 kg" and "4 m3", but not "2 or 3".
+_WITH_REMARK = re.compile(r"(?s)(.+?)(?:\s+|(?<=[0-9]))((?:[^\W\d]|%)[^0-9]*(?:(?<=m)[23])?|[(\[#].*)")
 
 
 class Written(NamedTuple):
@@ -40,210 +41,135 @@ class Written(NamedTuple):
     name: str
     value: Any
     place: str
+    label: str
 
     def stated(self, mark: str | None) -> Stated:
         try:
-            return Stated(self.name, option_value(self.name, self.value, mark), self.place)
+            return Stated(self.name, option_value(self.name, self.value, mark), self.place, self.label)
         except ValueError as error:
             raise InputError(f"{self.place}: {error}") from None
 
 
-@dataclass
-class _Phrase:
-    """A label and what follows it; or, without a label, other text."""
+class _Statement(NamedTuple):
+    """A label with the text after it, in which tabs separate the cells; or other text, without a label."""
 
-    label: str | None
-    cell: Cell
-    is_firm: bool = False  # it has a colon or begins the line, so it is meant as a setting
-    values: list[Any] = field(default_factory=list)
+    label: str
+    text: str
+
+    def __str__(self) -> str:
+        return shown(": ".join(filter(None, self)).replace("\t", ", "))
 
     @property
     def name(self) -> str | None:
         return field_named(self.label, LABELS)
 
-    @property
-    def text(self) -> str:
-        values = ", ".join(map(str, self.values))
-        return values if self.label is None else f"{self.label}: {values}".removesuffix(": ")
+    def reading(self) -> tuple[str, str] | None:
+        """An option's value and the remark after it, if the value is a right one."""
+        text = self.text.strip("\"'").rstrip(".")
+        parts = _WITH_REMARK.fullmatch(text)
+        for value, remark in [(text, ""), *([(parts[1], parts[2])] if parts else [])]:
+            value = value.replace("\t", "x") if self.name in LIST_OPTIONS else value
+            if self.name and is_value_of(self.name, value):
+                return value, remark
+        return None
 
-    def reading(self) -> tuple[Any, str]:
-        """An option's value, and the words after it. Raises ValueError with the cause."""
-        if not self.values:
-            raise ValueError("has no value")
-        first, *others = self.values
-        numbers = [str(each) for each in others if str(each)[:1].isdigit()]
-        rest = [str(each) for each in others if not str(each)[:1].isdigit()]
-        value = "x".join([str(first), *numbers]) if numbers else first
-        if self.name == "machines" and _numbers_machines(str(value)):
-            raise ValueError(f"{shown(value)} may be their numbers; give such counts per stage with --machines")
-        # These values may be of several words.
-        if self.name in (*AMBIGUOUS_OPTIONS, "machines") and is_value_of(self.name, value):
-            return value, " ".join(rest)
-        if isinstance(value, str) and (parts := _VALUE_AND_REST.fullmatch(value := value.strip("\"'").rstrip("."))):
-            # "10 kg" has a unit; "2 or 3" and "consistentt" have none.
-            is_split = parts[2] and (value[parts.start(2) - 1] == " " or parts[1][-1].isdigit())
-            if is_split and not re.search("[0-9]", re.sub(r"\(.*\)|#.*|\b\w+[23]$", "", parts[2])):
-                value, rest = parts[1].strip(), [parts[2], *rest]
-        try:
-            option_value(self.name or "", value, ",")
-        except ValueError:
-            option_value(self.name or "", value, ".")
-        return value, " ".join(rest)
-
-    def is_option(self) -> bool:
-        try:
-            return self.name is not None and bool(self.reading())
-        except ValueError:
-            return False
+    def fault(self) -> str | None:
+        """Why a statement that sets no option cannot be passed over, if it cannot."""
+        words, has_numbers = " ".join(words_of(self.label)), all(map(is_number, re.split(r"[\tx]|,? +", self.text)))
+        if not self.label or not self.text or (self.name == "problem" and not _OF_A_PROBLEM.search(self.text)):
+            return None
+        if self.name in ("machines", "objective") and is_number(self.text):  # the shop's size, or a result
+            return None
+        if self.name == "machines" and not self.text[0].isdigit():  # their names
+            return None
+        if self.name:
+            try:
+                option_value(self.name, self.text.replace("\t", " "), ".")
+            except ValueError as error:
+                return str(error)
+        if near := get_close_matches(words, [name.replace("_", " ") for name in LABELS], 1, cutoff=0.8):
+            return f"is no option; did you mean {near[0]!r}?"
+        if _DATA.search(words) and self.text[0].isdigit():
+            return "could be data, but only a table's column can give it"
+        if has_numbers and not (_DESCRIBING.search(words) and is_number(self.text)):
+            return "could be data, but is no option"
+        return None
 
 
-def read_options(sheet: Sheet, lines: Iterable[Sequence[Cell]]) -> list[Written]:
-    """Read the options in lines that hold no data. What looks like one and is none gets a warning."""
-    found = []
-    for line in lines:
-        if _is_comment(line):
-            note_unread(sheet, [line], "it is in a comment")
-            continue
-        for phrase in _phrases(line):
-            if written := _read(phrase, sheet.place(phrase.cell.row, phrase.cell.column if sheet.rows else None)):
-                found.append(written)
+def read_options(sheet: Sheet, lines: Iterable[Line], notes_remarks: bool = True) -> list[Written]:
+    """Read the options in lines that hold none of a table's records."""
+    found, remarks = [], []
+    for line in filter(None, map(filled, lines)):
+        place, is_comment = sheet.place(line[0]), _is_comment(line)
+        for each in _statements(line):
+            if sheet.hints.ignores(each.label):
+                continue
+            if unsaved := next((cell for cell in line if isinstance(cell.value, Unsaved) and each.label), None):
+                raise unsaved_error(sheet.place(unsaved), unsaved.value, each.label)
+            if not is_comment and (reading := each.reading()):
+                _refuse_caption(each, reading[0], place)
+                if reading[1]:
+                    caution(f"{place}: {each.label} is read as {reading[0]}, without {shown(reading[1])}.")
+                # A workbook's number has no decimal mark.
+                typed = (cell.value for cell in line if str(cell.value) == reading[0])
+                found.append(Written(each.name or "", next(typed, reading[0]), f"{place} ({each.label})", each.label))
+            elif not is_comment and (fault := each.fault()):
+                raise InputError(f"{place} ({each.label}): {fault}{'.' * (fault[-1] != '?')} {to_ignore(each.label)}")
+            elif each.reading() or re.search(r"(?i)sub.?lots?\b|idling|intermingl|capacity\W*\d", str(each)):
+                reason = "it is in a comment" if is_comment else "an option's line reads like 'sublots: 3'"
+                caution(f"{place}: {each} sets no option, since {reason}.")
+            elif not is_comment:
+                remarks.append(f"{place}: {each}")
+    if remarks and notes_remarks:
+        note(f"{remarks[0]} is passed over as a remark{f', like {len(remarks) - 1} more' * (len(remarks) > 1)}.")
     return found
 
 
-def note_unread(sheet: Sheet, lines: Iterable[Sequence[Cell]], reason: str) -> None:
-    """Warn of the options in lines from which none is taken."""
-    phrases = (each for line in lines for each in _phrases(line) if each.is_option() or _resembles_option(each))
-    for phrase in islice(phrases, MOST_CAUTIONS):
-        caution(f"{sheet.place(phrase.cell.row)}: {shown(phrase.text)} sets no option, since {reason}.")
-
-
-def begins_with_option(line: Sequence[Cell]) -> bool:
-    """Whether a line's first phrase is an option's label with a value, be it a wrong one.
-
-    A shop option needs a right value or a colon, since a part may be named "buffer".
-    """
-    return any(
-        phrase.name is not None
-        and phrase.values
-        and (phrase.name not in AMBIGUOUS_OPTIONS or phrase.is_option() or re.search("[:=]", str(phrase.cell.value)))
-        for phrase in _phrases(line)[:1]
+def unsaved_error(place: str, value: Unsaved, label: str) -> InputError:
+    return InputError(
+        f"{place}: the formula {shown(value.formula)} has no saved value; open the workbook in a spreadsheet program, "
+        f"and save it. To leave {shown(label)} out, give {flag('ignore', label)}"
     )
 
 
-def holds_option(cell: Cell) -> bool:
-    """Whether one cell has both an option's label and a value, as `sublots: 3` has."""
-    return isinstance(cell.value, str) and bool(re.search("[:=]", cell.value)) and begins_with_option([cell])
+def begins_with_option(line: Line) -> bool:
+    """Whether a line begins with an option's label and a value, be it a wrong one.
+
+    A shop option needs a right value or a colon, since a part may be named "buffer".
+    """
+    first = next(_statements(line := filled(line)), _Statement("", ""))
+    is_firm = first.name not in AMBIGUOUS_OPTIONS or first.reading() or re.search("[:=]", str(line[0].value))
+    return bool(first.name and first.text and is_firm)
 
 
-def resembles_label(text: Any) -> bool:
-    return isinstance(text, str) and _is_near("".join(words_of(text)), (*_TELLING_WORDS, "horizon"))
+def is_prose(line: Line) -> bool:
+    """Whether a line is an option or a remark, and holds no other numbers."""
+    return begins_with_option(line) or not any(
+        each.fault() or is_number(each.label or each.text) for each in _statements(filled(line))
+    )
 
 
-def _read(phrase: _Phrase, place: str) -> Written | None:
-    name, text = phrase.name, shown(phrase.text)
-    if name is None:
-        if _resembles_option(phrase):
-            caution(f"{place}: {text} sets no option. A line may set, as in 'sublots: 3': {_labels()}.")
-        return None
-    has_colon = bool(re.search("[:=]", str(phrase.cell.value)))
-    try:
-        value, rest = phrase.reading()
-    except ValueError as error:
-        if name in ("machines", "objective") and not phrase.values:  # a caption
-            return None
-        if name == "machines" and has_colon and len(phrase.values) == 1 and str(phrase.values[0]).isdecimal():
-            note(f"{place}: {text} is read as a title. The option gives the machines of each stage, such as 3x2.")
-        elif (
-            phrase.is_firm
-            and phrase.values
-            and not (name in AMBIGUOUS_OPTIONS or (has_colon and name in _ALSO_IN_TITLES))
-        ):
-            raise InputError(f"{place} ({phrase.label}): {error}") from None
-        else:
-            caution(f"{place}: {text} sets no option: {error}.")
-        return None
-    if rest:
-        caution(f"{place}: {phrase.label} is read as {value}, without {shown(rest)}.")
-    return Written(name, value, f"{place} ({phrase.label})")
+def _refuse_caption(statement: _Statement, value: str, place: str) -> None:
+    """Ask about a line that may only number the machines above a matrix."""
+    numbers = re.findall("[0-9]+", value)
+    if statement.name == "machines" and len(numbers) > 2 and numbers == [str(at + 1) for at in range(len(numbers))]:
+        raise InputError(
+            f"{place}: {statement} may count the machines of each stage, or only number the machines. For counts, "
+            f"give --machines {','.join(numbers)} --ignore machines; else --ignore machines alone"
+        )
 
 
-def _numbers_machines(text: str) -> bool:
-    """Whether this may be the caption of a matrix, as in `machines: 1 2 3`."""
-    numbers = re.findall("[0-9]+", text)
-    return len(numbers) > 2 and any(numbers == [str(at + first) for at in range(len(numbers))] for first in (0, 1))
-
-
-def _labels() -> str:
-    return ", ".join(name.replace("_", " ") for name in LABELS)
-
-
-def _is_comment(line: Sequence[Cell]) -> bool:
+def _is_comment(line: Line) -> bool:
     """Whether a line is a comment. In `# sublots, 3` the sign is short for "number of"."""
-    filled = [cell.value for cell in line if cell.value != ""]
-    return bool(filled) and str(filled[0]).startswith("#") and not (filled[1:] and field_named(filled[0], LABELS))
+    return str(line[0].value).startswith("#") and not (line[1:] and field_named(line[0].value, LABELS))
 
 
-def _phrases(line: Sequence[Cell]) -> list[_Phrase]:
-    phrases: list[_Phrase] = []
-    for cell in islice((cell for cell in line if cell.value != ""), 100):
-        for piece, has_colon in _pieces(cell.value):
-            is_awaited = bool(phrases) and phrases[-1].label is not None and not phrases[-1].values
-            if has_colon or field_named(piece, LABELS):
-                phrases.append(_Phrase(piece, cell, has_colon or not phrases))
-            elif not is_awaited and (spaced := _spaced(piece, cell)):
-                phrases.append(spaced)
-            elif is_awaited or (
-                phrases and phrases[-1].name and not _resembles_option(_Phrase(None, cell, values=[piece]))
-            ):
-                phrases[-1].values.append(piece)
-            elif isinstance(piece, str) and not phrases and len(piece) < 30:  # a label, if a value follows
-                phrases.append(_Phrase(piece, cell))
-            else:
-                phrases.append(_Phrase(None, cell, values=[piece]))
-    return phrases
-
-
-def _pieces(value: Any) -> Iterator[tuple[Any, bool]]:
-    """The labels and values in a cell, each with whether a colon follows it."""
-    if not isinstance(value, str):
-        yield value, False
-        return
-    for segment in _BETWEEN_OPTIONS.split(value[:LONGEST_LINE]):
-        parts = [part.strip() for part in re.split("[:=]+", segment)]
-        for at, part in enumerate(parts):
-            is_label = at < len(parts) - 1
-            if at > 0 and is_label and len(words := part.split()) > 1:  # "3 lot size" in "sublots: 3 lot size: 9"
-                cuts = (cut for cut in range(1, len(words)) if field_named(" ".join(words[cut:]), LABELS))
-                cut = next(cuts, len(words) - 1)
-                yield " ".join(words[:cut]), False
-                part = " ".join(words[cut:])
-            if part:
-                yield part, is_label
-
-
-def _spaced(piece: Any, cell: Cell) -> _Phrase | None:
-    """Parse an option without a colon, such as `sublots 3` or `transfers 2 3`."""
-    label, _, value = str(piece).rpartition(" ")
-    if (phrase := _Phrase(label.strip(), cell, values=[value])).is_option():
-        return phrase
-    label, _, value = str(piece).partition(" ")
-    phrase = _Phrase(label, cell, values=[value])
-    return phrase if phrase.name in AMBIGUOUS_OPTIONS and phrase.is_option() else None
-
-
-def _resembles_option(phrase: _Phrase) -> bool:
-    words = words_of(re.sub(r"(?i)\blot.sizing", " ", phrase.text))
-    pairs = [first + second for first, second in pairwise(words) if first in ("lot", "sub")]
-    if any(_is_near(word, _TELLING_WORDS) for word in (*words, *pairs)):
-        return True
-    if phrase.label is None or not phrase.values:
-        return False
-    label = " ".join(words_of(phrase.label))
-    if str(phrase.values[0]).lower() in _TELLING_VALUES or _is_near(label, _OTHER_SETTINGS):
-        return True
-    return "horizon" in words or _is_near(label, _ALSO_IN_TITLES)
-
-
-@lru_cache(maxsize=10_000)
-def _is_near(word: str, known: tuple[str, ...]) -> bool:
-    return 3 < len(word) < 20 and bool(get_close_matches(word, known, 1, cutoff=0.8))
+def _statements(line: Line) -> Iterator[_Statement]:
+    text = "\t".join(str(cell.value) for cell in line[:100])[:LONGEST_LINE]
+    for part in filter(None, (part.strip(" \t,#") for part in _BETWEEN.split(_NEXT_LABEL.sub(r"\1;", text)))):
+        part = part.removeprefix("--")
+        spaced, firm = _SPACED.fullmatch(part), _FIRM.fullmatch(part)
+        if spaced and (statement := _Statement(spaced["label"], spaced["text"])).reading():
+            yield statement
+        else:
+            yield _Statement(firm[1], firm[2]) if firm else _Statement("", part)

@@ -6,9 +6,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lotbench.errors import InputError, shown, unknown
+from lotbench.formats.hints import to_ignore
 from lotbench.formats.tables import numerals
 from lotbench.formats.tables.vocabulary import field_named
-from lotbench.notes import caution
+from lotbench.notes import caution, note
 from lotbench.option_table import AMBIGUOUS_OPTIONS, FLOW_SHOP, HYBRID_OPTIONS, OPTIONS, Kind
 from lotbench.problems.base import Instance
 from lotbench.problems.fields import item_fields
@@ -22,6 +23,7 @@ class Stated(NamedTuple):
     name: str
     value: Any
     place: str
+    label: str = ""  # as the file has it
 
     def __str__(self) -> str:
         return f"{self.name.replace('_', ' ')} {shown(self.value)}"
@@ -105,11 +107,12 @@ def applicable(
     """The stated options that the problem takes. `has_stages` says that `machines` is given, here or elsewhere."""
     takes = {*form.item_options, *form.model_fields} - set(item_fields(form))
     takes.update(HYBRID_OPTIONS if has_stages and problem == FLOW_SHOP else ())
-    for each in stated.values():
-        if each.name not in takes and each.name not in AMBIGUOUS_OPTIONS:
-            raise InputError(f"{each.place}: the option {each.name!r} does not apply to {problem}")
-        if each.name not in takes:
-            caution(f"{each.place}: {each} is not used, since {problem} does not have this option.")
+    for each in (each for each in stated.values() if each.name not in takes):
+        if each.value not in ("makespan", "unlimited", False) or each.name not in AMBIGUOUS_OPTIONS:
+            raise InputError(
+                f"{each.place}: the option {each.name!r} does not apply to {problem}. {to_ignore(each.label)}"
+            )
+        note(f"{each.place}: {each} is passed over, since {problem} has no other.")
     return {name: each for name, each in stated.items() if name in takes}
 
 

@@ -16,6 +16,11 @@ def printable(text: str, longest: int | None = None) -> str:
     return text if longest is None or len(text) <= longest else text[: longest - 1] + "…"
 
 
+def folded(name: str) -> str:
+    """A name without its letter case and spaces."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def figure_text(value: float | Fraction | None) -> str:
     if value is None:
         return "-"

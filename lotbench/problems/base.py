@@ -53,6 +53,18 @@ class Table:
     caption: str = ""
 
 
+_ONE_SUBLOT = "every lot has one sublot"
+_WHY_IDLE = {
+    Feature.CONSISTENT_SIZES: ("sizing", _ONE_SUBLOT),
+    Feature.INTERMINGLING: ("intermingling", _ONE_SUBLOT),
+    Feature.NO_IDLING: ("idling", f"{_ONE_SUBLOT}. It concerns the pauses within a lot, not those between lots"),
+    Feature.OVERTAKING: ("overtaking", f"{_ONE_SUBLOT}, or a choice of machines allows it anyway"),
+    Feature.ATTACHED_SETUPS: ("attached", "there are no setups"),
+    Feature.BLOCKING: ("buffers", "there is one machine"),
+    Feature.NO_WAITING: ("buffers", "there is one machine"),
+}
+
+
 class Instance(Form):
     """An immutable, validated instance of one of the problems. Bad values raise InputError."""
 
@@ -125,6 +137,11 @@ class Instance(Form):
     def features(self) -> Feature:
         """The features that set the instance apart from the basic problem, as its fields declare."""
         return _features(self)
+
+    def idle_options(self) -> dict[str, str]:
+        """The options that are set but have no effect on this instance, each with the cause."""
+        idle = features_of([self]) & self._without_effect()
+        return {name: cause for feature, (name, cause) in _WHY_IDLE.items() if feature in idle}
 
     def _within_fields(self) -> Feature:
         """Features that come from the inside of a required field, such as the steps of a route."""

@@ -57,7 +57,7 @@ class StreamingInstance(Instance):
 
     def _without_effect(self) -> Feature:
         is_split = any(lot.sublots > 1 for lot in getattr(self, "lots", ()))
-        return Feature.BASIC if is_split else SUBLOT_CHOICES | Feature.OVERTAKING
+        return Feature.BASIC if is_split else SUBLOT_CHOICES | Feature.OVERTAKING | Feature.NO_IDLING
 
     def _step(self, lots: Sequence[StreamedLot], times: Iterable[float]) -> Fraction | None:
         free = any(map(self.sizes_are_free, lots))
@@ -78,7 +78,7 @@ class StreamingInstance(Instance):
         fewest, most = min(lot.sublots for lot in lots), max(lot.sublots for lot in lots)
         span = f"{fewest}" if fewest == most else f"{fewest} to {most}"
         kind = "divisible" if self.divisible else "whole items"
-        return f"{span} {self.sizing} sublot{'s' * (most > 1)} each, {kind}"
+        return f"{span} {self.sizing if self.has_free_sizes() else 'equal'} sublot{'s' * (most > 1)} each, {kind}"
 
 
 def require_square(place: str, changeovers: Sequence[Sequence[float]], lots: int) -> None:

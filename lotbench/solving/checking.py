@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Protocol, runtime_checkable
 
 from lotbench.catalogue import problem_of
-from lotbench.errors import InputError, shown
+from lotbench.errors import InputError, shown, unknown
 from lotbench.exact import plain
+from lotbench.formats.hints import READING_OPTIONS, Hints
 from lotbench.formats.json_form import RESULT_FORMAT
 from lotbench.formats.names import UnknownName
 from lotbench.formats.solutions.solution_files import has_usual_forms, solution_in_file
@@ -45,21 +46,28 @@ class Check:
         return asdict(self)
 
 
-def check(instance: Instance, solution: Mapping[str, Any] | Stored | Sequence[Any] | os.PathLike[str]) -> Check:
+def check(
+    instance: Instance, solution: Mapping[str, Any] | Stored | Sequence[Any] | os.PathLike[str], **options: Any
+) -> Check:
     """Check a solution in the JSON form, or the solution of a result.
 
     A list such as a permutation or the machines' orders will do too, and so will the path of a solution's file.
+    Keywords say what it holds, as for `read`: `column={"start": "Beginn"}`, `ignore=["cost"]`, `format="starts"`.
     """
-    return Check.of(judge(instance, bare_solution(instance, _in_json_form(instance, solution))))
+    if strange := [name for name in options if name not in READING_OPTIONS]:
+        raise InputError(unknown("option", strange[0], READING_OPTIONS))
+    found = _in_json_form(instance, solution, hints := Hints.of(options))
+    hints.note_unused("the solution")
+    return Check.of(judge(instance, bare_solution(instance, found)))
 
 
-def _in_json_form(instance: Instance, given: Any) -> Any:
+def _in_json_form(instance: Instance, given: Any, hints: Hints) -> Any:
     if isinstance(given, str | os.PathLike):
-        return solution_in_file(instance, os.fsdecode(given))
+        return solution_in_file(instance, os.fsdecode(given), hints)
     if isinstance(given, Stored | TableSolution) or not has_usual_forms(instance):
         return given
     try:
-        return solution_data(instance, given, "the solution")
+        return solution_data(instance, given, "the solution", hints)
     except UnknownName:
         if isinstance(given, Mapping):  # its names are then among the violations
             return given

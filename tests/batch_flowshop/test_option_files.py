@@ -6,7 +6,7 @@ from itertools import product
 from random import Random
 
 import pytest
-from support import SHARED_DATA, needs_shared_data
+from support import SHARED_DATA, needs_shared_data, solution_in_table
 
 import lotbench
 from lotbench.formats.tables import table_files
@@ -45,14 +45,13 @@ def test_dastes_layout_with_captions(write, caplog, capacity):
     assert lotbench.read(path, objective="tardiness").objective == "tardiness"
 
 
-def test_dastes_layout_without_captions_is_never_taken_in_silence(write, caplog):
+def test_dastes_layout_without_captions_asks_where_a_flow_shop_fits_too(write):
     assert (
         lotbench.read(write("a.txt", "3\n10\n" + ROWS)).jobs == lotbench.read(write("b.txt", CAPTIONED.format(10))).jobs
     )
-    assert "one batch machine of capacity 10" in cautions(caplog)
     either = write("c.txt", "3\n4\n" + ROWS.replace("-", ""))
-    assert lotbench.read(either).problem == "flowshop-streaming"
-    assert "give --problem batch-flowshop" in cautions(caplog)
+    with pytest.raises(lotbench.InputError, match=r"--format job-rows .*--format daste"):
+        lotbench.read(either)
     assert lotbench.read(either, problem=BATCH).machine_count == 1
     assert lotbench.read(write("d.txt", "4\n2\n5 6 7 8\n" + "1 2\n" * 4)).objective == "tardiness"
 
@@ -60,11 +59,11 @@ def test_dastes_layout_without_captions_is_never_taken_in_silence(write, caplog)
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("4\n10\n" + ROWS, "line 1: 4 jobs need 4 rows"),
-        ("3\n3\n" + ROWS, "line 5: the size 4 is above the capacity 3"),
+        ("4\n10\n" + ROWS, "line 5: the file ends after 3 of 4 rows"),
+        ("3\n3\n" + ROWS, "job '3' of size 4 is larger than the capacity 3"),
         ("3\n10\n" + ROWS.replace("7", "-7"), "line 3, entry 1: must not be negative"),
         (CAPTIONED.format(10).replace("7 3", "7"), "line 7: expected 4 numbers"),
-        (CAPTIONED.format(""), "the capacity on a line each"),
+        (CAPTIONED.format(""), "line 7: expected 1 number, found 4"),
     ],
 )
 def test_faults_in_dastes_layout(write, text, cause):
@@ -172,7 +171,7 @@ def test_every_mixture_passes_through_tables(tmp_path, machines, buffers):
         table_files.write_instance(shop, path := str(tmp_path / f"shop{suffix}"))
         assert lotbench.read(path).content_hash() == shop.content_hash()
         table_files.write_solution(shop, order, path)
-        solution = table_files.read_solution(shop, path, None, None)
+        solution = solution_in_table(shop, path)
         assert "starts" in solution
         assert lotbench.check(shop, solution).objective == lotbench.check(shop, order).objective
 
@@ -188,7 +187,7 @@ def test_rounded_times_are_feasible_and_wrong_ones_are_not(tmp_path, machines, b
             def printed(rows, shift=shift):
                 return [row | {key: f"{float(row[key]) + shift:.2f}" for key in row if is_time(key)} for row in rows]
 
-            found = lotbench.check(shop, table_files.read_solution(shop, rewritten(path, printed), None, None))
+            found = lotbench.check(shop, solution_in_table(shop, rewritten(path, printed)))
             assert found.objective == (None if shift else lotbench.check(shop, order).objective)
 
 
@@ -199,13 +198,13 @@ def test_a_table_that_waits_breaks_a_rule_without_buffers(write, buffers, violat
     rows = [f"{job},{job},M{at + 1},{start}\n" for job, own in starts.items() for at, start in enumerate(own)]
     times = write("times.csv", "batch,job,machine,start\n" + "".join(rows))
     free, strict = lotbench.read(path), lotbench.read(path, buffers=buffers)
-    assert lotbench.check(free, table_files.read_solution(free, times, None, None)).objective == 13
-    assert violation in lotbench.check(strict, table_files.read_solution(strict, times, None, None)).violations[0]
+    assert lotbench.check(free, solution_in_table(free, times)).objective == 13
+    assert violation in lotbench.check(strict, solution_in_table(strict, times)).violations[0]
 
 
 def test_batch_numbers_settle_the_order_where_rounded_times_tie(write):
     shop = lotbench.read(write("shop.csv", "job,size,time\nA,1,1.2345\nB,1,0.001\n"), capacity=1)
-    solution = table_files.read_solution(shop, write("times.csv", "batch,job,end\n2,B,1.24\n1,A,1.24\n"), None, None)
+    solution = solution_in_table(shop, write("times.csv", "batch,job,end\n2,B,1.24\n1,A,1.24\n"))
     assert solution["batches"] == [["A"], ["B"]]
 
 
@@ -237,17 +236,17 @@ def test_the_short_headers_of_one_machine(write):
 )
 def test_a_column_that_would_change_the_problem_is_refused(write, column):
     text = "job,size,time 1,{}\nA,1,2,{}\nB,3,4,{}\n".format(*column.split(","))
-    with pytest.raises(lotbench.InputError, match="would change the problem"):
+    with pytest.raises(lotbench.InputError, match="--ignore"):
         lotbench.read(write("t.csv", text), capacity=9)
 
 
 def test_harmless_columns_are_left_out_with_a_note(write, caplog):
-    text = "job,size,time 1,setup,family,weight (kg),time total\nA,1,2,0,red,7,2\nB,3,4,0,red,8,4\n"
+    text = "job,size,time 1,setup,family,time total\nA,1,2,0,red,2\nB,3,4,0,red,4\n"
     assert [(job.times, job.weight) for job in lotbench.read(write("t.csv", text), capacity=9).jobs] == [
         ((2,), 1),
         ((4,), 1),
     ]
-    assert all(word in cautions(caplog) for word in ("setup", "family", "weight (kg)"))
+    assert all(word in cautions(caplog) for word in ("setup", "family", "time total"))
 
 
 def test_the_chart_shows_blocking_and_dates_but_no_line_for_lateness(write):

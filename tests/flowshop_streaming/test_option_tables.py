@@ -7,7 +7,7 @@ import pytest
 from flowshop_streaming.option_twin import any_shops, earliest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SHARED_DATA, needs_shared_data, written
+from support import SHARED_DATA, needs_shared_data, solution_in_table, written
 
 import lotbench
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, SUBLOT_CHOICES
@@ -35,7 +35,7 @@ def read(folder, content, name="t.csv", **options):
 
 def checked(folder, instance, content):
     (folder / "s.csv").write_text(content)
-    return lotbench.check(instance, table_files.read_solution(instance, str(folder / "s.csv"), None, None))
+    return lotbench.check(instance, solution_in_table(instance, str(folder / "s.csv")))
 
 
 @given(any_shops(EVERYTHING), st.sampled_from([".csv", ".tsv", ".xlsx"]), st.permutations(NAMES), st.booleans())
@@ -107,9 +107,9 @@ def test_times_may_be_rounded_where_only_a_setup_has_more_digits(tmp_path, caplo
     assert "rounded to 0.1" in caplog.text
 
 
-def test_setup_starts_that_cannot_be_checked_get_a_note(tmp_path, caplog):
-    assert checked(tmp_path, lotbench.from_dict(BLOCKED), "lot,setup start\nA,0\nB,1\n").objective == 15
-    assert "not used: 'setup start'" in caplog.text
+def test_setup_starts_that_cannot_be_checked_are_refused(tmp_path):
+    with pytest.raises(lotbench.InputError, match="--ignore 'setup start'"):
+        checked(tmp_path, lotbench.from_dict(BLOCKED), "lot,setup start\nA,0\nB,1\n")
 
 
 @pytest.mark.parametrize(
@@ -130,13 +130,7 @@ def test_columns_as_people_head_them(tmp_path, caplog, header):
 
 @pytest.mark.parametrize(
     ("header", "cell"),
-    [
-        ("due", "2024-05-01"),
-        ("weight (kg)", 3),
-        ("objective", 120),
-        ("buffer", 3),
-        ("changeover 1 to Z", 0),
-    ],
+    [("due", "2024-05-01"), ("changeover 1 to Z", 0)],
 )
 def test_what_is_no_option_is_left_out_with_a_note(tmp_path, caplog, header, cell):
     plain = read(tmp_path, "lot,size,time 1,time 2\nA,4,1,2\n")
@@ -252,12 +246,8 @@ def test_the_layouts_with_changeovers_and_due_dates(tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
-        (
-            "2\n2\n1 2\n3 4\n0 1\n1 0\n",
-            {},
-            "need 2 rows of times, 3 rows with due dates or 6 with changeovers; found 4",
-        ),
-        ("2\n1\n5\n6\n0 3\n4\n", {}, "line 6: expected 2 numbers, found 1"),
+        ("2\n2\n1 2\n3 4\n0 1\n1 0\n", {}, "line 6: the file ends after 2 of 4 rows.*changeovers"),
+        ("2\n1\n5\n6\n0 3\n4\n", {"format": "ruiz"}, "line 6: expected 2 numbers, found 1"),
         ("2\n0\n3 3\n", {}, "line 2: expected the number of machines"),
     ],
 )

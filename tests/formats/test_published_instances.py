@@ -158,15 +158,15 @@ def test_demands_and_setups_by_operation_make_a_job_shop(read):
     ("content", "options", "message"),
     [
         ("lot,size,M1,M2,setup 7\nA,1,2,3,4", {}, "line 1: the setups need a column for each machine"),
-        ("lot,size,M1,M2,release\nA,1,2,3,2024-01-05", {}, "line 1, column 5: 'release' would change the problem"),
-        ("lot,size,M1,M2,transport\nA,1,2,3,4", {}, "column 5: 'transport' would change"),
-        ("lot,size,M1,priority\nA,1,2,3\n", {"objective": "flow-time"}, "column 4: 'priority' would change"),
+        ("lot,size,M1,M2,release\nA,1,2,3,2024-01-05", {}, "line 1, column 5: 'release' .*but is not read"),
+        ("lot,size,M1,M2,transport\nA,1,2,3,4", {}, "column 5: 'transport' .*but is not read"),
+        ("lot,size,M1,priority\nA,1,2,3\n", {"objective": "flow-time"}, "column 4: 'priority' .*but is not read"),
         *(
-            (f"batch,size,time 1,time 2,{word}\nA,1,2,3,4", {"machines": [2, 2]}, "column 5.*serial-batch has no such")
+            (f"batch,size,time 1,time 2,{word}\nA,1,2,3,4", {"machines": [2, 2]}, "column 5.*but is not read")
             for word in ("setup", "due date", "release", "weight")
         ),
-        ("product,demand,setup 1,time 1,due\nA,9,1,1,4", {"horizon": 50}, "column 5.*jit-batching has no such"),
-        ("product,batches,setup\nA,9,1", {}, "column 3.*jit-sequencing has no such"),
+        ("product,demand,setup 1,time 1,due\nA,9,1,1,4", {"horizon": 50}, "column 5.*but is not read"),
+        ("product,batches,setup\nA,9,1", {}, "column 3.*but is not read"),
         ("lot,size,M1,M2\n,pcs,min,h\nA,1,2,3", {}, "line 2, column 4: these times are in hours"),
         ("job,stage,time\nA,1,2\nA,2,3\nB,1,4", {}, r"line 4: 'B' has the stages \['1'\]"),
         ("job,stage,time,due\nA,1,2,5\nA,2,3,6", {}, "line 3, column 4: expected 5 as in"),
@@ -188,7 +188,7 @@ def test_an_error_in_a_table_names_its_cell(read, content, options, message):
 @pytest.mark.parametrize(
     ("content", "options", "expected"),
     [
-        ("2 3\n0 4 1 1 2 3\n2 2", {}, [[("0", 4), ("1", 1), ("2", 3)], [("2", 2)]]),
+        ("2 3\n0 4 1 1 2 3\n2 2", {"format": "pairs"}, [[("0", 4), ("1", 1), ("2", 3)], [("2", 2)]]),
         ("2 2\n0 3 1 2 -1 -1\n1 4 0 1 -1 -1", {}, ROUTES),
         ("2 5\n0 3 1 2\n1 4 0 1", {}, ROUTES),
         ("2 4\n0 3 1 2\n1 4 0 1", {"problem": "jobshop-streaming"}, ROUTES),
@@ -200,14 +200,15 @@ def test_rows_of_pairs(read, content, options, expected):
     assert routes(read(content, "t.txt", **options)) == expected
 
 
-def test_rows_that_may_be_pairs_or_times_get_a_warning(read, caplog):
-    assert times(read("2 4\n0 3 1 2\n1 4 0 1", "t.txt")) == {"1": [0, 3, 1, 2], "2": [1, 4, 0, 1]}
-    assert "give --problem jobshop-streaming" in caplog.text
+def test_rows_that_may_be_pairs_or_times_are_asked_about(read):
+    with pytest.raises(lotbench.InputError, match=r"--format job-rows .*--format pairs"):
+        read("2 4\n0 3 1 2\n1 4 0 1", "t.txt")
+    assert times(read("2 4\n0 3 1 2\n1 4 0 1", "t.txt", format="job-rows")) == {"1": [0, 3, 1, 2], "2": [1, 4, 0, 1]}
 
 
 def test_machines_before_jobs(read, caplog):
     assert list(times(read("2 3\n4 1 6\n2 7 3", "t.txt", rows="machines")).values()) == [[4, 2], [1, 7], [6, 3]]
-    assert "2 machines and 3 jobs" in caplog.text
+    assert "the machines and then the jobs" in caplog.text
 
 
 def test_the_original_layout_of_changeovers(read):
@@ -250,15 +251,16 @@ def test_packed_files(read, tmp_path):
     assert read(zipped(a_txt=FLOW, b_txt="3 3\nbroken"), "many.zip", instance="a") == plain
     with pytest.raises(lotbench.InputError, match=r"many\.zip/b\.txt"):
         read_all(str(tmp_path / "many.zip"))
-    with pytest.raises(lotbench.InputError, match="cannot be unpacked"):
+    with pytest.raises(lotbench.InputError, match="cannot be read"):
         read(gzip.compress(FLOW.encode())[:-9], "a.txt.gz")
 
 
 def test_the_limit_holds_once_unpacked(read, monkeypatch):
     monkeypatch.setattr(text_module, "MOST_BYTES", 2**20)
-    for content in (gzip.compress(b"1" * (2**20 + 1)), zipped(a_txt="1" * 2**19, b_txt="1" * (2**19 + 1))):
-        with pytest.raises(lotbench.InputError, match="unpacks to more than the limit of 1 MB"):
-            read(content, "large")
+    packed = {"a.gz": gzip.compress(b"1" * (2**20 + 1)), "a.zip": zipped(a_txt="1" * 2**19, b_txt="1" * (2**19 + 1))}
+    for name, content in packed.items():
+        with pytest.raises(lotbench.InputError, match="more than the limit of 1 MB"):
+            read(content, name)
 
 
 MATRICES = {"name": "x", "duration_matrix": [[3, 2], [4, 1]], "machines_matrix": [[0, 1], [1, 0]], "metadata": {}}
@@ -337,7 +339,7 @@ def test_other_words_for_sizes_setups_and_dates(read, caplog):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        *((f"lot,M1,M2,{header}\nA,5,6,1\nB,7,8,2", "would change") for header in ("r", "ST", "Cleaning time")),
+        *((f"lot,M1,M2,{header}\nA,5,6,1\nB,7,8,2", "but is not read") for header in ("r", "ST", "Cleaning time")),
         ("job,route,M1,M2\nA,1-2,5,6\nB,2-1,7,8", "one route"),
         ("job,op1 machine,op1 time,op2 machine,op2 time\nA,1,5,2,6\nB,2,7,1,8", "one route"),
         ("lot,M1 (min),M2 (h)\nA,5,6", "column 3: these times are in hours"),
@@ -349,16 +351,11 @@ def test_columns_that_would_be_misread_are_refused(read, content, message):
         read(content)
 
 
-def test_sheets_beside_the_times_are_not_left_out_in_silence(read, caplog):
+def test_sheets_beside_the_times_are_used(read):
     own = [["job", "M1", "M2"], ["A", 3, 2], ["B", 4, 1]]
-    for sheets in ({"Setups": own}, {"Jobs": [["job", "due", "release"], ["A", 9, 5], ["B", 9, 2]]}):
-        with pytest.raises(lotbench.InputError, match="would change the problem"):
-            read(workbook(Times=own, **sheets), "t.xlsx")
-    weighted = workbook(Setup=own, Weights=[["A", 1], ["B", 2]])
-    with pytest.raises(lotbench.InputError, match="would change the problem"):
-        read(weighted, "t.xlsx", objective="flow-time")
-    assert times(read(weighted, "t.xlsx")) == {"A": [3, 2], "B": [4, 1]}
-    assert "'Weights': not used" in caplog.text
+    dates, weights = [["job", "due", "release"], ["B", 8, 2], ["A", 9, 5]], [["A", 1], ["B", 2]]
+    lots = read(workbook(Times=own, Setups=own, Jobs=dates, Weights=weights), "t.xlsx").lots
+    assert [(lot.setups, lot.due, lot.release, lot.weight) for lot in lots] == [((3, 2), 9, 5, 1), ((4, 1), 8, 2, 2)]
 
 
 def test_a_gz_file_in_a_zip(read):

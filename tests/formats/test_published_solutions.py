@@ -31,9 +31,9 @@ ROUTES = [[[0, 3], [1, 2]], [[1, 4], [0, 1]], [[1, 2], [0, 5]]]  # 2, 3, 1 on ma
 def check(tmp_path, caplog):
     caplog.set_level(logging.INFO, "lotbench")
 
-    def of_file(instance, content, name="s.txt"):
+    def of_file(instance, content, name="s.txt", **hints):
         (tmp_path / name).write_text(content)
-        return lotbench.check(instance, tmp_path / name)
+        return lotbench.check(instance, tmp_path / name, **hints)
 
     return of_file
 
@@ -81,7 +81,7 @@ def test_lists_in_python():
     [
         *("0 1 2\n1 2 0", "1 2 3\n2 3 1", "M2: J2 J3 J1\nM1: J1 J2 J3", "[[0, 1, 2], [1, 2, 0]]", "3 2\n0 1 2\n1 2 0"),
         *("0 3 5\n2 4 1", "1 4 6\n3 5 2", "0 1 1 2 2 0", "1,2,2,3,3,1", "0 2 3 4 5 1", "[[0 1 2]\n [1 2 0]]"),
-        *("0 6\n0 4\n4 6", "0 6\n4 0\n6 4", "0 4 6\n6 0 4", "0 6 0 4 4 6", "Job 0: 0 6\nJob 2: 4 6\nJob 1: 0 4"),
+        *("0 6\n0 4\n4 6", "0 4 6\n6 0 4", "0 6 0 4 4 6", "Job 0: 0 6\nJob 2: 4 6\nJob 1: 0 4"),
         '{"starts": {"1": [0, 6], "2": [0, 4], "3": [4, 6]}}',
         '{"start_times": [[0, 6], [0, 4], [4, 6]]}',
         '{"instance": {}, "job_sequences": [[0, 1, 2], [1, 2, 0]], "metadata": {}}',
@@ -205,7 +205,7 @@ def test_jit_lists(check):
         *("Optimal makespan: 26\nOptimal sequence: 2 4 3 1\nElapsed time: 0.3 s", "1. J2\n2. J4\n3. J3\n4. J1"),
         *("J1: 4\nJ2: 1\nJ3: 3\nJ4: 2", "job,seq\n1,4\n2,1\n3,3\n4,2", "job,Processing order\n1,4\n2,1\n3,3\n4,2"),
         *(f"job,{each}1,{each}2,{each}3\n1,14,19,24\n2,0,2,9\n3,6,15,18\n4,2,9,15" for each in ("M", "S", "Op ")),
-        *(f",{each}1,{each}2,{each}3\nJ1,19,22,26\nJ2,2,9,13\nJ3,14,16,24\nJ4,6,15,18" for each in "MC"),
+        ",C1,C2,C3\nJ1,19,22,26\nJ2,2,9,13\nJ3,14,16,24\nJ4,6,15,18",
         "job,M1,M2,M3\n2,2,7,4\n4,4,6,3\n3,8,1,6\n1,5,3,2",  # the instance's own rows, sorted
         "machine,J1,J2,J3,J4\nM1,14,0,6,2\nM2,19,2,15,9\nM3,24,9,18,15",
         "M3: 24 9 18 15\nM1: 14 0 6 2\nM2: 19 2 15 9",
@@ -217,6 +217,19 @@ def test_jit_lists(check):
 )
 def test_a_flow_shops_schedule_as_programs_print_it(check, content):
     assert check(flow_shop(), content).objective == 26
+
+
+@pytest.mark.parametrize(
+    ("instance", "content", "form", "objective"),
+    [
+        (flow_shop(), ",M1,M2,M3\nJ1,19,22,26\nJ2,2,9,13\nJ3,14,16,24\nJ4,6,15,18", "ends", 26),
+        (job_shop(ROUTES), "0 6\n4 0\n6 4", "starts-by-machine", 11),
+    ],
+)
+def test_no_reading_is_chosen_for_being_feasible(check, instance, content, form, objective):
+    with pytest.raises(lotbench.InputError, match=f"--format {form} "):
+        check(instance, content)
+    assert check(instance, content, format=form).objective == objective
 
 
 def test_a_headed_matrix_of_starts_is_checked(check):

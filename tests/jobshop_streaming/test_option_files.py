@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from jobshop_streaming.option_twin import Twin, any_shops
 from jobshop_streaming.test_option_checker import SCHEDULE, SHOP
-from support import SHARED_DATA, needs_shared_data
+from support import SHARED_DATA, needs_shared_data, solution_in_table
 
 import lotbench
 from lotbench.features import ROUTE_OPTIONS, Feature
@@ -54,18 +54,20 @@ def test_fjs_with_choices(read, name, header, first):
 def test_fjs_whose_first_job_is_as_wide_as_a_row_of_another_layout(read, caplog):
     assert read("2 3\n1 2 1 5 2 6\n1 1 3 4\n", "a.txt").has_choice()
     assert not caplog.records
-    assert not read("2 3\n1 2 1 3 2 6\n1 2 2 3 3 4\n", "a.txt").has_choice()
-    assert "also fit the .fjs layout" in caplog.text
+    either = "2 3\n1 2 1 3 2 6\n1 2 2 3 3 4\n"
+    with pytest.raises(lotbench.InputError, match=r"--format or-library .*--format fjs"):
+        read(either, "a.txt")
+    assert read(either, "a.fjs").has_choice() and not read(either, "a.txt", format="or-library").has_choice()
 
 
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("1 2 2\n1 2 1 5 1 6\n", {}, "line 2: operation 1 has two times on machine 1"),
+        ("1 2 2\n1 2 1 5 1 6\n", {}, "line 2: operation 1 has two times on one machine"),
         ("1 2 2\n1 2 1 5 3 6\n", {}, "line 2: expected a machine number up to 2"),
         ("2 3\n1 2 1 5 2 6\n1 1 3\n", {}, "line 3: expected"),
         ("1 2 2\n1 2 1 5 2 6\n", {"problem": "flowshop-streaming"}, "a choice of machines"),
-        ("3\n2\n2 0\n1 2\n3 4\n5 6\n", {}, "line 3: expected 3 numbers for due dates, or 2 whole"),
+        ("3\n2\n2 0\n1 2\n3 4\n5 6\n", {"format": "hybrid"}, "line 3: expected the number of machines at each stage"),
         ("3\n2\n2 1\n1 2\n3 4\n5 6\n", {"problem": "flowshop-streaming"}, "holds a hybrid flow shop"),
     ],
 )
@@ -78,9 +80,11 @@ def test_the_hybrid_layout(read, caplog):
     shop = read("3\n2\n2 1\n1 2\n3 4\n5 6\n", "a.txt", sublots=2, lot_size=4)
     assert routes(shop)[1] == [[("1a", 3), ("1b", 3)], [("2", 4)]] and not shop.divisible and not caplog.records
     square = "2\n2\n3 1\n11 12\n13 14\n"
-    assert read(square, "a.txt").machines() == ["1a", "1b", "1c", "2"] and "If these are due dates" in caplog.text
+    with pytest.raises(lotbench.InputError, match=r"--format vallada .*--format hybrid"):
+        read(square, "a.txt")
+    assert read(square, "a.txt", format="hybrid").machines() == ["1a", "1b", "1c", "2"]
     assert [lot.due for lot in read(square, "a.txt", problem="flowshop-streaming").lots] == [3, 1]
-    assert read(square, "a.txt", machines=[1, 2]).machines() == ["1", "2a", "2b"]
+    assert read(square, "a.txt", machines=[1, 2], format="hybrid").machines() == ["1", "2a", "2b"]
 
 
 def test_flow_shop_layouts_as_job_shops(read):
@@ -115,7 +119,8 @@ def test_a_hybrid_flow_shop_keeps_the_options(cli):
 def test_machines_per_stage_from_every_source(read):
     assert len(lotbench.read("taillard:ta001", machines=[3, 2, 4, 1, 1], problem=JOB_SHOP).machines()) == 11
     assert read("machines: 2x1x2\n2 3\n1 2 3\n4 5 6\n", "a.txt").machines() == ["1a", "1b", "2", "3a", "3b"]
-    assert read("machines: 1,2,3\n2 3\n1 2 3\n4 5 6\n", "a.txt").problem == "flowshop-streaming"  # a caption
+    with pytest.raises(lotbench.InputError, match="only number the machines"):
+        read("machines: 1,2,3\n2 3\n1 2 3\n4 5 6\n", "a.txt")
     assert read("overtaking: yes\nmachines: 1x1\nlot,size,sublots,time 1,time 2\nA,4,2,1,2\n").overtaking
     two_stages = "lot,size,time 1,time 2\nA,4,1,2\n"
     assert read(two_stages, machines=[2, 2]).problem == "serial-batch"
@@ -179,7 +184,7 @@ def dispatched_at_random(instance, random):
 
 
 def checked(instance, path):
-    return lotbench.check(instance, table_files.read_solution(instance, str(path), None, None))
+    return lotbench.check(instance, solution_in_table(instance, str(path)))
 
 
 @given(any_shops(), st.sampled_from(["csv", "csv", "tsv", "xlsx"]), st.randoms(use_true_random=False))
@@ -229,15 +234,14 @@ def test_changeovers_in_a_table(read):
     ],
 )
 def test_a_column_that_would_change_the_problem_is_not_dropped(read, header, cell):
-    with pytest.raises(lotbench.InputError, match=f"'{header}' would change the problem"):
+    with pytest.raises(lotbench.InputError, match=f"'{header}' .*but is not read"):
         read(f"lot,size,step,machine,time,{header}\nA,1,1,x,1,{cell}\n")
 
 
-def test_other_columns_of_a_table(read, caplog):
+def test_other_columns_of_a_table(read):
     header = "Product,Demand,Op,Machine,Unit time,Setup time (min),Due date,Setup cost\n"
-    shop = read(header + "A,4,10,x,1,2,-5,9\nA,,10,y,3,,,9\n")
+    shop = read(header + "A,4,10,x,1,2,-5,9\nA,,10,y,3,,,9\n", ignore="setup cost")
     assert shop.routes() == [((("x", 1, 2, 0), ("y", 3, 0, 0)),)] and shop.lots[0].due == -5
-    assert "not used: 'Setup cost'" in caplog.text
     with pytest.raises(lotbench.InputError, match="10 is given twice for machine 'x'"):
         read(header + "A,4,10,x,1,2,5,9\nA,4,10,x,3,2,5,9\n")
 

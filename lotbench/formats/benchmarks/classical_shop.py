@@ -1,124 +1,101 @@
 """A shop as a benchmark file gives it, and the problem that it is read as."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.benchmarks import flexible
-from lotbench.formats.benchmarks.flexible import Choices
-from lotbench.formats.benchmarks.number_lines import Line, Route
+from lotbench.formats.benchmarks.number_lines import Route
 from lotbench.formats.options import Stated, note_replaced
-from lotbench.notes import caution, note
+from lotbench.notes import note
 from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, JOB_SHOP
+
+Choices = list[Route]  # for each operation of a job, its machines with their times
 
 
 @dataclass(frozen=True)
 class ClassicalShop:
-    routes: list[Route]
-    name: str = ""
-    remark: str = ""  # how an open point was settled
-    names_machines: bool = True
-    options: dict[str, Stated] = field(default_factory=dict)  # from lines such as `sublots: 3`
-    due_dates: list[float] | None = None
-    dates: list[dict[str, Any]] | None = None  # further keys of each lot, which leave the objective as it is
+    """Two shops are equal if they stand for the same instance."""
+
+    jobs: list[Choices]
+    dates: list[dict[str, Any]] | None = None  # further keys of each job
+    objective: str | None = None  # if it is not the makespan
     changeovers: list[list[list[float]]] | None = None
     stages: list[int] | None = None  # the machines of each
-    choices: list[Choices] = field(default_factory=list)  # in place of the routes
-    doubt: str = ""  # another layout that fits too
-    batch_shop: dict[str, Any] | None = None  # its JSON form, in place of the routes
+    capacity: float | None = None  # of a batch machine
+    name: str = field(default="", compare=False)
+    remark: str = field(default="", compare=False)  # how it was read
+    names_machines: bool = field(default=True, compare=False)
+    options: dict[str, Stated] = field(default_factory=dict, compare=False)  # from lines such as `sublots: 3`
+    doubt: str = field(default="", compare=False)  # why this reading needs the user's word
+    is_unlikely: bool = field(default=False, compare=False)  # any other reading goes first
 
     @classmethod
-    def flexible(cls, lines: list[Line], machines: int) -> "ClassicalShop":
-        return cls.of_choices([flexible.choices(line, machines) for line in lines])
+    def routed(cls, routes: Sequence[Route], names_machines: bool = True) -> "ClassicalShop":
+        return cls([[[step] for step in route] for route in routes], names_machines=names_machines)
 
     @classmethod
-    def of_choices(
-        cls, jobs: list[Choices], remark: str = "", dates: list[dict[str, Any]] | None = None
-    ) -> "ClassicalShop":
-        if any(len(step) > 1 for job in jobs for step in job):
-            return cls([], choices=jobs, remark=remark, dates=dates)
-        return cls([[only for (only,) in job] for job in jobs], remark=remark, dates=dates)
+    def flow(cls, times_by_job: Sequence[Any]) -> "ClassicalShop":
+        return cls.routed([list(enumerate(times, 1)) for times in times_by_job], names_machines=False)
 
-    @classmethod
-    def flow(cls, times_by_job: list[Any], remark: str = "") -> "ClassicalShop":
-        return cls([list(enumerate(times, 1)) for times in times_by_job], remark=remark, names_machines=False)
+    def has_choice(self) -> bool:
+        return any(len(step) > 1 for job in self.jobs for step in job)
+
+    def is_flow_shop(self) -> bool:
+        orders = {tuple(step[0][0] for step in job) for job in self.jobs}
+        return len(orders) == 1 and len(set(*orders)) == len(self.jobs[0]) and not self.has_choice()
 
     def json_form(self, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
         """The shop's JSON form, in which a job is one divisible lot of size 1.
 
-        `options` are the file's and the user's, and are applied later.
-
-        A hybrid flow shop comes as a flow shop with the key `machines`.
+        `options` are the file's and the user's, and are applied later. A hybrid flow shop comes as a flow shop with
+        the key `machines`.
         """
-        problem, machines = options.get("problem"), options.get("machines")
-        if self.batch_shop:
-            return self._one_batch_machine(self.batch_shop, source, options)
-        orders = {tuple(machine for machine, _ in route) for route in self.routes}
-        is_flow = len(orders) == 1 and len(set(*orders)) == len(self.routes[0])
-        if problem not in (None, FLOW_SHOP, JOB_SHOP, BATCH_SHOP):
-            raise InputError(f"{source}: holds a classical flow or job shop, which cannot be read as {shown(problem)}")
+        problem, machines, is_flow = options.get("problem"), options.get("machines"), self.is_flow_shop()
+        if problem not in (
+            (None, BATCH_SHOP) if self.capacity is not None else (None, FLOW_SHOP, JOB_SHOP, BATCH_SHOP)
+        ):
+            kind = "a classical flow or job shop" if self.capacity is None else "one batch machine"
+            raise InputError(f"{source}: holds {kind}, which cannot be read as {shown(problem)}")
         if problem in (FLOW_SHOP, BATCH_SHOP) and not is_flow:
-            cause = "a choice of machines" if self.choices else "different routes"
+            cause = "a choice of machines" if self.has_choice() else "different routes"
             raise InputError(f"{source}: its jobs have {cause}, so it is no flow shop")
         if self.remark:
             note(f"{source}: {self.remark}.")
-        if self.doubt:
-            caution(self.doubt)
-        if problem == BATCH_SHOP:
-            return self._as_batch_shop(source)
+        data: dict[str, Any] = {"objective": self.objective} if self.objective else {}
+        if self.objective and "objective" not in options:
+            note(f"{source}: read with the objective {self.objective}; --objective can say otherwise.")
+        if problem == BATCH_SHOP or self.capacity is not None:
+            return data | self._as_batch_shop(source, options)
+        if not is_flow or (problem == JOB_SHOP and not (machines or self.stages or self.changeovers or self.objective)):
+            has_choice = self.has_choice()
+            routes = [[{"options": step} if has_choice else step[0] for step in job] for job in self.jobs]
+            return data | {"problem": JOB_SHOP, "divisible": True, "lots": self._lots("route", routes)}
+        if problem is None and machines is None and self.names_machines:
+            note(f"{source}: read as a flow shop, since all routes are alike; --problem can say otherwise.")
         if self.stages:
-            return self._with_stages(problem, source, machines)
-        if is_flow and (problem != JOB_SHOP or machines is not None):
-            if problem is None and machines is None and self.names_machines:
-                note(f"{source}: read as a flow shop, since all routes are alike; --problem can say otherwise.")
-            return self._as_flow_shop()
-        if self.due_dates or self.changeovers:
-            return self._as_flow_shop() | {"machines": [1] * len(self.routes[0])}
-        routes: list[Any] = [[{"options": step} for step in job] for job in self.choices] or self.routes
-        return {"problem": JOB_SHOP, "divisible": True, "lots": self._lots("route", routes)}
+            if problem == FLOW_SHOP and machines is None:
+                raise InputError(f"{source}: holds a hybrid flow shop, which is read as {JOB_SHOP}")
+            note_replaced({"machines": Stated("machines", self.stages, source)}, options)
+        if self.stages or (problem == JOB_SHOP and machines is None):
+            data["machines"] = machines or self.stages or [1] * len(self.jobs[0])
+        data |= {"changeovers": self.changeovers} if self.changeovers else {}
+        return data | {"problem": FLOW_SHOP, "divisible": True, "lots": self._lots("times", self._times())}
+
+    def _times(self) -> list[list[float]]:
+        return [[step[0][1] for step in job] for job in self.jobs]
 
     def _lots(self, key: str, values: list[Any]) -> list[dict[str, Any]]:
         dates = self.dates or [{}] * len(values)
         return [{"size": 1, key: value} | own for value, own in zip(values, dates, strict=True)]
 
-    def _one_batch_machine(self, data: dict[str, Any], source: str, options: Mapping[str, Any]) -> dict[str, Any]:
-        if options.get("problem", BATCH_SHOP) != BATCH_SHOP:
-            raise InputError(f"{source}: holds one batch machine, which cannot be read as {shown(options['problem'])}")
-        if self.doubt:
-            caution(self.doubt)
-        if "objective" not in options:
-            note(f"{source}: one batch machine, with the objective max-lateness; --objective can say otherwise.")
-        note_replaced({"capacity": Stated("capacity", data["capacity"], source)}, options)
-        return data
-
-    def _as_batch_shop(self, source: str) -> dict[str, Any]:
+    def _as_batch_shop(self, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
         if self.stages or self.changeovers:
             found = "machines per stage" if self.stages else "changeovers"
             raise InputError(f"{source}: has {found}, which {BATCH_SHOP} does not have")
-        note(f"{source}: each job is of size 1, so the capacity counts the jobs of a batch.")
-        data = self._as_flow_shop()
-        return {"problem": BATCH_SHOP, "objective": data.get("objective", "makespan"), "jobs": data["lots"]}
-
-    def _with_stages(self, problem: str | None, source: str, machines: Any) -> dict[str, Any]:
-        if problem == FLOW_SHOP and self.due_dates:
-            return self._as_flow_shop()
-        if problem == FLOW_SHOP and machines is None:
-            raise InputError(f"{source}: holds a hybrid flow shop, which is read as {JOB_SHOP}")
-        if self.due_dates:
-            caution(
-                f"{source}: {shown(self.stages)} is read as the machines per stage of a hybrid flow shop. "
-                f"If these are due dates, give --problem {FLOW_SHOP}."
-            )
-        note_replaced({"machines": Stated("machines", self.stages, source)}, {"machines": machines})
-        return replace(self, due_dates=None)._as_flow_shop() | {
-            "machines": self.stages if machines is None else machines
-        }
-
-    def _as_flow_shop(self) -> dict[str, Any]:
-        lots = self._lots("times", [[time for _, time in route] for route in self.routes])
-        data: dict[str, Any] = {"problem": FLOW_SHOP, "divisible": True, "lots": lots}
-        if self.due_dates:
-            dated = [lot | {"due": due} for lot, due in zip(lots, self.due_dates, strict=True)]
-            data |= {"objective": "tardiness", "lots": dated}
-        return data | ({"changeovers": self.changeovers} if self.changeovers else {})
+        data = {"problem": BATCH_SHOP, "jobs": self._lots("times", self._times())}
+        if self.capacity is None:
+            note(f"{source}: each job is of size 1, so the capacity counts the jobs of a batch.")
+            return data
+        note_replaced({"capacity": Stated("capacity", self.capacity, source)}, options)
+        return data | {"capacity": self.capacity}

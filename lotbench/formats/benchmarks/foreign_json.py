@@ -1,24 +1,37 @@
 """Job shops in the JSON of job_shop_lib and of ScheduleOpt's benchmarks."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.benchmarks.classical_shop import ClassicalShop
-from lotbench.formats.benchmarks.flexible import Choices
+from lotbench.formats.benchmarks.classical_shop import Choices, ClassicalShop
+from lotbench.formats.hints import Hints, to_ignore
+from lotbench.notes import note
 
-_SCHEDULEOPT_KEYS = {"instance", "family", "family_long", "year", "format", "machines", "jobs", "number_of_machines"}
+_SCHEDULEOPT_KEYS = {
+    "instance",
+    "family",
+    "family_long",
+    "year",
+    "variant",
+    "format",
+    "machines",
+    "jobs",
+    "number_of_machines",
+}
+_PUBLISHED = "(?i)^([lu]b|(lower|upper)_?bound|optimum|best.*|bks|makespan|seed|version|meta.*|references?)$"
 _FORMATS = ("jsp", "jssp", "jobshop", "fjsp", "fjssp", "fajsp", "flexible jobshop")
 
 
-def shops_in(data: Any, source: str) -> dict[str, Callable[[], ClassicalShop]]:
+def shops_in(data: Any, source: str, hints: Hints) -> dict[str, Callable[[], ClassicalShop]]:
     """A reader for each shop in the data, by name, which may be empty. There are none if the data has neither form."""
     if isinstance(data, Mapping) and "job_sequences" in data:  # a schedule, which holds its instance
         data = data.get("instance")
     if reader := _reader(data):
-        return {str(data.get("name") or data.get("instance") or ""): partial(reader, data, source)}
+        return {str(data.get("name") or data.get("instance") or ""): partial(reader, data, source, hints)}
     many = dict(enumerate(data, 1)) if isinstance(data, list) else data if isinstance(data, Mapping) else {}
     readers = {key: reader for key, each in many.items() if (reader := _reader(each))}
     if len(readers) < len(many):
@@ -28,10 +41,13 @@ def shops_in(data: Any, source: str) -> dict[str, Callable[[], ClassicalShop]]:
         for key, each in many.items()
     ]
     names = names if len(set(names)) == len(names) else list(map(str, many))
-    return {name: partial(readers[key], many[key], f"{source}, {name}") for name, key in zip(names, many, strict=True)}
+    return {
+        name: partial(readers[key], many[key], f"{source}, {name}", hints)
+        for name, key in zip(names, many, strict=True)
+    }
 
 
-def _reader(data: Any) -> Callable[[Mapping[str, Any], str], ClassicalShop] | None:
+def _reader(data: Any) -> Callable[[Mapping[str, Any], str, Hints], ClassicalShop] | None:
     if not isinstance(data, Mapping) or "problem" in data:
         return None
     if "duration_matrix" in data:
@@ -40,9 +56,9 @@ def _reader(data: Any) -> Callable[[Mapping[str, Any], str], ClassicalShop] | No
     return _from_operations if has_routes or data.keys() & {"data", "operations"} else None
 
 
-def _from_matrices(data: Mapping[str, Any], source: str) -> ClassicalShop:
+def _from_matrices(data: Mapping[str, Any], source: str, hints: Hints) -> ClassicalShop:
     dated = ("release_dates_matrix", "due_dates_matrix", "deadlines_matrix")
-    _require_known(data, {"name", "metadata", "duration_matrix", "machines_matrix", *dated}, source)
+    _require_known(data, {"name", "metadata", "duration_matrix", "machines_matrix", *dated}, source, hints)
     durations = _rows(data["duration_matrix"], f"{source}: duration_matrix")
     machines, releases, dues, deadlines = (_shaped(data, key, durations, source) for key in ("machines_matrix", *dated))
     jobs, dates = [], []
@@ -59,12 +75,14 @@ def _from_matrices(data: Mapping[str, Any], source: str) -> ClassicalShop:
             )
         jobs.append(steps)
         dates.append({"release": own[0]} | ({} if dues[job][-1] is None else {"due": dues[job][-1]}))
-    return ClassicalShop.of_choices(jobs, "read as a job shop of job_shop_lib", dates)
+    return ClassicalShop(jobs, dates, remark="read as a job shop of job_shop_lib")
 
 
-def _from_operations(data: Mapping[str, Any], source: str) -> ClassicalShop:
+def _from_operations(data: Mapping[str, Any], source: str, hints: Hints) -> ClassicalShop:
     """Read a shop from operations that name their job, or that precedences chain into jobs."""
-    _require_known(data, {*_SCHEDULEOPT_KEYS, "name", "number_of_jobs", "data", "operations", "precedences"}, source)
+    _require_known(
+        data, {*_SCHEDULEOPT_KEYS, "name", "number_of_jobs", "data", "operations", "precedences"}, source, hints
+    )
     if str(data.get("format", "jsp")).lower() not in _FORMATS:
         raise InputError(
             f"{source}: format: expected a job shop, such as 'jsp' or 'fjsp', found {shown(data['format'])}"
@@ -83,7 +101,7 @@ def _from_operations(data: Mapping[str, Any], source: str) -> ClassicalShop:
         place = f"{source}: {key}[{at}]"
         if not isinstance(entry, Mapping):
             raise InputError(f"{place}: expected an object with a machine and a duration, found {shown(entry)}")
-        _require_known(entry, {"job", "operation", "option", "machine", "duration"}, place)
+        _require_known(entry, {"job", "operation", "option", "machine", "duration"}, place, hints, is_top=False)
         job = 0 if "precedences" in data else _index(entry.get("job"), f"{place}.job")
         own = steps.setdefault((job, _index(entry.get("operation"), f"{place}.operation")), [])
         own.append(_step(entry.get("machine"), entry.get("duration"), place))
@@ -91,20 +109,24 @@ def _from_operations(data: Mapping[str, Any], source: str) -> ClassicalShop:
     for job, operation in sorted(steps):
         jobs.setdefault(job, []).append(list(dict.fromkeys(steps[job, operation])))
     if "precedences" in data:
-        chains = _chains(data["precedences"], [operation for _, operation in sorted(steps)], f"{source}: precedences")
+        chains = _chains(
+            data["precedences"], [operation for _, operation in sorted(steps)], f"{source}: precedences", hints
+        )
         jobs = {chain[0]: [list(dict.fromkeys(steps[0, operation])) for operation in chain] for chain in chains}
     if isinstance(data.get("jobs"), int) and data["jobs"] != len(jobs):
         raise InputError(f"{source}: jobs: announces {data['jobs']}, but the operations make {len(jobs)}")
-    return ClassicalShop.of_choices(list(jobs.values()), "read as a job shop of ScheduleOpt's benchmarks")
+    return ClassicalShop(list(jobs.values()), remark="read as a job shop of ScheduleOpt's benchmarks")
 
 
-def _chains(precedences: Any, operations: list[int], place: str) -> list[list[int]]:
+def _chains(precedences: Any, operations: list[int], place: str, hints: Hints) -> list[list[int]]:
     after, before, known = dict[int, int](), dict[int, int](), set(operations)
     for at, pair in enumerate(precedences if isinstance(precedences, list) else [precedences]):
-        pair = [pair.get("before"), pair.get("after")] if isinstance(pair, Mapping) else pair
+        if isinstance(pair, Mapping):
+            _require_known(pair, {"before", "after", "job"}, f"{place}[{at}]", hints, is_top=False)
+            pair = [pair.get("before"), pair.get("after")]
         if (
             not isinstance(pair, list)
-            or len(pair) < 2
+            or len(pair) not in (2, 3)
             or not {_index(each, f"{place}[{at}]") for each in pair[:2]} <= known
         ):
             raise InputError(f"{place}[{at}]: expected the numbers of two operations, found {shown(pair)}")
@@ -119,9 +141,15 @@ def _chains(precedences: Any, operations: list[int], place: str) -> list[list[in
     return chains
 
 
-def _require_known(data: Mapping[str, Any], known: set[str], place: str) -> None:
-    if unread := [key for key in data if key not in known]:
-        raise InputError(f"{place}: the key {shown(unread[0])} may change the problem, but cannot be read")
+def _require_known(data: Mapping[str, Any], known: set[str], place: str, hints: Hints, is_top: bool = True) -> None:
+    """Refuse a key that could be data. At the top, a text or a published value only describes the shop."""
+    for key in (key for key in data if key not in known and not hints.ignores(key)):
+        is_described = isinstance(data[key], str) and not re.search("(?i)objective|buffer|type|constraint", key)
+        if not is_top or not (is_described or data[key] is None or re.search(_PUBLISHED, key)):
+            raise InputError(
+                f"{place}: the key {shown(key)} may change the problem, but cannot be read. {to_ignore(key)}"
+            )
+        note(f"{place}: the key {shown(key)} is passed over as a remark.")
 
 
 def _rows(value: Any, place: str) -> list[list[Any]]:

@@ -64,6 +64,10 @@ class _Generator:
         return low + self.seed * (high - low + 1) // _MODULUS
 
 
+def has(name: str) -> bool:
+    return name.lower() in _FLOW_SHOPS or name.lower() in _JOB_SHOP_SEEDS
+
+
 def shop(name: str) -> ClassicalShop:
     if name in _JOB_SHOP_SEEDS:
         times, routes = map(_Generator, _JOB_SHOP_SEEDS[name])
@@ -86,4 +90,4 @@ def _job_shop(times: _Generator, routes: _Generator, size: int = 15) -> Classica
             other = routes.draw(step, size - 1)
             machines[step], machines[other] = machines[other], machines[step]
         jobs.append([(machine, times.draw(1, 99)) for machine in machines])
-    return ClassicalShop(jobs)
+    return ClassicalShop.routed(jobs)

@@ -43,9 +43,9 @@ def name_of(source: str) -> str:
     return stem.encode(errors="replace").decode() or "instance"
 
 
-def json_form(text: str, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def json_form(text: str, source: str, encoding: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
     own, (kind, partner) = _values(text, source), _partner(source)
-    other = _values(read_text(partner, options.get("encoding")), partner)
+    other = _values(read_text(partner, encoding), partner)
     for here, there, file in ((own, other, partner), (other, own, source)):
         if job := next((job for job in here if job not in there), None):
             raise InputError(f"{here[job].place}: job {job} is missing from {file}")

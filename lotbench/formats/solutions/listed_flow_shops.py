@@ -19,7 +19,7 @@ def readings(instance: FlowShop, listing: Listing, sizes: Solution) -> Iterator[
     names, machines = [lot.name for lot in instance.lots], instance.machine_count
     counts, numbers = sublot_counts(instance.lots, sizes), [str(at + 1) for at in range(machines)]
     if listing.caption != STARTS and (by_position := _by_positions(listing, names)):
-        yield Reading("each lot's position", lambda: {"sequence": by_position.named(names, "lot")[0]} | sizes)
+        yield Reading("positions", lambda: {"sequence": by_position.named(names, "lot")[0]} | sizes)
     elif listing.caption != STARTS and can_match(listing.entries, names, "lot"):
         yield from _orders(instance, listing, sizes)
     for how, rows in start_matrices(listing, names, counts, [machines] * len(names), numbers):
@@ -69,15 +69,15 @@ def _orders(instance: FlowShop, listing: Listing, sizes: Solution) -> Iterator[R
         return _one_order(orders, sizes)
 
     if len(listing.entries) == wanted:
-        yield Reading("", lambda: {"sequence": flat()} | sizes)
+        yield Reading("order", lambda: {"sequence": flat()} | sizes)
     elif len(listing.rows) == machines and all(len(row) == wanted for row in listing.rows):
-        yield Reading("the order on each machine", lambda: _one_order(listing.named(names, "lot"), sizes))
+        yield Reading("machine-orders", lambda: _one_order(listing.named(names, "lot"), sizes))
     elif listing.is_flat and len(listing.entries) == sum(counts) and len(list(groupby(listing.entries))) == len(names):
-        yield Reading("an order of sublots", lambda: {"sequence": [name for name, _ in groupby(flat())]} | sizes)
+        yield Reading("order", lambda: {"sequence": [name for name, _ in groupby(flat())]} | sizes)
     elif listing.is_flat and visits == {machines} and sum(counts) == len(names):
-        yield Reading("a sequence of operations", repeated)
+        yield Reading("operations", repeated)
     elif listing.is_flat:  # the checker names what is missing or repeated
-        yield Reading("", lambda: {"sequence": flat()} | sizes, is_last_resort=True)
+        yield Reading("order", lambda: {"sequence": flat()} | sizes, is_last_resort=True)
 
 
 def _one_order(orders: list[list[str]], sizes: Solution) -> Solution:

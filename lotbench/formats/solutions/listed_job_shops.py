@@ -57,20 +57,20 @@ class _Shop:
             return
         if (numbered := self._by_numbers(listing)) is not None and len(self.operations) > len(self.names):
             queues = dict(zip(self.machines, numbered, strict=True))
-            yield Reading("the order on each machine, by the operations' numbers", partial(self.timed, queues))
+            yield Reading("operation-orders", partial(self.timed, queues))
         elif can_match(listing.entries, self.names, "lot") and len(listing.entries) < 2 * len(self.operations):
             is_partial = len(listing.entries) != len(self.operations)
-            yield Reading("the order on each machine", partial(self._by_names, listing), is_last_resort=is_partial)
+            yield Reading("machine-orders", partial(self._by_names, listing), is_last_resort=is_partial)
 
     def sequences(self, listing: Listing) -> Iterator[Reading]:
-        is_unsplit, how = len(self.names) == sum(self.counts), "a sequence of operations"
+        is_unsplit, how = len(self.names) == sum(self.counts), "operations"
         if (numbered := self._by_numbers(listing)) is not None and len(self.operations) > len(self.names):
             keys = [key for row in numbered for key in row]
-            yield Reading(f"{how}, by their numbers", partial(self.timed, self._queues(keys)))
+            yield Reading(how, partial(self.timed, self._queues(keys)))
         elif not can_match(listing.entries, self.names, "lot"):
             return
         elif len(listing.entries) == len(set(listing.entries)) == len(self.names):
-            yield Reading("one order of the lots for all machines", partial(self._permutation, listing))
+            yield Reading("order", partial(self._permutation, listing))
         elif is_unsplit:
             yield Reading(how, partial(self._repetition, listing), len(listing.entries) != len(self.operations))
 
@@ -80,11 +80,10 @@ class _Shop:
         for how, rows in start_matrices(listing, self.names, self.counts, steps, self.machines):
             by_step = by_lot(rows, self.names, self.counts)
             if how == BY_LOT:
-                yield Reading(f"{how} and a column for each step", partial(dict, self.sizes, starts=by_step))
+                yield Reading(how, partial(dict, self.sizes, starts=by_step))
             if is_complete:
                 starts = {name: self._in_route_order(name, own) for name, own in by_step.items()}
-                words = f"{how} and a column for each machine" if how == BY_LOT else how
-                yield Reading(words, partial(dict, self.sizes, starts=starts))
+                yield Reading("starts-by-machine" if how == BY_LOT else how, partial(dict, self.sizes, starts=starts))
 
     def timed(self, queues: Queues) -> Solution:
         """The earliest times of these orders."""

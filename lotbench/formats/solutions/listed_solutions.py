@@ -1,17 +1,18 @@
-"""Finds the solution that a listing stands for. Where several readings fit its shape, the checker decides."""
+"""Finds the solution that a listing stands for. Where several readings fit, the user says which."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
 
 from lotbench.catalogue import problem_of
 from lotbench.errors import InputError, shown
 from lotbench.exact import Exact
+from lotbench.formats.hints import Hints, flag
 from lotbench.formats.names import can_match, match_names
 from lotbench.formats.solutions import listed_flow_shops, listed_job_shops
 from lotbench.formats.solutions.listings import ENDS, Listing
-from lotbench.formats.solutions.readings import Reading
+from lotbench.formats.solutions.readings import SOLUTION_FORMATS, Reading
 from lotbench.formats.words import figure_text
 from lotbench.notes import caution, note
 from lotbench.problems.base import Instance, Solution, TableSolution, counted, item_names
@@ -30,7 +31,9 @@ _FORMS = {
 }
 
 
-def solution_of(instance: Instance, listing: Listing, sizes: Solution, claim: float | None = None) -> Solution:
+def solution_of(
+    instance: Instance, listing: Listing, sizes: Solution, hints: Hints, claim: float | None = None
+) -> Solution:
     """The solution that a listing stands for.
 
     `sizes` has the key "sizes" if the file gives them. `claim` is the objective that the file states.
@@ -41,32 +44,52 @@ def solution_of(instance: Instance, listing: Listing, sizes: Solution, claim: fl
         raise InputError(
             f"{listing.place}: holds the operations' ends; give their starts, or a table headed job, end 1, end 2, …"
         )
-    read, readings = _fitting(instance, listing, sizes)
-    tried = [(each.how, solution := each.solution(), objective_of(instance, solution)) for each in readings]
-    feasible = [each for each in tried if each[-1] is not None]
-    how, solution, objective = (feasible or tried)[0]
-    if read is not listing:
-        note(f"{listing.place}: lines of one or two numbers are left out, as the shop's size or the objective.")
-    if how:
-        note(f"{listing.place}: read as {how}.")
-    for other, _, value in feasible:
-        if value != objective:
-            caution(
-                f"{listing.place}: it is also feasible as {other}, with {figure_text(value)}. JSON leaves no doubt."
-            )
-    if claim is not None and objective is not None and not math.isclose(claim, objective, rel_tol=1e-6):
-        caution(f"{listing.place}: states {figure_text(claim)}, but its objective is {figure_text(objective)}.")
+    dropped, readings = _fitting(instance, listing, sizes)
+    solution, objective = chosen_reading(instance, readings, listing.place, hints)
+    claims = [
+        number
+        for row in dropped
+        if len(row) == 1
+        for number in map(float, row)
+        if number != len(item_names(instance)[1])
+    ]
+    if dropped:
+        note(f"{listing.place}: {shown(' '.join(chain(*dropped)))} is left out, as the shop's size or the objective.")
+    for each in claims if claim is None else [claim]:
+        if objective is not None and not math.isclose(each, objective, rel_tol=1e-6):
+            caution(f"{listing.place}: states {figure_text(each)}, but its objective is {figure_text(objective)}.")
     return solution
 
 
-def _fitting(instance: Instance, listing: Listing, sizes: Solution) -> tuple[Listing, list[Reading]]:
-    """The readings of the listing; or, if its shape fits none, of it without a line."""
-    for each in listing.trimmed():
+def chosen_reading(
+    instance: Instance, readings: Sequence[Reading], place: str, hints: Hints
+) -> tuple[Solution, Exact | None]:
+    """The reading that the user names, or else the first, which is the usual one; with its objective.
+
+    None is chosen for being feasible: if a later one is, and gives another verdict, the user has to say.
+    """
+    if named := hints.format_among(SOLUTION_FORMATS):
+        forms = " or ".join(dict.fromkeys(flag("format", each.form) for each in readings))
+        if not (readings := [each for each in readings if each.form == named]):
+            raise InputError(f"{place}: does not have the shape of {SOLUTION_FORMATS[named]}, but fits {forms}")
+    tried = [(each.form, solution := each.solution(), objective_of(instance, solution)) for each in readings]
+    form, solution, objective = tried[0]
+    if any(value not in (None, objective) for *_, value in tried):
+        forms = "; ".join(f"{flag('format', form)} for {SOLUTION_FORMATS[form]}" for form, *_ in tried)
+        raise InputError(f"{place}: fits {len(tried)} forms, with different verdicts. Say which it is: {forms}")
+    if form != "order":
+        note(f"{place}: read as {SOLUTION_FORMATS[form]}.")
+    return solution, objective
+
+
+def _fitting(instance: Instance, listing: Listing, sizes: Solution) -> tuple[list[list[str]], list[Reading]]:
+    """The readings of the listing; or, if its shape fits none, of it without some numbers, which come first."""
+    for dropped, each in listing.trimmed():
         if found := [reading for reading in _readings(instance, each, sizes) if not reading.is_last_resort]:
-            return each, found
+            return dropped, found
     if not (found := list(_readings(instance, listing, sizes))):
         raise _misfit(instance, listing)
-    return listing, found[:1]
+    return [], found[:1]
 
 
 def objective_of(instance: Instance, solution: Solution) -> Exact | None:
@@ -84,17 +107,17 @@ def _readings(instance: Instance, listing: Listing, sizes: Solution) -> Iterator
     elif isinstance(instance, BatchFlowShop) and _numbers_batches(listing, len(names)):
         own = list(zip(map(int, listing.entries), names, strict=True))
         batches = [[name for each, name in own if each == number] for number in sorted(dict(own))]
-        yield Reading("the number of each job's batch", partial(dict, batches=batches))
+        yield Reading("batch-numbers", partial(dict, batches=batches))
     elif isinstance(instance, BatchFlowShop) and can_match(listing.entries, names, kind):
         is_whole = len(listing.entries) == len(names)
-        yield Reading("a batch in each row", lambda: {"batches": listing.named(names, kind)}, not is_whole)
+        yield Reading("batches", lambda: {"batches": listing.named(names, kind)}, not is_whole)
     elif isinstance(instance, JitSequencing) and can_match(listing.entries, names, kind):
         is_whole = len(listing.entries) == sum(product.batches for product in instance.products)
-        yield Reading("", lambda: {"sequence": list(chain(*listing.named(names, kind)))}, not is_whole)
+        yield Reading("order", lambda: {"sequence": list(chain(*listing.named(names, kind)))}, not is_whole)
     elif isinstance(instance, JitBatching) and listing.is_flat:
         rows = listing.in_order_of(names, kind).numbers()
         if rows is not None and len(listing.entries) == len(names):
-            yield Reading(_FORMS[JitBatching], partial(dict, batches=dict(zip(names, chain(*rows), strict=True))))
+            yield Reading("counts", partial(dict, batches=dict(zip(names, chain(*rows), strict=True))))
 
 
 def _numbers_batches(listing: Listing, jobs: int) -> bool:

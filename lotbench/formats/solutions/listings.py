@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -31,7 +31,11 @@ _PREFIX_AND_NUMBER = re.compile(rf"(?i)(?<![^\W_])(machine|{'|'.join(ITEM_PREFIX
 _MACHINE = re.compile(rf"(?i)({'|'.join(MACHINE_PREFIXES)})[ _.#-]*[0-9]+")
 _PYTHON = re.compile(r"\b(?:np\.)?(?:array|int64|int32|float64)\(([^()]*)\)")
 _SAVED_WHOLE = re.compile(r"\b[0-9]\.[0-9]{18}e\+0[0-9]\b")  # by numpy's savetxt
-_CLAIM_AFTER = re.compile(r"(?i)(?<=[0-9\])])[ \t,;(]{1,9}((make ?span|c_?max)[ :=]+[0-9.]+)\)?$", re.MULTILINE)
+_CLAIM_AFTER = re.compile(
+    r"(?i)(?<!best)(?<!optimal)(?<=[\w\])])[ \t,;(|>=-]{1,9}((make ?span|c_?max|objective|value)[ :=]+[0-9.]+)\)?$",
+    re.MULTILINE,
+)
+_ORDER_AFTER = re.compile(rf"(?i)(?<=[0-9])[ \t,;|]{{1,9}}(?=({CAPTIONS[ORDER]}) *[:=])")
 _NEXT_KEY = re.compile(r"(?<=\]), (?=[^\[\]:,]{1,60}: \[)")
 _CORNERS = ("machine", "machines")
 _REMARKS = ("", "best", "optimum", "result", "total", "length", "cost")
@@ -75,16 +79,21 @@ class Listing:
             raise InputError(f"{self.place}: expected one row for each {kind}, found {shown(self.labels)}")
         return replace(self, rows=[rows.get(name, []) for name in known], labels=[])
 
-    def trimmed(self) -> list["Listing"]:
-        """The listing, and its variants without first or last lines that may hold the shop's size or an objective."""
-        found, count = [self], len(self.rows)
-        cuts = ((1, count), (0, count - 1), (2, count), (1, count - 1))
-        for first, last in cuts if not self.is_flat and not self.labels else ():
+    def trimmed(self) -> Iterator[tuple[Rows, "Listing"]]:
+        """Yield the listing, then its variants without first or last numbers that may be its size or its objective."""
+        yield [], self
+        count, entries = len(self.rows), self.entries
+        if self.is_flat and not self.labels:  # a number that is too large for a name
+            for value, rest in ((entries[0], entries[1:]), (entries[-1], entries[:-1])):
+                if rest and re.fullmatch(r"[0-9]{1,30}(\.[0-9]+)?", value) and float(value) > len(entries):
+                    yield [[value]], replace(self, rows=[rest])
+        for first, last in (
+            () if self.is_flat or self.labels else ((1, count), (0, count - 1), (2, count), (1, count - 1))
+        ):
             kept, others = self.rows[first:last], self.rows[:first] + self.rows[last:]
             is_short = sorted(map(len, others)) in ([1], [2], [1, 2])
-            if kept and is_short and all(is_number(entry) for row in others for entry in row):
-                found.append(replace(self, rows=kept))
-        return found
+            if kept and is_short and replace(self, rows=others).numbers() is not None:
+                yield others, replace(self, rows=kept)
 
 
 def from_json(value: Any, place: str, caption: str | None = None) -> Listing:
@@ -115,7 +124,7 @@ def from_text(text: str, place: str, known: Sequence[str], kind: str) -> tuple[L
         raise InputError(f"{place}: has more than the limit of {MOST_ENTRIES:,} entries")
     names, lines, labels, caption, claim = set(known), list[str](), list[str](), None, None
     text = _SAVED_WHOLE.sub(lambda match: repr(float(match[0])).removesuffix(".0"), _PYTHON.sub(r"\1", text))
-    text = _NEXT_KEY.sub("\n", _CLAIM_AFTER.sub(r"\n\1", text))
+    text = _NEXT_KEY.sub("\n", _ORDER_AFTER.sub("\n", _CLAIM_AFTER.sub(r"\n\1", text)))
     for line in (line.strip(" \t,;") for line in text.split("\n")):
         if not line or (line.startswith(("#", "%", "//")) and line not in names and number_in(line.split()[0]) is None):
             continue

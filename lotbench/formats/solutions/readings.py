@@ -10,11 +10,26 @@ from lotbench.problems.base import Solution
 from lotbench.problems.streaming import StreamedLot
 
 Matrix = list[list[float]]
-BY_LOT, BY_MACHINE = "starts, with a row for each lot", "starts, with a row for each machine"
+# The forms of a listing, by the names that `--format` takes.
+SOLUTION_FORMATS = {
+    "order": "one order of the lots",
+    "positions": "each lot's position",
+    "machine-orders": "the order on each machine",
+    "operation-orders": "the order on each machine, by the operations' numbers",
+    "operations": "a sequence of operations",
+    "starts": "starts, with a row for each lot and a column for each step",
+    "starts-by-machine": "starts, with a row for each lot and a column for each machine",
+    "machine-starts": "starts, with a row for each machine",
+    "ends": "ends, under numbered headers",
+    "batches": "a batch in each row",
+    "batch-numbers": "the number of each job's batch",
+    "counts": "the number of batches of each product",
+}
+BY_LOT, BY_MACHINE = "starts", "machine-starts"
 
 
 class Reading(NamedTuple):
-    how: str  # empty for the plain one
+    form: str
     solution: Callable[[], Solution]
     is_last_resort: bool = False  # it has the wrong shape, and serves to say what is wrong
 

@@ -4,20 +4,21 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from lotbench.errors import shown
 from lotbench.formats.names import can_match, match_names, number_in
-from lotbench.formats.solutions.listed_solutions import objective_of, solution_of
+from lotbench.formats.solutions.listed_solutions import chosen_reading, solution_of
 from lotbench.formats.solutions.listings import MACHINE_ORDERS, Listing
+from lotbench.formats.solutions.readings import Reading
 from lotbench.formats.solutions.solution_tables import solution_in
+from lotbench.formats.tables.cells import Cell
 from lotbench.formats.tables.columns import grouped, in_order
 from lotbench.formats.tables.header_words import MATRIX_COLUMNS, SOLUTION_COLUMNS
 from lotbench.formats.tables.headers import records_in
 from lotbench.formats.tables.matrices import heads_names
 from lotbench.formats.tables.numerals import is_number
-from lotbench.formats.tables.sheets import Cell, Sheet
+from lotbench.formats.tables.sheets import Sheet
 from lotbench.formats.tables.vocabulary import fields_named
-from lotbench.notes import caution
 from lotbench.problems.base import Instance, Solution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -26,25 +27,25 @@ Lines = Sequence[Sequence[Cell]]
 _ORDERS = (["job", "machine", "position"], ["lot", "machine", "position"])
 
 
-def solution_in_sheet(instance: Instance, sheet: Sheet, decimal: str | None) -> Solution | None:
+def solution_in_sheet(instance: Instance, sheet: Sheet) -> Solution | None:
     """The solution in a matrix of times or a table of machine orders; None if the sheet is neither."""
     fields = fields_named((cell.value for row in sheet.rows[:1] for cell in row[:5]), SOLUTION_COLUMNS)
     if not isinstance(instance, JobShop) or sorted(map(str, fields)) not in _ORDERS:
-        return _in_matrix(instance, sheet, decimal)
-    table = records_in([sheet], SOLUTION_COLUMNS, [("machine",)], decimal)
+        return _in_matrix(instance, sheet)
+    table = records_in([sheet], SOLUTION_COLUMNS, [("machine",)])
     queues, column = grouped(table, "machine", is_numbered=True), table.first_of("job") or "lot"
     rows = [[record.text(column) for record in in_order(queue, "position")] for queue in queues.values()]
-    return solution_of(instance, Listing(sheet.source, rows, list(queues), MACHINE_ORDERS), {})
+    return solution_of(instance, Listing(sheet.source, rows, list(queues), MACHINE_ORDERS), {}, sheet.hints)
 
 
-def _in_matrix(instance: Instance, sheet: Sheet, decimal: str | None) -> Solution | None:
+def _in_matrix(instance: Instance, sheet: Sheet) -> Solution | None:
     """The solution in a matrix of times; None if the sheet is no such matrix.
 
-    Labels that do not tell starts from ends leave that to the checker.
+    Labels such as M1 do not tell starts from ends.
     """
     if not isinstance(instance, FlowShop | JobShop) or any(lot.sublots > 1 for lot in instance.lots):
         return None
-    if len(sheet.rows) < 2 or not ((corner := sheet.rows[0][0]).value == "" or heads_names(corner.value)):
+    if len(sheet.rows) < 2 or not heads_names(sheet.rows[0][0].value):
         return None
     lines: Lines = sheet.rows
     if not (forms := _forms(lines[0][1:])) and not any(is_number(cell.value) for cell in lines[0]):
@@ -53,17 +54,13 @@ def _in_matrix(instance: Instance, sheet: Sheet, decimal: str | None) -> Solutio
     if not forms or len(lines) < 2 or not _holds_a_schedule(instance, lines[1:]):
         return None
     numbers = [number_in(str(cell.value)) or 0 for cell in lines[0][1:]]
-    tried = []
+    readings = []
     for form in forms:
-        labels = _labels(instance, form, numbers, sheet.source)
-        header = [cell._replace(value=label) for cell, label in zip(lines[0], ["job", *labels], strict=True)]
-        solution = solution_in(instance, [replace(sheet, rows=[header, *map(list, lines[1:])])], decimal)
-        tried.append((labels[0], solution))
-        if objective_of(instance, solution) is not None:
-            del tried[:-1]
-            break
-    caution(f"{sheet.source}: {shown(lines[0][1].value)} is read as {shown(tried[0][0])}, and the others alike.")
-    return tried[0][1]
+        labels = ["job", *_labels(instance, form, numbers, sheet.source)]
+        header = [cell.holding(label) for cell, label in zip(lines[0], labels, strict=True)]
+        read = partial(solution_in, instance, [replace(sheet, rows=[header, *lines[1:]])])
+        readings.append(Reading("ends" if "end" in form else "starts-by-machine" if "M" in form else "starts", read))
+    return chosen_reading(instance, readings, sheet.source, sheet.hints)[0]
 
 
 def _forms(cells: Sequence[Cell]) -> list[str]:

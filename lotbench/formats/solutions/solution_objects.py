@@ -1,11 +1,13 @@
 """Solutions as JSON values: our own form with other names or flat starts, lists, and other programs' objects."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import Hints
 from lotbench.formats.names import UnknownName, match_names
 from lotbench.formats.solutions import listings
 from lotbench.formats.solutions.listed_flow_shops import with_order
@@ -24,25 +26,25 @@ _BY_NAME = ("sizes", "starts", "machines", "batches")  # objects whose keys are 
 _OF_NAMES = ("sequence", "batches", "stage1")  # lists of names, or lists of such lists
 
 
-def solution_data(instance: Instance, data: Any, place: str) -> Any:
+def solution_data(instance: Instance, data: Any, place: str, hints: Hints) -> Any:
     """A solution's JSON form, if the data has one of the usual forms.
 
     Anything else is left for validation to refuse.
     """
     if isinstance(data, list) and data and all(isinstance(each, Mapping) for each in data):
         if not all("instance" in each and _listing_keys(each) for each in data):
-            return _from_records(instance, data, place)
-        data = _for_instance(instance, data, place)
+            return _from_records(instance, data, place, hints)
+        data = for_instance(instance, data, place)
     if not isinstance(data, Mapping):
-        return solution_of(instance, listings.from_json(data, place), {})
+        return solution_of(instance, listings.from_json(data, place), {}, hints)
     if isinstance(data.get("solution"), Mapping | None) and "solution" in data:
         is_result = "format" in data or data["solution"] is None
-        return data if is_result else {**data, "solution": solution_data(instance, data["solution"], place)}
+        return data if is_result else {**data, "solution": solution_data(instance, data["solution"], place, hints)}
     own = instance.solution_class.__annotations__
     if _is_listing(instance, data):
-        return _from_listing(instance, data, place)
+        return _from_listing(instance, data, place, hints)
     if data and not data.keys() & {*own} and all(isinstance(each, list) for each in data.values()) and len(data) > 1:
-        return solution_of(instance, listings.from_json(data, place), {})
+        return solution_of(instance, listings.from_json(data, place), {}, hints)
     data = _with_rows(instance, _renamed(instance, data, place))
     if isinstance(instance, FlowShop) and "sequence" not in data and "starts" in data:
         with suppress(InputError):
@@ -69,7 +71,7 @@ def _listing_keys(data: Mapping[str, Any]) -> list[str]:
     return [key for key in keys if meanings[key] == STARTS and key != "starts"] or keys
 
 
-def _from_listing(instance: Instance, data: Mapping[str, Any], place: str) -> Any:
+def _from_listing(instance: Instance, data: Mapping[str, Any], place: str, hints: Hints) -> Any:
     (key,) = _listing_keys(data)
     claims = [
         value for name, value in data.items() if field_named(name, CAPTIONS) == CLAIM and type(value) in (int, float)
@@ -78,17 +80,17 @@ def _from_listing(instance: Instance, data: Mapping[str, Any], place: str) -> An
         is_harmless = all(field_named(name, CAPTIONS) == ABOUT for name in others)
         (note if is_harmless else caution)(f"{place}: not used: {shown(others)}.")
     if isinstance(data[key], list) and data[key] and all(isinstance(each, Mapping) for each in data[key]):
-        return _from_records(instance, data[key], place)
+        return _from_records(instance, data[key], place, hints)
     sizes = _renamed(instance, {"sizes": data["sizes"]}, place) if "sizes" in data else {}
     if sizes and not isinstance(instance, FlowShop | JobShop):
         raise InputError(f"{place}: sizes: a solution of {instance.problem} has none")
     if sizes:
         sizes = {"sizes": JobShopSolution.well_formed(sizes | {"starts": {}})["sizes"]}
     listing = listings.from_json(data[key], f"{place}: {key}", field_named(key, CAPTIONS))
-    return solution_of(instance, listing, sizes, claims[0] if claims and abs(claims[0]) < 1e40 else None)
+    return solution_of(instance, listing, sizes, hints, claims[0] if claims and abs(claims[0]) < 1e40 else None)
 
 
-def _for_instance(instance: Instance, solutions: list[Mapping[str, Any]], place: str) -> Mapping[str, Any]:
+def for_instance(instance: Instance, solutions: Sequence[Mapping[str, Any]], place: str) -> Mapping[str, Any]:
     own = [each for each in solutions if str(each["instance"]).casefold() == str(instance.name).casefold()]
     if len(own or solutions) > 1:
         raise InputError(
@@ -98,14 +100,14 @@ def _for_instance(instance: Instance, solutions: list[Mapping[str, Any]], place:
     return (own or solutions)[0]
 
 
-def _from_records(instance: Instance, records: list[Mapping[str, Any]], place: str) -> Any:
+def _from_records(instance: Instance, records: list[Mapping[str, Any]], place: str, hints: Hints) -> Any:
     """Read a list with an object for each operation as a table, with the keys as its line 1."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     cells = [
         [each if isinstance(each := record.get(key), str | int | float | None) else shown(each) for key in keys]
         for record in records
     ]
-    return solution_in(instance, [sheet_of([keys, *cells], place)], "point")
+    return solution_in(instance, [sheet_of(enumerate([keys, *cells], 1), place, replace(hints, decimal="."))])
 
 
 def _renamed(instance: Instance, data: Mapping[str, Any], place: str) -> dict[str, Any]:

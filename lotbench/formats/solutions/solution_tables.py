@@ -10,26 +10,38 @@ from lotbench.formats.options import Stated, differs
 from lotbench.formats.tables.columns import name_column
 from lotbench.formats.tables.header_words import SOLUTION_COLUMNS
 from lotbench.formats.tables.headers import has_table, records_in
-from lotbench.formats.tables.records import Records, note_left_out
+from lotbench.formats.tables.records import Records
 from lotbench.formats.tables.sheets import Sheet
+from lotbench.formats.tables.unread import note_after_error, note_left_out, require_all_read
 from lotbench.notes import caution
 from lotbench.problems.base import Instance, Solution, item_names
 from lotbench.problems.jobshop_streaming.instance import JobShop
+
+_FIELDS = ("position", "sublot", "size", "step", "machine", "start", "end")
+# Columns that restate the instance or report on the schedule. They cannot change which schedule it is.
+_HARMLESS = (
+    "^((processing|process|proc|unit|total) )?times?( [0-9]+)?$|^processing|^[mp] ?[ij]? ?[0-9]*$|^duration"
+    "|^machine (m )?[0-9]+$|^(sub ?lot )?(set ?up|changeover)s?( times?)?( [0-9]+)?$|due|deadline|weight|release"
+    "|priority|predecessor|rout(e|ing)|^(sub ?)?lots?$|^batch$|tard.*|late.*|earl.*|flow|slack|idle|wait.*"
+    "|^completion( time)?$|make ?span|objective|costs?|utili[sz]ation"
+)
 
 
 def holds_solution(instance: Instance, sheet: Sheet) -> bool:
     return has_table(sheet, SOLUTION_COLUMNS, problem_of(instance).table.SOLUTION_NEEDS)
 
 
-def solution_in(instance: Instance, sheets: Sequence[Sheet], decimal: str | None) -> Solution:
+def solution_in(instance: Instance, sheets: Sequence[Sheet]) -> Solution:
     form = problem_of(instance).table
-    table = records_in(sheets, SOLUTION_COLUMNS, form.SOLUTION_NEEDS, decimal)
+    table = records_in(sheets, SOLUTION_COLUMNS, form.SOLUTION_NEEDS)
     try:
         _note_other_options(instance, table)
         _match_names(instance, table)
         solution: Solution = form.solution_from(instance, table)
-    finally:
-        table.note_spare()
+    except InputError:
+        note_after_error(table)
+        raise
+    require_all_read(table, _FIELDS, harmless=_HARMLESS, with_fields=False)
     return solution
 
 
@@ -77,7 +89,7 @@ def _note_other_options(instance: Instance, table: Records) -> None:
         try:
             stated += {record.raw(name): record.option(name) for record in table if name in record}.values()
         except InputError:  # such as the sizes of a lot's sublots, in words
-            note_left_out(table.sheet, [table.header[table.fields[name]]])
+            note_left_out(table, [table.header[table.fields[name]]])
     for name, each in {each.name: each for each in stated if not _holds(instance, each)}.items():
         caution(
             f"{each.place}: {each} is not used, and the instance does not have it. "

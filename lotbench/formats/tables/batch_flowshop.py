@@ -9,36 +9,12 @@ from lotbench.formats.tables.columns import Row, date_cells, named_records, numb
 from lotbench.formats.tables.header_words import DATES, lot_column
 from lotbench.formats.tables.records import Records
 from lotbench.formats.tables.table_times import Claims, TimedRow, places_of, time_ranks, timed_rows
-from lotbench.formats.tables.unread_columns import (
-    LAGS,
-    RELEASES,
-    SETUPS,
-    refuse_unread_kinds,
-    refuse_unread_times,
-    refuse_unread_words,
-)
-from lotbench.option_table import OBJECTIVE_WORDS
 from lotbench.problems.base import Solution
 from lotbench.problems.batch_flowshop.checker import check, rules, starts_form, timetable
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 
+FIELDS = ("size", "time", "release", "due", "weight")
 SOLUTION_NEEDS = [("batch",), ("job", "name")]
-_OTHER_TIMES = {
-    f"{SETUPS}|change ?overs?|{LAGS}": "batch machines have no such times; delete the column",
-    **RELEASES,
-    "^(processing )?times?|^duration": "head the machines' times all by number, or all by name",
-    "^(capacity|size) (m |machine )?[0-9]+": "all machines have one capacity, and a job has one size",
-    "sub ?lots?": "a batch machine's jobs are not split; delete the column, or the capacity",
-}
-_OPTIONS = {
-    "^buffers?$": "expected unlimited, blocking or no-wait",
-    "^objective( function)?$": f"expected one of {', '.join(OBJECTIVE_WORDS)}",
-}
-_KINDS = {
-    "famil(y|ies)|incompatible|incompatibility": "any jobs may share a batch; delete the column to allow that",
-    "predecessors?|successors?|precedences?": "jobs may run in any order; delete the column to allow that",
-    "^machine( name| id| no| nr| number)?$": "each job passes all machines, with a column of times for each",
-}
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
@@ -59,10 +35,6 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
         | {key: row.number(key, signed=key == "due") for key in DATES if key in row}
         for job, row in named_records(table, "job")
     ]
-    table.used.discard("transfers")  # read as an option, which these shops lack
-    refuse_unread_times(table, _OTHER_TIMES, harmless=r".*\b(totals?|sum)\b")
-    refuse_unread_kinds(table, _KINDS)
-    refuse_unread_words(table, _OPTIONS)
     return {"jobs": jobs}
 
 

@@ -15,7 +15,6 @@ _HEADER = re.compile(
 )
 _MACHINE = {"machine": f"{ON_MACHINE}(?P<number>.+)"}
 ALL = "*"  # in place of a machine
-BLANKS = ("", "-", "\u2013", "\u2014", "x", "X")  # as people mark a diagonal
 
 
 def adopt_changeovers(table: Records, names: Sequence[str], machines: Sequence[str]) -> tuple[str, str] | None:

@@ -21,6 +21,8 @@ _NAMES = {
 }
 QUANTITY = r"(lot |order )?(quantity|qty)|((no|number) (of )?)?(items|units|pieces|pcs)"
 _SIZE = r"((lot|job|batch) )?size( s ?j)?|quantity|qty|((no|number) (of )?)?(items|units)|(no|number) (of )?jobs|s ?j?"
+_START, _END = "(start|begin)(ing)?( time)?|(time )?in|entry", "(end|finish|stop)( time)?|(time )?out|exit"
+_COMPLETION = "completion( time)?"
 
 INSTANCE_COLUMNS = {
     **_NAMES,
@@ -30,9 +32,13 @@ INSTANCE_COLUMNS = {
     "sublots": LABELS["sublots"],
     "demand": "demand|d ?i?",
     "setup": rf"(set ?up( time)?s?|s(?= \d))(?: {ON_MACHINE}(?P<number>.+))?",
+    "predecessor": "(immediate )?(predecessors?|pred)( (operation|op|step|task|machine))?"
+    "|(previous|after) (step|operation)",
+    "start": _START,
+    "end": f"{_END}|{_COMPLETION}",
     "time": (
-        rf"(((processing|process|proc|unit|run) )?times?( per (item|unit))?|duration|p ?j$|(p "
-        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= [a-z]$))"
+        rf"(((processing|process|proc|unit|run) )?times?( per (item|unit))?|durations?|processing$|p ?j$|(p "
+        rf"?[ij]?|t|m|machine|stage)(?= \d+( time)?$)|(machine|stage)(?= ([a-z]|m \d+)( time)?$))"
         rf"(?: {ON_MACHINE}(?P<number>.+?)( time)?)?"
     ),
     "time?": r"(operation|op|o|step|station|process|mc|task) (?P<number>\d+)( time| duration)?",
@@ -45,8 +51,6 @@ OPERATION_COLUMNS = {
     "step": f"((operation|op|step) )?(task|seq|sequence|order|position){_NUMBERED}",
 }
 
-_START, _END = "(start|begin)(ing)?( time)?", "(end|finish|stop)( time)?"
-_COMPLETION = "completion( time)?"
 SETUP_START_HEADER = "(set ?up|changeover) (start|begin)s?( time)?|(start|begin) (of )?(set ?up|changeover)"
 
 
@@ -64,6 +68,7 @@ SOLUTION_COLUMNS = {
     "start": _START,
     "end": _END,
     "completion": _COMPLETION,
+    "duration": "duration",
     "start on": _on_a_machine(_START),
     "end on": _on_a_machine(f"{_END}|{_COMPLETION}"),
     "machine in": r"machine (in )?(stage )?(?P<number>[12])",
@@ -100,7 +105,17 @@ _LOT_COLUMNS = (
     {"setup": f"{_LOT_SETUP}( {ON_MACHINE}(?P<number>.+))?"},
     {"setup": f"(?!time ){ON_MACHINE}(?P<number>.+?) {_LOT_SETUP}"},
 )
-SIDE_SHEETS = DATES | {"setup": f"{_SETUP}|change ?overs?( times?)?"}
+# A workbook's sheets that need no `--sheet`.
+SHEET_NAMES = DATES | {
+    "times": "((processing|process|proc|operation|op) )?(times?|durations?)( matrix)?",
+    "routes": "((machine|job)s? )?(rout(es?|ings?)|sequences?)( matrix)?|machines? orders?|machines( matrix)?",
+    "setups": f"{_SETUP}( matrix)?",
+    "changeovers": f"(change ?overs?|sdst|sequence dependent {_SETUP})( times?| matrix)?( {ON_MACHINE}(?P<number>.+))?",
+}
+COUNTER = re.compile(r"(?i)|no\.?|nr\.?|#|n|i|j|index|row|order( no\.?| id| number)?|unnamed: 0")
+JOB_NAME = re.compile(r"(?i)(j|l)[ _.-]?\d+|(job|lot|order|product|part|item)[ _.#-]*(\d+|[a-z])")
+MACHINE_NAME = re.compile(r"(?i)(m|mc|machine)[ _-]?\d+")
+MACHINE_WORD = re.compile(r"(?i)(machine|stage|station|operation|op|step)s?( [a-z]{1,6}\.?)?")
 MASS = re.compile(r"(?i)[(\[] *(k?g|t|lbs?|ton(ne)?s?) *[)\]]")
 
 TIME_UNITS = {

@@ -12,6 +12,7 @@ from lotbench.problems.base import Solution
 from lotbench.problems.jit_batching.checker import describe
 from lotbench.problems.jit_batching.instance import JitBatching
 
+FIELDS = ("demand", "setup", "time")
 SOLUTION_NEEDS = [("product", "name"), ("batches",)]
 
 

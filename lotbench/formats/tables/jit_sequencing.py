@@ -11,6 +11,7 @@ from lotbench.notes import caution
 from lotbench.problems.base import Solution
 from lotbench.problems.jit_sequencing.instance import JitSequencing
 
+FIELDS = ("batches", "size")
 SOLUTION_NEEDS = [("product", "name")]
 
 

@@ -5,9 +5,8 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from lotbench.errors import InputError, shown, unknown
+from lotbench.errors import shown
 
-MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _PATTERNS = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d{{1,3}})?",
@@ -32,12 +31,8 @@ def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def decimal_mark(texts: Iterable[str], delimiter: str, chosen: str | None) -> str | None:
-    """The mark that the user chose, or else the first that only one reading of some number allows."""
-    if chosen is not None:
-        if chosen not in MARKS:
-            raise InputError(unknown("decimal mark", chosen, MARKS))
-        return MARKS[chosen]
+def decimal_mark(texts: Iterable[str], delimiter: str) -> str | None:
+    """The first mark that only one reading of some number allows."""
     for text in texts:
         if not text.isdigit() and len(fitting := _marks_that_fit(_tidied(text))) == 1:
             return fitting[0]

@@ -9,13 +9,16 @@ from functools import cached_property
 from typing import Any
 
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import flag, to_ignore
 from lotbench.formats.option_lines import Written
-from lotbench.formats.options import Stated, option_value, settled
+from lotbench.formats.options import Stated, is_value_of, option_value, settled
 from lotbench.formats.tables import numerals
-from lotbench.formats.tables.sheets import Cell, Sheet
-from lotbench.formats.tables.vocabulary import Vocabulary
-from lotbench.notes import caution
-from lotbench.option_table import LABELS
+from lotbench.formats.tables.cells import Cell, Line
+from lotbench.formats.tables.header_words import COUNTER, ITEM_COLUMNS
+from lotbench.formats.tables.sheets import Sheet
+from lotbench.formats.tables.vocabulary import Vocabulary, field_named, fields_named, words_of
+from lotbench.notes import note
+from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS
 
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
 TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
@@ -26,12 +29,12 @@ _LABELLED = re.compile(r"[^\W\d_]{1,12}[ _.#-]*(?:[0-9]{1,9}[,_-][^\W\d_]?)?([0-
 @dataclass(frozen=True)
 class Record:
     table: "Records"
-    cells: Sequence[Cell]
+    cells: Line
 
     @property
     def place(self) -> str:
         first = self.cells[min(self.table.fields.values())]
-        return self.table.sheet.place(first.row, first.column if self.table.is_turned else None)
+        return self.table.place_of(first)
 
     def __contains__(self, name: str) -> bool:
         """Whether the table has this field, and this record a value in it."""
@@ -47,7 +50,7 @@ class Record:
 
     def place_of(self, name: str) -> str:
         cell, header = self.cells[self.table.fields[name]], self.table.header[self.table.fields[name]]
-        return f"{self.table.sheet.place(cell.row, cell.column)} ({header.value or name})"
+        return f"{self.table.sheet.place(cell)} ({header.written or header.value or name})"
 
     def raw(self, name: str) -> Any:
         if name not in self:
@@ -110,33 +113,74 @@ class Record:
         return {name: self.option(name) for name in self.table.option_fields if name in self}
 
     def option(self, name: str) -> Stated:
+        label = self.table.header[self.table.fields[name]].label
         try:
-            return Stated(name, option_value(name, self.raw(name), self.table.mark), self.place_of(name))
+            return Stated(name, option_value(name, self.raw(name), self.table.mark), self.place_of(name), label)
         except ValueError as error:
-            raise self.fault(name, str(error)) from None
+            raise self.fault(name, f"{error}. {to_ignore(label)}") from None
 
 
 @dataclass
 class Records:
     sheet: Sheet
     vocabulary: Vocabulary
-    header: Sequence[Cell]
-    fields: dict[str, int]  # each one's place in a record
-    lines: Sequence[Sequence[Cell]]
+    header: Line
+    lines: list[Line]
     option_lines: Sequence[Written]  # from above, below and beside the table
     is_turned: bool
-    chosen_mark: str | None = None
-    spare: list[int] = field(default_factory=list)  # the places of filled columns that are no field
+    fields: dict[str, int] = field(default_factory=dict)  # each one's place in a record
+    spare: list[int] = field(default_factory=list)  # the places of the columns that are no field
     used: set[str] = field(default_factory=set)
     meanings: dict[str, dict[str, str]] = field(default_factory=dict)  # for a field, the name that each text stands for
     _series: dict[str, list[str]] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        names = fields_named((cell.value for cell in self.header), self.vocabulary)
+        found = {place: names[place] or self._option_in(place) for place in range(len(names))}
+        self.spare += [place for place, name in found.items() if name is None]
+        self.adopt_columns({place: name for place, name in found.items() if name is not None})
+        if "demand" in self.vocabulary:
+            self._count_items()
+        # An unknown first column names the items, unless it could be their numbers of something.
+        is_free = "name" in self.vocabulary and not self.first_of(*ITEM_COLUMNS, "instance") and 0 in self.spare
+        if is_free and (not self.has_numbers(0) or COUNTER.fullmatch(str(self.header[0].value)) or self.counts_rows(0)):
+            self.adopt_columns({0: "name"})
+
+    def _option_in(self, place: int) -> str | None:
+        """The option that a column sets, if any. A column `objective` or `buffers` of numbers is no option."""
+        name = field_named(self.header[place].value, LABELS)
+        if name in AMBIGUOUS_OPTIONS and self.has_numbers(place):
+            return name if any(is_value_of(name or "", value) for value in set(self.column(place))) else None
+        return name
+
+    def _count_items(self) -> None:
+        """Take a column `items` as the lots' sizes, not their names, if it has numbers that do not count the rows."""
+        if (place := self.fields.get("product")) is not None and not self.first_of("size", "demand"):
+            is_count = self.has_numbers(place) and (place > 0 or not self.counts_rows(place))
+            if is_count and words_of(str((cell := self.header[place]).value)) in (["items"], ["parts"]):
+                note(f"{self.sheet.place(cell)}: {shown(cell.value)} is read as each lot's number of items.")
+                self.adopt_columns({place: "size"})
+
     def __iter__(self) -> Iterator[Record]:
         return (Record(self, cells) for cells in self.lines)
 
+    def with_lines(self, header: Line, lines: list[Line]) -> "Records":
+        return Records(self.sheet, self.vocabulary, header, lines, self.option_lines, self.is_turned)
+
     @property
     def place(self) -> str:
-        return self.sheet.place(self.header[0].row, self.header[0].column if self.is_turned else None)
+        return self.place_of(self.header[0])
+
+    def place_of(self, first: Cell) -> str:
+        """The place of the record or the header that begins with this cell."""
+        return self.sheet.place(first) if self.is_turned else self.sheet.place_of_row(first)
+
+    def column(self, place: int) -> list[Any]:
+        return [line[place].value for line in self.lines]
+
+    def counts_rows(self, place: int) -> bool:
+        texts = [str(value).removesuffix(".0") for value in self.column(place)]
+        return any(texts == [str(first + at) for at in range(len(texts))] for first in (0, 1))
 
     @cached_property
     def mark(self) -> str | None:
@@ -144,7 +188,7 @@ class Records:
         values = [line[at].value for line in self.lines for name, at in self.fields.items() if name not in names]
         values += [option.value for option in self.option_lines if option.name != "machines"]
         texts = (value for value in values if isinstance(value, str))
-        return numerals.decimal_mark(texts, self.sheet.delimiter, self.chosen_mark)
+        return self.sheet.hints.decimal or numerals.decimal_mark(texts, self.sheet.delimiter)
 
     @cached_property
     def option_fields(self) -> list[str]:
@@ -191,24 +235,14 @@ class Records:
         for place, name in names.items():
             self.fields.pop(old_names.get(place, ""), None)
             if (first := self.fields.setdefault(name, place)) != place:
-                cell = self.header[place]
+                cell, other = self.header[place], self.header[first]
+                advice = "" if cell.label == other.label else f". To leave it out, give {flag('ignore', cell.label)}"
                 raise InputError(
-                    f"{self.sheet.place(cell.row, cell.column)}: "
-                    f"{shown(cell.value)} repeats the header {shown(self.header[first].value)}"
+                    f"{self.sheet.place(cell)}: {shown(cell.label)} repeats the header {shown(other.label)}{advice}"
                 )
         self.spare[:] = set(self.spare) - names.keys()
         self._series.clear()
         vars(self).pop("mark", None)  # the new numbers may show it
-
-    def note_spare(self) -> None:
-        note_left_out(self.sheet, [self.header[place] for place in sorted(self.spare)])
-
-    def note_unused(self) -> None:
-        """Name the columns with a known header and some content that nothing has read."""
-        places = [at for name, at in self.fields.items() if name not in self.used]
-        note_left_out(
-            self.sheet, [self.header[at] for at in places if any(line[at].value != "" for line in self.lines)]
-        )
 
     def line_options(self) -> dict[str, Stated]:
         """The options in lines such as `capacity, 10`."""
@@ -219,12 +253,5 @@ class Records:
         found = []
         for name in self.option_fields:
             distinct = {record.raw(name): record for record in reversed(list(self)) if name in record}
-            found += [record.option(name) for record in sorted(distinct.values(), key=lambda each: each.cells[0][1:])]
+            found += [record.option(name) for record in sorted(distinct.values(), key=lambda each: each.cells[0][1:3])]
         return settled([*found, *self.line_options().values()])
-
-
-def note_left_out(sheet: Sheet, headers: Sequence[Cell]) -> None:
-    if headers:
-        listed = ", ".join(shown(cell.value) for cell in headers[:10])
-        more = f" and {len(headers) - 10:,} more" * (len(headers) > 10)
-        caution(f"{sheet.place(headers[0].row)}: not used: {listed}{more}.")

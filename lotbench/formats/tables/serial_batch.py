@@ -15,6 +15,7 @@ from lotbench.problems.base import MOST_MACHINES, Solution
 from lotbench.problems.serial_batch.checker import order_violations, rules, starts_form, timetable
 from lotbench.problems.serial_batch.instance import SerialBatchShop
 
+FIELDS = ("size", "time")
 SOLUTION_NEEDS = [("machine",), ("batch",)]
 
 

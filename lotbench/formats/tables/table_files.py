@@ -3,26 +3,29 @@
 import math
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from lotbench.catalogue import find_problem, problem_of
 from lotbench.errors import InputError, shown
+from lotbench.formats.hints import TIMES, Hints
 from lotbench.formats.options import applicable, cell_of, note_replaced, require_due_dates, values_of
-from lotbench.formats.solutions.solution_tables import solution_in
-from lotbench.formats.tables import matrices, stage_rows
+from lotbench.formats.tables import matrices, side_sheets, stage_rows
 from lotbench.formats.tables.cell_places import in_cells
+from lotbench.formats.tables.columns import name_column
 from lotbench.formats.tables.header_words import INSTANCE_COLUMNS, ITEM_COLUMNS
 from lotbench.formats.tables.headers import find_records, has_table
+from lotbench.formats.tables.matrices import no_times
 from lotbench.formats.tables.numerals import is_number
-from lotbench.formats.tables.orientation import ASK_FOR_ROWS, best_heading, headings
+from lotbench.formats.tables.orientation import best_heading, heading_of, headings
 from lotbench.formats.tables.records import TOTAL, Record, Records
 from lotbench.formats.tables.sheet_writing import write_sheet
-from lotbench.formats.tables.sheets import Sheet, delimited, read_sheets
-from lotbench.formats.tables.unread_columns import refuse_dates_and_setups, refuse_unread_weights
+from lotbench.formats.tables.sheets import Sheet, delimited
+from lotbench.formats.tables.unread import note_after_error, require_all_read
+from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution, note
-from lotbench.option_table import BATCH_SHOP, FLOW_SHOP, JOB_SHOP, LABELS, LOT_OPTIONS, TABLE_PROBLEMS
+from lotbench.option_table import FLOW_SHOP, JOB_SHOP, LABELS, LOT_OPTIONS, TABLE_PROBLEMS
 from lotbench.problems.base import MOST_ITEMS, Instance, Solution
 
 MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
@@ -47,57 +50,82 @@ def holds_instance(sheet: Sheet, least_headers: int = 0) -> bool:
     return has_table(sheet, INSTANCE_COLUMNS, _REQUIRED, least_headers)
 
 
-def delimited_instance(text: str, source: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def delimited_instance(text: str, source: str, hints: Hints, options: Mapping[str, Any]) -> dict[str, Any]:
     """Read an instance from delimited text.
 
     Rows are counted before they are parsed, so that a table far past the limit is refused at once.
     """
     if text.count("\n") > MOST_ROWS and len(re.findall(r"\w.*", text)) > MOST_ROWS:
         raise InputError(f"{source}: has more than the limit of {MOST_ROWS:,} rows")
-    return instance_data(delimited(text, source), options)
+    return instance_data(delimited(text, source, hints), options)
 
 
-def instance_data(sheet: Sheet, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The JSON form of the instance in a sheet.
+def workbook_instances(book: Sequence[Sheet], options: Mapping[str, Any]) -> dict[str, Callable[[], dict[str, Any]]]:
+    """A reader for each instance in a workbook, by its sheet. The sheets that hold none belong to each."""
+    roles = [(sheet, side_sheets.role_of(sheet)) for sheet in book]
+    tables = [sheet for sheet, role in roles if role in (None, "table", *TIMES) and holds_instance(sheet)]
+    times = [(sheet, role) for sheet, role in roles if role in TIMES] or [(each, "times") for each in tables]
+    routes = [sheet for sheet, role in roles if role == "routes" and not _lists_machines(sheet)]
+    if len(routes) == len(times) == 1 and not _lists_machines(times[0][0]):
+        others = [(sheet, role) for sheet, role in roles if sheet is not routes[0] and sheet is not times[0][0]]
+        joined = side_sheets.operations(routes[0], times[0][0], times[0][1] or "")
+        return {"": partial(instance_data, joined, options, others, "jobs")}
+    chosen = [sheet for sheet in book if sheet.hints.role_of(sheet.name) in ("table", "times")]
+    own = chosen or tables or [sheet for sheet in book if holds_instance(sheet)][:1] or [(times or roles)[0][0]]
+    others = [(sheet, role) for sheet, role in roles if not any(sheet is each for each in own)]
+    return {sheet.name: partial(instance_data, sheet, options, others) for sheet in own}
+
+
+def _lists_machines(sheet: Sheet) -> bool:
+    """Whether a sheet is a table of operations or of machines, and no matrix by job."""
+    matrix = matrices.matrix_of(sheet, of_routes=True)
+    fields = {field_named(cell.value, INSTANCE_COLUMNS) for cell in matrix.header}
+    return bool(fields & {"machine", "step"}) or len(matrix.rows[0] if matrix.rows else ()) < 2
+
+
+def instance_data(
+    sheet: Sheet, options: Mapping[str, Any], others: Sequence[tuple[Sheet, str | None]] = (), rows: str | None = None
+) -> dict[str, Any]:
+    """The JSON form of the instance in a sheet, and in the `others` of its workbook, each with its role.
 
     The user's `options` help to tell the problem, and are applied later.
     """
-    table = _records(sheet, options)
-    releases = (str(record.raw("release")) for record in table if "release" in record)
-    if any(re.search("[0-9]", each) for each in releases):  # dates, not the serial-batch rule
-        table.set_aside("release")
-    stage_rows.adopt_operation_columns(table)
+    table = _without_totals(_records(sheet, rows or sheet.hints.rows))
     is_by_machine = options.get("problem") not in (None, JOB_SHOP) or options.get("horizon") is not None
-    stage = "step" if "machine" not in table.fields else "machine" if is_by_machine else None
-    if stage is not None and stage_rows.has_stage_rows(table, stage):
-        table = stage_rows.by_job(table, stage)
     try:
-        return _instance_in(table, options)
-    finally:  # a misspelt header may be the cause of an error
-        table.note_spare()
+        table = stage_rows.reshaped(table, is_by_machine)
+        table = side_sheets.joined(table, others) if others else table
+        if "release" in table.fields and re.search("[0-9]", str(table.column(table.fields["release"]))):
+            table.set_aside("release")  # dates, not the serial-batch rule
+        data = _instance_in(table, options)
+    except InputError:
+        note_after_error(table)
+        raise
+    form, column = find_problem(data["problem"]).table, name_column(table)
+    named = [table.fields[name] for name in (column, "machine") if name in table.fields]
+    names = [str(value) for place in named for value in table.column(place)]
+    names += [table.header[table.fields[name]].label for name in table.series("time") if "machine" not in table.fields]
+    require_all_read(table, form.FIELDS, names, kinds="famil(y|ies)" if "batch" in data["problem"] else "")
+    return data
 
 
-def _records(sheet: Sheet, options: Mapping[str, Any]) -> Records:
-    """The records of an instance's table. A matrix without known headers needs the option `rows`."""
-    found, rows = headings(sheet, INSTANCE_COLUMNS, _REQUIRED), options.get("rows")
-    if rows is not None and best_heading(found, rows == "machines") is None:
-        if (headed := matrices.as_table(sheet, rows)) is not None:
-            matrices.note_times(headed, rows)
+def _records(sheet: Sheet, rows: str | None) -> Records:
+    """The records of an instance's table. A matrix without known headers needs the option `rows` or `column`."""
+    if rows is not None and best_heading(headings(sheet, INSTANCE_COLUMNS, _REQUIRED), rows == "machines") is None:
+        if sheet.rows and (headed := matrices.as_table(sheet, rows)) is not None:
             sheet, rows = headed, "jobs"
-    elif not found and all(matrices.as_table(sheet, way) for way in ("jobs", "machines")):
-        raise InputError(
-            f"{sheet.source}: expected a header with 'time' or 'batches'. Head the times 'time 1', 'time 2' or "
-            f"'time cutting'; or, to take every unknown column or row of numbers as a machine's times, {ASK_FOR_ROWS}"
-        )
-    return find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, options.get("decimal"), rows)
+    elif sheet.rows and not heading_of(sheet, INSTANCE_COLUMNS, _REQUIRED, rows) and (error := no_times(sheet)):
+        raise error
+    table = find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, rows)
+    if table.is_turned and not table.first_of(*ITEM_COLUMNS) and (corner := table.first_of("machine", "step")):
+        header = [cell.holding("name") if at == table.fields[corner] else cell for at, cell in enumerate(table.header)]
+        return table.with_lines(header, table.lines)
+    return table
 
 
 def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:
     if len(table.lines) > MOST_ITEMS + 1 and not table.first_of("machine", "batch"):
         raise InputError(f"{table.sheet.source}: has {len(table.lines):,} rows, more than the limit of {MOST_ITEMS:,}")
-    if table.is_turned and "machine" in table.fields and not table.first_of(*ITEM_COLUMNS):
-        table.fields["name"] = table.fields.pop("machine")  # the corner of a matrix
-    table = _without_totals(table)
     table.used.clear()
     stated = table.common_options()
     known = values_of(stated) | {name: value for name, value in options.items() if value is not None}
@@ -115,27 +143,17 @@ def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:
     for option, key in problem.parts.instance_class.item_options.items():
         if (value := data.pop(option, None)) is not None:
             if key in table.fields and any(lot[key] != value for lot in data["lots"]):
-                column = shown(table.header[table.fields[key]].value)
+                column = shown(table.header[table.fields[key]].label)
                 caution(f"{stated[option].place}: {stated[option]} replaces other values in the column {column}.")
             data["lots"] = [{**lot, key: value} for lot in data["lots"]]
     if names := {record.text("instance") for record in table if "instance" in record}:
         if len(names) > 1:
             raise InputError(f"{table.place}: expected one instance, found {shown(sorted(names))}")
         data["name"] = names.pop()
-    _guard_dates(table, data, known.get("objective", "makespan"))
-    table.note_unused()
-    return TableData(data, table, is_inferred)
-
-
-def _guard_dates(table: Records, data: Mapping[str, Any], objective: str) -> None:
-    """Refuse unread columns of dates, weights or setups that would change the problem."""
-    if data["problem"] not in (FLOW_SHOP, JOB_SHOP, BATCH_SHOP):
-        refuse_dates_and_setups(table, data["problem"])
-    elif objective in ("flow-time", "tardiness"):
-        refuse_unread_weights(table)
-    elif objective == "makespan" and (idle := [name for name in ("due", "weight") if name in table.used]):
-        headers = " and ".join(shown(table.header[table.fields[name]].value) for name in idle)
+    if known.get("objective", "makespan") == "makespan" and (idle := table.used & {"due", "weight"}):
+        headers = " and ".join(shown(table.header[table.fields[name]].label) for name in sorted(idle))
         note(f"{table.place}: the makespan does not depend on {headers}; --objective chooses another objective.")
+    return TableData(data, table, is_inferred)
 
 
 def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
@@ -146,10 +164,6 @@ def write_instance(instance: Instance, path: str | os.PathLike[str]) -> None:
     data, rows = instance.to_dict(), problem_of(instance).table.instance_rows(instance)
     cells = {"instance" if key == "name" else key: cell_of(data[key]) for key in data if key in (*LABELS, "name")}
     write_sheet(path, [*rows[0], *cells], ([*row.values(), *cells.values()] for row in rows))
-
-
-def read_solution(instance: Instance, path: str, encoding: str | None, decimal: str | None) -> Solution:
-    return solution_in(instance, read_sheets(path, encoding), decimal)
 
 
 def write_solution(instance: Instance, solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -192,7 +206,7 @@ def _without_totals(table: Records) -> Records:
                     "delete it, or begin the name with '",
                 )
             caution(f"{record.place}: a totals row, left out.")
-            return replace(table, lines=table.lines[:-1])
+            del table.lines[-1]
         if record is records[-1] and not is_named and len(records) > 3 and _adds_up(records):
             raise InputError(
                 f"{record.place}: is the sum of the rows above. Delete it if it is a totals row; if not, give it a name"

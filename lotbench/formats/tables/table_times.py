@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from lotbench.errors import shown
 from lotbench.exact import Exact, exact, plain
-from lotbench.formats.tables.records import Record, Records, note_left_out
+from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.words import figure_text
 from lotbench.notes import caution
 from lotbench.problems.base import Solution, TableSolution
@@ -126,6 +126,14 @@ class Claims:
                 f"at {figure_text(other.value)} in {other.record.place}, "
                 f"but at {figure_text(time.value)} in {time.record.place}"
             )
+
+    def add_duration(self, key: Key, record: Record) -> None:
+        """Check the duration in a row that stands for this one operation."""
+        if "duration" not in record or (true := self.rules.durations.get(key)) is None:
+            return
+        if abs(Fraction(given := record.decimal("duration")) - true) > printed_slack(given, true, 0):
+            takes = f"{self.rules.words(key)} takes {figure_text(true)}"
+            self.violations.append(f"duration: {takes}, but {record.place} gives {given}")
 
     def add_on_line(self, first: Key, last: Key, time: Time, places: Mapping[str | None, int], count: int) -> None:
         """Record a time of what passes `count` machines in turn. `first` and `last` are keys without the machine."""
@@ -244,4 +252,5 @@ def _time_columns(table: Records) -> list[tuple[str, bool, str | None]]:
 
 
 def _leave_out(table: Records, names: Iterable[str]) -> None:
-    note_left_out(table.sheet, [table.header[table.fields[name]] for name in names])
+    for name in list(names):
+        table.set_aside(name)

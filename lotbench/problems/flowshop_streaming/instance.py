@@ -149,8 +149,7 @@ class FlowShop(StreamingInstance):
             counted(self.machine_count, "machine"),
             self._sizing_outline(self.lots),
         ]
-        parts += ["no idling"] * (not self.idling) + ["intermingling"] * self.intermingling
-        parts += (self.features() & LINE_OPTIONS).names()
+        parts += (self.features() & (Feature.NO_IDLING | Feature.INTERMINGLING | LINE_OPTIONS)).names()
         return ", ".join(parts + [f"objective {self.objective}"] * (self.objective != "makespan"))
 
     def equal_solution(self, order: Iterable[int]) -> Solution:

@@ -6,7 +6,8 @@ The headers name the lots, so that rows can be sorted and deleted.
 from collections.abc import Sequence
 
 from lotbench.errors import InputError
-from lotbench.formats.tables.changeover_headers import ALL, BLANKS, adopt_changeovers, changeover_fields, in_header
+from lotbench.formats.tables.cells import BLANKS
+from lotbench.formats.tables.changeover_headers import ALL, adopt_changeovers, changeover_fields, in_header
 from lotbench.formats.tables.columns import Row
 from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.tables.sheets import MOST_CELLS

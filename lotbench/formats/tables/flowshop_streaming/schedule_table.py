@@ -62,7 +62,7 @@ def solution_from(instance: FlowShop, table: Records) -> Solution:
 
     The order is that of `position`, else of the times, else of the rows.
     """
-    adopt_stay_columns(instance, table)
+    adopt_stay_columns(table)
     rows = timed_rows(table, table.first_of("machine", "stage"))
     places = places_of(rows, instance.machine_count)
     sublots = _sublots_in(table, rows)
@@ -149,6 +149,9 @@ def _with_times(
                 first, last = used[0], used[-1]
             for time in sublot.times if sizes[name][first] else ():
                 claims.add_on_line((name, first), (name, last), time, places, len(machines))
+            for record, times in sublot.rows if first == last and sizes[name][first] else ():
+                if len(labels := {time.label for time in times}) == 1 and labels <= places.keys():
+                    claims.add_duration((name, first, places[times[0].label]), record)
             spans += [RowSpan(row.record, name, first, last) for row in sublot.rows if sizes[name][first]]
     solution = claims.solution(order, partial(starts_form, instance, order))
     if isinstance(solution, TableSolution):

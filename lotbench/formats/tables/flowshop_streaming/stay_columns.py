@@ -41,12 +41,12 @@ def stay_columns(instance: FlowShop, solution: Solution, timetable: Timetable) -
     """The times to write, by their headers."""
     stays = stays_of(instance, solution, timetable)
     columns = {SETUP_START: stays.setup_starts, "start": stays.starts, "end": stays.ends, LEAVE: stays.leaves}
-    return {name: times for name, times in columns.items() if name in ("start", "end", *_headers(instance))}
+    needs = {SETUP_START: ANY_SETUP, LEAVE: Feature.BLOCKING}
+    return {name: times for name, times in columns.items() if name not in needs or instance.features() & needs[name]}
 
 
-def adopt_stay_columns(instance: FlowShop, table: Records) -> None:
-    if headers := _headers(instance):
-        table.adopt(lambda header: field_named(header, headers))
+def adopt_stay_columns(table: Records) -> None:
+    table.adopt(lambda header: field_named(header, _HEADERS))
 
 
 def set_stay_columns_aside(table: Records) -> None:
@@ -80,11 +80,6 @@ def stay_violations(
         if name in span.record
     }
     return list(_violations(instance, solution, given, allowance))
-
-
-def _headers(instance: FlowShop) -> dict[str, str]:
-    needs = {SETUP_START: ANY_SETUP, LEAVE: Feature.BLOCKING}
-    return {name: pattern for name, pattern in _HEADERS.items() if instance.features() & needs[name]}
 
 
 def _violations(

@@ -18,32 +18,14 @@ from lotbench.formats.tables.flowshop_streaming.changeover_columns import change
 from lotbench.formats.tables.flowshop_streaming.schedule_table import solution_from, solution_rows
 from lotbench.formats.tables.header_words import DATES, lot_column
 from lotbench.formats.tables.records import Record, Records
-from lotbench.formats.tables.unread_columns import (
-    LAGS,
-    RELEASES,
-    SETUPS,
-    TO_OTHER_LOT,
-    refuse_unread_kinds,
-    refuse_unread_times,
-)
 from lotbench.formats.tables.vocabulary import kind_of
 from lotbench.notes import caution
 from lotbench.problems.flowshop_streaming.instance import FlowShop
 
-__all__ = ["SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
+__all__ = ["FIELDS", "SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
 
+FIELDS = ("size", "sublots", "time", "setup", "release", "due", "weight")
 SOLUTION_NEEDS = [("lot", "job", "name", "product")]
-_TELLING = {
-    "change ?overs?": "head them 'changeover 1 to A', one for each machine and lot",
-    SETUPS: "head them 'setup 1', 'setup 2' and so on, with numbers",
-    **RELEASES,
-    LAGS: "a flow shop's transfer times are alike for all lots; delete the column, and give them with --transfers",
-}
-_ROUTES = {
-    "^(machine )?rout(e|ing)$|^machines? (order|sequence)$|^(operation|op|o|step) [0-9]+ machine$": (
-        "a flow shop's lots have one route; for a job shop, give a row per operation, with 'job', 'machine' and 'time'"
-    )
-}
 
 
 def affinity(table: Records, options: Mapping[str, Any]) -> int:
@@ -62,8 +44,6 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
         lot | size_and_sublots([record]) | {"times": record.series("time")} | _optional_keys(record, setups)
         for lot, record in named
     ]
-    refuse_unread_times(table, _TELLING, TO_OTHER_LOT if changeovers else None)
-    refuse_unread_kinds(table, _ROUTES)
     return lot_defaults(table, options) | {"lots": lots} | ({"changeovers": changeovers} if changeovers else {})
 
 

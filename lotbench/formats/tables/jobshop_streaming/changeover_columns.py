@@ -6,7 +6,8 @@ A lot that never visits a machine may still have a row of its matrix. That is a 
 from collections.abc import Mapping, Sequence
 
 from lotbench.errors import shown
-from lotbench.formats.tables.changeover_headers import ALL, BLANKS, adopt_changeovers, changeover_fields, in_header
+from lotbench.formats.tables.cells import BLANKS
+from lotbench.formats.tables.changeover_headers import ALL, adopt_changeovers, changeover_fields, in_header
 from lotbench.formats.tables.columns import Row, agreed
 from lotbench.formats.tables.records import Record, Records
 from lotbench.problems.jobshop_streaming.instance import JobShop

@@ -96,6 +96,8 @@ def solution_from(instance: JobShop, table: Records) -> Solution:
             raise listed[key[0]][key[1]][0].record.error(f"{claims.rules.words(key)} has neither a start nor an end")
         for time in operation.times:
             claims.add(key, time)
+        if operation.record is not None:
+            claims.add_duration(key, operation.record)
     solution = claims.solution(order, partial(starts_form, instance, order))
     if isinstance(solution, TableSolution) or SETUP_START not in table.fields:
         return solution

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lotbench.errors import InputError, shown
+from lotbench.errors import InputError
 from lotbench.formats.names import note_lookalikes
 from lotbench.formats.tables.columns import (
     Row,
@@ -13,7 +13,6 @@ from lotbench.formats.tables.columns import (
     lot_defaults,
     name_column,
     size_and_sublots,
-    step_numbers,
 )
 from lotbench.formats.tables.header_words import DATES, lot_column
 from lotbench.formats.tables.jobshop_streaming.changeover_columns import (
@@ -24,22 +23,17 @@ from lotbench.formats.tables.jobshop_streaming.changeover_columns import (
     is_without_step,
     unvisited,
 )
+from lotbench.formats.tables.jobshop_streaming.routes import steps_of
 from lotbench.formats.tables.jobshop_streaming.schedule_table import solution_from, solution_rows
 from lotbench.formats.tables.records import Record, Records
 from lotbench.formats.tables.sheets import MOST_CELLS
-from lotbench.formats.tables.unread_columns import LAGS, RELEASES, SETUPS, TO_OTHER_LOT, refuse_unread_times
 from lotbench.problems.jobshop_streaming.instance import MOST_OPERATIONS, JobShop
 
-__all__ = ["SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
+__all__ = ["FIELDS", "SOLUTION_NEEDS", "affinity", "instance_from", "instance_rows", "solution_from", "solution_rows"]
 
+FIELDS = ("size", "sublots", "step", "setup", "release", "due", "weight", "predecessor", "start", "end")
 SOLUTION_NEEDS = [("lot", "job", "name", "product"), ("start", "end", "completion")]
 _SETUPS = {"setup": "setup 1", "sublot_setup": "sublot_setup 1"}  # their fields, as series of one
-_TELLING = {
-    "change ?overs?": "head them 'changeover to A', one for each lot; the row gives the machine",
-    SETUPS: "a job shop takes the columns 'setup' and 'sublot setup', with numbers; the row gives the machine",
-    **RELEASES,
-    LAGS: "a job shop has no such times; delete the column",
-}
 _OTHER_COLUMNS = 20  # at most, beside the changeovers
 
 
@@ -52,16 +46,19 @@ def instance_from(table: Records, options: Mapping[str, Any]) -> Row:
     if len(times := table.series("time")) != 1:
         raise InputError(f"{table.place}: expected a row per operation, with one column of times; found {len(times)}")
     column = name_column(table, "lot") or "lot"
-    groups = grouped(table, column, "step" in table.fields)
+    groups = grouped(table, column, bool(table.first_of("step", "predecessor", "start", "end")))
     changeovers = changeovers_from(table, groups)
     setups = {key: name for key, name in _SETUPS.items() if name in table.fields}
     setups = {key: name for key, name in setups.items() if table.has_numbers(table.fields[name])}
     lots = []
     for name, records in groups.items():
-        steps = _steps([record for record in records if not (changeovers and is_without_step(record, times[0]))])
+        lot, own = (
+            size_and_sublots(records),
+            [each for each in records if not (changeovers and is_without_step(each, times[0]))],
+        )
+        steps = steps_of(own, name, lot["size"]) if own else []
         route = [{"options": [_option(record, times[0], setups) for record in step]} for step in steps]
-        lots.append({"name": name, **size_and_sublots(records), **_dates(records), "route": route})
-    refuse_unread_times(table, _TELLING, TO_OTHER_LOT if changeovers else None)
+        lots.append({"name": name, **lot, **_dates(records), "route": route})
     note_lookalikes(groups, "lots", table.sheet.source)
     return lot_defaults(table, options) | {"lots": lots} | ({"changeovers": changeovers} if changeovers else {})
 
@@ -89,18 +86,6 @@ def instance_rows(instance: JobShop) -> list[Row]:
         first = {"lot": lot.name, "size": lot.size, "sublots": lot.sublots}
         rows += [first | row | dates | changeover_cells(instance, headers, at, row["machine"]) for row in own]
     return rows
-
-
-def _steps(records: Sequence[Record]) -> list[list[Record]]:
-    """Group rows into steps. Rows with the same number are one step's options; without numbers, each row is a step."""
-    steps: dict[float, dict[str, Record]] = {}
-    numbers = step_numbers(records)
-    for position, record in enumerate(records):
-        number = numbers[position]
-        machine = record.text("machine")
-        if (first := steps.setdefault(number, {}).setdefault(machine, record)) is not record:
-            raise record.fault("step", f"{number} is given twice for machine {shown(machine)}, also in {first.place}")
-    return [list(steps[number].values()) for number in sorted(steps)]
 
 
 def _option(record: Record, time: str, setups: Mapping[str, str]) -> Row:
