@@ -42,17 +42,18 @@ class Hints:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Hints":
-        chosen = {name: options[name] for name in _CHOICES if options.get(name) is not None}
+        chosen: dict[str, Any] = {name: options[name] for name in _CHOICES if options.get(name) is not None}
         for name, value in chosen.items():
             if not isinstance(value, str) or value not in _CHOICES[name]:
                 raise InputError(unknown(f"value of {name}", value, filter(str.isalpha, _CHOICES[name])))
+            chosen[name] = _CHOICES[name][value]
         return cls(
             columns=_pairs("column", options.get("column"), "field", FIELDS),
             sheets=_pairs("sheet", options.get("sheet"), "role", ROLES),
             ignored=_texts("ignore", options.get("ignore")),
             formats=_texts("format", options.get("format")),
             encoding=options.get("encoding"),
-            **{name: _CHOICES[name][value] for name, value in chosen.items()},
+            **chosen,
         )
 
     def names(self, wanted: str, found: object) -> bool:

@@ -96,11 +96,11 @@ def _fitting(numbers: list[Line], hints: Hints, captioned: set[str]) -> Fits:
                     f"{numbers[0].place}: read as the machines and then the jobs, since the rows fit only that order."
                 )
             return fits
-    reached, name, error = max(faults, key=lambda fault: (fault[1] in captioned, fault[0]))
+    reached, name, cause = max(faults, key=lambda fault: (fault[1] in captioned, fault[0]))
     runs = [(len(list(run)), width) for width, run in groupby(len(line.words) for line in numbers)]
     shape = ", ".join(f"{counted(count, 'line')} of {width}" for count, width in runs[:6]) + ", …" * (len(runs) > 6)
     nearest = f" The nearest is {name!r}: {LAYOUTS[name].words}." * (reached > 1)
-    raise InputError(f"{error}. No known layout fits these lines of numbers: {shape}.{nearest}")
+    raise InputError(f"{cause}. No known layout fits these lines of numbers: {shape}.{nearest}")
 
 
 def _chosen(fits: Fits, place: str, hints: Hints, problem: str | None, captioned: set[str]) -> list[ClassicalShop]:

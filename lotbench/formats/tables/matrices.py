@@ -62,8 +62,8 @@ def unknown_columns(sheet: Sheet, matrix: Matrix) -> list[int]:
 
     def has_meaning(text: str) -> bool:
         is_known = field_named(text, INSTANCE_COLUMNS) or field_named(text, LABELS) or lot_column(text)
-        is_known = is_known or TOTAL.fullmatch(text) or text.casefold().startswith("change")
-        return (len(text) > 1 and bool(is_known)) or sheet.hints.ignores(text)
+        is_other = TOTAL.fullmatch(text) or text.casefold().startswith("change")
+        return (len(text) > 1 and bool(is_known or is_other)) or sheet.hints.ignores(text)
 
     places = range(len(matrix.rows[0]) if matrix.rows else 0)
     free = (at for at in places if not matrix.header or not has_meaning(str(matrix.header[at].value)))

@@ -39,7 +39,7 @@ def _with_one_header(rows: list[list[Cell]]) -> list[list[Cell]]:
         repeats = {label for label, count in Counter(cell.value for cell in filled(lower)).items() if count > 1}
         is_below = lower[0].value in ("", upper[0].value) or upper[0].value == ""
         if is_below and repeats and all(field_named(label, _HEADERS) for label in repeats):
-            spans = list(accumulate((cell.value for cell in upper), lambda before, own: own or before))
+            spans: list[object] = list(accumulate((cell.value for cell in upper), lambda before, own: own or before))
             if all(
                 len({span for span, c in zip(spans, lower, strict=True) if c.value == each}) > 1 for each in repeats
             ):

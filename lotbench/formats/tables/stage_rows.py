@@ -41,7 +41,7 @@ def reshaped(table: Records, is_by_machine: bool) -> Records:
 def _with_jobs_of_operations(table: Records) -> Records:
     """Give operations such as O12 their job and their step, if each job's steps then count from 1."""
     place = table.fields["step"]
-    found = [match.groups() for value in table.column(place) if (match := _OPERATION.fullmatch(str(value)))]
+    found = [(match[1], match[2]) for value in table.column(place) if (match := _OPERATION.fullmatch(str(value)))]
     steps = {job: [step for own, step in found if own == job] for job in dict(found)}
     if len(found) < len(table.lines) or not all(map(_counts, steps.values())):
         return table

@@ -56,7 +56,7 @@ def _opened(file: File, data_only: bool) -> Any:
 
 def _values(page: Any, saved: Any, is_stale: bool, source: str) -> list[list[Any]]:
     """A sheet's values, with each formula as the value that was last saved with it."""
-    rows, formulas, count = [], set(), 0
+    rows, formulas, count = [], set[str](), 0
     for each in (page, saved):
         each.reset_dimensions()  # some programs state them wrongly
     for row in page.iter_rows():
