@@ -76,6 +76,8 @@ class _Statement(NamedTuple):
     def fault(self) -> str | None:
         """Why a statement that sets no option cannot be passed over, if it cannot."""
         words, has_numbers = " ".join(words_of(self.label)), all(map(is_number, re.split(r"[\tx]|,? +", self.text)))
+        if self.label and len(re.findall(r"(?i)\bstage ?[0-9]+(\t|$)", f"{self.label}\t{self.text}")) > 1:
+            return "groups the columns into stages; give one column of times per stage, and --machines"
         if not self.label or not self.text or (self.name == "problem" and not _OF_A_PROBLEM.search(self.text)):
             return None
         if self.name in ("machines", "objective") and is_number(self.text):  # the shop's size, or a result

@@ -13,7 +13,7 @@ from lotbench.formats import json_form
 from lotbench.formats.benchmarks import classical, foreign_json, taillard, trindade
 from lotbench.formats.benchmarks.classical_shop import ClassicalShop
 from lotbench.formats.benchmarks.layouts import LAYOUTS
-from lotbench.formats.hints import Hints, flag
+from lotbench.formats.hints import ROLES, Hints
 from lotbench.formats.options import Stated, values_of
 from lotbench.formats.solutions.readings import SOLUTION_FORMATS
 from lotbench.formats.tables import sheets, table_files
@@ -25,6 +25,10 @@ from lotbench.notes import caution
 
 EXAMPLES = Path(__file__).parent.parent / "data" / "examples"
 _COUNTS_IN_CELLS = re.compile(r"[0-9]+([,;])[0-9]+\1*\n([0-9]+\1){2}[0-9]")
+_LABELLED_COUNTS = re.compile(
+    r"(?im)^(?:n|(?:number of )?jobs) ?[:=] ?([0-9]+)[ ,;]*(\n?)(?:m|(?:number of )?machines) ?[:=] ?([0-9]+) *$"
+    r"(?!\s*\1\s+\3 *$)"
+)
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,7 @@ def _trindade(file: Text) -> list[Entry]:
 def _numbers(file: Text) -> list[Entry]:
     is_from_spreadsheet = _COUNTS_IN_CELLS.match(file.text)
     text = re.sub(r"(?<=[0-9])[,;]+", " ", file.text) if is_from_spreadsheet else file.text
+    text = _LABELLED_COUNTS.sub(r"\1 \3\2", text, 1)
     shops = classical.parse(text, file.source, file.hints, file.options)
     if file.hints.rows is not None and all(shop.names_machines for shop in shops):
         caution(f"{file.source}: --rows is not used, since this is read as neither a table nor a matrix of times.")
@@ -187,6 +192,6 @@ def choose(source: str, entries: list[Entry], wanted: str | int | None) -> Entry
     if wanted is None and entries[0].is_sheet:
         cause = (
             f"holds {len(entries)} sheets that could each be an instance. If they make one together, say what each "
-            f"further sheet holds, such as {flag('sheet', f'setups={entries[1].name}')} for setups"
+            f"further sheet holds with --sheet ROLE=NAME. The roles are {', '.join(ROLES)}"
         )
     raise InputError(f"{source}: {cause}. Choose with --instance a position from 1 to {len(entries)}, or: {listing}")

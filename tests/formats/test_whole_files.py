@@ -160,6 +160,7 @@ def test_encodings(encoding):
     "content",
     [
         "job,operation,M1,M2,M3\n1,1,3,-,5\n1,2,,2,\n2,1,4,1,x",
+        ",M1,M2,M3\nO11,3,-,5\nO12,,2,\nO21,4,1,",
         "Operation,M1,M2,M3\nO11,3,-,5\nO12,,2,\nO21,4,1,",
         "job,operation,M1,M2,M3\n1,1,3,,5\n,2,,2,\n2,1,4,1,",
     ],
@@ -209,7 +210,14 @@ def test_metadata_in_other_programs_json():
 
 
 @pytest.mark.parametrize(
-    "content", ["C A B makespan 13", "Makespan: 13, sequence: C A B", "method,makespan,sequence\nneh,13,C-A-B"]
+    "content",
+    [
+        "C A B makespan 13",
+        "Makespan: 13, sequence: C A B",
+        "([2, 0, 1], 13)",
+        "Order: 3 1 2, makespan: 13, time: 0.2",
+        "method,makespan,sequence\nneh,13,C-A-B",
+    ],
 )
 def test_an_order_beside_its_value(content):
     assert lotbench.check(lotbench.read(write(LINE)), Path(write(content, "s.csv"))).objective == 13
@@ -241,3 +249,55 @@ def test_an_option_without_effect_is_not_shown_as_if_it_had_one(cli):
     assert "no idling" not in found.out and "'idling' has no effect" in found.err
     assert "no idling" in cli("solve", "t.csv", "--no-idling", "--sublots", 2).out
     assert "no effect" not in cli("sweep", "t.csv", "--no-idling", "--sublots", "1,2").err
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("job,task,machine,time,Vorgänger\nA,paint,M2,4,cut\nA,cut,M1,3,", "refers to other rows"),
+        ("job,Arbeitsgang,machine,time\nA,AG2,M2,4\nA,AG1,M1,3", "--column step=Arbeitsgang"),
+        ("job,operation,machine,time\nA,1,M1/M2,3\nA,2,M3,4", "names several machines"),
+        ("Maschine,P1,P2,P3\nSäge,3,4,2\nBohrer,5,2,1", "--rows machines"),
+        (LINE + "Setup,2,3", "line 5: 'Setup' may be a job"),
+        (",Stage 1,Stage 1,Stage 2\njob,M1,M2,M3\nA,1,2,3", "groups the columns into stages"),
+        ("job,M1,M2,due\nA,3,4,10 days", "numbers in one unit"),
+        ("job,M1,M2,variant\nA,3,4,no-wait", "states a rule"),
+        ("job,machine 1,time 1,machine 2,time 2\nA,1,3,2,4", "give a row per operation"),
+        ("Auftrag;Schritt;Maschine;Dauer\n1;1;1;3\n1;2;2;4", "--column machine=HEADER"),
+        ("3 2\n3 4\n5 2\n1 6\nSetup times\n1 2\n2 1\n1 2", "line 5: no layout has 'Setup times'"),
+    ],
+)
+def test_what_would_be_misread_is_refused(content, cause):
+    with pytest.raises(lotbench.InputError, match=cause):
+        lotbench.read(write(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("jobs: 3\nmachines: 2\n3 6\n5 2\n1 4", {}),
+        ("machines jobs\n2 3\n3 5 1\n6 2 4", {}),
+        ("Job,Machine,\n,1,2\nA,3,6\nB,5,2\nC,1,4", {}),
+        ("Mesin,Job 1,Job 2,Job 3\n1,3,5,1\n2,6,2,4", {"rows": "machines"}),
+    ],
+)
+def test_captions_say_how_a_matrix_is_read(content, options):
+    assert [lot.times for lot in lotbench.read(write(content, "t.txt"), **options).lots] == [(3, 6), (5, 2), (1, 4)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "job,M1,M2\nC,0-1,1-5\nA,1-4,4-10\nB,4-9,11-13",
+        "sequence,makespan,start times\nC A B,13,0 1 2",
+        '{"seq": ["C", "A", "B"], "completion_times": [5, 11, 12]}',
+    ],
+)
+def test_times_that_cannot_be_checked_are_refused(content):
+    with pytest.raises(lotbench.InputError, match="--ignore"):
+        lotbench.check(lotbench.read(write(LINE)), Path(write(content, "s.csv")))
+
+
+def test_processing_times_in_a_schedule_are_checked():
+    table = write("job,machine,start,processing time\nA,saw,0,3\nA,mill,4,1\nB,mill,0,4\nB,saw,4,1", "s.csv")
+    assert "takes 2" in lotbench.check(lotbench.read(write(SHOP)), Path(table)).violations[0]

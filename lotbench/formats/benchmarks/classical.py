@@ -21,6 +21,7 @@ from lotbench.notes import caution
 from lotbench.problems.base import counted
 
 MOST_CHARACTERS, MOST_LINES = 2**25, 200_000
+_OTHER_TIMES = re.compile(r"(?i)(set.?up|change.?over|transfer|transport\w*|lag)s?( times?| matrix)?")
 Fits = dict[str, list[ClassicalShop]]  # by layout
 
 
@@ -65,19 +66,25 @@ def _shops(
     captions = "\n".join(" ".join(line.words) for line in texts[:200]).casefold()
     captioned = {name for name, layout in LAYOUTS.items() if re.search(layout.caption or "$.", captions)}
     captioned |= {"fjs"} if ".fjs" in place.lower() else set()
-    shops = _chosen(_fitting(numbers, hints, captioned), place, hints, problem, captioned)
+    is_swapped = bool(re.search(r"(?m)^\W*(number of )?machines\W+(number of )?jobs\W*$", captions))
+    shops = _chosen(_fitting(numbers, hints, captioned, is_swapped), place, hints, problem, captioned)
+    for line in (line for line in texts if numbers[0].number < line.number < numbers[-1].number):
+        caption = " ".join(line.words).strip("#: ")
+        is_unread = _OTHER_TIMES.fullmatch(caption) and not (shops[0].changeovers and caption[0] in "SsCc")
+        if is_unread and not hints.ignores(caption):
+            raise InputError(f"{line.place}: no layout has {shown(caption)}; a table can give them in columns")
     if len(shops) > 1 and (strays := stated.keys() - options(list(takewhile(Line.is_text, lines))).keys()):
         raise InputError(f"{stated[min(strays)].place}: stands among several instances; put it above the first")
     return [replace(shop, options=stated) for shop in extend(shops)]
 
 
-def _fitting(numbers: list[Line], hints: Hints, captioned: set[str]) -> Fits:
+def _fitting(numbers: list[Line], hints: Hints, captioned: set[str], says_swapped: bool) -> Fits:
     """The shops that each layout reads from the whole text. If none does, the error is that of the nearest."""
     named, faults = hints.format_among(LAYOUTS), []
     names = (
         [named] if named else [name for name, each in LAYOUTS.items() if each.rows in (None, hints.rows or each.rows)]
     )
-    for is_swapped in (False, True):
+    for is_swapped in (True,) if says_swapped else (False, True):
         fits: Fits = {}
         for name in names:
             lines = Lines(numbers, is_named=bool(named or hints.rows), is_swapped=is_swapped)
@@ -88,10 +95,10 @@ def _fitting(numbers: list[Line], hints: Hints, captioned: set[str]) -> Fits:
                     lines.is_first = False
                 fits[name] = shops
             except InputError as error:
-                faults += [(lines.at, name, error)] * (not is_swapped)
+                faults += [(lines.at, name, error)] * (is_swapped == says_swapped)
         # Counts the other way round would let a file that is cut short pass for one with shorter routes.
         if fits := {name: shops for name, shops in fits.items() if not (is_swapped and name == "pairs")}:
-            if is_swapped:
+            if is_swapped and not says_swapped:
                 caution(
                     f"{numbers[0].place}: read as the machines and then the jobs, since the rows fit only that order."
                 )

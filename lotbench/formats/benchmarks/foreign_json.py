@@ -59,6 +59,9 @@ def _reader(data: Any) -> Callable[[Mapping[str, Any], str, Hints], ClassicalSho
 def _from_matrices(data: Mapping[str, Any], source: str, hints: Hints) -> ClassicalShop:
     dated = ("release_dates_matrix", "due_dates_matrix", "deadlines_matrix")
     _require_known(data, {"name", "metadata", "duration_matrix", "machines_matrix", *dated}, source, hints)
+    if isinstance(about := data.get("metadata"), Mapping):
+        listed = {key: value for key, value in about.items() if re.search("due|deadline|release|set.?up|weight", key)}
+        _require_known(listed, set(), f"{source}: metadata", hints)
     durations = _rows(data["duration_matrix"], f"{source}: duration_matrix")
     machines, releases, dues, deadlines = (_shaped(data, key, durations, source) for key in ("machines_matrix", *dated))
     jobs, dates = [], []

@@ -35,7 +35,10 @@ _CLAIM_AFTER = re.compile(
     r"(?i)(?<!best)(?<!optimal)(?<=[\w\])])[ \t,;(|>=-]{1,9}((make ?span|c_?max|objective|value)[ :=]+[0-9.]+)\)?$",
     re.MULTILINE,
 )
-_ORDER_AFTER = re.compile(rf"(?i)(?<=[0-9])[ \t,;|]{{1,9}}(?=({CAPTIONS[ORDER]}) *[:=])")
+_NEXT_CAPTION = re.compile(
+    rf"(?i)(?<=[0-9\]])[ \t,;|]{{1,9}}(?=({CAPTIONS[ORDER]}|{CAPTIONS[CLAIM]}|{CAPTIONS[ABOUT]}) *[:=])"
+)
+_VALUE_AFTER = re.compile(r"(?m)^\(?(\[[^\[\]\n]*\])[ ,]+([0-9.]+)\)?$")  # as Python prints an order and its value
 _NEXT_KEY = re.compile(r"(?<=\]), (?=[^\[\]:,]{1,60}: \[)")
 _CORNERS = ("machine", "machines")
 _REMARKS = ("", "best", "optimum", "result", "total", "length", "cost")
@@ -124,7 +127,8 @@ def from_text(text: str, place: str, known: Sequence[str], kind: str) -> tuple[L
         raise InputError(f"{place}: has more than the limit of {MOST_ENTRIES:,} entries")
     names, lines, labels, caption, claim = set(known), list[str](), list[str](), None, None
     text = _SAVED_WHOLE.sub(lambda match: repr(float(match[0])).removesuffix(".0"), _PYTHON.sub(r"\1", text))
-    text = _NEXT_KEY.sub("\n", _ORDER_AFTER.sub("\n", _CLAIM_AFTER.sub(r"\n\1", text)))
+    text = _VALUE_AFTER.sub(r"\1\nvalue: \2", text)
+    text = _NEXT_KEY.sub("\n", _NEXT_CAPTION.sub("\n", _CLAIM_AFTER.sub(r"\n\1", text)))
     for line in (line.strip(" \t,;") for line in text.split("\n")):
         if not line or (line.startswith(("#", "%", "//")) and line not in names and number_in(line.split()[0]) is None):
             continue

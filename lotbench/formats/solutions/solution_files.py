@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from lotbench.catalogue import problem_of
-from lotbench.errors import InputError
+from lotbench.errors import InputError, shown
 from lotbench.formats import json_form
-from lotbench.formats.hints import Hints
+from lotbench.formats.hints import Hints, to_ignore
 from lotbench.formats.names import can_match
 from lotbench.formats.solutions import listings
 from lotbench.formats.solutions.listed_solutions import solution_of
@@ -87,6 +87,10 @@ def _in_sheet(instance: Instance, sheet: sheets.Sheet) -> Any:
         for row in rows
     ]
     row = for_instance(instance, results, sheet.source)["cells"]
+    for top, cell in zip(header, row, strict=True):
+        is_other = top.value and top is not header[at] and not sheet.hints.ignores(top.label)
+        if is_other and re.search(r"[0-9][ ,;]+[0-9.]+[ ,;]+[0-9]", str(cell.value)):
+            raise InputError(f"{sheet.place(cell)}: {shown(top.label)} cannot be checked. {to_ignore(top.label)}")
     text = f"makespan: {row[meanings.index(listings.CLAIM)].value}\n{_text_of([row[at:end]])}"
     return _listed(instance, text, sheet.source, sheet.hints)
 

@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.hints import Hints
+from lotbench.formats.hints import Hints, to_ignore
 from lotbench.formats.names import UnknownName, match_names
 from lotbench.formats.solutions import listings
 from lotbench.formats.solutions.listed_flow_shops import with_order
@@ -37,6 +37,7 @@ def solution_data(instance: Instance, data: Any, place: str, hints: Hints) -> An
         data = for_instance(instance, data, place)
     if not isinstance(data, Mapping):
         return solution_of(instance, listings.from_json(data, place), {}, hints)
+    data = {key: value for key, value in data.items() if not hints.ignores(key)}
     if isinstance(data.get("solution"), Mapping | None) and "solution" in data:
         is_result = "format" in data or data["solution"] is None
         return data if is_result else {**data, "solution": solution_data(instance, data["solution"], place, hints)}
@@ -56,7 +57,7 @@ def solution_data(instance: Instance, data: Any, place: str, hints: Hints) -> An
 def _is_listing(instance: Instance, data: Mapping[str, Any]) -> bool:
     """Whether the solution stands under a key that our form lacks, or in another shape than there."""
     own, keys = instance.solution_class.__annotations__, _listing_keys(data)
-    if len(keys) != 1 or (data.keys() & {*own}) - {*keys, "sizes"}:
+    if len(keys) != 1 or (data.keys() & {*own}) - {*keys, "sizes", *["sequence"] * (keys[0] not in own)}:
         return False
     if keys[0] == "starts" and isinstance(instance, FlowShop | JobShop):
         return not isinstance(data["starts"], Mapping)
@@ -77,6 +78,8 @@ def _from_listing(instance: Instance, data: Mapping[str, Any], place: str, hints
         value for name, value in data.items() if field_named(name, CAPTIONS) == CLAIM and type(value) in (int, float)
     ]
     if others := [name for name in data if name not in (key, "sizes") and field_named(name, CAPTIONS) != CLAIM]:
+        if ends := [name for name in others if field_named(name, CAPTIONS) == ENDS]:
+            raise InputError(f"{place}: {shown(ends[0])} cannot be checked, except in a table. {to_ignore(ends[0])}")
         is_harmless = all(field_named(name, CAPTIONS) == ABOUT for name in others)
         (note if is_harmless else caution)(f"{place}: not used: {shown(others)}.")
     if isinstance(data[key], list) and data[key] and all(isinstance(each, Mapping) for each in data[key]):

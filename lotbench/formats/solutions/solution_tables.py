@@ -13,10 +13,12 @@ from lotbench.formats.tables.headers import has_table, records_in
 from lotbench.formats.tables.records import Records
 from lotbench.formats.tables.sheets import Sheet
 from lotbench.formats.tables.unread import note_after_error, note_left_out, require_all_read
+from lotbench.formats.tables.vocabulary import field_named
 from lotbench.notes import caution
 from lotbench.problems.base import Instance, Solution, item_names
 from lotbench.problems.jobshop_streaming.instance import JobShop
 
+_DURATION = {"duration": "(processing|process|proc) time"}
 _FIELDS = ("position", "sublot", "size", "step", "machine", "start", "end")
 # Columns that restate the instance or report on the schedule. They cannot change which schedule it is.
 _HARMLESS = (
@@ -37,6 +39,11 @@ def solution_in(instance: Instance, sheets: Sequence[Sheet]) -> Solution:
     try:
         _note_other_options(instance, table)
         _match_names(instance, table)
+        if (
+            all(lot.size == lot.sublots == 1 for lot in getattr(instance, "lots", ()))
+            and "duration" not in table.fields
+        ):
+            table.adopt(lambda header: field_named(header, _DURATION))  # with sublots it may be a time per item
         solution: Solution = form.solution_from(instance, table)
     except InputError:
         note_after_error(table)

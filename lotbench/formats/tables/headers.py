@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from lotbench.errors import InputError, shown
 from lotbench.formats.hints import Hints, flag
@@ -97,8 +98,11 @@ def _no_header(sheet: Sheet, vocabulary: Vocabulary, required: Required) -> Inpu
     free = [at for at, cell in enumerate(top) if cell.value != "" and not names[at] and not is_number(cell.value)]
     below = [row for row in sheet.rows if row[0].row > top[0].row]
     numeric = [at for at in free if all(is_number(row[at].value) for row in below)]
-    texts, flags = [at for at in free if at not in numeric], []
-    for places, is_name, second in ((texts, True, "machine"), (numeric, False, "end")):
+    texts, flags, later = [at for at in free if at not in numeric], [], "end"
+    pairs = ([float(str(row[at].value).replace(",", ".").replace(" ", "")) for at in numeric[:2]] for row in below)
+    with suppress(ValueError):
+        later = "end" if all(pair == sorted(pair) for pair in pairs) else "duration"
+    for places, is_name, second in ((texts, True, "machine"), (numeric, False, later)):
         fields = [group[0] for group in missing if (group[0] in _NAMING) == is_name]
         fields += [second] * (len(places) == 2 * len(fields) == 2 and second in vocabulary and second not in names)
         labels = [top[at].label for at in places] if len(places) == len(fields) else ["HEADER"] * len(fields)

@@ -17,7 +17,7 @@ from lotbench.formats.tables.header_words import (
 )
 from lotbench.formats.tables.numerals import is_number
 from lotbench.formats.tables.orientation import ASK_FOR_ROWS
-from lotbench.formats.tables.records import TOTAL
+from lotbench.formats.tables.records import LABELLED, TOTAL
 from lotbench.formats.tables.sheets import Sheet
 from lotbench.formats.tables.vocabulary import field_named, words_of
 from lotbench.notes import caution
@@ -48,13 +48,24 @@ def matrix_of(sheet: Sheet, is_turned: bool = False, of_routes: bool = False) ->
     lines: list[Line] = [*columns] if is_turned else [*zip(*columns, strict=True)]
     corner, *labels = lines[0]
     is_headed = is_named = heads_names(corner.value) and not MACHINE_NAME.fullmatch(str(corner.value))
-    if not is_headed:
+    down = [line[0] for line in lines]
+    if _frames(lines[0], down) or _frames(down, lines[0]):
+        is_headed = is_named = True
+    elif not is_headed:
         is_entry = (lambda value: is_number(value) or MACHINE_NAME.fullmatch(str(value))) if of_routes else is_number
         is_headed = not all(is_entry(cell.value) for cell in filled(labels)) and (len(lines) > 1 or not of_routes)
         is_named = not any(is_entry(line[0].value) for line in lines[is_headed:])
     body, titles = lines[is_headed:], [row for row, is_out in zip(sheet.rows, is_title, strict=True) if is_out]
     header, names = list(lines[0][is_named:]) * is_headed, [line[0] for line in body] * is_named
     return Matrix(titles, corner, header, names, [line[is_named:] for line in body])
+
+
+def _frames(numbers: Line, names: Line) -> bool:
+    """Whether a word in the corner stands before 1, 2, 3 one way, and before labels such as "Job 1" the other."""
+    corner, *labels = (str(cell.value) for cell in names)
+    are_labels = labels and all(map(LABELLED.fullmatch, labels)) and not LABELLED.fullmatch(corner)
+    counts = [str(cell.value) for cell in numbers[1:]] == [str(at) for at in range(1, len(numbers))]
+    return bool(are_labels and counts and len(numbers) > 2 and not is_number(corner))
 
 
 def unknown_columns(sheet: Sheet, matrix: Matrix) -> list[int]:
@@ -85,10 +96,13 @@ def no_times(sheet: Sheet) -> InputError | None:
         or not labels
     ):
         return InputError(f"{cause}. If all its numbers are times, {ASK_FOR_ROWS}")
+    if len({row[0].value for row in sheet.rows[-len(matrix.rows) :]}) < len(matrix.rows):  # a row per operation
+        flags = " ".join(f"--column {field}=HEADER" for field in ("job", "step", "machine", "time"))
+        return InputError(f"{cause}, found {shown(labels)}. Say what these headers mean, as in {flags}")
     flags = " ".join(flag("column", f"time={label}") for label in labels[:30])
     return InputError(
         f"{cause}. Say which columns of numbers hold a machine's times, in the order of the machines. If they all do, "
-        f"give {flags}"
+        f"give {flags}; but if the rows are the machines, give --rows machines"
     )
 
 

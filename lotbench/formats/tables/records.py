@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from lotbench.errors import InputError, shown
-from lotbench.formats.hints import flag, to_ignore
+from lotbench.formats.hints import to_ignore
 from lotbench.formats.option_lines import Written
 from lotbench.formats.options import Stated, is_value_of, option_value, settled
 from lotbench.formats.tables import numerals
@@ -23,7 +23,7 @@ from lotbench.option_table import AMBIGUOUS_OPTIONS, LABELS
 QUOTE = "'"  # before a text that would otherwise be taken for a formula, a number or a total
 TOTAL = re.compile(r"(?i)(grand |sub)?((totals?|sum|summe|gesamt|toplam|totale|suma)([ :(].*)?|(σ|∑|average|mean):?)")
 WHOLE_WITH_DECIMALS = re.compile(r"([0-9]+)[.,]0{1,2}")
-_LABELLED = re.compile(r"[^\W\d_]{1,12}[ _.#-]*(?:[0-9]{1,9}[,_-][^\W\d_]?)?([0-9]{1,9})")
+LABELLED = re.compile(r"[^\W\d_]{1,12}[ _.#-]*(?:[0-9]{1,9}[,_-][^\W\d_]?)?([0-9]{1,9})")
 
 
 @dataclass(frozen=True)
@@ -91,13 +91,13 @@ class Record:
         return int(number) if number == number.to_integral_value() else float(number)
 
     def has_ordinal(self, name: str) -> bool:
-        return numerals.is_number(self.raw(name)) or bool(_LABELLED.fullmatch(str(self.raw(name))))
+        return numerals.is_number(self.raw(name)) or bool(LABELLED.fullmatch(str(self.raw(name))))
 
     def ordinal(self, name: str) -> int | float:
         """A number that gives an order. It may follow a label, as in S2, "Op 3" and O1_2."""
         value = self.raw(name)
         is_labelled = isinstance(value, str) and not numerals.is_number(value)
-        return int(match[1]) if is_labelled and (match := _LABELLED.fullmatch(value)) else self.number(name)
+        return int(match[1]) if is_labelled and (match := LABELLED.fullmatch(value)) else self.number(name)
 
     def whole(self, name: str, most: int = 10**12) -> int:
         number = self.number(name)
@@ -236,7 +236,9 @@ class Records:
             self.fields.pop(old_names.get(place, ""), None)
             if (first := self.fields.setdefault(name, place)) != place:
                 cell, other = self.header[place], self.header[first]
-                advice = "" if cell.label == other.label else f". To leave it out, give {flag('ignore', cell.label)}"
+                advice = "" if cell.label == other.label else f". {to_ignore(cell.label)}"
+                if name.startswith("time ") and other.label[:1] in "Mm":
+                    advice = ". For a machine and a time at each step, give a row per operation: job, machine, time"
                 raise InputError(
                     f"{self.sheet.place(cell)}: {shown(cell.label)} repeats the header {shown(other.label)}{advice}"
                 )

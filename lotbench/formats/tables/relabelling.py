@@ -30,14 +30,26 @@ def relabelled(rows: list[list[Cell]], hints: Hints) -> list[list[Cell]]:
     return _with_one_header(rows)
 
 
+def _numbers_machines(upper: list[Cell], lower: list[Cell]) -> bool:
+    """Whether the one word "machine" stands above 1, 2, 3."""
+    words = {str(cell.value).casefold().removesuffix("s") for cell in filled(upper)}
+    return words == {"machine"} and [str(cell.value) for cell in lower] == [str(at + 1) for at in range(len(lower))]
+
+
 def _with_one_header(rows: list[list[Cell]]) -> list[list[Cell]]:
     """Join headers such as `M1` and `M2` with those that repeat below them, such as `in` and `out`."""
     for at in range(1, min(len(rows), MOST_LINES_ABOVE)):
         upper, lower = rows[at - 1], rows[at]
+        is_below = lower[0].value in ("", upper[0].value) or upper[0].value == ""
+        if is_below and _numbers_machines(upper[1:], lower[1:]):
+            header = [
+                upper[0].holding(upper[0].value or lower[0].value),
+                *(c.holding(f"M{c.value}") for c in lower[1:]),
+            ]
+            return [*rows[: at - 1], header, *rows[at + 1 :]]
         if any(is_number(cell.value) for cell in lower):
             break
         repeats = {label for label, count in Counter(cell.value for cell in filled(lower)).items() if count > 1}
-        is_below = lower[0].value in ("", upper[0].value) or upper[0].value == ""
         if is_below and repeats and all(field_named(label, _HEADERS) for label in repeats):
             spans: list[object] = list(accumulate((cell.value for cell in upper), lambda before, own: own or before))
             if all(

@@ -20,6 +20,7 @@ from lotbench.formats.tables.matrices import Matrix, matrix_of, padded
 from lotbench.formats.tables.numerals import is_number
 from lotbench.formats.tables.records import Records
 from lotbench.formats.tables.sheets import Sheet
+from lotbench.formats.tables.unread import fields_told
 from lotbench.formats.tables.vocabulary import field_named
 from lotbench.formats.words import folded
 from lotbench.notes import note
@@ -163,7 +164,7 @@ def _columns(sheet: Sheet, role: str, matrix: Matrix, jobs: list[str], machines:
         yield _Column(header[0], word.removesuffix("s"), None, "", columns[0])
     else:
         kept = (at for at, top in enumerate(header) if not sheet.hints.ignores(top.label))
-        yield from (_Column(header[at], header[at].label, None, "", columns[at]) for at in kept)
+        yield from (_Column(header[at], str(header[at].value), None, "", columns[at]) for at in kept)
 
 
 def _machines(labels: list[str], machines: list[str], sheet: Sheet) -> list[str]:
@@ -191,7 +192,13 @@ def _without_role(sheet: Sheet, jobs: list[str], machines: list[str]) -> InputEr
     fitting = {"changeovers": len(jobs), "setups": len(machines), "due": 1, "release": 1, "weight": 1}
     roles = [role for role, width in fitting.items() if shape == (len(jobs), width)]
     roles += ["routes"] * (shape == (len(jobs), len(machines))) + ["jobs"] * (shape[0] == len(jobs) and not roles)
-    advice = "If it is one of these, say which: " + ", ".join(flag("sheet", f"{role}={sheet.name}") for role in roles)
+    if not all(is_number(cell.value) for row in rows for cell in filled(row)):
+        roles = [role for role in roles if role in ("routes", "jobs", "changeovers")]
+    if (told := fields_told(sheet.name, ["any"])) != ["any"] and not re.search("(?i)rout|change", sheet.name):
+        roles = [role for role in roles if role.replace("changeover", "setup").removesuffix("s") in (*told, "job")]
+    if number := re.search(r"(?i)\b(?:m|machine) ?([0-9]+)", sheet.name):
+        roles = [f"{role} {number[1]}" if role == "changeovers" else role for role in roles]
+    advice = "If it is one of these, say which: " + " or ".join(flag("sheet", f"{role}={sheet.name}") for role in roles)
     advice = f"{advice}. " * bool(roles) + to_ignore(sheet.name)
     return InputError(f"{_place(sheet)}: could be data, but nothing says what it holds. {advice}")
 

@@ -24,7 +24,9 @@ def reshaped(table: Records, is_by_machine: bool) -> Records:
     """
     times = [name for name in table.fields if kind_of(name) == "time"]
     if name_column(table, "lot") is None and "step" in table.fields:
-        table = _with_jobs_of_operations(table)
+        table = _with_jobs_of_operations(table, table.fields["step"])
+    elif table.fields.get("name") == 0 and table.header[0].value == "" and "step" not in table.fields:
+        table = _with_jobs_of_operations(table, 0)
     if (column := name_column(table, "lot")) is None:
         return table
     if "step" in table.fields:
@@ -38,9 +40,8 @@ def reshaped(table: Records, is_by_machine: bool) -> Records:
     return _by_job(table, column, stage) if times and stage is not None and stage in table.fields else table
 
 
-def _with_jobs_of_operations(table: Records) -> Records:
+def _with_jobs_of_operations(table: Records, place: int) -> Records:
     """Give operations such as O12 their job and their step, if each job's steps then count from 1."""
-    place = table.fields["step"]
     found = [(match[1], match[2]) for value in table.column(place) if (match := _OPERATION.fullmatch(str(value)))]
     steps = {job: [step for own, step in found if own == job] for job in dict(found)}
     if len(found) < len(table.lines) or not all(map(_counts, steps.values())):
@@ -50,7 +51,8 @@ def _with_jobs_of_operations(table: Records) -> Records:
         [line[place].holding(job), *line[:place], line[place].holding(step), *line[place + 1 :]]
         for line, (job, step) in zip(table.lines, found, strict=True)
     ]
-    return table.with_lines([table.header[place].holding("job"), *table.header], lines)
+    header = [cell.holding("step") if at == place else cell for at, cell in enumerate(table.header)]
+    return table.with_lines([header[place].holding("job"), *header], lines)
 
 
 def _repeat_names(table: Records, place: int) -> None:
@@ -100,7 +102,8 @@ def _adopt_operation_columns(table: Records, column: str) -> None:
 
 
 def _counts(values: Sequence[str]) -> bool:
-    return any({*values} == {str(first + at) for at in range(len({*values}))} for first in (0, 1))
+    numbers = {re.sub(r"^\D+", "", value) for value in values}
+    return any(numbers == {str(first + at) for at in range(len({*values}))} for first in (0, 1))
 
 
 def _by_job(table: Records, column: str, stage: str) -> Records:

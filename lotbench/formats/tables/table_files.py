@@ -14,11 +14,11 @@ from lotbench.formats.options import applicable, cell_of, note_replaced, require
 from lotbench.formats.tables import matrices, side_sheets, stage_rows
 from lotbench.formats.tables.cell_places import in_cells
 from lotbench.formats.tables.columns import name_column
-from lotbench.formats.tables.header_words import INSTANCE_COLUMNS, ITEM_COLUMNS
+from lotbench.formats.tables.header_words import COUNTER, INSTANCE_COLUMNS, ITEM_COLUMNS
 from lotbench.formats.tables.headers import find_records, has_table
 from lotbench.formats.tables.matrices import no_times
 from lotbench.formats.tables.numerals import is_number
-from lotbench.formats.tables.orientation import best_heading, heading_of, headings
+from lotbench.formats.tables.orientation import ASK_FOR_ROWS, best_heading, heading_of, headings
 from lotbench.formats.tables.records import TOTAL, Record, Records
 from lotbench.formats.tables.sheet_writing import write_sheet
 from lotbench.formats.tables.sheets import Sheet, delimited
@@ -29,6 +29,7 @@ from lotbench.option_table import FLOW_SHOP, JOB_SHOP, LABELS, LOT_OPTIONS, TABL
 from lotbench.problems.base import MOST_ITEMS, Instance, Solution
 
 MOST_ROWS = 201_000  # of an instance: its operations or jobs, and some lines above them
+_PARAMETER = re.compile(r"(?i)(set.?ups?|transfers?|transport)( times?)?|((no\.?|number) of )?machines|capacity|speed")
 _REQUIRED = [("time", "batches")]
 
 
@@ -117,10 +118,31 @@ def _records(sheet: Sheet, rows: str | None) -> Records:
     elif sheet.rows and not heading_of(sheet, INSTANCE_COLUMNS, _REQUIRED, rows) and (error := no_times(sheet)):
         raise error
     table = find_records(sheet, INSTANCE_COLUMNS, _REQUIRED, rows)
+    if rows is None and not table.is_turned:
+        _require_rows_of_items(table)
     if table.is_turned and not table.first_of(*ITEM_COLUMNS) and (corner := table.first_of("machine", "step")):
         header = [cell.holding("name") if at == table.fields[corner] else cell for at, cell in enumerate(table.header)]
         return table.with_lines(header, table.lines)
     return table
+
+
+def _require_rows_of_items(table: Records) -> None:
+    """Ask about rows that may be machines under jobs such as P1, and about a last row that may hold parameters."""
+    corner, *labels = (cell.label for cell in table.header)
+    is_of_items = field_named(corner, INSTANCE_COLUMNS) not in (None, "machine") or COUNTER.fullmatch(corner)
+    if (
+        table.header[0].value
+        and not is_of_items
+        and labels[1:]
+        and all(re.fullmatch("[PT][0-9]+", each) for each in labels)
+    ):
+        raise InputError(f"{table.place}: {shown(labels[:3])} may name jobs or machines; {ASK_FOR_ROWS}")
+    *others, last = (_PARAMETER.fullmatch(str(line[0].value)) for line in table.lines)
+    if last and others and not any(others) and all(re.fullmatch("M[0-9]+", each) for each in labels):
+        raise InputError(
+            f"{table.place_of(table.lines[-1][0])}: {shown(last[0])} may be a job, or describe the machines. For a "
+            "job, give --rows jobs. Setups need columns, and the machines of each stage need --machines"
+        )
 
 
 def _instance_in(table: Records, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,18 +11,20 @@ from lotbench.formats.hints import flag, to_ignore
 from lotbench.formats.tables.cells import BLANKS, Cell
 from lotbench.formats.tables.header_words import COUNTER, ITEM_COLUMNS, lot_column
 from lotbench.formats.tables.numerals import is_number, parse
-from lotbench.formats.tables.records import Records
+from lotbench.formats.tables.records import LABELLED, Records
 from lotbench.formats.tables.vocabulary import kind_of, words_of
 from lotbench.formats.words import folded
 from lotbench.notes import caution
 
 MOST_NAMED = 30
 _AMOUNT = re.compile(r"[-+$€£]?[0-9][0-9.,:/ >;-]*[^\W\d]{0,7}|#[A-Z].*")  # such as 5 min, a date, 1-3-2 and #REF!
+_SPAN = re.compile(r"[0-9.]+ ?[-/\u2013] ?[0-9.]+")  # a start and an end
 # Headers whose words sort the rows into kinds, or order them. Where all rows are alike, they say nothing.
 _KINDS = (
     "incompatib.*|predecessors?|successors?|precedences?|rout(e|ing)|eligib.*|^(operation|op|step|stage)$"
     "|^machines?( order| sequence| name| id| no| nr| number)?$|^(operation|op|o|step) [0-9]+ machine$"
 )
+_RULES = "no ?wait|blocking|no ?idle|preempt.*"
 # The fields that a header's words point to, if not to all of them.
 _TELLING = {
     f"{_KINDS}|famil(y|ies)|change ?overs?|transfers?|transport(ation)?|travel|lags?": (),
@@ -54,8 +56,11 @@ def require_all_read(
         header, words = table.header[place], " ".join(words_of(table.header[place].label))
         if not (values := [value for value in table.column(place) if value not in BLANKS]):
             continue
-        if unused.get(place) in ITEM_COLUMNS or (harmless and re.search(rf"\b({harmless})\b", words)):
+        is_harmless = harmless and re.search(rf"\b({harmless})\b", words) and not _SPAN.fullmatch(str(values[0]))
+        if unused.get(place) in ITEM_COLUMNS or is_harmless:
             cause = None
+        elif any(re.fullmatch(_RULES, " ".join(words_of(str(text)))) for text in {words, *values[:100]}):
+            cause = "states a rule"
         elif re.search(rf"\b({_KINDS}|{kinds or _KINDS})\b", words):
             cause = "differs among the rows" if len(set(table.column(place))) > 1 else None
         else:
@@ -91,7 +96,10 @@ def _numbers(table: Records, place: int, values: list[Any]) -> str | None:
     """The cause, if a column holds amounts that are not all 0 and do not follow from the others."""
     label, texts = str(table.header[place].value), list(map(str, values))
     if not any(map(is_number, values)):
-        is_dated = (lot_column(label) or "") == "due"  # an objective that needs them finds them missing
+        if "machine" in table.fields and "step" not in table.fields and _varies_by_step(table, place):
+            return "may order each job's steps"
+        # An objective that needs calendar dates finds them missing.
+        is_dated = lot_column(label) == "due" and all(re.match(r"[0-9]+[-./][0-9]+[-./]", text) for text in texts)
         return None if is_dated or 2 * sum(map(bool, map(_AMOUNT.fullmatch, texts))) < len(texts) else "holds amounts"
     if all(re.fullmatch("[0.,]+", text) for text in texts) or (COUNTER.fullmatch(label) and table.counts_rows(place)):
         return None
@@ -106,13 +114,30 @@ def _numbers(table: Records, place: int, values: list[Any]) -> str | None:
     return "holds numbers"
 
 
+def _varies_by_step(table: Records, place: int) -> bool:
+    """Whether a column holds numbered labels, such as T1, that differ among the rows of a job."""
+    job, values = table.first_of(*ITEM_COLUMNS), table.column(place)
+    if job is None or not all(LABELLED.fullmatch(str(value)) for value in values):
+        return False
+    return len({*zip(jobs := table.column(table.fields[job]), values, strict=True)}) > len({*jobs})
+
+
 def _names(table: Records, place: int, values: list[Any], known: set[str]) -> str | None:
     """The cause, if most of a column's cells name items or machines, and do not just repeat another column."""
     if any(table.column(place) == table.column(other) for other in table.fields.values() if other != place):
         return None
+    others = (at for at in range(len(table.header)) if at != place and not table.has_numbers(at))
+    if {*values} < {*table.column(place)} and any({*values} < {*table.column(at)} for at in others):
+        return "refers to other rows"
     parts = ([text, *re.split(r"[-,;/>→+&\s]+", text)] for text in map(str, values))
     naming = sum(folded(whole) in known or known.issuperset(map(folded, filter(None, own))) for whole, *own in parts)
     return "names jobs or machines" if known and 2 * naming >= len(values) else None
+
+
+def fields_told(label: str, otherwise: Sequence[str]) -> Sequence[str]:
+    """The fields that the words of a header or of a sheet's name allow."""
+    words = " ".join(words_of(label))
+    return next((own for pattern, own in _TELLING.items() if re.search(rf"\b({pattern})\b", words)), otherwise)
 
 
 def _advice(table: Records, header: Cell, fields: Sequence[str]) -> str:
@@ -120,7 +145,7 @@ def _advice(table: Records, header: Cell, fields: Sequence[str]) -> str:
     words, times = " ".join(words_of(header.label)), table.series("time")
     if re.search(r"\b(rout(e|ing)|machine (order|sequence)|[0-9]+ machine)\b", words) and len(times) > 1:
         return "In a flow shop all jobs have one route; a job shop needs a row per operation: job, machine, time. "
-    told = next((own for pattern, own in _TELLING.items() if re.search(rf"\b({pattern})\b", words)), fields)
+    told = fields_told(header.label, fields)
     taken = set(map(kind_of, table.fields))
     free = [field for field in fields if field in told and field not in taken]
     if "time" in told and "time" in fields and times and times[-1][-1].isdigit() and "machine" not in taken:
@@ -128,6 +153,8 @@ def _advice(table: Records, header: Cell, fields: Sequence[str]) -> str:
     if header in [table.header[place] for place in table.fields.values()] or not free:
         return ""
     if not table.has_numbers(table.header.index(header)):
-        return "Dates and times must be numbers in one unit. " if told != fields else ""
+        if told != fields:
+            return "Dates and times must be numbers in one unit. "
+        free = [field for field in free if field in ("step", "predecessor")]
     flags = " or ".join(flag("column", f"{field}={header.label}") for field in free)
-    return f"If it is one of these, say which: {flags}. "
+    return f"If it is one of these, say which: {flags}. " * bool(free)

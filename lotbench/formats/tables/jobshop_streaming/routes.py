@@ -11,6 +11,7 @@ from lotbench.formats.tables.columns import step_numbers
 from lotbench.formats.tables.records import Record
 from lotbench.formats.words import folded
 
+_SEVERAL = re.compile(r"(?i)((m|mc|machine) ?)?[0-9]+(( ?[/,;|] ?| or )\1?[0-9]+)+")
 Step = list[Record]  # a row for each of its machines
 
 
@@ -19,6 +20,8 @@ def steps_of(records: Sequence[Record], job: str, size: float) -> list[Step]:
     by_number: dict[float, dict[str, Record]] = {}
     for number, record in zip(step_numbers(records), records, strict=True):
         machine = record.text("machine")
+        if _SEVERAL.fullmatch(machine):
+            raise record.fault("machine", "names several machines; for a choice, give each a row with the same step")
         if (first := by_number.setdefault(number, {}).setdefault(machine, record)) is not record:
             raise record.fault("step", f"{number} is given twice for machine {shown(machine)}, also in {first.place}")
     steps, table = [list(by_number[number].values()) for number in sorted(by_number)], records[0].table
