@@ -56,11 +56,15 @@ def preload(instance: FlowShop) -> None:
 
         _tour(instance)
         return
-    from lotbench.models.flowshop_streaming.search.two_ended import bnb  # noqa: F401
+    from lotbench.models.flowshop_streaming.search.two_ended import bnb
 
-    if len(instance.lots) > FEW_BASIC_LOTS:
-        from lotbench.heuristics.flowshop_streaming.lot_orders import two_ended_beam  # noqa: F401
-        from lotbench.models.flowshop_streaming.search import subsets  # noqa: F401
+    bnb.preload(instance)
+    if FEW_BASIC_LOTS < len(instance.lots) <= bnb.MOST_LOTS:
+        from lotbench.heuristics.flowshop_streaming.lot_orders import two_ended_beam
+        from lotbench.models.flowshop_streaming.search import subsets
+
+        two_ended_beam.preload(instance)
+        subsets.preload(instance)
 
 
 def _tour(instance: FlowShop) -> Callable[[FlowShop, Run], None] | None:

@@ -114,6 +114,7 @@ PROBLEM = Problem(
             "exact",
             f"{_SEARCH}.two_ended.bnb:solve",
             "branch and bound from both ends of the sequence",
+            preload=f"{_SEARCH}.two_ended.bnb:preload",
             scope=_SEQUENCING,
         ),
         Method(

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotbench.compiling.kernel import Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel
+from lotbench.compiling.kernel import Floats2, Ints, Ints2, Ints3, as_ints, inline, ints, kernel, prepare
+from lotbench.compiling.lanes import LANES
 from lotbench.features import Feature, Objective, handles
-from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand, new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand_lots, new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.nodes import free_after, width_of
+from lotbench.problems.flowshop_streaming.instance import FlowShop
 from lotbench.shops.flowshop_streaming.block_step import Steps, advance, joined
-from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, SIDES, blocks_of
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.incumbent import Incumbent
@@ -41,6 +44,10 @@ def _new_layer(width: int, lots: int, machines: int) -> Layer:
         ends=ints(width, len(SIDES), machines),
         busy=ints(width, len(SIDES), machines),
     )
+
+
+def preload(instance: FlowShop) -> None:
+    prepare(width_of(blocks_of(instance)), _rate_children, _make_children)
 
 
 class BeamSearch:
@@ -80,6 +87,11 @@ class BeamSearch:
         self.incumbent.offer(self.shop.evaluate(layer.orders[_best_leaf(brancher.steps, layer, count)]))
 
 
+@inline
+def _load(brancher: Brancher, side: int, lot: int, machine: int) -> int:
+    return int(brancher.loads[side, lot // LANES, machine * LANES + lot % LANES])
+
+
 @kernel
 def _rate_children(
     brancher: Brancher, layer: Layer, first: int, last: int, cutoff: int, idle_weight: float, guides: Floats2
@@ -93,7 +105,7 @@ def _rate_children(
     for node in range(first, last):
         lots = layer.orders[node, layer.front_lengths[node] : layer.front_lengths[node] + unplaced]
         ends, busy = layer.ends[node], layer.busy[node]
-        side = layer.sides[node] = expand(brancher, lots, ends, cutoff, False)
+        side = layer.sides[node] = expand_lots(brancher, lots, ends, cutoff, False)
         if side == PRUNED:
             continue
         other_idle = 0.0
@@ -105,8 +117,8 @@ def _rate_children(
             if lower_bound < cutoff:
                 idle = other_idle
                 for machine in range(machines):
-                    load = busy[side, machine] + brancher.loads[side, lot, machine]
-                    idle += 1 - (load + TINY) / (children.free[side, lot, machine] + TINY)
+                    load = busy[side, machine] + _load(brancher, side, lot, machine)
+                    idle += 1 - (load + TINY) / (free_after(children, side, lot, machine) + TINY)
                 guides[node, index] = lower_bound * (progress + (1 - progress) * idle_weight * idle / machines)
 
 
@@ -125,7 +137,7 @@ def _make_children(brancher: Brancher, layer: Layer, chosen: Ints, unplaced: int
         for machine in range(layer.ends.shape[2]):
             following.ends[child, 1 - side, machine] = layer.ends[node, 1 - side, machine]
             following.busy[child, 1 - side, machine] = layer.busy[node, 1 - side, machine]
-            following.busy[child, side, machine] = layer.busy[node, side, machine] + brancher.loads[side, lot, machine]
+            following.busy[child, side, machine] = layer.busy[node, side, machine] + _load(brancher, side, lot, machine)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from lotbench.compiling.kernel import Ints, Ints2, Ints3, Ints4, inline, ints, kernel
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, Fronts, admit, lower
-from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand
+from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, Brancher, expand_lots
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import hashed
 from lotbench.shops.flowshop_streaming.block_step import advance, joined
 from lotbench.shops.flowshop_streaming.blocks import SIDES
@@ -80,21 +80,18 @@ def list_sets(brancher: Brancher, sets: Sets, side: int, amount: int) -> bool:
             count += 1 - (members >> lot & 1)
         for machine in range(ends.shape[1]):
             ends[side, machine], ends[1 - side, machine] = sets.labels[FORWARD, index, machine], 0
-        if count == 1:
-            last = sets.unplaced[0]
-            advance(brancher.steps[side, last], ends[side], children.free[side, last])
-            children.lower_bounds[side, last] = 0
-        elif count == 0 or expand(brancher, sets.unplaced[:count], ends, state[CUTOFF], True) == PRUNED:
+        if count > 1 and expand_lots(brancher, sets.unplaced[:count], ends, state[CUTOFF], True) == PRUNED:
             continue
         for lot in sets.unplaced[:count]:
-            if children.lower_bounds[side, lot] < state[CUTOFF]:
+            if count == 1 or children.lower_bounds[side, lot] < state[CUTOFF]:
                 grown = members | 1 << lot
                 slot = sets.slots[_slot(sets, grown)]
                 if slot[NUMBER] == 0:
                     sets.members[state[COUNT]], sets.labels[FORWARD, state[COUNT], 0] = grown, EMPTY
                     state[COUNT] += 1
                     slot[MEMBERS], slot[NUMBER] = grown, state[COUNT]
-                lower(sets.labels[FORWARD, slot[NUMBER] - 1], children.free[side, lot])
+                advance(brancher.steps[side, lot], ends[side], ends[1 - side])
+                lower(sets.labels[FORWARD, slot[NUMBER] - 1], ends[1 - side])
     return True
 
 

@@ -8,7 +8,7 @@ This copes with the light lots that branch and bound permutes in vain.
 
 import numpy as np
 
-from lotbench.compiling.kernel import HUGE
+from lotbench.compiling.kernel import HUGE, prepare
 from lotbench.features import Feature, Objective, handles
 from lotbench.models.flowshop_streaming.search import subset_kernels as kernels
 from lotbench.models.flowshop_streaming.search.pareto import EMPTY, ORIGIN_COLUMNS, new_fronts, steps_to
@@ -22,7 +22,9 @@ from lotbench.models.flowshop_streaming.search.subset_kernels import (
     NEXT_LOT,
 )
 from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
-from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
+from lotbench.models.flowshop_streaming.search.two_ended.nodes import width_of
+from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT, blocks_of
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
@@ -37,6 +39,11 @@ FRONT_WORDS = MEMORY_BYTES // 16  # half as much again, for the exact search
 STALLED = 0.8  # sweeping ends once a round keeps more than this share of the sets
 EFFORT_PER_AMOUNT = 100
 LOAD_EMPHASIS = 20  # a machine with a twentieth less load than the bottleneck counts 1/e
+
+
+def preload(instance: FlowShop) -> None:
+    if len(instance.lots) <= MOST_LOTS:
+        prepare(width_of(blocks_of(instance)), kernels.list_sets)
 
 
 def settle(shop: LineShop, incumbent: Incumbent[Permutation]) -> None:

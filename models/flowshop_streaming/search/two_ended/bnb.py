@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.catalogue.scopes import declared_scope
-from lotbench.compiling.kernel import HUGE, Ints
+from lotbench.compiling.kernel import HUGE, Ints, prepare
 from lotbench.errors import TooLarge
 from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import forget
+from lotbench.models.flowshop_streaming.search.two_ended.nodes import LEFT, width_of
 from lotbench.models.flowshop_streaming.search.two_ended.tree import (
     CHOSEN,
     CUTOFF,
@@ -28,6 +29,7 @@ from lotbench.models.flowshop_streaming.search.two_ended.tree import (
     place,
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
+from lotbench.shops.flowshop_streaming.blocks import blocks_of
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
@@ -37,7 +39,7 @@ from lotbench.solving.run import Run
 SCOPE = declared_scope(__name__)
 MOST_LOTS = 2000  # the stack grows with the square
 SEARCH_SECONDS, ASCENT_SECONDS = 0.5, 0.1  # the first thread's turns
-MOST_CELLS_PER_SLICE = 4_000_000  # nodes times lots times machines
+MOST_CELLS_PER_SLICE = 40_000_000  # nodes times lots times machines
 WAIT_SECONDS = 0.001  # for another thread to give a branch away
 FIRST_STRIDES, FEWEST_STRIDES = 64, 8  # the ascent's first and longest stride, as so many to the gap
 COSTLY_NODES, COSTLY_GROWTH = 10_000, 3
@@ -46,6 +48,11 @@ COSTLY_NODES, COSTLY_GROWTH = 10_000, 3
 class Branch(NamedTuple):
     lower_bound: int
     path: list[tuple[int, int]]  # the side and lot of each step from the root
+
+
+def preload(instance: FlowShop) -> None:
+    if len(instance.lots) <= MOST_LOTS:
+        prepare(width_of(blocks_of(instance)), place, open_node, explore)
 
 
 def solve(instance: FlowShop, run: Run) -> None:
@@ -78,10 +85,10 @@ class _Explorer:
         self.lowest = HUGE  # of the lower bounds of its open nodes, as last published
 
     def enter(self, branch: Branch) -> None:
-        self.tree.ends[0] = 0
+        self.tree.times[0, :LEFT] = 0
         for depth, (side, lot) in enumerate(branch.path):
             self.tree.levels[depth, [SIDE, WAITING]] = side, 0
-            place(self.brancher.steps, self.tree, depth, lot)
+            place(self.brancher, self.tree, depth, lot)
         open_node(self.brancher, self.tree, len(branch.path), branch.lower_bound)
 
     def waiting_levels(self) -> Ints:
