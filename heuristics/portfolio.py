@@ -43,6 +43,7 @@ class Activity:
     share: float
     parallel: bool = False  # whether several threads may be in it at once
     after: float = 0  # seconds into the run before its first turn
+    is_due: Callable[[], bool] = lambda: True  # whether it wants a turn now
     used: float = 0
     threads: int = 0
 
@@ -85,7 +86,7 @@ def share_out(run: Run, activities: list[Activity]) -> None:
             turn = min(LONGEST_TURN, max(SHORTEST_TURN, run.elapsed() / 8))
             with lock:
                 free = [activity for activity in live if activity.parallel or not activity.threads]
-                due = [activity for activity in free if activity.after <= run.elapsed()] or free
+                due = [activity for activity in free if activity.after <= run.elapsed() and activity.is_due()] or free
                 chosen = min(due, key=lambda activity: activity.used / activity.share, default=None)
                 if chosen is not None:
                     chosen.threads += 1

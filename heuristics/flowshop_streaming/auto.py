@@ -90,10 +90,11 @@ def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching
         from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
         from lotbench.models.flowshop_streaming.search import subsets
 
-        beam, ascent = BeamSearch(shop, incumbent), bnb.Ascent(shop, incumbent)
+        beam, ascent, leaning = BeamSearch(shop, incumbent), bnb.Ascent(shop, incumbent), bnb.Leaning(shop, incumbent)
         activities += [
             Activity(lambda _, seconds: beam.work(seconds), share=1 if lots <= PROVABLE_BASIC_LOTS else 2),
             Activity(lambda _, seconds: ascent.climb(seconds), share=0.5, after=0.05),
+            Activity(lambda _, seconds: leaning.explore(seconds), share / 2, after=0.1, is_due=leaning.is_due),
             once(lambda: subsets.settle(shop, incumbent), after=0.1),
         ]
     yield Portfolio(activities, lambda iterations: tree.explore(math.inf, NODES_PER_ITERATION * iterations))

@@ -6,7 +6,7 @@ import math
 from lotbench.catalogue.flowshop_streaming import BASIC_SHOP
 from lotbench.errors import TooLarge
 from lotbench.heuristics.flowshop_streaming import auto
-from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from
+from lotbench.heuristics.flowshop_streaming.equal_start import seconds_for_start, start_from, with_equal_sizes
 from lotbench.heuristics.flowshop_streaming.sublot_chains.joint import SCOPE, JointSearch, chooses_counts, fewer_sublots
 from lotbench.heuristics.flowshop_streaming.sublot_chains.sublot_counts import balanced_counts
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, search_beside
@@ -38,7 +38,7 @@ def solve(instance: FlowShop, run: Run) -> None:
 
 
 def preload(instance: FlowShop) -> None:
-    auto.preload(instance)
+    auto.preload(with_equal_sizes(instance))
     if _has_lp_tree(instance):
         from lotbench.models.flowshop_streaming.search import lp_tree  # noqa: F401
 

@@ -16,6 +16,10 @@ def seconds_for_start(run: Run) -> float:
     return min(MOST_EQUAL_SECONDS, EQUAL_SHARE * run.remaining()) if run.budget.iterations is None else math.inf
 
 
+def with_equal_sizes(instance: FlowShop) -> FlowShop:
+    return instance.model_copy(update={"sizing": "equal", "intermingling": False})
+
+
 def start_from(
     method: Callable[[FlowShop, Run], None],
     instance: FlowShop,
@@ -29,7 +33,7 @@ def start_from(
     With consistent sizes, `counts` may give each lot fewer sublots than its most.
     """
     SCOPE.require(instance, "start_from")
-    equal = instance.model_copy(update={"sizing": "equal", "intermingling": False})
+    equal = with_equal_sizes(instance)
     if counts is not None:
         lots = [lot.model_copy(update={"sublots": count}) for lot, count in zip(instance.lots, counts, strict=True)]
         equal = equal.model_copy(update={"lots": tuple(lots)})

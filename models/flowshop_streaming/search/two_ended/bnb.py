@@ -4,6 +4,7 @@ import heapq
 import math
 import threading
 import time
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints, prepare
 from lotbench.errors import TooLarge
-from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.branching import NEITHER, new_brancher
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import forget
 from lotbench.models.flowshop_streaming.search.two_ended.nodes import LEFT, width_of
 from lotbench.models.flowshop_streaming.search.two_ended.tree import (
@@ -29,7 +30,7 @@ from lotbench.models.flowshop_streaming.search.two_ended.tree import (
     place,
 )
 from lotbench.problems.flowshop_streaming.instance import FlowShop
-from lotbench.shops.flowshop_streaming.blocks import blocks_of
+from lotbench.shops.flowshop_streaming.blocks import SIDES, blocks_of
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.permutation import Permutation
 from lotbench.solving.basis import Basis
@@ -38,7 +39,8 @@ from lotbench.solving.run import Run
 
 SCOPE = declared_scope(__name__)
 MOST_LOTS = 2000  # the stack grows with the square
-SEARCH_SECONDS, ASCENT_SECONDS = 0.5, 0.1  # the first thread's turns
+SEARCH_SECONDS, ASCENT_SECONDS, LEANING_SECONDS = 0.5, 0.04, 0.02  # the first thread's turns
+NARROW_GAP = 0.004
 MOST_CELLS_PER_SLICE = 40_000_000  # nodes times lots times machines
 WAIT_SECONDS = 0.001  # for another thread to give a branch away
 FIRST_STRIDES, FEWEST_STRIDES = 64, 8  # the ascent's first and longest stride, as so many to the gap
@@ -63,7 +65,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     incumbent = Incumbent(shop, run)
     if not incumbent.exists:
         incumbent.offer(shop.as_listed())
-    search, ascent = BranchAndBound(shop, incumbent), Ascent(shop, incumbent)
+    search, ascent, leaning = BranchAndBound(shop, incumbent), Ascent(shop, incumbent), Leaning(shop, incumbent)
 
     def work(thread: int) -> None:
         if run.budget.iterations is not None:
@@ -72,6 +74,7 @@ def solve(instance: FlowShop, run: Run) -> None:
         while search.explore(SEARCH_SECONDS) and not run.over():
             if thread == 0:
                 ascent.climb(ASCENT_SECONDS)
+                leaning.explore(LEANING_SECONDS)
 
     run.on_each_thread(work)
     run.count_iterations(search.nodes())
@@ -80,8 +83,8 @@ def solve(instance: FlowShop, run: Run) -> None:
 class _Explorer:
     """A depth-first search that one thread at a time may drive."""
 
-    def __init__(self, shop: LineShop, threads: int) -> None:
-        self.brancher, self.tree = new_brancher(shop), new_tree(shop, threads)
+    def __init__(self, shop: LineShop, threads: int, lean: int) -> None:
+        self.brancher, self.tree = new_brancher(shop, lean), new_tree(shop, threads)
         self.lowest = HUGE  # of the lower bounds of its open nodes, as last published
 
     def enter(self, branch: Branch) -> None:
@@ -110,9 +113,9 @@ class _Explorer:
 class BranchAndBound:
     """A search for sequences below both the incumbent and `ceiling`. It reports the lower bound of its open nodes."""
 
-    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation], lean: int = NEITHER) -> None:
         SCOPE.require(shop.instance, "BranchAndBound")
-        self.shop, self.incumbent, self.ceiling = shop, incumbent, HUGE
+        self.shop, self.incumbent, self.lean, self.ceiling = shop, incumbent, lean, HUGE
         self._branches = [Branch(lower_bound=0, path=[])]
         self._idle: list[_Explorer] = []
         self._explorers: list[_Explorer] = []
@@ -161,7 +164,7 @@ class BranchAndBound:
         """A paused explorer, one with open nodes if there is any, or a new one."""
         with self._lock:
             if not self._idle:
-                self._explorers.append(_Explorer(self.shop, self.incumbent.run.budget.threads))
+                self._explorers.append(_Explorer(self.shop, self.incumbent.run.budget.threads, self.lean))
                 return self._explorers[-1]
             self._idle.sort(key=lambda explorer: -explorer.lowest)
             return self._idle.pop()
@@ -187,6 +190,24 @@ class BranchAndBound:
             cutoff = self._cutoff()
         self.incumbent.prove(min(lowest, cutoff), "bnb", Basis.WHOLE_NUMBERS)
         return lowest < HUGE
+
+
+class Leaning:
+    """Two more searches, each of which prefers one end, for a gap that has become narrow.
+
+    With one clear bottleneck, the last few ticks are often lost at one end alone. The balanced search would refute that
+    end anew for every choice at the other.
+    """
+
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
+        self.incumbent, self.searches = incumbent, cycle([BranchAndBound(shop, incumbent, side) for side in SIDES])
+
+    def is_due(self) -> bool:
+        return self.incumbent.lower_bound() >= (1 - NARROW_GAP) * self.incumbent.best.ticks
+
+    def explore(self, seconds: float) -> None:
+        if self.is_due():
+            next(self.searches).explore(seconds)
 
 
 class Ascent:

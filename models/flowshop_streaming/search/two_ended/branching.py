@@ -47,7 +47,8 @@ from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
 # It needs a reversible shop, and Johnson's order to be optimal for two machines.
 SCOPE = handles(Objective.MAKESPAN, Feature.DIVISIBLE_LOTS | Feature.NO_IDLING)
-PRUNED = -1  # in place of a side
+PRUNED = NEITHER = -1  # in place of a side
+LEANING = 3  # a search that leans to one side takes the other only if that adds so many times fewer branches
 
 
 class Brancher(NamedTuple):
@@ -58,6 +59,7 @@ class Brancher(NamedTuple):
     lot_loads: Times2  # [lot, machine]
     steps: Steps
     ceiling: int  # above every makespan
+    lean: int  # the side that it prefers to extend, or NEITHER
     pairs: Pairs
     children: Children
     starts: Times3  # [side, vector, machine and lane]: of each child's lot
@@ -65,7 +67,7 @@ class Brancher(NamedTuple):
     node: Node  # for those who keep their nodes in another form
 
 
-def new_brancher(shop: LineShop) -> Brancher:
+def new_brancher(shop: LineShop, lean: int = NEITHER) -> Brancher:
     SCOPE.require(shop.instance, "branching")
     blocks, sides, lots, machines = shop.blocks, len(SIDES), shop.lot_count, shop.machine_count
     width, vectors = width_of(blocks), -(-lots // LANES)
@@ -75,6 +77,7 @@ def new_brancher(shop: LineShop) -> Brancher:
         lot_loads=as_times(width, blocks.loads),
         steps=blocks.steps,
         ceiling=longest_makespan(blocks) + 1,
+        lean=lean,
         pairs=new_pairs(blocks, width),
         children=Children(
             times(width, sides, vectors, machines * LANES), times(width, sides, lots), ints(sides, vectors)
@@ -175,11 +178,12 @@ def breadth(children: Children) -> int:
 
 
 @inline
-def _narrower_side(children: Children, cutoff: int) -> int:
+def _narrower_side(children: Children, lean: int, cutoff: int) -> int:
     """The end with fewer open children; at a tie, that whose children are nearer to the cutoff. O(n)."""
     fronts, backs = _open_count(children, FRONT), _open_count(children, BACK)
     if fronts == 0 or backs == 0:
         return PRUNED
+    fronts, backs = (fronts - 1) * (LEANING if lean == BACK else 1), (backs - 1) * (LEANING if lean == FRONT else 1)
     if fronts == backs:
         return FRONT if _slack(children, FRONT, cutoff) <= _slack(children, BACK, cutoff) else BACK
     return FRONT if fronts < backs else BACK
@@ -203,7 +207,7 @@ def expand(brancher: Brancher, node: Node, cutoff: int, breadth_to_raise: int, b
             _bound_again(brancher, node, side, cutoff)
     if breadth(children) >= breadth_for_pairs:
         bound_by_pairs(brancher.pairs, children, node, cutoff)
-    return _narrower_side(children, cutoff)
+    return _narrower_side(children, brancher.lean, cutoff)
 
 
 @subroutine
