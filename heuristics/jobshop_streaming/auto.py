@@ -4,10 +4,11 @@ Searches and models are imported where they are needed: a shop is spared the com
 many runs end before a solver would load.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
-from lotbench.catalogue.jobshop_streaming import BASIC_SHOP
+from lotbench.catalogue.jobshop_streaming import BASIC_SHOP, FDS_BOUNDS
 from lotbench.features import ROUTE_OPTIONS, Feature
 from lotbench.heuristics.jobshop_streaming.memetic import Memetic
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
@@ -43,10 +44,27 @@ def solve(instance: JobShop, run: Run) -> None:
     if run.budget.iterations is not None:  # counted work, which is repeatable where shares of time are not
         search.work(0, math.inf, run.budget.iterations)
         return run.count_iterations(search.iterations)
+    if share := _share_of_fds(instance):
+        from lotbench.models.jobshop_streaming.search.failure_directed.fds import FailureDirectedSearch
+
+        refuting = functools.cache(functools.partial(FailureDirectedSearch, instance, run))
+        bounding.append(Activity(lambda thread, seconds: refuting().work(thread, seconds), share, parallel=True))
     return share_out(run, [Activity(search.work, 1, parallel=True), *bounding])
 
 
+def _share_of_fds(instance: JobShop) -> float:
+    import os
+
+    if not FDS_BOUNDS.covers(instance):
+        return 0
+    return float(os.environ.get("SH", 3))
+
+
 def preload(instance: JobShop) -> None:
+    if _share_of_fds(instance):
+        from lotbench.models.jobshop_streaming.search.failure_directed import fds
+
+        fds.preload(_without_overtaking(instance))
     if BASIC_SHOP.covers(_without_overtaking(instance)):
         from lotbench.bounds.jobshop_streaming import growth, lot_lp  # noqa: F401
         from lotbench.heuristics.jobshop_streaming import tabu  # noqa: F401
@@ -105,6 +123,8 @@ def _with_options(instance: JobShop, run: Run) -> tuple[Memetic, list[Activity]]
 
 
 def _share_of_proof(instance: JobShop, operations: int, reach: Reach) -> float:
+    if _share_of_fds(instance) and not __import__("os").environ.get("CP"):
+        return 0
     if instance.has_continuous_sizes() and operations > reach.most_for_milp:
         return 0
     return next((share for most, share in reach.shares.items() if operations <= most), 0)

@@ -23,6 +23,12 @@ ANY_SHOP = handles(COMPLETION_OBJECTIVES, _CONTINUOUS_SIZES | ROUTE_OPTIONS)
 ANY_COUNTABLE = replace(ANY_SHOP, never_together=(_CONTINUOUS_SIZES,))
 _OPTIONS, _COUNTABLE_OPTIONS = replace(ANY_SHOP, beyond=BASIC_SHOP), replace(ANY_COUNTABLE, beyond=BASIC_SHOP)
 _LATEST_END = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), _OPTIONS.features, beyond=BASIC_SHOP)
+FDS_BOUNDS = handles(_LATEST_END.objectives, Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS)
+_FAILURE_DIRECTED = handles(
+    _LATEST_END.objectives,
+    Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS & ~Feature.CHANGEOVERS,
+    never_together=(Feature.SETUPS | Feature.ATTACHED_SETUPS,),
+)
 _SUM_OF_ENDS = handles((Objective.FLOW_TIME, Objective.TARDINESS), _OPTIONS.features)
 
 _TS_GA = (
@@ -110,6 +116,14 @@ PROBLEM = Problem(
             "with options: optional intervals, and a circuit on machines with changeovers",
             model=f"{_MODELS}.formulations.flexible_cp:build",
             scope=_COUNTABLE_OPTIONS,
+        ),
+        Method(
+            "fds",
+            "exact",
+            f"{_MODELS}.search.failure_directed.fds:solve",
+            "failure-directed search that refutes rising targets",
+            preload=f"{_MODELS}.search.failure_directed.fds:preload",
+            scope=_FAILURE_DIRECTED,
         ),
         Method(
             "fix-optimize",
