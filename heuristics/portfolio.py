@@ -44,8 +44,9 @@ class Activity:
     parallel: bool = False  # whether several threads may be in it at once
     after: float = 0  # seconds into the run before its first turn
     is_due: Callable[[], bool] = lambda: True  # whether it wants a turn now
-    used: float = 0
+    used: float = 0  # seconds, each divided by the share at that time
     threads: int = 0
+    is_done: bool = False
 
 
 def search_beside(run: Run, new_search: Callable[[int], Search], proofs: Callable[[], list[Activity]]) -> None:
@@ -64,14 +65,14 @@ def search_beside(run: Run, new_search: Callable[[int], Search], proofs: Callabl
     share_out(run, [Activity(search, share=1, parallel=True), *proofs()])
 
 
-def once(task: Callable[[], object], after: float) -> Activity:
-    """An activity that cannot pause: it has one turn, however long."""
+def once(task: Callable[[], object], after: float, following: Activity | None = None) -> Activity:
+    """An activity that cannot pause: it has one turn, however long. It may have to wait for another such."""
 
     def work(thread: int, seconds: float) -> bool:
         task()
         return False
 
-    return Activity(work, 1, after=after)
+    return Activity(work, 1, after=after, is_due=lambda: following is None or following.is_done)
 
 
 def share_out(run: Run, activities: list[Activity]) -> None:
@@ -87,10 +88,10 @@ def share_out(run: Run, activities: list[Activity]) -> None:
             with lock:
                 free = [activity for activity in live if activity.parallel or not activity.threads]
                 due = [activity for activity in free if activity.after <= run.elapsed() and activity.is_due()] or free
-                chosen = min(due, key=lambda activity: activity.used / activity.share, default=None)
+                chosen = min(due, key=lambda activity: activity.used, default=None)
                 if chosen is not None:
                     chosen.threads += 1
-                    chosen.used += turn
+                    chosen.used += turn / (share := chosen.share)
             if chosen is None:
                 time.sleep(SHORTEST_TURN)
                 continue
@@ -102,7 +103,8 @@ def share_out(run: Run, activities: list[Activity]) -> None:
                 spent = True
             with lock:
                 chosen.threads -= 1
-                chosen.used += run.elapsed() - began - turn
-                live[:] = [activity for activity in live if not (spent and activity is chosen)]
+                chosen.used += (run.elapsed() - began - turn) / share
+                chosen.is_done |= spent
+                live[:] = [activity for activity in live if not activity.is_done]
 
     run.on_each_thread(serve)

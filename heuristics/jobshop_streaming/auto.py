@@ -1,4 +1,4 @@
-"""The memetic search on all threads, with a turn for the slow bounds, and one for an exact model where that may pay.
+"""The memetic and the failure-directed search on all threads, with a turn for the slow bounds and for an exact model.
 
 Searches and models are imported where they are needed: a shop is spared the compilation of those for other shops, and
 many runs end before a solver would load.
@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from lotbench.catalogue.jobshop_streaming import BASIC_SHOP, FDS_BOUNDS
-from lotbench.features import ROUTE_OPTIONS, Feature
+from lotbench.features import ANY_SETUP, ROUTE_OPTIONS, Feature
 from lotbench.heuristics.jobshop_streaming.memetic import Memetic
 from lotbench.heuristics.portfolio import LONGEST_PROOF, Activity, once, share_out
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -19,6 +19,8 @@ from lotbench.solving.run import Run
 BOUND_SHARE = 0.2  # of the time limit, on one thread
 # The search has the first moments to itself, and more of them in a larger shop.
 BOUND_DELAY, LP_DELAY, LP_DELAY_PER_OPERATION = 0.02, 0.05, 0.001
+FDS_SHARES = {700: 3, 2500: 0.7}  # against 1 for the search, by the most tasks
+STALLED_SHARE = 0.1  # of that, while it gets nowhere
 
 
 class Reach(NamedTuple):
@@ -45,19 +47,8 @@ def solve(instance: JobShop, run: Run) -> None:
         search.work(0, math.inf, run.budget.iterations)
         return run.count_iterations(search.iterations)
     if share := _share_of_fds(instance):
-        from lotbench.models.jobshop_streaming.search.failure_directed.fds import FailureDirectedSearch
-
-        refuting = functools.cache(functools.partial(FailureDirectedSearch, instance, run))
-        bounding.append(Activity(lambda thread, seconds: refuting().work(thread, seconds), share, parallel=True))
+        bounding.append(_refuting(instance, run, share))
     return share_out(run, [Activity(search.work, 1, parallel=True), *bounding])
-
-
-def _share_of_fds(instance: JobShop) -> float:
-    import os
-
-    if not FDS_BOUNDS.covers(instance):
-        return 0
-    return float(os.environ.get("SH", 3))
 
 
 def preload(instance: JobShop) -> None:
@@ -113,18 +104,34 @@ def _with_options(instance: JobShop, run: Run) -> tuple[Memetic, list[Activity]]
 
     search = FlexibleSearch(instance, run)
 
-    def raise_bound() -> None:
-        spread.improve(instance, run, BOUND_SHARE * min(run.remaining(), LONGEST_PROOF))
-        if share := _share_of_proof(instance, search.operation_count, REACH):
-            search.work(run.budget.threads, REACH.delay_per_operation * search.operation_count - run.elapsed())
-            _prove(instance, run, share)
+    size = search.operation_count
+    bound = once(lambda: spread.improve(instance, run, BOUND_SHARE * min(run.remaining(), LONGEST_PROOF)), BOUND_DELAY)
+    if share := _share_of_proof(instance, size, REACH):
+        return search, [bound, once(lambda: _prove(instance, run, share), REACH.delay_per_operation * size, bound)]
+    return search, [bound]
 
-    return search, [once(raise_bound, after=BOUND_DELAY)]
+
+def _share_of_fds(instance: JobShop) -> float:
+    tasks = instance.task_count() if FDS_BOUNDS.covers(instance) else math.inf
+    return next((share for most, share in FDS_SHARES.items() if tasks <= most), 0)
+
+
+def _refuting(instance: JobShop, run: Run, share: float) -> Activity:
+    from lotbench.models.jobshop_streaming.search.failure_directed.fds import FailureDirectedSearch
+
+    search = functools.cache(functools.partial(FailureDirectedSearch, instance, run))
+
+    def work(thread: int, seconds: float) -> bool:
+        activity.share = share * STALLED_SHARE if search().has_stalled() else share
+        return search().work(thread, seconds)
+
+    activity = Activity(work, share, parallel=True)
+    return activity
 
 
 def _share_of_proof(instance: JobShop, operations: int, reach: Reach) -> float:
-    if _share_of_fds(instance) and not __import__("os").environ.get("CP"):
-        return 0
+    if _share_of_fds(instance) and not instance.features() & (ANY_SETUP | Feature.MACHINE_CHOICE):
+        return 0  # CP-SAT is then far behind
     if instance.has_continuous_sizes() and operations > reach.most_for_milp:
         return 0
     return next((share for most, share in reach.shares.items() if operations <= most), 0)

@@ -71,7 +71,7 @@ def prepare(width: int, *kernels: Callable[..., Any]) -> None:
 
 def on_ints(function: Function) -> Function:
     """A kernel on lanes at the full width, so for `Ints`, whatever the width of its caller."""
-    return function.of_width(lanes.WIDTHS[-1]) if isinstance(function, _ForEachWidth) else function
+    return cast(Function, function.of_width(lanes.WIDTHS[-1])) if isinstance(function, _ForEachWidth) else function
 
 
 def kernel(function: Function) -> Function:
@@ -151,7 +151,7 @@ def _calling_width(function: Function, width: int) -> Function:
     return cast(Function, functools.update_wrapper(copy, function))
 
 
-def _numba_type(hint: Any, width: int) -> Any:
+def _numba_type(hint: Any, width: int = lanes.WIDTHS[-1]) -> Any:
     if hint in _SCALARS:
         return _SCALARS[hint]
     if hasattr(hint, "__metadata__"):

@@ -9,7 +9,7 @@ import math
 GROWTH = 4
 PATIENCE = 4  # a target is put off once it has cost so many times what was expected
 FIRST_STRIDES = 16  # to the gap
-LAST_STRIDE = 1.6  # what is left, of the gap or of the time, is taken at once if it is within so many strides
+LAST_STRIDE = 1.6  # the time that is left is spent on one target if that is within so many strides
 SAFE_SHARE = 0.6  # of the effort that is still affordable
 
 
@@ -24,7 +24,7 @@ class RisingTargets:
         """The next target to refute, from `lower` to below `upper`."""
         stride = self._stride = self._stride or (upper - lower) / FIRST_STRIDES
         effort = self._efforts[-1][1] if self._efforts else self._trivial
-        if upper - lower <= LAST_STRIDE * stride:
+        if upper - lower < 2 * stride:
             stride = upper - lower
         self._expected = GROWTH * effort
         if slope := self._slope():

@@ -19,7 +19,7 @@ from lotbench.features import Feature
 from lotbench.models.flowshop_streaming.formulations import milp
 from lotbench.models.flowshop_streaming.search import lp_tree, size_program
 from lotbench.models.flowshop_streaming.search.sizing import Sizer
-from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, expand, new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.branching import PRUNED, expand_lots, new_brancher
 from lotbench.shops.flowshop_streaming.blocks import BACK, FRONT
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.shops.flowshop_streaming.sublot_line import SublotLineShop
@@ -156,7 +156,7 @@ def test_two_machine_is_tight_on_two_machines(instance):
 def test_the_children_of_the_root_get_their_one_and_two_machine_bounds(instance):
     shop, machines, lots = LineShop(instance), range(instance.machine_count), range(len(instance.lots))
     brancher = new_brancher(shop)
-    assert expand(brancher, as_ints(lots), ints(2, len(machines)), HUGE // 2, True) != PRUNED
+    assert expand_lots(brancher, as_ints(lots), ints(2, len(machines)), HUGE // 2, True) != PRUNED
     makespans = {order: twin.makespan(instance, order) for order in twin.orders(instance)}
     for side, end, jobs in (FRONT, 0, jobs_of(instance)), (BACK, -1, [job.mirrored() for job in jobs_of(instance)]):
         tails = [min(job.span(j, machines[-1]) - job.load(j) for job in jobs) for j in machines]

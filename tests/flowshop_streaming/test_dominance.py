@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 
 import lotbench
 from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.lanes import as_times
 from lotbench.models.flowshop_streaming.search import pareto, subset_kernels
 from lotbench.models.flowshop_streaming.search.two_ended import dominance
 from lotbench.models.flowshop_streaming.search.two_ended.branching import new_brancher
+from lotbench.models.flowshop_streaming.search.two_ended.nodes import Node
 from lotbench.shops.flowshop_streaming.blocks import FRONT
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
@@ -20,14 +22,15 @@ FREE_TIMES = st.tuples(*[st.integers(0, 4)] * 3)
 
 @given(st.lists(st.tuples(st.sampled_from([[0, 1], [1, 2]]), FREE_TIMES, FREE_TIMES), max_size=dominance.WAYS))
 def test_a_node_is_dominated_just_if_one_with_its_lots_is_no_later(nodes):
-    memory = dominance.new_memory(LineShop(lotbench.generate("flowshop-streaming", lots=3, machines=3)), threads=1)
+    memory = dominance.new_memory(LineShop(lotbench.generate("flowshop-streaming", lots=3, machines=3)), 1, 16)
     for _ in range(2):
         for index, (lots, front, back) in enumerate(nodes):
             expected = any(
                 seen_lots == lots and max(map(sub, seen_front, front)) + max(map(sub, seen_back, back)) <= 0
                 for seen_lots, seen_front, seen_back in nodes[:index]
             )
-            assert dominance.is_dominated(memory, as_ints(lots), as_ints([front, back])) == expected
+            node = Node(as_times(16, [front, back]), as_ints([sum(1 << lot for lot in lots)]))
+            assert dominance.is_dominated(memory, node) == expected
         dominance.forget(memory)
 
 

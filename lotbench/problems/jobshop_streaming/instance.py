@@ -86,6 +86,10 @@ class JobShop(StreamingInstance):
     def options(self) -> list[Option]:
         return [option for route in self.routes() for step in route for option in step]
 
+    def task_count(self) -> int:
+        """The pairs of a sublot's operation and a machine that may take it."""
+        return sum(lot.sublots * sum(map(len, route)) for lot, route in zip(self.lots, self.routes(), strict=True))
+
     def machines(self) -> list[str]:
         """The machines' names: in numerical order if all are numbers, else as they first appear."""
         names = list(dict.fromkeys(option.machine for option in self.options()))

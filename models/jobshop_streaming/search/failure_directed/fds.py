@@ -19,7 +19,6 @@ from lotbench.models.jobshop_streaming.search.failure_directed.tasks import (
     NONE,
     SIDES,
     TAIL,
-    task_count,
     task_shop,
 )
 from lotbench.models.jobshop_streaming.search.failure_directed.tree import (
@@ -36,17 +35,18 @@ from lotbench.solving.run import Run
 
 MOST_TASKS = 20_000
 TRIVIAL_NODES = 300
+STALL, FIRST_PATIENCE = 20, 2000
 MOST_WORK_PER_SLICE = 2_000_000  # nodes times tasks
 
 
 def preload(instance: JobShop) -> None:
-    if task_count(instance) <= MOST_TASKS:
+    if instance.task_count() <= MOST_TASKS:
         prepare(task_shop(instance).width, kernels.start, kernels.explore)
 
 
 def solve(instance: JobShop, run: Run) -> None:
     """Run the search. An iteration is a node."""
-    if task_count(instance) > MOST_TASKS:
+    if instance.task_count() > MOST_TASKS:
         raise TooLarge(
             f"fds takes up to {MOST_TASKS:,} pairs of an operation and a machine; 'auto' serves at this size"
         )
@@ -67,6 +67,7 @@ class FailureDirectedSearch:
         self._target, self._nodes_before, self._targets = NONE, 0, RisingTargets(TRIVIAL_NODES)
         self._no_goods: dict[int, Ints2] = {}  # by the highest target that they hold for
         self._workers: dict[int, Worker] = {}
+        self._nodes_at_gain = 0
         self._choices: Choices | None = None
         self._lock = threading.Lock()
         self._offer(self.shop.first)
@@ -74,6 +75,10 @@ class FailureDirectedSearch:
 
     def nodes(self) -> int:
         return sum(worker.nodes for worker in list(self._workers.values()))
+
+    def has_stalled(self) -> bool:
+        """Whether all but a small part of its effort came after it last raised the bound."""
+        return self.nodes() > STALL * max(self._nodes_at_gain, FIRST_PATIENCE)
 
     def work(self, thread: int, seconds: float, nodes: int | None = None) -> bool:
         """Search for `seconds`, or until so many nodes have been visited. False once nothing is left to search."""
@@ -130,6 +135,7 @@ class FailureDirectedSearch:
     def _refuted(self, target: int) -> None:
         if target >= self._lower:
             self._targets.refuted(target, self.nodes() - self._nodes_before)
+            self._nodes_at_gain = self.nodes()
         self._lower = max(self._lower, target + 1)
         self.run.prove(self.shop.value(self._lower), "fds", Basis.WHOLE_NUMBERS)
 

@@ -53,7 +53,7 @@ class TaskShop:
     unit: Fraction
     offset: Exact  # the objective of a length of 0
     shortest: int  # the length that the lots' dates alone require
-    horizon: int  # the length of `first`, or more
+    horizon: int  # the length of `first`, or more; without tasks, there is nothing to search below `shortest`
     first: Schedule
     barred: Array  # tasks that some optimum does without, since identical machines can change places
 
@@ -81,10 +81,6 @@ class TaskShop:
         choices, ends = as_ints(arrays.routing.first_options[arrays.steps]), np.zeros(len(arrays))
         choices[operations], ends[operations] = self.options[chosen], starts[chosen] + (durations - (durations > 0) / 2)
         return self.evaluator.schedule(arrays.equal_parts, choices, arrays.order_by(ends))
-
-
-def task_count(instance: JobShop) -> int:
-    return sum(lot.sublots * sum(map(len, route)) for lot, route in zip(instance.lots, instance.routes(), strict=True))
 
 
 @SCOPE
@@ -118,7 +114,8 @@ def task_shop(instance: JobShop) -> TaskShop:
         )
 
     dues = dates_that_matter(instance)
-    tails = as_ints([grid.ticks(max(dues) - due) for due in dues])
+    offset = grid.value(grid.ticks(-max(dues)))
+    tails = as_ints([grid.ticks(-offset - due) for due in dues])
     spans = as_ints(np.c_[firsts[:-1], firsts[:-1] + sizes])
     gaps: list[tuple[Array, Array]] = []
     for first, after in spans.tolist():
@@ -136,9 +133,8 @@ def task_shop(instance: JobShop) -> TaskShop:
             gaps += zip(between, between.T, strict=True)
 
     first = _dispatched(evaluator)
-    offset = -max(dues)
     shortest = int((routing.releases + tails).max())
-    horizon = max(shortest, int(first.ticks) - grid.ticks(offset) + 1)
+    horizon = max(shortest, int(first.ticks) - grid.ticks(offset) + 1) if len(table) else shortest - 1
     longest_gap = max((int(row.max()) for row, _ in gaps), default=0)
     loads = max((int(durations[first:after].sum()) for first, after in spans.tolist()), default=0)
     width = width_for(max(horizon + loads + longest_gap + 1, int(table[:, LEAST:].max(initial=0)), 8 * len(table)))
