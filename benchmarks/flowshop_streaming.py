@@ -13,13 +13,15 @@ from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 OPTIMA = {
     1: (1278, 1359, 1081, 1293, 1235, 1195, 1234, 1206, 1230, 1108),
     11: (1582, 1659, 1496, 1377, 1419, 1397, 1484, 1538, 1593, 1591),
+    21: (2297, 2099, 2326, 2223, 2291, 2226, 2273, 2200, 2237, 2178),
     41: (2991, 2867, 2839, 3063, 2976, 3006, 3093, 3037, 2897, 3065),
 }
 
 
 def taillard(options: Namespace) -> None:
     for first, optima in OPTIMA.items():
-        results = [solve(lotbench.read(f"taillard:ta{first + offset:03}")) for offset in range(10)]
+        seconds = options.time_limit or 60 if first == 21 else 10
+        results = [solve(lotbench.read(f"taillard:ta{first + offset:03}"), time_limit=seconds) for offset in range(10)]
         report(f"ta{first:03}-ta{first + 9:03}", results, f"above the optimum {mean_excess(results, optima)}")
 
 

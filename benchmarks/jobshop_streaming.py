@@ -4,6 +4,7 @@ import csv
 import json
 from argparse import Namespace
 from pathlib import Path
+from statistics import mean, median
 from typing import Any
 
 from harness import main, mean_excess, report, solve, solve_alone
@@ -62,10 +63,25 @@ def classical(options: Namespace) -> None:
     _against_optima("ta01-ta10", [solve(lotbench.read(f"taillard:{row['name']}")) for row in rows], rows)
 
 
+def longer(options: Namespace) -> None:
+    """ta11-ta20.csv has the columns name and optimum."""
+    rows = _rows(options, "taillard.csv") + _rows(options, "ta11-ta20.csv")
+    results = [solve(lotbench.read(f"taillard:{row['name']}"), time_limit=options.time_limit or 60) for row in rows]
+    _against_optima("ta01-ta10", results[:10], rows[:10])
+    _against_optima("ta11-ta20", results[10:], rows[10:])
+
+
+def sublots(options: Namespace) -> None:
+    shops = [_lawrence(options, f"la{number}", sublots=2) for number in range(16, 41)]
+    report("la16-la40, 2 equal sublots", [solve(shop, time_limit=options.time_limit or 3) for shop in shops])
+
+
 def _against_optima(label: str, results: list[lotbench.Result], rows: list[dict[str, str]]) -> None:
     optima = [float(row["optimum"]) for row in rows]
     assert all(result.bound <= optimum <= result.objective for result, optimum in zip(results, optima, strict=True))
-    report(label, results, f"above the optimum {mean_excess(results, optima)}")
+    below = mean(1 - result.bound / optimum for result, optimum in zip(results, optima, strict=True))
+    figures = f"bounds below the optimum {below:.3%}, median {median(result.seconds for result in results):.2f} s"
+    report(label, results, f"above the optimum {mean_excess(results, optima)}, {figures}")
 
 
 def large(options: Namespace) -> None:
@@ -76,4 +92,4 @@ def large(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(table3, la04, classical, large)
+    main(table3, la04, classical, longer, sublots, large)

@@ -2,22 +2,28 @@
 
 Time to match: the rival's time to its final objective over `auto`'s time to one as good. Time to proof: the same for a
 proof. A rival that has none counts with its time limit, so the ratio is then a least value.
+The suite `pbb` sets `bnb` beside Gmys's solver: both have one thread, and are given the optimum.
 The rivals' runs are kept in ./rivals, so that a second call measures only `auto`. Delete that folder to start afresh.
 """
 
 import json
+import re
+import subprocess
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 from typing import Any, NamedTuple
 
+from flowshop_streaming import OPTIMA
 from harness import main, pyjobshop, seeds, solve
 
 import lotbench
 
 RIVAL_SECONDS, OUR_SECONDS, OUR_SEEDS = 20, 0.2, 3
 SECONDS_FOR_A_PROOF = 3  # that `auto` tries, where no rival has one
+PBB_SECONDS, PBB_BRANCHING = 300, (2, 3)  # its rules that choose an end at each node
 KEPT_RUNS = Path("rivals")
 FLOW, JOB, BATCH = "flowshop-streaming", "jobshop-streaming", "batch-flowshop"
 FLEXIBLE = {"lots": 10, "machines": 6, "sublots": 3, "choices": 3}
@@ -50,6 +56,7 @@ KINDS = {
     "batch-blocking": Kind(BATCH, {"jobs": 30, "machines": 3, "buffers": "blocking"}, ["liao"]),
     "batch-lateness": Kind(BATCH, {"jobs": 30, "machines": 1, "objective": "max-lateness"}, ["liao"]),
     "one-batch-machine": Kind(BATCH, {"jobs": 200, "machines": 1, "capacity": 20, "max_time": 20}, ["arc-flow"]),
+    "job-shop-3": Kind(JOB, {"lots": 10, "machines": 10, "sublots": 3}, ["cp"]),
 }
 
 
@@ -116,6 +123,35 @@ def _compare(options: Namespace, design: int, kind: Kind) -> None:
         )
 
 
+def _pbb_seconds(options: Namespace, number: int, optimum: int, limit: float) -> float:
+    """Its time for a proof with the best of its branching rules, or the limit."""
+    path = KEPT_RUNS / f"ta{number:03}-pbb-{limit:g}.json"
+    if not path.exists():
+        for rule in PBB_BRANCHING:
+            command = [options.pbb, "-z", f"p=fsp,i=ta{number},o={optimum}", "-t", "1", "--branch", str(rule)]
+            with suppress(subprocess.TimeoutExpired):
+                output = subprocess.run(command, capture_output=True, text=True, timeout=limit, check=True).stdout
+                limit = min(limit, float(re.findall(r"Walltime\s*:\s*([\d.e-]+)", output)[-1]))
+        KEPT_RUNS.mkdir(exist_ok=True)
+        path.write_text(json.dumps(limit))
+    return json.loads(path.read_text())
+
+
+def pbb(options: Namespace) -> None:
+    limit, ratios = options.time_limit or PBB_SECONDS, []
+    for first in (41, 21) if options.pbb else ():
+        for number, optimum in enumerate(OPTIMA[first], first):
+            instance = lotbench.read(f"taillard:ta{number:03}")
+            start = solve(instance, time_limit=limit, progress=lambda _, best, __, goal=optimum: best == goal)
+            assert start.objective == optimum
+            ours = solve(instance, "bnb", limit, start=start, threads=1)
+            theirs = _pbb_seconds(options, number, optimum, limit)
+            print(f"  ta{number:03}: bnb {ours.seconds:.3f} s, {ours.status}; pbb {theirs:.3f} s", flush=True)
+            ratios += [theirs / ours.seconds] if ours.status == "optimal" or theirs < limit else []
+    if ratios:
+        print(f"{geometric_mean(ratios):.1f} times as fast on {len(ratios)}; slower on {sum(r < 1 for r in ratios)}")
+
+
 def _suite(design: int, name: str) -> Callable[[Namespace], None]:
     def suite(options: Namespace) -> None:
         _compare(options, design, KINDS[name])
@@ -125,4 +161,4 @@ def _suite(design: int, name: str) -> Callable[[Namespace], None]:
 
 
 if __name__ == "__main__":
-    main(*(_suite(design, name) for design, name in enumerate(KINDS)))
+    main(*(_suite(design, name) for design, name in enumerate(KINDS)), pbb)

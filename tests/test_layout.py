@@ -61,11 +61,18 @@ def test_a_checker_shares_no_code_with_a_search():
     ] == []
 
 
+def origins(tree):
+    imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+    return {alias.asname or alias.name: f"{node.module}.{alias.name}" for node in imports for alias in node.names}
+
+
 def test_only_the_catalogue_imports_by_string():
     """And the loader of users' files, whose names are strings by nature."""
 
+    importers = {"importlib.import_module", "lotbench.catalogue.entries.load"}
+
     def does(tree):
-        return any(isinstance(node, ast.alias) and node.name in ("import_module", "load") for node in ast.walk(tree))
+        return bool(importers & set(origins(tree).values()))
 
     assert sorted(name for name, tree in TREES.items() if does(tree)) == [
         "lotbench.catalogue.entries",
@@ -79,7 +86,8 @@ def compiled_as(node):
 
 
 def names_used_by_python(node):
-    if not compiled_as(node):
+    is_compiled_at_import = isinstance(node, ast.Call) and ast.unparse(node.func) == "on_ints"
+    if not compiled_as(node) and not is_compiled_at_import:
         if isinstance(node, ast.Name | ast.Attribute):
             yield ast.unparse(node)
         for child in ast.iter_child_nodes(node):
@@ -96,8 +104,7 @@ def test_only_kernels_call_subroutines():
     }
     assert len(subroutines) > 100
     for name, tree in TREES.items():
-        imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
-        origin = {alias.asname or alias.name: f"{node.module}.{alias.name}" for node in imports for alias in node.names}
+        origin = origins(tree)
         for used in set(names_used_by_python(tree)):
             first, dot, rest = used.partition(".")
             assert origin.get(first, f"{name}.{first}") + dot + rest not in subroutines, name

@@ -71,7 +71,7 @@ PROBLEM = Problem(
             "auto",
             "heuristic",
             f"{_HEURISTICS}.auto:solve",
-            "`tabu`, with the bounds beside it, and `cp` or `milp` where a proof is in reach",
+            "`tabu`, with the bounds beside it, and `fds`, `cp` or `milp` where a proof is in reach",
             preload=f"{_HEURISTICS}.auto:preload",
             dispatch=f"{_HEURISTICS}.auto:dispatch",
             scope=ANY_SHOP,
