@@ -27,7 +27,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 # Folders whose methods share kernels that the others lack.
-GENERAL = ("flexible", "ordered_batches", "auto_free", "sublot_chains", "path_mixtures")
+GENERAL = ("flexible", "ordered_batches", "auto_free", "sublot_chains", "one_ended")
 
 
 def pytest_sessionstart():

@@ -25,6 +25,7 @@ from lotbench.compiling.lanes import (
     as_times,
     bit_count,
     bits_of,
+    converted,
     filled,
     greatest,
     least,
@@ -35,6 +36,7 @@ from lotbench.compiling.lanes import (
     minimum,
     store,
     times,
+    total,
     where,
     width_for,
 )
@@ -52,6 +54,8 @@ def each_operation(row: Times, number: int, bits: int, vectors: Times2, numbers:
     store(vectors[2], 0, maximum(one, other) - minimum(one, number))
     store(vectors[3], 0, where(mask_of(bits), one, other))
     store(vectors[4], 0, where(~mask_of(bits), filled(row, number), 7))
+    store(vectors[5], 0, (one * other >> 3) + (one << 2) + converted(converted(other, numbers), row))
+    numbers[8] = total(one)
     numbers[0], numbers[1] = least(one), greatest(other)
     numbers[2], numbers[3] = bits_of((one < other) | (one == number)), bits_of((one >= other) & (one != number))
     numbers[4], numbers[5] = bits_of(one <= number), bits_of(one > number)
@@ -70,7 +74,7 @@ def test_lanes_match_their_twin(width, data):
     given_numbers = data.draw(number), data.draw(st.sampled_from([2**31, 2**32 - 1]) | st.integers(1, 2**32 - 1))
     results = []
     for function in (compiled, each_operation):
-        function(row, *given_numbers, vectors := times(width, 5, LANES), numbers := ints(8))
+        function(row, *given_numbers, vectors := times(width, 6, LANES), numbers := ints(9))
         results.append((vectors.tolist(), numbers.tolist()))
     assert results[0] == results[1]
 

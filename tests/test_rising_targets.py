@@ -2,19 +2,26 @@
 
 import pytest
 
+import lotbench
 from lotbench.solving.rising_targets import RisingTargets
+from lotbench.solving.run import Budget, Run
 
 
 def refute(effort_at, lower, upper, affordable=float("inf")):
-    """The refuted targets, and the effort in all."""
-    targets, refuted, spent = RisingTargets(trivial=100), [], 0
+    """The refuted targets, and the effort in all. A unit of effort takes a second."""
+    spent, refuted = 0, []
+    shop = lotbench.read("example:rodoslu-equal")
+    targets = RisingTargets(Run(shop, Budget(affordable), lambda: spent), trivial=100)
     while lower < upper:
-        target = targets.next(lower, upper, affordable - spent)
+        target, before = targets.aim(lower, upper, spent), spent
         assert lower <= target < upper
-        if spent + effort_at(target) > affordable:
+        while spent - before < effort_at(target) and targets.aim(lower, upper, spent) == target:
+            spent += effort_at(target) / 16 + 1e-6
+        if spent > affordable:
             break
-        targets.refuted(target, effort_at(target))
-        refuted, lower, spent = [*refuted, target], target + 1, spent + effort_at(target)
+        if spent - before >= effort_at(target):
+            targets.refuted(target, spent)
+            refuted, lower = [*refuted, target], target + 1
     return refuted, spent
 
 

@@ -24,6 +24,7 @@ NODES_PER_ITERATION, STEPS_PER_ITERATION = 100, 200  # of the two trees, under a
 # A tree settles few lots at once. Beyond the provable ones, and again beyond many, its share of the time falls.
 FEW_BASIC_LOTS, PROVABLE_BASIC_LOTS, MANY_BASIC_LOTS = 10, 35, 100
 FEW_LOTS, PROVABLE_LOTS = 8, 25
+RISING_SHARE = 0.25  # of a tree that cannot end, against the heuristics; its bound grows with the logarithm of its time
 
 
 class Portfolio(NamedTuple):
@@ -52,7 +53,7 @@ def preload(instance: FlowShop) -> None:
     """Compile the searches that the shop needs."""
     if not BASIC_SHOP.covers(instance):
         from lotbench.heuristics.flowshop_streaming.lot_orders import beam  # noqa: F401
-        from lotbench.models.flowshop_streaming.search.path_mixtures import bnb as mixtures  # noqa: F401
+        from lotbench.models.flowshop_streaming.search.one_ended import bnb as mixtures  # noqa: F401
 
         _tour(instance)
         return
@@ -83,17 +84,18 @@ def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching
     if (lots := shop.lot_count) > bnb.MOST_LOTS:
         yield Portfolio([searching], lambda _: None)
         return
-    tree = bnb.BranchAndBound(shop, incumbent)
+    tree = bnb.tree_on(shop, incumbent)
     share = 7 if lots <= PROVABLE_BASIC_LOTS else 2 if lots <= MANY_BASIC_LOTS else 0.5
     activities = [searching, Activity(lambda _, seconds: tree.explore(seconds), share, parallel=True)]
     if lots > FEW_BASIC_LOTS:
         from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
         from lotbench.models.flowshop_streaming.search import subsets
 
-        beam, ascent, leaning = BeamSearch(shop, incumbent), bnb.Ascent(shop, incumbent), bnb.Leaning(shop, incumbent)
+        beam, leaning = BeamSearch(shop, incumbent), bnb.Leaning(shop, incumbent)
+        ascent = bnb.tree_on(shop, incumbent, rises=True)
         activities += [
             Activity(lambda _, seconds: beam.work(seconds), share=1 if lots <= PROVABLE_BASIC_LOTS else 2),
-            Activity(lambda _, seconds: ascent.climb(seconds), share=0.5, after=0.05),
+            Activity(lambda _, seconds: ascent.explore(seconds), share=0.5, after=0.05),
             Activity(lambda _, seconds: leaning.explore(seconds), share / 2, after=0.1, is_due=leaning.is_due),
             once(lambda: subsets.settle(shop, incumbent), after=0.1),
         ]
@@ -103,21 +105,22 @@ def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching
 @contextmanager
 def _on_mixtures(shop: LineShop, incumbent: Incumbent[Permutation], searching: Activity) -> Iterator[Portfolio]:
     from lotbench.heuristics.flowshop_streaming.lot_orders.beam import BeamSearch
-    from lotbench.models.flowshop_streaming.search.path_mixtures import bnb
+    from lotbench.models.flowshop_streaming.search.one_ended import bnb
 
     if (lots := shop.lot_count) > bnb.MOST_LOTS:
         yield Portfolio([searching], lambda _: None)
         return
-    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_node_bound)) as beam:
+    with bnb.tree_on(shop, incumbent) as tree, closing(BeamSearch(shop, incumbent, tree.forward_mixture)) as beam:
 
         def explore(thread: int, seconds: float) -> None:
             if not tree.explore(seconds):
                 incumbent.run.stop("finished")  # on a grid that rounds, this is all that can be proven
 
         is_provable = lots <= PROVABLE_LOTS
-        proving = Activity(explore, share=7.5 if is_provable else 0.025, parallel=True)
-        preparing = Activity(lambda _, seconds: tree.prepare(seconds), share=25 if is_provable else 0.25, after=0.02)
         beam_share = 5 if not is_provable and shop.instance.objective == "flow-time" else 0.25  # the best search there
+        share = 7.5 if is_provable else RISING_SHARE * (1 + beam_share)
+        proving = Activity(explore, share, parallel=True)
+        preparing = Activity(lambda _, seconds: tree.prepare(seconds), 3 * share, after=0.02)
         widening = Activity(lambda _, seconds: beam.work(seconds), beam_share, after=0.05)
         yield Portfolio(
             [proving] if lots <= FEW_LOTS else [searching, preparing, proving, widening],

@@ -65,7 +65,7 @@ def _proofs(shop: SublotLineShop, incumbent: Incumbent[SublotPlan]) -> list[Acti
         return _lp_tree(shop, incumbent)
     after, proofs = run.elapsed() + SECONDS_PER_SUBLOT * min(sublots, MOST_SUBLOTS_FOR_IP), []
     if not instance.intermingling:
-        from lotbench.models.flowshop_streaming.search.path_mixtures import bnb
+        from lotbench.models.flowshop_streaming.search.one_ended import bnb
 
         seconds = RELAXATION_SHARE * min(run.remaining(), LONGEST_PROOF)
         proofs.append(once(lambda: bnb.relaxation_bound(instance, run, seconds), after))

@@ -232,7 +232,7 @@ PROBLEM = Problem(
         Method(
             "bnb",
             "exact",
-            f"{_SEARCH}.path_mixtures.bnb:solve",
+            f"{_SEARCH}.one_ended.bnb:solve",
             "with options: branch and bound from one end of the sequence, on a mixture of critical paths",
             limit=_at_most_1000_lots,
             scope=_SEQUENCING_WITH_OPTIONS,
@@ -274,7 +274,7 @@ PROBLEM = Problem(
         ),
         Bound(
             "paths",
-            f"{_SEARCH}.path_mixtures.bnb:paths_bound",
+            f"{_SEARCH}.one_ended.bnb:paths_bound",
             "with options: a mixture of critical paths",
             quick=False,
             scope=handles(COMPLETION_OBJECTIVES, _OPTIONS | Feature.CONSISTENT_SIZES, beyond=BASIC_SHOP),

@@ -1,8 +1,8 @@
 """Vector lanes for kernels: LANES whole numbers that one instruction works on, as far as the CPU allows.
 
-A `Lanes` value has + and -, and comparisons that give a `Mask`, which has &, | and ~. The right operand may be one
-number. LLVM lowers these to whatever the CPU has, and the number of lanes is fixed, so results are the same everywhere.
-Sums wrap around, so the caller chooses a width that its times fit, with `width_for`.
+A `Lanes` value has +, -, *, << and >>, and comparisons that give a `Mask`, which has &, | and ~. The right operand
+may be one number. LLVM lowers these to whatever the CPU has, and the number of lanes is fixed, so results are the same
+everywhere. Sums wrap around, so the caller chooses a width that its times fit, with `width_for`.
 
 Each function's body is its meaning in numpy, which runs where nothing is compiled.
 """
@@ -44,6 +44,13 @@ Times2 = Annotated[NDArray[Any], _of_width(2)]
 Times3 = Annotated[NDArray[Any], _of_width(3)]
 Times4 = Annotated[NDArray[Any], _of_width(4)]
 Times5 = Annotated[NDArray[Any], _of_width(5)]
+# These have one width, whatever that of their kernel.
+Shorts = Annotated[NDArray[np.int16], types.int16[::1]]
+Shorts2 = Annotated[NDArray[np.int16], types.int16[:, ::1]]
+Shorts3 = Annotated[NDArray[np.int16], types.int16[:, :, ::1]]
+Words = Annotated[NDArray[np.int32], types.int32[::1]]
+Words2 = Annotated[NDArray[np.int32], types.int32[:, ::1]]
+Words3 = Annotated[NDArray[np.int32], types.int32[:, :, ::1]]
 Mask = Annotated[NDArray[np.bool_], _MASK]
 
 
@@ -133,7 +140,15 @@ def _comparison(sign: str) -> Callable[[Any, Any, Any], Any]:
     return lambda builder, own, other: builder.icmp_signed(sign, own, other)
 
 
-for _name, _instruction in {"add": "add", "sub": "sub", "and": "and_", "or": "or_"}.items():
+for _name, _instruction in {
+    "add": "add",
+    "sub": "sub",
+    "mul": "mul",
+    "lshift": "shl",
+    "rshift": "ashr",
+    "and": "and_",
+    "or": "or_",
+}.items():
     for _operator in (f"__{_name}__", f"__i{_name}__"):
         _lane_by_lane(getattr(ir.IRBuilder, _instruction))(getattr(operator, _operator))
 for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
@@ -172,6 +187,16 @@ def prefetch(row: NDArray[Any], place: int) -> None:
     """Begin to fetch this place into the CPU's cache. It has no effect on any result."""
 
 
+def _publish(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.fence("release")
+    return context.get_dummy_value()
+
+
+@_lowered((types.Array,), lambda _: types.none, _publish)
+def publish(row: NDArray[Any]) -> None:
+    """Let other threads see what was written so far before anything that is written later."""
+
+
 def _filled(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _as_lanes(context, builder, values[1], signature.args[1], signature.return_type.width)
 
@@ -180,6 +205,17 @@ def _filled(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def filled(like: NDArray[Any], number: int) -> Lanes:
     """A vector of that array's width, with this number in every lane."""
     return np.full(LANES, number, like.dtype)
+
+
+def _converted(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    width = signature.return_type.width
+    return (builder.sext if width >= signature.args[0].width else builder.trunc)(values[0], _llvm(width))
+
+
+@_lowered((_Vector, types.Array), lambda _, like: _Vector(_width(like)), _converted)
+def converted(lanes: Lanes, like: NDArray[Any]) -> Lanes:
+    """The same numbers at that array's width."""
+    return lanes.astype(like.dtype)
 
 
 @_lane_by_lane(lambda builder, own, other: builder.select(builder.icmp_signed(">", own, other), own, other))
@@ -220,6 +256,11 @@ def least(lanes: Lanes) -> int:
 @_reduction("smax")
 def greatest(lanes: Lanes) -> int:
     return int(lanes.max())
+
+
+@_reduction("add")
+def total(lanes: Lanes) -> int:
+    return int(lanes.sum(dtype=lanes.dtype))
 
 
 def _bits(context: Any, builder: Any, signature: Any, values: Any) -> Any:

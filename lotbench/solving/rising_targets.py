@@ -6,44 +6,67 @@ that all but the last add only a fraction to a proof, and the last is meant to e
 
 import math
 
+from lotbench.solving.run import Run
+
 GROWTH = 4
 PATIENCE = 4  # a target is put off once it has cost so many times what was expected
 FIRST_STRIDES = 16  # to the gap
 LAST_STRIDE = 1.6  # the time that is left is spent on one target if that is within so many strides
-SAFE_SHARE = 0.6  # of the effort that is still affordable
+SAFE_SHARE = 0.7  # of the effort that is still affordable
+SHORTEST_MEASURE = 0.05  # in seconds, for the search's speed
 
 
 class RisingTargets:
-    """The targets of one search. Effort is in any unit, such as nodes; up to `trivial` it says nothing."""
+    """The targets of one search. To refute one is to prove that no solution is at or below it.
 
-    def __init__(self, trivial: float) -> None:
-        self._trivial, self._stride, self._expected = trivial, 0.0, trivial
+    Effort is a running total in any unit, such as nodes. Up to `trivial` it says nothing about a target.
+    """
+
+    def __init__(self, run: Run, trivial: float) -> None:
+        self._run, self._trivial, self._last, self._expected = run, trivial, trivial, trivial
+        self._target: int | None = None
+        self._stride = self._effort_before = 0.0
         self._efforts: list[tuple[int, float]] = []  # of the refuted targets
+        self._speed, self._measured = math.inf, (run.elapsed(), 0.0)
 
-    def next(self, lower: int, upper: int, affordable: float = math.inf) -> int:
-        """The next target to refute, from `lower` to below `upper`."""
-        stride = self._stride = self._stride or (upper - lower) / FIRST_STRIDES
-        effort = self._efforts[-1][1] if self._efforts else self._trivial
-        if upper - lower < 2 * stride:
-            stride = upper - lower
-        self._expected = GROWTH * effort
-        if slope := self._slope():
-            within_time = math.log(max(1.3, SAFE_SHARE * affordable / effort)) / slope
-            stride = within_time if within_time < LAST_STRIDE * self._stride else stride
-            self._expected = max(self._expected, effort * math.exp(min(slope * stride, 3)))
-        return min(upper - 1, lower + max(0, round(stride) - 1))
+    def forget_efforts(self) -> None:
+        """Begin with a short stride again, since the search has become stronger."""
+        self._efforts, self._target, self._stride = [], None, 0.0
+
+    def aim(self, lower: int, upper: int, effort: float) -> int:
+        """The target to work on, from `lower` to below `upper`. It stays until it is settled, or has cost too much."""
+        target = self._target
+        if target is not None and target > lower and effort - self._effort_before > PATIENCE * self._expected:
+            self._stride, self._last, target = (target + 1 - lower) / 3, 2 * self._last, None
+        if target is None or target < lower:
+            target, self._effort_before = lower + self._next_stride(upper - lower, effort) - 1, effort
+        self._target = min(target, upper - 1)
+        return self._target
 
     def refuted(self, target: int, effort: float) -> None:
         """Learn from the effort that a target took."""
-        self._efforts.append((target, max(effort, self._trivial)))
+        earlier, self._last = self._last, max(effort - self._effort_before, self._trivial)
+        self._efforts.append((target, self._last))
         wanted = math.log(GROWTH) / slope if (slope := self._slope()) else math.inf
-        self._stride = min(wanted, 1.5 * self._stride)
+        self._stride = min(wanted, (2.5 if self._trivial < self._last < 1.5 * earlier else 1.5) * self._stride)
 
-    def puts_off(self, target: int, lower: int, effort: float) -> bool:
-        """Whether a target has cost so much that a lower one should go first. The stride is then halved."""
-        if is_dear := target > lower and effort > PATIENCE * self._expected:
-            self._stride = (target + 1 - lower) / 2 / LAST_STRIDE
-        return is_dear
+    def _next_stride(self, gap: int, effort: float) -> int:
+        self._stride = self._stride or gap / FIRST_STRIDES
+        last = self._last
+        stride, self._expected = gap if gap < 2 * self._stride else self._stride, GROWTH * last
+        affordable = self._affordable(effort)
+        if slope := self._slope():
+            within_time = math.log(max(1.3, SAFE_SHARE * affordable / last)) / slope
+            stride = within_time if within_time < LAST_STRIDE * self._stride else stride
+            self._expected = max(self._expected, last * math.exp(min(slope * stride, 3)))
+        return max(1, round(stride))
+
+    def _affordable(self, effort: float) -> float:
+        """The effort that the rest of the run allows, at its recent speed. Counted work does not ask the clock."""
+        now, (then, before) = self._run.elapsed(), self._measured
+        if now - then > SHORTEST_MEASURE and effort > before:
+            self._speed, self._measured = (effort - before) / (now - then), (now, effort)
+        return self._speed * max(self._run.remaining(), 1e-3) if self._run.budget.iterations is None else math.inf
 
     def _slope(self) -> float:
         """The growth of the effort's logarithm for each unit of the target; 0 if that is not known yet."""

@@ -10,7 +10,7 @@ import lotbench
 from lotbench.heuristics.flowshop_streaming.bottleneck import Pass, after_interior, before_interior
 from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
 from lotbench.models.flowshop_streaming.search import subsets
-from lotbench.models.flowshop_streaming.search.two_ended.bnb import Ascent
+from lotbench.models.flowshop_streaming.search.two_ended.bnb import tree_on
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.incumbent import Incumbent
@@ -37,7 +37,7 @@ def test_a_short_run_brackets_the_optimum(method, instance, iterations):
     assert_brackets(instance, twin.optimum(instance), method, iterations=iterations)
 
 
-@pytest.mark.parametrize("search", [subsets.settle, lambda *both: Ascent(*both).climb(60)])
+@pytest.mark.parametrize("search", [subsets.settle, lambda *both: tree_on(*both, rises=True).explore(60)])
 @given(instance=twin.shops(fewest_lots=3, most_lots=6))
 def test_each_proof_of_auto_stands_alone(search, instance):
     shop, incumbent, run = fresh(instance)

@@ -12,15 +12,14 @@ from hypothesis import strategies as st
 from support import assert_solves
 
 import lotbench
-from lotbench.compiling.kernel import HUGE, as_ints, ints
+from lotbench.compiling.kernel import as_ints
 from lotbench.compiling.random_numbers import random_state
 from lotbench.features import FIXED_SIZES, LINE_OPTIONS, Feature
 from lotbench.heuristics.flowshop_streaming.lot_orders import beam, ig, insertion
 from lotbench.heuristics.flowshop_streaming.lot_orders.ig import ACCEPTED_COST, BEST_COST, COST
-from lotbench.models.flowshop_streaming.search.path_mixtures import bnb, mixture, node_bound
-from lotbench.models.flowshop_streaming.search.path_mixtures.memo import empty_memo, is_dominated
+from lotbench.models.flowshop_streaming.search.one_ended import bnb, mixture
 from lotbench.shops.flowshop_streaming import mirror
-from lotbench.shops.flowshop_streaming.line_evaluator import LineShop, cost_of
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Budget, Run
 
@@ -62,59 +61,10 @@ def test_iterated_greedy_knows_the_costs_of_its_three_sequences(instance, iterat
     assert list(map(shop.cost, orders)) == search.walk.state[[COST, ACCEPTED_COST, BEST_COST]].tolist()
 
 
-@MANY
-@given(twin.any_shops(fewest_lots=3, most_lots=5))
-def test_no_bound_of_a_node_exceeds_its_best_completion(instance):
-    shop, proven = LineShop(instance), []
-    costs, lots = all_costs(shop), shop.lot_count
-    steps = node_bound.stronger_node_bounds(
-        shop, node_bound.first_node_bound(shop), lambda: max(costs.values()), proven.append
-    )
-    ahead = [node_bound.first_node_bound(shop), *filter(None, steps)][-1]
-    assert all(bound <= min(costs.values()) for bound in proven)
-    for first in {order[:depth] for order in costs for depth in range(1, lots)}:
-        best = min(cost for order, cost in costs.items() if order[: len(first)] == first)
-        cost, left = cost_of(shop.line, as_ints(first), free := ints(shop.machine_count)), set(range(lots)) - set(first)
-        bits, prices = sum(1 << lot for lot in left), int(ahead.mixture.prices[list(left)].sum()) if proven else 0
-        assert node_bound.table_bound(shop.line, ahead, cost, len(first), bits, prices, first[-1], free, HUGE) <= best
-        is_placed = as_ints([lot in first for lot in range(lots)])
-        assert node_bound.machine_bound(shop.line, ahead, cost, is_placed, free, HUGE) <= best
-
-
-@given(twin.any_shops(fewest_lots=3, most_lots=5).filter(lambda shop: mixture.applies(LineShop(shop))))
-def test_the_walks_and_the_cost_table_are_the_optima_of_their_problems(instance):
-    shop = LineShop(instance)
-    *_, ahead = filter(
-        None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: 1000, lambda _: None)
-    )
-    mixed, lots = ahead.mixture, range(shop.lot_count)
-
-    def cost(walk, first=0):
-        return sum(mixed.costs[k, walk[max(k - 1, 0)] % mixed.costs.shape[1], walk[k]] for k in lots[first:])
-
-    walks = [[lot] for lot in lots]
-    for _ in lots[1:]:
-        walks = [[*walk, lot] for walk in walks for lot in lots if lot not in walk[-2:]]
-    assert mixed.walks[0].min() == min(cost(walk) - mixed.prices[walk].sum() for walk in walks)
-    least, table = min(cost(order, first=1) for order in permutations(lots) if order[0] == 0), ahead.costs
-    stored = table.values[node_bound.entry_of(2 ** len(lots) - 2, 0, len(lots), shop.line.has_changeovers), 0]
-    assert least - (len(lots) << table.shift) < (int(stored) << table.shift) + table.lowest[1, 0] <= least
-
-
-@given(st.lists(st.tuples(*[st.integers(0, 3)] * 5), max_size=40), st.sampled_from([-1, 0, 2]))
-def test_the_memo_drops_what_an_earlier_node_dominates(nodes, weight):
-    memo, seen = empty_memo(64, 2), []
-    for key, last, cost, *free in nodes:
-        rivals = [(c, max(0, f[0] - free[0], f[1] - free[1])) for k, c, f in seen if k == (key % 2, last % 2)]
-        loses = any(c + weight * behind <= cost if weight >= 0 else c <= cost and not behind for c, behind in rivals)
-        assert is_dominated(memo, key % 2, last % 2, cost, as_ints(free), cost, weight) == loses
-        seen += [((key % 2, last % 2), cost, free)] * (not loses)
-
-
 @given(twin.any_shops(fewest_lots=2, most_lots=5))
 def test_a_beam_that_holds_everything_is_exact(instance):
     shop, incumbent = fresh(instance)
-    search = beam.BeamSearch(shop, incumbent, lambda: node_bound.first_node_bound(shop))
+    search = beam.BeamSearch(shop, incumbent, lambda: mixture.NO_MIXTURE)
     sweep = search.sweep(120, beam.GUIDES_FOR_SUMS[0])
     with pytest.raises(StopIteration) as end:
         while True:
@@ -152,7 +102,7 @@ def test_either_direction_finds_the_optimum(is_mirrored):
 
 
 def eight_lots(seed):
-    """Past the size at which the tree is split into tasks."""
+    """Past the size from which the tree takes rising targets."""
     draw = Random(seed)
 
     def row(count, most=20):
@@ -196,22 +146,6 @@ def test_the_mixture_is_far_above_one_machine_and_iterations_repeat():
     instance = lotbench.read("taillard:ta001", buffers="blocking")
     once, again = (lotbench.solve(instance, "ig", iterations=1000, threads=1) for _ in range(2))
     assert once.solution == again.solution and 1374 <= once.objective <= 1390
-
-
-def test_large_weights_and_lopsided_times_do_not_overflow_a_bound():
-    times = [*range(27, 0, -1), 67_000_000]
-    lots = [{"size": 1, "times": [time], "weight": 142857 + (time == 1)} for time in times]
-    instance = lotbench.FlowShop(lots=lots, objective="flow-time")
-    shop = LineShop(instance)
-    optimum = shop.cost(np.argsort(times))  # by Smith's rule
-    for ahead in filter(
-        None, node_bound.stronger_node_bounds(shop, node_bound.first_node_bound(shop), lambda: HUGE, lambda _: None)
-    ):
-        for placed in range(1, len(times)):
-            first, left = np.split(np.argsort(times), [placed])
-            cost, prices = cost_of(shop.line, first, free := ints(1)), int(ahead.mixture.prices[left].sum())
-            assert node_bound.table_bound(shop.line, ahead, cost, placed, 0, prices, first[-1], free, HUGE) <= optimum
-    assert_solves(instance, optimum, "bnb", iterations=10**7)
 
 
 @pytest.mark.parametrize(("objective", "optimum"), [("tardiness", 4000), ("max-lateness", 3)])

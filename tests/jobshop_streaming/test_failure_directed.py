@@ -15,8 +15,7 @@ from lotbench.models.jobshop_streaming.search.failure_directed.domains import ne
 from lotbench.models.jobshop_streaming.search.failure_directed.tasks import HEAD, TAIL, task_shop
 from lotbench.solving.run import Budget, Run
 
-LATEST = ("makespan", "max-lateness")
-FIXED_SIZES = any_shops(Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS, objectives=LATEST)
+FIXED_SIZES = any_shops(Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS)
 
 
 def alone(instance, nodes=None, threads=1, seed=0):
@@ -36,7 +35,7 @@ def test_it_is_exact_within_its_scope_and_a_bound_beyond(instance):
         assert (run.objective, run.bound) == (pytest.approx(optimum), pytest.approx(optimum))
 
 
-@given(any_shops(Feature.RELEASE_DATES | Feature.OVERTAKING | Feature.MACHINE_CHOICE, objectives=LATEST))
+@given(any_shops(Feature.RELEASE_DATES | Feature.OVERTAKING | Feature.MACHINE_CHOICE))
 def test_it_is_a_method(instance):
     assert_solves(instance, optimum_range(instance)[0], "fds")
 
@@ -48,8 +47,9 @@ def test_it_is_a_method(instance):
         {"lots": 8, "machines": 8, "sublots": 1},
         {"lots": 5, "machines": 4, "sublots": 2, "setups": True},
         {"lots": 6, "machines": 5, "sublots": 1, "choices": 2, "objective": "max-lateness"},
+        {"lots": 6, "machines": 5, "sublots": 1, "objective": "tardiness"},
     ],
-    ids=["plain", "setups", "choice"],
+    ids=["plain", "setups", "choice", "sum"],
 )
 def test_it_agrees_with_cp_sat_however_often_it_restarts(monkeypatch, design, threads):
     monkeypatch.setattr(worker, "FIRST_RESTART", 2)
@@ -62,6 +62,12 @@ def test_its_bound_rises_with_its_nodes():
     instance = lotbench.read("taillard:ta01")
     bounds = [lotbench.solve(instance, "fds", iterations=nodes).bound for nodes in (1, 3_000, 30_000)]
     assert bounds[0] < bounds[1] < bounds[2] <= 1231
+
+
+def test_many_tasks_with_setups_on_one_machine_are_exact():
+    route = [{"machine": "a", "time": 1, "setup": 50}]
+    lots = [{"size": 151, "sublots": sublots, "route": route} for sublots in (150, 151)]
+    assert_solves(lotbench.JobShop(lots=lots, overtaking=True), 402, "fds")
 
 
 def earliest_end(tasks):

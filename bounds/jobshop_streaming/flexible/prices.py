@@ -13,6 +13,7 @@ from lotbench.bounds.jobshop_streaming.flexible.cheapest_routes import Pieces, c
 from lotbench.bounds.jobshop_streaming.flexible.machine_sets import machine_sets
 from lotbench.bounds.jobshop_streaming.flexible.pieces import Calendar, lots_that_count, pieces_of
 from lotbench.bounds.jobshop_streaming.flexible.relaxation import relaxation
+from lotbench.bounds.volume import volume_ascent
 from lotbench.catalogue.scopes import as_declared
 from lotbench.compiling.kernel import Floats2
 from lotbench.problems.jobshop_streaming.instance import JobShop
@@ -21,8 +22,6 @@ from lotbench.solving.run import Run
 
 FIRST_PERIODS, TELLING_PERIODS, MOST_PERIODS = 32, 256, 8192
 MOST_CELLS = 2_000_000  # options times periods
-FIRST_STEP, SMOOTHING = 0.02, 0.05  # a share of the bound; the weight of the latest usage in the direction
-TRIALS, LEAST_GAIN = 40, 1e-3  # the periods are halved when so many trials add less than this share
 
 
 @as_declared
@@ -65,21 +64,9 @@ def ascend(instance: JobShop, run: Run, deadline: float) -> None:
 def _ascent(pieces: Pieces, prices: Floats2) -> Iterator[float]:
     """Improves the prices in place until that no longer pays. Yields the best bound after each trial."""
     tables, error, weight = new_tables(pieces, prices), rounding(pieces, prices), pieces.weights.sum()
-    best = checked = cheapest_routes(pieces, prices, tables)
-    excess, step = tables.usage - 1, FIRST_STEP
-    while True:
-        for _ in range(TRIALS):
-            yield best - error * (prices.sum() + weight + abs(best))
-            direction = np.where(prices > 0, excess, np.maximum(excess, 0))
-            if (length := float(np.square(direction).sum())) < 1e-12:
-                return
-            trial = np.maximum(0, prices + step * max(best, weight) / length * direction)
-            value = cheapest_routes(pieces, trial, tables)
-            excess += SMOOTHING * (tables.usage - 1 - excess)
-            if value > best:
-                best, prices[:], step = value, trial, min(step * 1.2, 2)
-            else:
-                step *= 0.95
-        if best - checked <= LEAST_GAIN * max(best, weight):
-            return
-        checked = best
+
+    def value_at(trial: Floats2) -> tuple[float, Floats2]:
+        return cheapest_routes(pieces, trial, tables), tables.usage - 1
+
+    for best in volume_ascent(value_at, prices, weight):
+        yield best - error * (prices.sum() + weight + abs(best))

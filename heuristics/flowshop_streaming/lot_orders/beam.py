@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
-from lotbench.models.flowshop_streaming.search.path_mixtures.memo import FREE, Memo, empty_memo, is_dominated
-from lotbench.models.flowshop_streaming.search.path_mixtures.node_bound import NodeBound, rest_by_walks
+from lotbench.models.flowshop_streaming.search.one_ended.mixture import Mixture
+from lotbench.models.memo import FREE, Memo, empty_memo, is_dominated
 from lotbench.shops.flowshop_streaming.line_arrays import LOAD
 from lotbench.shops.flowshop_streaming.line_evaluator import Line, LineShop, append
 from lotbench.shops.flowshop_streaming.permutation import Permutation
@@ -52,8 +52,8 @@ GUIDES_FOR_MAXIMA = [Guide(1.0, 0.3, False), Guide(1.0, 1.0, True), Guide(1.0, 1
 
 
 class BeamSearch:
-    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation], node_bound: Callable[[], NodeBound]) -> None:
-        self.shop, self.incumbent, self._node_bound = shop, incumbent, node_bound
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation], mixture: Callable[[], Mixture]) -> None:
+        self.shop, self.incumbent, self._mixture = shop, incumbent, mixture
         self._most_width = MOST_NUMBERS // max(shop.lot_count, FREE + shop.machine_count)
         self._keys = as_ints([1 << lot if lot < WORD else hash((lot, 1)) >> 8 for lot in range(shop.lot_count)])
         self._steps = self._widen()
@@ -78,20 +78,21 @@ class BeamSearch:
             width *= 2 if width >= NARROW else 4
 
     def sweep(self, width: int, guide: Guide) -> Generator[None, None, Permutation]:
-        shop, line, node_bound = self.shop, self.shop.line, self._node_bound()
-        lots, layer, steps = shop.lot_count, self._root(node_bound), []
+        shop, line, mixed = self.shop, self.shop.line, self._mixture()
+        lots, layer, steps = shop.lot_count, self._root(mixed), []
+        guide = guide._replace(estimate=guide.estimate * float(line.weights.min()))
         done, chunk = ints(shop.machine_count), 1 + WORK_PER_STEP // (lots * shop.machine_count)
         for placed in range(lots):
             count, weighed = len(layer.costs), guide._replace(waste=guide.waste * self._per_waste(guide, placed))
             scores = np.empty((count, lots - placed))
             for first in range(0, count, chunk):
-                _score(line, node_bound, weighed, layer, placed, first, min(first + chunk, count), scores, done)
+                _score(line, mixed, weighed, layer, placed, first, min(first + chunk, count), scores, done)
                 yield
             flat, most = scores.ravel(), CANDIDATES_PER_PLACE * width
             chosen = np.argpartition(flat, most)[:most] if most < len(flat) else np.arange(len(flat))
             chosen = as_ints(chosen[np.argsort(flat[chosen])])
             following, memo = _empty_layer(shop, min(width, len(chosen))), empty_memo(width, shop.machine_count)
-            kept = _keep(line, node_bound, weighed, layer, placed, chosen, self._keys, memo, following)
+            kept = _keep(line, mixed, weighed, layer, placed, chosen, self._keys, memo, following)
             layer = Layer._make(field[:kept] for field in following)
             steps.append((layer.lasts.astype(np.int32), layer.parents.astype(np.int32)))
         node, order = int(layer.costs.argmin()), []
@@ -106,11 +107,11 @@ class BeamSearch:
         scale = float(shop.line.weights.sum()) if shop.line.is_sum else 1
         return scale * (1 - placed / shop.lot_count * guide.fades) / shop.machine_count
 
-    def _root(self, node_bound: NodeBound) -> Layer:
+    def _root(self, mixed: Mixture) -> Layer:
         root, line = _empty_layer(self.shop, 1), self.shop.line
         root.costs[0], root.prices[0], root.weights[0] = (
             no_ticks(line.is_sum),
-            node_bound.mixture.prices.sum(),
+            mixed.prices.sum(),
             line.weights.sum(),
         )
         root.keys[0] = np.bitwise_xor.reduce(self._keys)
@@ -126,6 +127,15 @@ def _empty_layer(shop: LineShop, count: int) -> Layer:
 
 
 @inline
+def _rest_by_walks(mixed: Mixture, placed: int, prices: int, last: int, free: Ints) -> int:
+    """The walk bound on the unplaced lots, in the mixture's units. `prices` is the sum of their prices."""
+    rest = mixed.walks[placed, last] + prices
+    for j in range(len(free)):
+        rest += mixed.machine_weights[placed, j] * free[j]
+    return int(rest)
+
+
+@inline
 def _waste(line: Line, lot: int, free: Ints, done: Ints) -> int:
     """The time that the machines spend on anything but the lot's sublots."""
     waste, steps = 0, line.steps[lot]
@@ -137,7 +147,7 @@ def _waste(line: Line, lot: int, free: Ints, done: Ints) -> int:
 @kernel
 def _score(
     line: Line,
-    node_bound: NodeBound,
+    mixed: Mixture,
     guide: Guide,
     layer: Layer,
     placed: int,
@@ -147,9 +157,9 @@ def _score(
     done: Ints,
 ) -> None:
     """Fill `scores[node, k]` with the score of appending the node's k-th unplaced lot."""
-    lots, mixed = len(line.dues), node_bound.mixture
-    has_rest = guide.estimate > 0 and len(mixed.units) > 0 and placed + 1 < lots and mixed.units[placed + 1] > 0
-    scale = guide.estimate * node_bound.least_weight / mixed.units[placed + 1] if has_rest else 0.0
+    lots, units = len(line.dues), mixed.units - mixed.ended[placed + 1] * (not line.is_sum) if mixed.units else 0
+    has_rest = guide.estimate > 0 and placed + 1 < lots and units > 0
+    scale = guide.estimate / units if has_rest else 0.0
     for node in range(first, end):
         free, k = layer.frees[node], 0
         for lot in range(lots):
@@ -157,7 +167,9 @@ def _score(
                 cost = append(line, layer.costs[node], layer.lasts[node] if placed else lot, lot, free, done)
                 score = float(cost if line.is_sum else 0)
                 if has_rest:
-                    score += scale * rest_by_walks(mixed, placed + 1, layer.prices[node] - mixed.prices[lot], lot, done)
+                    score += scale * _rest_by_walks(
+                        mixed, placed + 1, layer.prices[node] - mixed.prices[lot], lot, done
+                    )
                 if not line.is_sum:
                     score = max(score, guide.estimate * cost)
                 scores[node, k] = score + layer.wastes[node] + guide.waste * _waste(line, lot, free, done)
@@ -167,7 +179,7 @@ def _score(
 @kernel
 def _keep(
     line: Line,
-    node_bound: NodeBound,
+    mixed: Mixture,
     guide: Guide,
     layer: Layer,
     placed: int,
@@ -177,7 +189,7 @@ def _keep(
     kept: Layer,
 ) -> int:
     """Fill the next layer with the chosen children, best first, that no better one dominates. Returns how many."""
-    count, prices = 0, node_bound.mixture.prices
+    count, prices = 0, mixed.prices
     for child in chosen:
         node, k, lot = child // (len(keys) - placed), child % (len(keys) - placed), -1
         while k >= 0:
@@ -186,7 +198,7 @@ def _keep(
         free, done = layer.frees[node], kept.frees[count]
         cost = append(line, layer.costs[node], layer.lasts[node] if placed else lot, lot, free, done)
         key, weight = layer.keys[node] ^ keys[lot], layer.weights[node] - line.weights[lot]
-        if is_dominated(memo, key, lot * line.has_changeovers, cost, done, cost, weight if line.is_sum else -1):
+        if is_dominated(memo, key, lot * line.has_changeovers, 1, cost, done, cost, weight if line.is_sum else -1):
             continue
         kept.costs[count], kept.lasts[count], kept.parents[count] = cost, lot, node
         kept.keys[count], kept.weights[count] = key, weight

@@ -55,6 +55,7 @@ class LineArrays:
     gaps: Array  # [lot, machine]
     steps: Array  # [lot, block, machine, term]
     setups: Array  # [previous lot, lot, machine], with the changeover; one previous lot stands for all if there is none
+    sublot_setups: Array  # [lot, machine]: of a lot with free sizes, whose `setups` include one of them
     releases: Array
     dues: Array
     weights: Array
@@ -125,7 +126,8 @@ def line_arrays(instance: FlowShop) -> LineArrays:
     sizes = np.array([[parts[size] for _, size in split] for split in splits], object)
     rates = np.array([[per_item[time] for time in lot.times] for lot in lots], object)
     own_setups = units(lot.sublot_setups for lot in lots)
-    setups = units(lot.setups for lot in lots) + own_setups * is_free[:, None]
+    free_setups = own_setups * is_free[:, None]
+    setups = units(lot.setups for lot in lots) + free_setups
     own_setups[is_free] = 0
     work = (sizes * int(size_unit * time_unit / unit))[..., None] * rates[:, None]
     times, counts = (work.astype(kind) + own_setups[:, None]) * (counts > 0)[..., None], counts.astype(kind)
@@ -145,6 +147,7 @@ def line_arrays(instance: FlowShop) -> LineArrays:
         gaps=on_grid(gaps),
         steps=on_grid(steps),
         setups=on_grid(setups.reshape(-1, *gaps.shape)),
+        sublot_setups=on_grid(free_setups),
         releases=on_grid(units([[lot.release for lot in lots]])[0]),
         dues=on_grid(np.array([int(due / unit) for due in dues], kind)),
         weights=weights.whole,

@@ -6,10 +6,10 @@ from typing import Any
 from lotbench.solvers import cpsat_adapter
 from lotbench.solvers.formulation import Formulation, ValueOf
 from lotbench.solving.basis import Basis
+from lotbench.solving.rising_targets import RisingTargets
 from lotbench.solving.run import NO_BOUND, Run
 
-FIRST_STRIDE = 0.005  # of the incumbent
-QUICK = 0.05  # of the time; after so quick an attempt the stride doubles
+TRIVIAL_SECONDS = 0.1
 
 
 def ascend(built: Formulation, objective: Any, run: Run, seconds: float, **settings: Any) -> None:
@@ -18,15 +18,17 @@ def ascend(built: Formulation, objective: Any, run: Run, seconds: float, **setti
     A tight limit makes propagation stronger than minimising from above does. The easy targets come first, so their
     bounds are not lost. The settings are CP-SAT's.
     """
-    deadline, stride = run.elapsed() + seconds, 0
+    deadline, targets = run.elapsed() + seconds, RisingTargets(run, TRIVIAL_SECONDS)
     if run.objective is None or run.bound == NO_BOUND:
         return cpsat_adapter.solve(built, run, "cp", hint=run.solution(), seconds=max(0, seconds), threads=1)
     for _ in run.during(seconds):
-        lower, upper, began = math.ceil(run.bound / built.unit), math.ceil(run.objective / built.unit), run.elapsed()
-        stride = stride or math.ceil(max(FIRST_STRIDE * abs(upper), (upper - lower) / 32))
-        if lower >= upper or not _attempt(built, objective, run, min(lower + stride, upper) - 1, deadline, settings):
+        lower, upper = math.ceil(run.bound / built.unit), math.ceil(run.objective / built.unit)
+        if lower >= upper:
             break
-        stride *= 2 if run.elapsed() - began < QUICK * seconds else 1
+        target = targets.aim(lower, upper, run.elapsed())
+        if not _attempt(built, objective, run, target, deadline, settings):
+            break
+        targets.refuted(target, run.elapsed())
     return None
 
 

@@ -1,17 +1,14 @@
-"""Branch and bound on all threads: each explores a subtree depth first and gives branches away."""
+"""Branch and bound from both ends of the sequence, for the basic shop."""
 
-import heapq
 import math
-import threading
-import time
 from itertools import cycle
-from typing import NamedTuple
 
 import numpy as np
 
 from lotbench.catalogue.scopes import declared_scope
 from lotbench.compiling.kernel import HUGE, Ints, prepare
 from lotbench.errors import TooLarge
+from lotbench.models.depth_first import Branch, DepthFirst, Stakes
 from lotbench.models.flowshop_streaming.search.two_ended.branching import NEITHER, new_brancher
 from lotbench.models.flowshop_streaming.search.two_ended.dominance import forget
 from lotbench.models.flowshop_streaming.search.two_ended.nodes import LEFT, width_of
@@ -42,14 +39,7 @@ MOST_LOTS = 2000  # the stack grows with the square
 SEARCH_SECONDS, ASCENT_SECONDS, LEANING_SECONDS = 0.5, 0.04, 0.02  # the first thread's turns
 NARROW_GAP = 0.004
 MOST_CELLS_PER_SLICE = 40_000_000  # nodes times lots times machines
-WAIT_SECONDS = 0.001  # for another thread to give a branch away
-FIRST_STRIDES, FEWEST_STRIDES = 64, 8  # the ascent's first and longest stride, as so many to the gap
-COSTLY_NODES, COSTLY_GROWTH = 10_000, 3
-
-
-class Branch(NamedTuple):
-    lower_bound: int
-    path: list[tuple[int, int]]  # the side and lot of each step from the root
+TRIVIAL_NODES = 2000
 
 
 def preload(instance: FlowShop) -> None:
@@ -65,7 +55,7 @@ def solve(instance: FlowShop, run: Run) -> None:
     incumbent = Incumbent(shop, run)
     if not incumbent.exists:
         incumbent.offer(shop.as_listed())
-    search, ascent, leaning = BranchAndBound(shop, incumbent), Ascent(shop, incumbent), Leaning(shop, incumbent)
+    search, ascent, leaning = tree_on(shop, incumbent), tree_on(shop, incumbent, rises=True), Leaning(shop, incumbent)
 
     def work(thread: int) -> None:
         if run.budget.iterations is not None:
@@ -73,123 +63,68 @@ def solve(instance: FlowShop, run: Run) -> None:
             return
         while search.explore(SEARCH_SECONDS) and not run.over():
             if thread == 0:
-                ascent.climb(ASCENT_SECONDS)
+                ascent.explore(ASCENT_SECONDS)
                 leaning.explore(LEANING_SECONDS)
 
     run.on_each_thread(work)
-    run.count_iterations(search.nodes())
+    run.count_iterations(search.nodes)
+
+
+def tree_on(shop: LineShop, incumbent: Incumbent[Permutation], lean: int = NEITHER, rises: bool = False) -> DepthFirst:
+    """A search for sequences below the incumbent, or one that `rises` to it."""
+    SCOPE.require(shop.instance, "bnb")
+    stakes = Stakes(
+        incumbent.lower_bound, lambda: incumbent.best.ticks, lambda at: incumbent.prove(at, "bnb", Basis.WHOLE_NUMBERS)
+    )
+    most = 1 + MOST_CELLS_PER_SLICE // shop.blocks.loads.size
+    return DepthFirst(
+        incumbent.run, stakes, lambda: _Explorer(shop, incumbent, lean), most, TRIVIAL_NODES if rises else None
+    )
 
 
 class _Explorer:
-    """A depth-first search that one thread at a time may drive."""
+    """A branch's path has the side and the lot of each step."""
 
-    def __init__(self, shop: LineShop, threads: int, lean: int) -> None:
-        self.brancher, self.tree = new_brancher(shop, lean), new_tree(shop, threads)
-        self.lowest = HUGE  # of the lower bounds of its open nodes, as last published
+    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation], lean: int) -> None:
+        self.shop, self.incumbent, self.round = shop, incumbent, 0
+        self.brancher, self.tree = new_brancher(shop, lean), new_tree(shop, incumbent.run.budget.threads)
 
-    def enter(self, branch: Branch) -> None:
-        self.tree.times[0, :LEFT] = 0
+    @property
+    def nodes(self) -> int:
+        return int(self.tree.state[NODES])
+
+    def enter(self, branch: Branch, cutoff: int, round_number: int) -> None:
+        if self.round not in (0, round_number):
+            forget(self.tree.memory)
+        self.round, self.tree.times[0, :LEFT], self.tree.state[CUTOFF] = round_number, 0, cutoff
         for depth, (side, lot) in enumerate(branch.path):
             self.tree.levels[depth, [SIDE, WAITING]] = side, 0
             place(self.brancher, self.tree, depth, lot)
-        open_node(self.brancher, self.tree, len(branch.path), branch.lower_bound)
+        open_node(self.brancher, self.tree, len(branch.path), max(0, branch.lower_bound))
 
-    def waiting_levels(self) -> Ints:
-        return np.flatnonzero(self.tree.levels[: self.tree.state[DEPTH] + 1, WAITING])
+    def explore(self, nodes: int, cutoff: int) -> None:
+        state = self.tree.state
+        state[CUTOFF] = min(cutoff, state[CUTOFF])
+        explore(self.brancher, self.tree, nodes)
+        if state[FOUND]:
+            state[FOUND] = 0
+            self.incumbent.offer(self.shop.evaluate(self.tree.best))
 
-    def lowest_waiting(self) -> int:
-        depths = self.waiting_levels()
+    def lowest(self) -> int:
+        depths = self._waiting_levels()
         return int(self.tree.children[depths, self.tree.levels[depths, WAITING] - 1, LOWER_BOUND].min(initial=HUGE))
 
-    def give(self, depth: int) -> Branch:
-        """Take the next child at this depth out of the search."""
+    def give(self) -> Branch | None:
         levels = self.tree.levels
-        levels[depth, WAITING] -= 1
-        lot, lower_bound = self.tree.children[depth, levels[depth, WAITING]].tolist()
-        path = [(int(level[SIDE]), int(level[CHOSEN])) for level in levels[:depth]]
-        return Branch(lower_bound=lower_bound, path=[*path, (int(levels[depth, SIDE]), lot)])
+        for depth in self._waiting_levels()[:1]:
+            levels[depth, WAITING] -= 1
+            lot, lower_bound = self.tree.children[depth, levels[depth, WAITING]].tolist()
+            path = [(int(level[SIDE]), int(level[CHOSEN])) for level in levels[:depth]]
+            return Branch(lower_bound, (*path, (int(levels[depth, SIDE]), lot)))
+        return None
 
-
-class BranchAndBound:
-    """A search for sequences below both the incumbent and `ceiling`. It reports the lower bound of its open nodes."""
-
-    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation], lean: int = NEITHER) -> None:
-        SCOPE.require(shop.instance, "BranchAndBound")
-        self.shop, self.incumbent, self.lean, self.ceiling = shop, incumbent, lean, HUGE
-        self._branches = [Branch(lower_bound=0, path=[])]
-        self._idle: list[_Explorer] = []
-        self._explorers: list[_Explorer] = []
-        self._lock = threading.Lock()
-
-    def restart(self, ceiling: int) -> None:
-        """Restart from the root with a new ceiling. The search must be exhausted."""
-        self.ceiling, self._branches = ceiling, [Branch(lower_bound=0, path=[])]
-        for explorer in self._explorers:
-            forget(explorer.tree.memory)
-
-    def nodes(self) -> int:
-        return sum(int(explorer.tree.state[NODES]) for explorer in self._explorers)
-
-    def explore(self, seconds: float, nodes: int | None = None) -> bool:
-        """Search for a while. False once the search is exhausted."""
-        explorer = self._borrow()
-        state, most = explorer.tree.state, 1 + MOST_CELLS_PER_SLICE // self.shop.blocks.loads.size
-        try:
-            for amount in self.incumbent.run.slices(seconds=seconds, most=most):
-                if nodes is not None and (amount := min(amount, nodes - state[NODES])) <= 0:
-                    break
-                state[CUTOFF] = self._cutoff()
-                if state[DEPTH] >= 0:
-                    explore(explorer.brancher, explorer.tree, amount)
-                elif (branch := self._take(explorer)) is not None:
-                    explorer.enter(branch)
-                elif nodes is not None or self._help_is_paused():
-                    break
-                else:
-                    time.sleep(WAIT_SECONDS)
-                if state[FOUND]:
-                    state[FOUND] = 0
-                    self.incumbent.offer(self.shop.evaluate(explorer.tree.best))
-                if not self._publish(explorer):
-                    return False
-            return True
-        finally:
-            with self._lock:
-                self._idle.append(explorer)
-
-    def _cutoff(self) -> int:
-        return min(self.ceiling, self.incumbent.best.ticks)
-
-    def _borrow(self) -> _Explorer:
-        """A paused explorer, one with open nodes if there is any, or a new one."""
-        with self._lock:
-            if not self._idle:
-                self._explorers.append(_Explorer(self.shop, self.incumbent.run.budget.threads, self.lean))
-                return self._explorers[-1]
-            self._idle.sort(key=lambda explorer: -explorer.lowest)
-            return self._idle.pop()
-
-    def _help_is_paused(self) -> bool:
-        with self._lock:
-            return any(explorer.lowest < HUGE for explorer in self._idle)
-
-    def _take(self, explorer: _Explorer) -> Branch | None:
-        with self._lock:
-            if not self._branches:
-                return None
-            explorer.lowest = self._branches[0].lower_bound
-            return heapq.heappop(self._branches)
-
-    def _publish(self, explorer: _Explorer) -> bool:
-        """Leave branches for the other threads, and report the lower bound. False if nothing is open."""
-        with self._lock:
-            while len(self._branches) < len(self._explorers) - 1 and len(depths := explorer.waiting_levels()):
-                heapq.heappush(self._branches, explorer.give(depths[0]))
-            explorer.lowest = explorer.lowest_waiting()
-            lowest = min([other.lowest for other in self._explorers] + [top.lower_bound for top in self._branches[:1]])
-            cutoff = self._cutoff()
-        self.incumbent.prove(min(lowest, cutoff), "bnb", Basis.WHOLE_NUMBERS)
-        return lowest < HUGE
+    def _waiting_levels(self) -> Ints:
+        return np.flatnonzero(self.tree.levels[: self.tree.state[DEPTH] + 1, WAITING])
 
 
 class Leaning:
@@ -200,7 +135,7 @@ class Leaning:
     """
 
     def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
-        self.incumbent, self.searches = incumbent, cycle([BranchAndBound(shop, incumbent, side) for side in SIDES])
+        self.incumbent, self.searches = incumbent, cycle([tree_on(shop, incumbent, side) for side in SIDES])
 
     def is_due(self) -> bool:
         return self.incumbent.lower_bound() >= (1 - NARROW_GAP) * self.incumbent.best.ticks
@@ -208,28 +143,3 @@ class Leaning:
     def explore(self, seconds: float) -> None:
         if self.is_due():
             next(self.searches).explore(seconds)
-
-
-class Ascent:
-    """Raises the lower bound by refuting ever higher makespans. A depth-first search alone keeps its root's bound."""
-
-    def __init__(self, shop: LineShop, incumbent: Incumbent[Permutation]) -> None:
-        self.shop, self.incumbent, self.search = shop, incumbent, BranchAndBound(shop, incumbent)
-        self.stride, self.nodes_before, self.is_searching = 0, 0, False
-
-    def climb(self, seconds: float) -> None:
-        run = self.incumbent.run
-        deadline = run.elapsed() + seconds
-        while not run.over() and (left := deadline - run.elapsed()) > 0:
-            if not self.is_searching:
-                self._aim()
-            self.is_searching = self.search.explore(left)
-
-    def _aim(self) -> None:
-        proven = self.shop.grid.ticks(self.incumbent.run.bound)
-        gap, nodes = self.incumbent.best.ticks - proven, self.search.nodes()
-        # Effort grows steeply with the target, so the stride shrinks once a step costs more than all before it.
-        is_costly = nodes > COSTLY_NODES and nodes > COSTLY_GROWTH * self.nodes_before
-        wanted = self.stride // 2 if is_costly else 2 * self.stride or gap // FIRST_STRIDES
-        self.stride, self.nodes_before = max(1, min(gap // FEWEST_STRIDES, wanted)), nodes
-        self.search.restart(proven + self.stride)

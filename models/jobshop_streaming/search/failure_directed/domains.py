@@ -22,7 +22,7 @@ from lotbench.models.jobshop_streaming.search.failure_directed.tasks import (
     TaskShop,
 )
 
-COUNTERS = TRAIL, STAMP, LOST, LINKS = range(4)
+COUNTERS = TRAIL, STAMP, LOST, LINKS, TARGET = range(5)
 URGENCY_OF_A_PRESENCE = 256
 
 

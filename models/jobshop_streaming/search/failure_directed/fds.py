@@ -15,10 +15,9 @@ from lotbench.models.jobshop_streaming.search.failure_directed import tree as ke
 from lotbench.models.jobshop_streaming.search.failure_directed.choices import Choices
 from lotbench.models.jobshop_streaming.search.failure_directed.tasks import (
     HEAD,
-    LEAST,
     NONE,
+    OPERATION,
     SIDES,
-    TAIL,
     task_shop,
 )
 from lotbench.models.jobshop_streaming.search.failure_directed.tree import (
@@ -63,8 +62,8 @@ class FailureDirectedSearch:
 
     def __init__(self, instance: JobShop, run: Run) -> None:
         self.shop, self.run = task_shop(instance), run
-        self._lower, self._upper = self.shop.shortest, self.shop.horizon + 1  # of the tasks' least length
-        self._target, self._nodes_before, self._targets = NONE, 0, RisingTargets(TRIVIAL_NODES)
+        self._lower, self._upper = self.shop.shortest, self.shop.longest + 1  # of the tasks' least length
+        self._target, self._targets = NONE, RisingTargets(run, TRIVIAL_NODES)
         self._no_goods: dict[int, Ints2] = {}  # by the highest target that they hold for
         self._workers: dict[int, Worker] = {}
         self._nodes_at_gain = 0
@@ -115,17 +114,12 @@ class FailureDirectedSearch:
     def _aim(self) -> bool:
         """Choose a new target if the present one is settled. False if there is none."""
         shop, run = self.shop, self.run
-        self._upper = min(self._upper, math.ceil(shop.length(run.objective or 0)))
-        lower = max(self._lower, math.floor(shop.length(run.bound)))
+        self._upper = min(self._upper, math.ceil(shop.goal.length(run.objective or 0)))
+        lower = max(self._lower, math.floor(shop.goal.length(run.bound)))
         if lower >= self._upper:
             return False
-        nodes = self.nodes()
-        if self._target < lower or self._targets.puts_off(self._target, lower, nodes - self._nodes_before):
-            is_timed = run.budget.iterations is None
-            affordable = nodes * run.remaining() / max(run.elapsed(), 1e-6) if is_timed and nodes else math.inf
-            self._target, self._nodes_before = self._targets.next(lower, self._upper, affordable), nodes
-            self._no_goods = {highest: own for highest, own in self._no_goods.items() if highest >= lower}
-        self._target = min(self._target, self._upper - 1)
+        self._target = self._targets.aim(lower, self._upper, self.nodes())
+        self._no_goods = {highest: own for highest, own in self._no_goods.items() if highest >= lower}
         return True
 
     def _learn(self, worker: Worker) -> None:
@@ -134,19 +128,19 @@ class FailureDirectedSearch:
 
     def _refuted(self, target: int) -> None:
         if target >= self._lower:
-            self._targets.refuted(target, self.nodes() - self._nodes_before)
+            self._targets.refuted(target, self.nodes())
             self._nodes_at_gain = self.nodes()
         self._lower = max(self._lower, target + 1)
-        self.run.prove(self.shop.value(self._lower), "fds", Basis.WHOLE_NUMBERS)
+        self.run.prove(self.shop.goal.value(self._lower), "fds", Basis.WHOLE_NUMBERS)
 
     def _found(self, worker: Worker) -> None:
         shop = self.shop
         heads, presences = as_ints(worker.domains.bounds).reshape(len(SIDES), 2, -1)[HEAD]
         chosen = np.flatnonzero(presences)
         self._offer(shop.schedule(chosen, heads))
-        ends = heads[chosen] + shop.tasks.durations[chosen] + shop.table[chosen, LEAST + TAIL]
+        lots = shop.evaluator.arrays.lots[shop.table[chosen, OPERATION]]
         with self._lock:
-            self._upper = min(self._upper, int(ends.max(initial=shop.shortest)))
+            self._upper = min(self._upper, shop.goal.length_of(lots, heads[chosen] + shop.tasks.durations[chosen]))
 
     def _offer(self, schedule: Schedule) -> None:
         evaluator = self.shop.evaluator

@@ -1,4 +1,4 @@
-"""Propagates a node: along the routes, on the machines, and through the no-goods."""
+"""Propagates a node: along the routes, on the machines, within a sum's budget, and through the no-goods."""
 
 from numpy import uint64 as uint
 
@@ -6,6 +6,7 @@ from lotbench.compiling.kernel import HUGE, Ints2, inline, subroutine
 from lotbench.models.jobshop_streaming.search.failure_directed.disjunctive import Sweep, filter_machine
 from lotbench.models.jobshop_streaming.search.failure_directed.domains import (
     LINKS,
+    TARGET,
     Domains,
     bound,
     column,
@@ -28,6 +29,13 @@ from lotbench.models.jobshop_streaming.search.failure_directed.tasks import (
 # A no-good is a path of an earlier search. Its decisions have SKIP rows to the path's end. Each other row is the
 # opposite of a decision that was refuted there, so it holds wherever the decisions above it do.
 LITERAL_COLUMNS = SIDE, VARIABLE, VALUE, SKIP = range(4)
+
+
+@inline
+def _next_alternative(tasks: Tasks, task: int, entry: int) -> int:
+    """The next task of the same operation, or NONE once that would be `entry` again."""
+    following = column(tasks, task, ALTERNATIVE)
+    return NONE if following == entry else following
 
 
 @inline
@@ -81,8 +89,7 @@ def _follow_links(tasks: Tasks, domains: Domains) -> bool:
         while task != NONE:
             if not lift(tasks, domains, side, task, handover - (1 - side) * column(tasks, task, EARLY + HEAD)):
                 return False
-            task = column(tasks, task, ALTERNATIVE)
-            task = NONE if task == entry else task
+            task = _next_alternative(tasks, task, entry)
     return True
 
 
@@ -97,6 +104,37 @@ def _apply_no_goods(tasks: Tasks, domains: Domains, no_goods: Ints2) -> bool:
             if not literal[SKIP] and not impose(tasks, domains, literal[SIDE], literal[VARIABLE], literal[VALUE]):
                 return False
     return True
+
+
+@inline
+def _tardiness(tasks: Tasks, domains: Domains, lot: int) -> int:
+    costs, late = tasks.costs, tasks.costs.floors[lot]
+    for entry in costs.finals[costs.firsts[lot] : costs.firsts[lot + 1]]:
+        earliest, task = HUGE, entry
+        while task != NONE:
+            if not bound(domains, TAIL, presence(domains, task)):
+                earliest = min(earliest, bound(domains, HEAD, task) + int(tasks.durations[uint(task)]))
+            task = _next_alternative(tasks, task, entry)
+        late = max(late, earliest - costs.dues[lot])
+    return int(late)
+
+
+@inline
+def _keep_budget(tasks: Tasks, domains: Domains, horizon: int) -> bool:
+    """For a sum, let no lot be later than the target allows beside the others. False if that fails."""
+    costs, spare = tasks.costs, domains.counters[TARGET]
+    for lot in range(len(costs.dues)):
+        spare -= costs.weights[lot] * _tardiness(tasks, domains, lot)
+    for lot in range(len(costs.dues) * (spare >= 0)):
+        more = spare if costs.weights[lot] == 1 else spare // costs.weights[lot]
+        tail = horizon - costs.dues[lot] - _tardiness(tasks, domains, lot) - more
+        for entry in costs.finals[costs.firsts[lot] : costs.firsts[lot + 1]]:
+            task = entry
+            while task != NONE:
+                if not lift(tasks, domains, TAIL, task, tail):
+                    return False
+                task = _next_alternative(tasks, task, entry)
+    return bool(spare >= 0 or len(costs.dues) == 0)
 
 
 @inline
@@ -119,6 +157,8 @@ def propagate(tasks: Tasks, domains: Domains, sweep: Sweep, no_goods: Ints2) -> 
         if side == HEAD:
             if machine != NONE:
                 domains.urgency[machine] = 0
+            if not _keep_budget(tasks, domains, sweep.horizon):
+                return False
             machine = _most_urgent(domains)
         if machine != NONE:
             if not filter_machine(tasks, domains, sweep, machine, side):

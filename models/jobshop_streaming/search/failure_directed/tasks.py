@@ -6,8 +6,8 @@ round, and none waits for a sublot's arrival. So a bound on the tasks always hol
 itself unless the grid rounds, a detour shortens a changeover, or a setup that depends on the task before is attached.
 """
 
+import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +15,15 @@ import numpy as np
 from lotbench.caching import per_instance
 from lotbench.compiling.kernel import Ints, Ints2, as_ints, ints
 from lotbench.compiling.lanes import LANES, Times, Times3, as_times, padded, times, width_for
-from lotbench.exact import Exact
-from lotbench.features import ROUTE_OPTIONS, Feature, Objective, handles
+from lotbench.features import COMPLETION_OBJECTIVES, ROUTE_OPTIONS, Feature, handles
+from lotbench.models.jobshop_streaming.search.failure_directed.goal import Costs, Goal, goal_of
 from lotbench.problems.jobshop_streaming.instance import JobShop
 from lotbench.shops.jobshop_streaming.flexible_arrays import NO_CHANGEOVERS, FlexibleArrays
 from lotbench.shops.jobshop_streaming.flexible_evaluator import Evaluator, Schedule
-from lotbench.shops.jobshop_streaming.horizon import dates_that_matter
 from lotbench.shops.jobshop_streaming.identical_machines import identical_machines
 from lotbench.shops.parts import Array
 
-SCOPE = handles((Objective.MAKESPAN, Objective.MAX_LATENESS), Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS)
+SCOPE = handles(COMPLETION_OBJECTIVES, Feature.DIVISIBLE_LOTS | ROUTE_OPTIONS)
 SIDES = HEAD, TAIL = range(2)
 NONE = -1
 MOST_TASKS_FOR_DETOURS = 300  # on a machine; beyond that, a gap is at most the shortest task
@@ -41,19 +40,20 @@ class Tasks(NamedTuple):
     table: Ints  # [task and column]
     durations: Times  # [task]
     gaps: Times3  # [side, gap row, task of that machine]: from the row's task to this one, as that side sees time
+    costs: Costs
 
 
 @dataclass(frozen=True)
 class TaskShop:
-    """The tasks of a shop. A schedule's length is the latest sum of a task's end and its least tail."""
+    """The tasks of a shop."""
 
     evaluator: Evaluator
     tasks: Tasks
     options: Array  # [task]
-    unit: Fraction
-    offset: Exact  # the objective of a length of 0
+    goal: Goal
     shortest: int  # the length that the lots' dates alone require
-    horizon: int  # the length of `first`, or more; without tasks, there is nothing to search below `shortest`
+    longest: int  # the length of `first`, or more; without tasks, there is nothing to search below `shortest`
+    horizon: int  # no task ends later, with its tail
     first: Schedule
     barred: Array  # tasks that some optimum does without, since identical machines can change places
 
@@ -64,12 +64,6 @@ class TaskShop:
     @property
     def table(self) -> Array:
         return self.tasks.table.reshape(-1, COLUMNS)
-
-    def value(self, length: int) -> Exact:
-        return length * self.unit + self.offset
-
-    def length(self, objective: Exact) -> Fraction:
-        return (objective - self.offset) / self.unit
 
     def schedule(self, chosen: Array, starts: Array) -> Schedule:
         """The shop's earliest schedule with these tasks, in the order of their starts on each machine."""
@@ -113,9 +107,7 @@ def task_shop(instance: JobShop) -> TaskShop:
             entry[sublots[operations]],
         )
 
-    dues = dates_that_matter(instance)
-    offset = grid.value(grid.ticks(-max(dues)))
-    tails = as_ints([grid.ticks(-offset - due) for due in dues])
+    goal = goal_of(instance, arrays)
     spans = as_ints(np.c_[firsts[:-1], firsts[:-1] + sizes])
     gaps: list[tuple[Array, Array]] = []
     for first, after in spans.tolist():
@@ -126,27 +118,31 @@ def task_shop(instance: JobShop) -> TaskShop:
         lots = arrays.lots[own[:, OPERATION]]
         own[:, LEAST + HEAD], own[:, LEAST + TAIL] = (
             np.maximum(routing.releases[lots] - own[:, EARLY], starts),
-            tails[lots],
+            goal.tails[lots],
         )
         if between.any():
             own[:, GAP_ROW] = len(gaps) + np.arange(len(own))
             gaps += zip(between, between.T, strict=True)
 
     first = _dispatched(evaluator)
-    shortest = int((routing.releases + tails).max())
-    horizon = max(shortest, int(first.ticks) - grid.ticks(offset) + 1) if len(table) else shortest - 1
+    shortest = goal.length_of(ints(0), ints(0))
+    longest = max(shortest, math.floor(goal.length(first.ticks * grid.unit)) + 1) if len(table) else shortest - 1
+    horizon = goal.latest if goal.is_sum else longest
+    finals = entry[np.flatnonzero((routing.route_after[: len(arrays)] >= len(arrays)) & (parts > 0))]
+    costs = goal.costs(finals, arrays.lots[table[finals, OPERATION]])
+    # The lanes also number the rows of choices, of which a task has up to nine.
     longest_gap = max((int(row.max()) for row, _ in gaps), default=0)
     loads = max((int(durations[first:after].sum()) for first, after in spans.tolist()), default=0)
-    width = width_for(max(horizon + loads + longest_gap + 1, int(table[:, LEAST:].max(initial=0)), 8 * len(table)))
+    width = width_for(max(horizon + loads + longest_gap + 1, int(table[:, LEAST:].max(initial=0)), 9 * len(table)))
     gap_table = times(width, len(SIDES), len(gaps), max(sizes, default=LANES))
     for row, both in enumerate(gaps):
         gap_table[:, row, : len(both[0])] = both
     return TaskShop(
         evaluator=evaluator,
-        tasks=Tasks(spans.reshape(-1, 2), as_ints(table.ravel()), as_times(width, durations), gap_table),
+        tasks=Tasks(spans.reshape(-1, 2), as_ints(table.ravel()), as_times(width, durations), gap_table, costs),
         options=all_options,
-        unit=grid.unit,
-        offset=offset,
+        goal=goal,
+        longest=longest,
         shortest=shortest,
         horizon=horizon,
         first=first,
@@ -200,9 +196,10 @@ def _setups(arrays: FlexibleArrays, own: Array, options: Array, processing: Arra
         is_ahead[np.ix_(members, members)] = (chain[:, None] == chain) & (members[:, None] >= members)
     least = np.where(is_ahead, entering.max(), entering).min(axis=0)
     gaps, durations = np.maximum(entering - least, 0), processing + always + least
-    if count > MOST_TASKS_FOR_DETOURS:
+    has_detours = matrix != NO_CHANGEOVERS  # a setup is paid on any way round too
+    if has_detours and count > MOST_TASKS_FOR_DETOURS:
         gaps = np.minimum(gaps, durations.min())
-    for via in range(count * (count <= MOST_TASKS_FOR_DETOURS)):
+    for via in range(count * (has_detours and count <= MOST_TASKS_FOR_DETOURS)):
         gaps = np.minimum(
             gaps, np.where(is_ahead[:, [via]] | is_ahead[via], gaps, gaps[:, [via]] + durations[via] + gaps[via])
         )

@@ -19,6 +19,7 @@ from lotbench.models.jobshop_streaming.search.failure_directed.disjunctive impor
 from lotbench.models.jobshop_streaming.search.failure_directed.domains import (
     LOST,
     STAMP,
+    TARGET,
     TRAIL,
     Domains,
     bound,
@@ -69,14 +70,16 @@ class Tree(NamedTuple):
 @kernel
 def start(tasks: Tasks, domains: Domains, sweep: Sweep, no_goods: Ints2, target: int) -> int:
     """Propagate the root for this target. Only the presences are set. Returns the tasks' slack, or NONE if it fails."""
-    domains.counters[STAMP] += 1
+    domains.counters[STAMP], domains.counters[TARGET] = domains.counters[STAMP] + 1, target
     undo(domains, domains.counters[TRAIL])
     for machine in range(len(tasks.firsts)):
         filter_later(domains, machine)
         for task in range(tasks.firsts[machine, 0], tasks.firsts[machine, 1]):
             for side in range(HEAD, TAIL + 1):
                 follow_later(domains, side, task)
-                least = column(tasks, task, LEAST + side) + side * (sweep.horizon - target)
+                least = column(tasks, task, LEAST + side) + side * (sweep.horizon - target) * (
+                    len(tasks.costs.dues) == 0
+                )
                 if not lift(tasks, domains, side, task, least):
                     return NONE
     if not propagate(tasks, domains, sweep, no_goods):
@@ -158,9 +161,12 @@ def _next_choice(tree: Tree) -> int:
 
 
 @inline
-def _in_conflict(tree: Tree) -> int:
-    """The task with more slack in the earliest pair that overlaps at its heads, or NONE. O(tasks² / LANES)."""
-    tasks, domains, found, earliest = tree.tasks, tree.domains, NONE, HUGE
+def _in_conflict(tree: Tree) -> tuple[int, int]:
+    """The task with more slack in the earliest pair that overlaps at its heads, or NONE. O(tasks² / LANES).
+
+    It also returns when that task could follow the other.
+    """
+    tasks, domains, found, earliest, ready = tree.tasks, tree.domains, NONE, HUGE, 0
     for machine in range(len(tasks.firsts)):
         first, after = tasks.firsts[machine, 0], tasks.firsts[machine, 1]
         for task in range(first, after):
@@ -177,9 +183,11 @@ def _in_conflict(tree: Tree) -> int:
                 is_rival = is_other & (load(domains.bounds, presence(domains, at)) != 0)
                 others = bits_of(is_rival & (starts < head + tasks.durations[task]) & (ends > head))
                 if others:
-                    other = at + lowest_bit(others)
-                    found, earliest = task if freedom(domains, task) >= freedom(domains, other) else other, head
-    return found
+                    other, earliest = at + lowest_bit(others), head
+                    found, rival = (task, other) if freedom(domains, task) >= freedom(domains, other) else (other, task)
+                    ready = bound(domains, HEAD, rival) + int(tasks.durations[rival])
+                    ready += int(tasks.gaps[HEAD, column(tasks, rival, GAP_ROW), found - first]) if row != NONE else 0
+    return found, ready
 
 
 @inline
@@ -190,12 +198,12 @@ def _descend(tree: Tree) -> int:
         variable, cut = tree.choices.variables[choice // LANES], int(tree.choices.cuts[choice])
         side = int(tree.choices.ratings[choice, TAIL] < tree.choices.ratings[choice, HEAD])
     else:
-        variable = _in_conflict(tree)
+        variable, ready = _in_conflict(tree)
         if variable == NONE:
             return FOUND
         if freedom(tree.domains, variable) == 0:
             return REFUTED
-        side, cut = TAIL, bound(tree.domains, HEAD, variable) + (freedom(tree.domains, variable) + 1) // 2
+        side, cut = HEAD, min(ready, bound(tree.domains, HEAD, variable) + freedom(tree.domains, variable))
     level[SIDE], level[VARIABLE], level[VALUE] = side, variable, _branch_value(tree, side, variable, cut)
     level[IS_DECISION], level[CHOICE] = 1, choice
     level[MARK], level[SLACK_BEFORE] = tree.domains.counters[TRAIL], tree.state[SLACK]

@@ -10,7 +10,7 @@ out from them in whole numbers.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -18,35 +18,41 @@ from numba.core import types
 from numpy.typing import NDArray
 
 from lotbench.compiling.kernel import HUGE, Floats, Floats2, Ints, Ints2, Ints3, as_ints, ints, kernel, subroutine
-from lotbench.shops.flowshop_streaming.line_arrays import UNLIMITED
-from lotbench.shops.flowshop_streaming.line_evaluator import NEVER, Line, LineShop, advance
+from lotbench.models.flowshop_streaming.search.one_ended.spans import Spans
+from lotbench.shops.flowshop_streaming.line_evaluator import LineShop, cost_of
 
 Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
 MOST_LOTS, MOST_MACHINES = 200, 60
-MOST_UNITS = 2**16  # into which one path is divided
+# A path is divided into so many units: the most at the root, and in a family as many as leave its sums 28 bits.
+FEWEST_UNITS, MOST_UNITS, LARGEST_SUM = 2**5, 2**16, 2**28
+ROUNDS_FOR_A_NODE, ROUNDS_FOR_PRICES = 300, 150
 NO_SPAN = -1e30
-ROUNDS_OF_PLAY = (100, 400, 1500, 6000)  # a mixture is taken after each
-ROUNDS_WITH_TILT, TILT = 1000, 0.2  # a favoured machine seems slower by this share of a lot's mean time
+ROUNDS_OF_PLAY = (100, 400, 1500)  # a mixture is taken after each
 WORK_PER_STEP = 3 * 10**6
 
 
 class Mixture(NamedTuple):
-    """A mixture of critical paths, in whole numbers.
+    """A mixture of critical paths, in whole numbers. One path has so many `units`.
 
-    With k lots placed, the rest costs at least `machine_weights[k]` times the free times, plus their costs: over
-    `units[k]`, that is a bound on its maximum, or on its sum without weights.
+    With k lots placed, the rest costs at least `machine_weights[k]` times the free times, plus their costs. That is a
+    bound on its sum without weights; or on the maximum, if the paths that have `ended` are added at any bound on it.
     """
 
     machine_weights: Ints2  # [k, machine]
     costs: Ints3  # [position, previous lot, lot]; without changeovers one previous lot stands for all
-    units: Ints
+    units: int
+    ended: Ints  # [k]
     prices: Ints
     walks: Ints2  # [k, last lot]: the least cost of the rest as a walk, less the prices
 
 
+NO_MIXTURE = Mixture(ints(0, 0), ints(0, 0, 0), 0, ints(0), ints(0), ints(0, 0))
+
+
 class _Game(NamedTuple):
-    spans: Floats3  # [lot, entry, exit]. The entry after the last machine is the lot's release
-    changeovers: Floats3  # [machine, previous lot, lot]: what the spans leave out
+    spans: Floats3
+    changeovers: Floats3
+    free: Floats  # [machine]: before the first position
     dues: Floats
     is_sum: bool
     flows: Floats3  # [position, entry, exit]: the mixture
@@ -68,96 +74,114 @@ def applies(shop: LineShop) -> bool:
     return 3 <= shop.lot_count <= MOST_LOTS and shop.machine_count <= MOST_MACHINES and shop.line.weights.min() > 0
 
 
-def bounding_line(shop: LineShop) -> Line:
-    """The line with each lot's least setups, to which a changeover only adds.
-
-    Without buffers, an attached one might not.
-    """
-    line = shop.line
-    buffers = UNLIMITED if line.attached and line.has_changeovers else line.buffers
-    return line._replace(buffers=buffers, has_changeovers=False, setups=as_ints(line.setups.min(axis=0, keepdims=True)))
-
-
-def mixtures(shop: LineShop, prove: Callable[[int], None]) -> Iterator[Mixture | None]:
-    """Yield ever better mixtures, and prove each one's bound on the whole shop. None only marks a place to pause."""
-    search = MixtureSearch(shop)
-    for rounds in ROUNDS_OF_PLAY:
-        yield from search.play_until(rounds)
-        prove(search.root_bound(found := search.mixture()))
-        yield found
-
-
-def tilted_mixtures(shop: LineShop, count: int) -> Iterator[Mixture | None]:
-    """Yield mixtures that each favour some machines, for the nodes at which those are late or have much left to do."""
-    machines = np.arange(shop.machine_count)
-    groups = np.array_split(machines, min(len(machines), max(count - 2, 1)))
-    halves = [machines[: len(machines) // 2], machines[(len(machines) + 1) // 2 :]] if len(machines) > 3 else []
-    for favoured in (*groups, *halves)[:count]:
-        search = MixtureSearch(shop)
-        search.game.spans[:, favoured] += TILT * (shop.arrays.loads + shop.arrays.least_setups()).mean()
-        yield from search.play_until(ROUNDS_WITH_TILT)
-        yield search.mixture()
+def longest_sum(shop: LineShop) -> int:
+    """No paths are longer in all, with one path for each end that the objective counts."""
+    return (shop.arrays.horizon + int(np.abs(shop.line.dues).max()) + 1) * (shop.lot_count if shop.line.is_sum else 1)
 
 
 class MixtureSearch:
-    def __init__(self, shop: LineShop) -> None:
-        self.shop, lots, machines, line = shop, shop.lot_count, shop.machine_count, bounding_line(shop)
-        self.spans = ints(lots, machines + 1, machines)
-        _measure_spans(line, self.spans, ints(machines))
-        is_path = (self.spans > NEVER // 2).all(axis=0)  # a path must exist whichever lot is there
-        self.spans *= is_path
-        self.changeovers = (shop.line.setups - line.setups).transpose(2, 0, 1)
-        self.rounds = 0
-        self.price_step = float(shop.arrays.loads.std() + self.changeovers.std() + 1) * (
-            lots / 3 if line.is_sum else 0.5
-        )
-        self.game = _Game(
-            spans=np.where(is_path, self.spans, NO_SPAN),
-            changeovers=np.ascontiguousarray(self.changeovers, float),
-            dues=line.dues.astype(float),
-            is_sum=line.is_sum,
-            flows=np.zeros(self.spans.shape),
-            costs=np.zeros((lots, *self.changeovers.shape[1:])),
-            prices=np.zeros(lots),
-            mean_spans=np.zeros(self.spans.shape),
-            mean_dues=np.zeros(lots),
-            ends=np.zeros((lots, machines)),
-            entries=ints(lots, machines),
-            passing=np.zeros((lots, machines)),
-            walk=as_ints(np.arange(lots)),
-            best=np.zeros((lots + 1, lots)),
-            second=np.zeros((lots + 1, lots)),
-            best_next=ints(lots + 1, lots),
-            second_next=ints(lots + 1, lots),
-        )
+    """Finds the mixtures of one shop. In its generators, None only marks a place to pause."""
 
-    def play_until(self, rounds: int) -> Iterator[None]:
-        while self.rounds < rounds:
-            more = min(rounds - self.rounds, 1 + WORK_PER_STEP // (self.game.costs.size + self.spans.size))
-            _play(self.game, self.rounds, more, self.price_step)
-            self.rounds += more
-            yield
+    def __init__(self, shop: LineShop, spans: Spans) -> None:
+        self.shop, self.spans, self._rounds = shop, spans, 0
+        spread = float(shop.arrays.loads.std() + spans.changeovers.std() + 1)
+        self.price_step = spread * (shop.lot_count / 3 if shop.line.is_sum else 0.5)
+        dearest = int(np.abs(spans.lengths).max() + spans.changeovers.max() + np.abs(shop.line.dues).max()) + 1
+        self.most_price = dearest * (shop.lot_count if shop.line.is_sum else 1)  # no position costs more
+        self.units = min(MOST_UNITS // 16, max(FEWEST_UNITS, 1 << (LARGEST_SUM // longest_sum(shop)).bit_length() >> 1))
+        self._root = self._game(np.arange(shop.lot_count), np.zeros(shop.machine_count))
+
+    def at_the_root(
+        self, prove: Callable[[int], None], rounds: Sequence[int] = ROUNDS_OF_PLAY
+    ) -> Generator[Mixture | None]:
+        """Yield a mixture after each of so many rounds in all, and prove its bound on the whole shop."""
+        for count in rounds:
+            yield from self._play(self._root, self._rounds, count)
+            self._rounds, found = count, self._whole(self._root.flows, self._root.prices, MOST_UNITS)
+            prove(root_bound(self.shop, found))
+            yield found
 
     def mixture(self) -> Mixture:
-        shop, line = self.shop, self.shop.line
-        lots = shop.lot_count
-        # No path costs more at one position. A bound adds three such numbers for each lot, and the free times.
-        dearest = int(np.abs(self.spans).max() + self.changeovers.max() + np.abs(line.dues).max()) + 1
-        paths = lots if line.is_sum else 1
-        units = max(1, min(MOST_UNITS, HUGE // (2 * paths * (3 * lots * dearest + shop.arrays.horizon))))
-        flows, sinks = _rounded(self.game.flows, units, line.is_sum)
-        weights = np.vstack([flows.sum(axis=2)[:, :-1], ints(1, shop.machine_count)])
-        own = flows.reshape(lots, -1) @ self.spans.reshape(lots, -1).T - sinks[:, None] * line.dues
-        costs = as_ints(own[:, None] + np.tensordot(weights[:-1], self.changeovers, 1))
-        prices = as_ints((self.game.prices.clip(-paths * dearest, paths * dearest) * units).round())
-        walks = ints(lots + 1, lots)
-        _cheapest_walks(costs, prices, walks, ints(lots + 1, lots), ints(lots + 1, lots))
-        left = np.full(lots + 1, units) if line.is_sum else np.r_[sinks[::-1].cumsum()[::-1], 0]
-        return Mixture(as_ints(weights), costs, as_ints(left), prices, walks)
+        """The root's mixture so far, for a family."""
+        return self._whole(self._root.flows, self._root.prices, self.units)
 
-    def root_bound(self, mixture: Mixture) -> int:
-        total = int(mixture.walks[0].min()) + int(mixture.prices.sum())
-        return -(-total * int(self.shop.line.weights.min()) // int(mixture.units[0]))
+    def without_paths(self) -> Mixture:
+        """The empty mixture of a sum, which leaves all weight to other bounds on the lots' ends."""
+        return self._whole(0 * self._root.flows, 0 * self._root.prices, self.units)
+
+    def at_a_node(self, first_lots: Sequence[int]) -> Generator[None, None, Mixture]:
+        """A mixture for the whole shop that is best after these lots. Before that, its paths follow the root's."""
+        line, placed = self.shop.line, len(first_lots)
+        cost_of(line, as_ints(first_lots), free := ints(self.shop.machine_count))
+        game = self._game(np.delete(np.arange(self.shop.lot_count), first_lots), free.astype(float), first_lots[-1])
+        yield from self._play(game, 0, ROUNDS_FOR_A_NODE)
+        found, root = (
+            self._whole(np.r_[self._root.flows[:placed] * line.is_sum, game.flows], self._root.prices, self.units),
+            self._root,
+        )
+        game = root._replace(costs=found.costs / found.units, prices=root.prices.copy(), walk=root.walk.copy())
+        yield from self._play(game, ROUNDS_FOR_PRICES // 5, ROUNDS_FOR_PRICES, moves_paths=False)
+        prices = self._whole_prices(game.prices, found.units)
+        return found._replace(prices=prices, walks=cheapest_walks(found.costs, prices))
+
+    def _whole_prices(self, prices: Floats, units: int) -> Ints:
+        return as_ints((prices.clip(-self.most_price, self.most_price) * units).round())
+
+    def _game(self, lots: Ints, free: Floats, last: int | None = None) -> _Game:
+        spans, count, machines, changeovers = self.spans, len(lots), len(free), self.spans.changeovers
+        own = np.array(changeovers[:, lots if self.shop.line.has_changeovers else [0]][..., lots], float, order="C")
+        if last is not None and self.shop.line.has_changeovers:
+            own[:, range(count), range(count)] = changeovers[:, last, lots]  # a first lot is its own previous one
+        return _Game(
+            spans=np.where(spans.is_path, spans.lengths[lots], NO_SPAN),
+            changeovers=own,
+            free=free,
+            dues=self.shop.line.dues[lots].astype(float),
+            is_sum=self.shop.line.is_sum,
+            flows=np.zeros((count, machines + 1, machines)),
+            costs=np.zeros((count, *own.shape[1:])),
+            prices=np.zeros(count),
+            mean_spans=np.zeros((count, machines + 1, machines)),
+            mean_dues=np.zeros(count),
+            ends=np.zeros((count, machines)),
+            entries=ints(count, machines),
+            passing=np.zeros((count, machines)),
+            walk=as_ints(np.arange(count)),
+            best=np.zeros((count + 1, count)),
+            second=np.zeros((count + 1, count)),
+            best_next=ints(count + 1, count),
+            second_next=ints(count + 1, count),
+        )
+
+    def _play(self, game: _Game, done: int, rounds: int, moves_paths: bool = True) -> Generator[None]:
+        chunk = 1 + WORK_PER_STEP // (game.costs.size + game.spans.size)
+        for first in range(done, rounds, chunk):
+            _play(game, first, min(chunk, rounds - first), self.price_step, moves_paths)
+            yield
+
+    def _whole(self, shares: Floats3, real_prices: Floats, units: int) -> Mixture:
+        shop, line, lots, (spans, _, changeovers, _) = self.shop, self.shop.line, self.shop.lot_count, self.spans
+        # A bound adds three costs or prices for each lot, and the free times.
+        room = max(1, HUGE // (2 * lots * (3 * self.most_price + shop.arrays.horizon)))
+        units = min(units, 1 << room.bit_length() >> 1)
+        flows, sinks = _rounded(shares, units, line.is_sum)
+        weights = np.vstack([flows.sum(axis=2)[:, :-1], ints(1, shop.machine_count)])
+        own = flows.reshape(lots, -1) @ spans.reshape(lots, -1).T - sinks[:, None] * line.dues
+        costs = as_ints(own[:, None] + np.tensordot(weights[:-1], changeovers, 1))
+        prices = self._whole_prices(real_prices, units)
+        ended = as_ints(np.r_[0, sinks.cumsum()])
+        return Mixture(as_ints(weights), costs, units, ended, prices, cheapest_walks(costs, prices))
+
+
+def cheapest_walks(costs: Ints3, prices: Ints) -> Ints2:
+    walks, second, best_next = ints(3, len(prices) + 1, len(prices))
+    _cheapest_walks(costs, prices, walks, second, best_next)
+    return as_ints(walks)
+
+
+def root_bound(shop: LineShop, mixture: Mixture) -> int:
+    total = int(mixture.walks[0].min()) + int(mixture.prices.sum())
+    return -(-total * int(shop.line.weights.min()) // mixture.units)
 
 
 def _rounded(flows: Floats3, units: int, is_sum: bool) -> tuple[Ints3, Ints]:
@@ -166,29 +190,20 @@ def _rounded(flows: Floats3, units: int, is_sum: bool) -> tuple[Ints3, Ints]:
     ending = (flows[:, :, -1].sum(axis=1) - leaving[:, -1]).clip(0, 1)
     ending[ending < 1e-9] = 0
     sinks = as_ints((ending * units).round()) if is_sum else _shared(units, ending)
-    whole, needed = ints(*flows.shape), ints(flows.shape[2])
+    whole, needed, machines = ints(*flows.shape), ints(flows.shape[2]), np.arange(flows.shape[2])
     for position in reversed(range(len(flows))):
         needed[-1] += sinks[position]
-        for machine in np.flatnonzero(needed):
-            shares = flows[position, :, machine].copy()
-            shares[machine] += not shares.any()  # staying on a machine is always a path
-            whole[position, :, machine] = _shared(int(needed[machine]), shares)
+        shares = flows[position].copy()
+        shares[machines, machines] += ~shares.any(axis=0)  # staying on a machine is always a path
+        whole[position] = _shared(needed, shares)
         needed = whole[position, :-1].sum(axis=1)
     return whole, sinks
 
 
-def _shared(total: int, shares: Floats) -> Ints:
-    running = shares.cumsum()
-    return as_ints(np.diff((running / running[-1] * total).round(), prepend=0))
-
-
-@kernel
-def _measure_spans(line: Line, spans: Ints3, free: Ints) -> None:
-    for lot in range(len(spans)):
-        for entry in range(len(free) + 1):
-            for j in range(len(free)):
-                free[j] = 0 if j == entry else NEVER
-            advance(line, lot, lot, line.releases[lot] if entry == len(free) else NEVER, free, spans[lot, entry])
+def _shared(total: Ints | int, shares: Floats) -> Ints:
+    """Divide a total by the shares, or one for each of their columns."""
+    running = shares.cumsum(axis=0)
+    return as_ints(np.diff((running / running[-1] * total).round(), axis=0, prepend=0))
 
 
 @kernel
@@ -219,7 +234,7 @@ def _answer_with_paths(game: _Game, share: float) -> None:
         ends, entries = game.ends[k], game.entries[k]
         for entry in range(machines + 1):
             changeover = game.changeovers[entry, previous, lot] if entry < machines else 0.0
-            free = game.ends[k - 1, entry] if k and entry < machines else 0.0
+            free = 0.0 if entry == machines else game.ends[k - 1, entry] if k else game.free[entry]
             means, spans = game.mean_spans[k, entry], game.spans[lot, entry]
             for j in range(machines):
                 means[j] += share * (spans[j] + changeover - means[j])
@@ -293,9 +308,10 @@ def _answer_with_a_walk(game: _Game) -> None:
 
 
 @kernel
-def _play(game: _Game, done: int, rounds: int, price_step: float) -> None:
+def _play(game: _Game, done: int, rounds: int, price_step: float, moves_paths: bool) -> None:
     for turn in range(done, done + rounds):
-        _answer_with_paths(game, 3 / (turn + 3))
+        if moves_paths:
+            _answer_with_paths(game, 3 / (turn + 3))
         _answer_with_a_walk(game)
         step = price_step * 3 / (turn + 10)
         for lot in game.walk:
