@@ -20,6 +20,7 @@ _ONE_MAKESPAN = handles(Objective.MAKESPAN, needs=Feature.ONE_MACHINE)
 ONE_LATENESS = handles(Objective.MAX_LATENESS, needs=Feature.ONE_MACHINE)
 
 MOST_JOBS_FOR_SUBSETS, MOST_MACHINES_FOR_SUBSETS = 16, 50
+MOST_JOBS_FOR_PRICES, MOST_MACHINES_FOR_PRICES = 500, 30
 MOST_JOBS_FOR_LEADERS = 1000
 _SIZES = ("small", "large", "wide")
 _GENERATOR_OPTIONS = (
@@ -37,6 +38,11 @@ def suits_subsets(instance: Any) -> str | None:
     """Why not, if it does not."""
     fits = len(instance.jobs) <= MOST_JOBS_FOR_SUBSETS and instance.machine_count <= MOST_MACHINES_FOR_SUBSETS
     return None if fits else f"is for up to {MOST_JOBS_FOR_SUBSETS} jobs on {MOST_MACHINES_FOR_SUBSETS} machines"
+
+
+def suits_slow_bounds(instance: Any) -> str | None:
+    fits = len(instance.jobs) <= MOST_JOBS_FOR_PRICES and instance.machine_count <= MOST_MACHINES_FOR_PRICES
+    return None if fits else f"takes up to {MOST_JOBS_FOR_PRICES} jobs on {MOST_MACHINES_FOR_PRICES} machines"
 
 
 def suits_leaders(instance: Any) -> str | None:
@@ -116,6 +122,14 @@ PROBLEM = Problem(
             "dynamic programming over the sets of jobs done",
             scope=_OPTIONS,
             limit=suits_subsets,
+        ),
+        Method(
+            "bnb",
+            "exact",
+            f"{_HEURISTICS}.ordered_batches.by_prices:solve",
+            "branch and bound with rising targets, on the prices of `lagrangian`",
+            scope=_SUMS,
+            limit=suits_slow_bounds,
         ),
         Method(
             "liao",

@@ -10,6 +10,7 @@ from hypothesis import given
 
 import lotbench
 from lotbench.bounds.batch_flowshop.one_machine import mean_machine, quick, relaxation
+from lotbench.catalogue.batch_flowshop import MOST_JOBS_FOR_PRICES
 from lotbench.errors import TooLarge
 from lotbench.models.batch_flowshop.search import slow_bounds
 from lotbench.models.batch_flowshop.search.shared_batches import master, pricing, search
@@ -83,7 +84,10 @@ def test_a_small_table_skips_sets_but_not_that_of_all_jobs(monkeypatch):
 def improved(instance):
     """The bound of a run that has no solution, so that nothing but the relaxation limits it."""
     run = Run(instance, Budget(math.inf))
-    slow_bounds.improve(instance, run, math.inf)
+    if instance.minimises().is_sum:
+        slow_bounds.lagrangian(instance, run)
+    else:
+        slow_bounds.improve(instance, run, math.inf)
     return run.bound
 
 
@@ -151,7 +155,7 @@ def test_bounds_hold_for_numbers_far_apart(objective):
 
 
 def test_a_huge_shop_is_left_alone():
-    instance = drawn(0, slow_bounds.MOST_JOBS + 1, 3)
+    instance = drawn(0, MOST_JOBS_FOR_PRICES + 1, 3)
     assert improved(instance) == 0
     with pytest.raises(TooLarge, match="up to"):
         slow_bounds.shared_batches(instance, Run(instance, Budget()))

@@ -5,7 +5,7 @@ that it is done once, the best schedule is a shortest path through time. That bo
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,16 @@ from lotbench.bounds.batch_flowshop.one_machine.relaxation import heads_and_tail
 from lotbench.compiling.kernel import Floats, Floats2, Ints, Ints2, as_ints, inline, ints, kernel
 from lotbench.exact import rounding_error
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs
+from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.jobs import Array, Batches
 
 SHARES = 32  # that the machines divide among them
 MOST_MOMENTS, MOST_CAPACITY = 2500, 50
 HORIZON = 1.3  # in mean ends of a known solution
 STEPS_PER_MOMENT, STEPS_PER_PAUSE = 100_000, 500_000
-FIRST_PACE, LEAST_PACE, FASTER, SLOWER, PATIENCE, MEMORY = 0.3, 0.002, 1.2, 0.6, 4, 0.75
+LEAST_PACE, FASTER, SLOWER = 0.002, 1.2, 0.6
+# Two ascents, of which the second is slower: the first pace, the failures that slow it, and the direction's memory.
+ASCENTS = ((0.3, 4, 0.75), (0.1, 16, 0.93))
 SIZE, COARSE_SIZE = range(2)
 LENGTH, HEAD, TAIL = range(3)
 
@@ -41,52 +44,67 @@ class Path(NamedTuple):
     dues: Ints  # [job]: the mean from which it costs
     weights: Floats  # [job]: for a unit of the mean
     prices: Floats
-    gains: Floats2  # [moment, job]: its price, less its cost if it ends then in a batch of its own
-    values: Floats  # [moment]: the least cost of a path up to it
-    before: Ints  # [moment]: on that path
-    batches: Ints2  # [moment]: the number of jobs that end then on that path, then these
+    gains: Floats2  # [moment, job]: its price, less its cost if it starts then in a batch of its own
+    values: Floats  # [moment]: the least cost of a path from it on. The last moment stands for all later ones
+    after: Ints  # [moment]: the next on that path
+    batches: Ints2  # [moment]: the number of jobs that start then on that path, then these
     items: Ints  # the jobs that gain at the current moment
     profits: Floats2  # [item, room]: the most that the items from this one on gain in that coarse room
     taken: Ints  # [depth]: the items of the current batch
     tops: Ints2  # [depth]: the batch's times so far
-    reached: Floats  # [depth]: the value of the path that ends with it
+    reached: Floats  # [depth]: the value of the path that begins with it
 
 
-def bounds(jobs: DatedJobs, batches: Batches, target: int) -> Iterator[int | None]:
-    """Yield lower bounds in ticks, and None for a pause.
+class Priced(NamedTuple):
+    """Any jobs that are left at a moment cost at least their worths plus its rest."""
 
-    The prices start from `batches`, whose objective is `target`.
-    """
+    bound: int  # on the whole shop, in ticks
+    worths: Floats  # [job]: its price and its cost alone
+    rests: Floats  # [moment], the last of which stands for all later ones
+    stride: int
+
+
+def first_batches(jobs: DatedJobs) -> Batches:
+    lengths = jobs.processing_times.sum(axis=0) / np.maximum(jobs.weights, 1e-9)
+    return first_fit(jobs, np.lexsort((lengths, jobs.dues, jobs.releases)))
+
+
+def prices(jobs: DatedJobs, batches: Batches, target: Callable[[], int]) -> Iterator[Priced | None]:
+    """Yield ever better prices, and None for a pause. They start from `batches`, and aim at the objective `target`."""
     lateness, shares = heads_and_tails(jobs).lateness.clip(min=0), machine_shares(jobs)
-    ends, prices = _mean_schedule(jobs, shares, batches)
+    ends, tried = _mean_schedule(jobs, shares, batches)
     stride = max(1, math.ceil(HORIZON * ends.max() / MOST_MOMENTS))
     lengths, alone = shares @ jobs.processing_times, jobs.weights * lateness
     members = np.argsort(-lengths, kind="stable")[: (lengths >= stride).sum()]
     if not len(members):
         return
     path = _new_path(jobs, shares, members, stride, math.ceil(HORIZON * ends.max() / stride) + 1)
-    moments = np.arange(len(path.values) + 1)[:, None]  # the last stands for all later ones
-    costs = (moments * stride + path.times @ path.shares[:, TAIL] - path.dues).clip(min=0) * path.weights
-    is_reached = moments[:-1] >= path.times @ path.shares[:, HEAD] // stride + lengths[members] // stride
-    base, prices = int(alone.sum()), (prices - alone)[members].clip(0, costs[-1])
-    best, centre, direction, pace, failures = -math.inf, prices, None, FIRST_PACE, 0
-    while pace > LEAST_PACE and base + best < target:
-        path.prices[:], path.gains[:] = prices, (prices - costs[:-1]) * is_reached
-        moment = 1
-        while (moment := _extend(path, moment)) < len(path.values):
+    moments = np.arange(len(path.values))[:, None]
+    own_ends = (moments + lengths[members] // stride) * stride + path.times @ path.shares[:, TAIL]
+    costs = (own_ends - path.dues).clip(min=0) * path.weights
+    is_reached = moments >= path.times @ path.shares[:, HEAD] // stride
+    base, tried = int(alone.sum()), (tried - alone)[members].clip(0, costs[-1])
+    best, centre, direction, failures, ascents = -math.inf, tried, None, 0, iter(ASCENTS)
+    pace, patience, memory = next(ascents)
+    while pace and base + best < target():
+        path.prices[:], path.gains[:] = tried, (tried - costs) * is_reached
+        moment = len(path.values) - 2
+        while (moment := _extend(path, moment)) >= 0:
             yield None
-        value, missing = prices.sum() + path.values[-1], 1.0 - _times_done(path)
+        value, missing = tried.sum() + path.values[0], 1.0 - _times_done(path)
         # A path takes each job at most once a moment. No partial sum lies below its end, less a batch's prices.
-        error = rounding_error(3 * len(prices) * len(moments), 2 * prices.sum() - path.values[-1])
-        yield base + math.ceil(value - error)
-        direction = missing if direction is None else MEMORY * direction + (1 - MEMORY) * missing
+        error = rounding_error(3 * len(jobs) * (len(moments) + 2), 2 * (base + tried.sum()) - path.values[0])
+        direction = missing if direction is None else memory * direction + (1 - memory) * missing
         if value > best + error:
-            best, centre, pace, failures = value, prices, pace * FASTER, 0
-        elif (failures := failures + 1) % PATIENCE == 0:
-            pace *= SLOWER
+            best, centre, pace, failures, worths = value, tried, pace * FASTER, 0, alone.astype(float)
+            worths[members] += tried
+            yield Priced(base + math.ceil(value - error), worths, path.values - 2 * error, stride)
+        elif (failures := failures + 1) % patience == 0 and (pace := pace * SLOWER) < LEAST_PACE:
+            pace, patience, memory = next(ascents, (0, 0, 0))
         if not missing.any() or not direction.any():
             return
-        prices = (centre + pace * (target - base - best) / (direction @ direction) * direction).clip(0, costs[-1])
+        tried = (centre + pace * (target() - base - best) / (direction @ direction) * direction).clip(0, costs[-1])
+        yield None
 
 
 def machine_shares(jobs: DatedJobs) -> Array:
@@ -129,7 +147,7 @@ def _new_path(jobs: DatedJobs, shares: Array, members: Array, stride: int, momen
         prices=np.zeros(count),
         gains=np.zeros((moments, count)),
         values=np.zeros(moments),
-        before=ints(moments),
+        after=ints(moments),
         batches=ints(moments, count + 1),
         items=ints(count),
         profits=np.zeros((count + 1, coarse_capacity + 1)),
@@ -140,10 +158,10 @@ def _new_path(jobs: DatedJobs, shares: Array, members: Array, stride: int, momen
 
 
 def _times_done(path: Path) -> Array:
-    done, moment = ints(len(path.items)), len(path.values) - 1
-    while moment > 0:
+    done, moment = ints(len(path.items)), 0
+    while moment < len(path.values) - 1:
         done[path.batches[moment, 1 : path.batches[moment, 0] + 1]] += 1
-        moment = path.before[moment]
+        moment = path.after[moment]
     return done
 
 
@@ -167,41 +185,42 @@ def _list_items(path: Path, moment: int) -> int:
 
 @inline
 def _take(path: Path, depth: int, item: int, moment: int) -> int:
-    """Fill the next `taken`, `tops` and `reached`. Returns the batch's start, or -1 if that is too early."""
+    """Fill the next `taken`, `tops` and `reached`. Returns the batch's end, or -1 if it cannot start yet."""
     before, after, own = path.tops[uint(depth)], path.tops[uint(depth + 1)], path.times[uint(path.items[uint(item)])]
     length = head = tail = 0
     for entry in range(len(own)):
         top, shares = max(before[uint(entry)], own[uint(entry)]), path.shares[uint(entry)]
         after[uint(entry)] = top
         length, head, tail = length + top * shares[LENGTH], head + top * shares[HEAD], tail + top * shares[TAIL]
-    start = moment - int(uint(length) // uint(path.stride))
-    if (start + 1) * path.stride <= head:
+    if (moment + 1) * path.stride <= head:
         return -1
-    path.taken[uint(depth)], value, end = item, path.values[uint(start)], moment * path.stride + tail
+    later = moment + int(uint(length) // uint(path.stride))
+    end, later = later * path.stride + tail, min(later, len(path.values) - 1)
+    path.taken[uint(depth)], value = item, path.values[uint(later)]
     for member in range(depth + 1):
         job = uint(path.items[uint(path.taken[uint(member)])])
         value += path.weights[job] * max(0, end - path.dues[job]) - path.prices[job]
     path.reached[uint(depth + 1)] = value
-    return start
+    return later
 
 
 @inline
-def _keep(path: Path, moment: int, start: int, depth: int) -> None:
-    path.before[moment], path.batches[moment, 0] = start, depth
+def _keep(path: Path, moment: int, later: int, depth: int) -> None:
+    path.after[moment], path.batches[moment, 0] = later, depth
     for member in range(depth):
         path.batches[moment, member + 1] = path.items[path.taken[member]]
 
 
 @inline
-def _end_at(path: Path, moment: int) -> int:
-    """Find the best batch to end at this moment, depth first.
+def _start_at(path: Path, moment: int) -> int:
+    """Find the best batch to start at this moment, depth first.
 
     Returns the steps taken; after too many, a knapsack bounds it.
     """
     count, depth, item, steps = _list_items(path, moment), 0, 0, 0
     room, coarse_room = path.capacity, path.profits.shape[1] - 1
-    best = lowest = path.values[moment - 1]
-    _keep(path, moment, moment - 1, 0)
+    best = lowest = path.values[moment + 1]
+    _keep(path, moment, moment + 1, 0)
     while depth > 0 or item < count:
         steps += 1
         hope = path.reached[uint(depth)] - path.profits[uint(item), uint(coarse_room)]
@@ -212,13 +231,13 @@ def _end_at(path: Path, moment: int) -> int:
             sizes = path.sizes[uint(path.items[uint(item)])]
             room, coarse_room = room + sizes[SIZE], coarse_room + sizes[COARSE_SIZE]
         elif path.sizes[uint(path.items[uint(item)]), SIZE] <= room:
-            sizes, start = path.sizes[uint(path.items[uint(item)])], _take(path, depth, item, moment)
+            sizes, later = path.sizes[uint(path.items[uint(item)])], _take(path, depth, item, moment)
             more = path.profits[uint(item + 1), uint(coarse_room - sizes[COARSE_SIZE])]
-            if start >= 0 and path.reached[uint(depth + 1)] - more < best:
+            if later >= 0 and path.reached[uint(depth + 1)] - more < best:
                 depth, room, coarse_room = depth + 1, room - sizes[SIZE], coarse_room - sizes[COARSE_SIZE]
                 if path.reached[uint(depth)] < best:
                     best = path.reached[uint(depth)]
-                    _keep(path, moment, start, depth)
+                    _keep(path, moment, later, depth)
         item += 1
     path.values[moment] = min(best, lowest)
     return steps * path.times.shape[1] + count * path.profits.shape[1]
@@ -226,9 +245,9 @@ def _end_at(path: Path, moment: int) -> int:
 
 @kernel
 def _extend(path: Path, moment: int) -> int:
-    """Extend the shortest path from a moment on, for a few milliseconds. Returns the next moment."""
+    """Extend the shortest path back from a moment, for a few milliseconds. Returns the next moment."""
     steps = 0
-    while moment < len(path.values) and steps < STEPS_PER_PAUSE:
-        steps += _end_at(path, moment)
-        moment += 1
+    while moment >= 0 and steps < STEPS_PER_PAUSE:
+        steps += _start_at(path, moment)
+        moment -= 1
     return moment

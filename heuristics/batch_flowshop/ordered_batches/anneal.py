@@ -41,7 +41,7 @@ from lotbench.solving.run import Run
 NEIGHBOURS, MOST_COMPARED = 24, 6  # the latter are machines
 DATE_SCALE = 0.3  # of the spread of dates, against that of the times, in a job's similarity to others
 HOT, COLD = 1.6, 0.1  # in mean processing times over the square root of the number of jobs
-SUM_SCALE = 0.3  # of all weights, by which a sum's temperatures are higher
+SUM_SCALE = 0.22  # of all weights, by which a sum's temperatures are higher
 WORK_WEIGHT = 0.5  # of a machine's mean work
 MOVES_PER_TEMPERATURE = 64
 # Chances that a move only reorders, and that an exchange gives one of its batches another place too.

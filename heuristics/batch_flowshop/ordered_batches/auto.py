@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 from itertools import islice
 
-from lotbench.catalogue.batch_flowshop import ONE_LATENESS, suits_leaders, suits_subsets
+from lotbench.catalogue.batch_flowshop import ONE_LATENESS, suits_leaders, suits_slow_bounds, suits_subsets
 from lotbench.heuristics.batch_flowshop.ordered_batches.anneal import opened
 from lotbench.heuristics.portfolio import Activity, once, share_out
 from lotbench.models.batch_flowshop.search import subsets
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop import kinds
+from lotbench.shops.batch_flowshop.sequences import Sequence, SequenceShop
+from lotbench.solving.incumbent import Incumbent
 from lotbench.solving.run import Run
 
 BOUND_SECONDS, BOUND_SHARE = 60, 0.3  # the most that the slow bounds take, on one thread
@@ -21,7 +23,7 @@ def solve(instance: BatchFlowShop, run: Run) -> None:
 
 def preload(instance: BatchFlowShop) -> None:
     if _special(instance) is None:
-        _slow_bounds()
+        _bounding(instance)
 
 
 def _special(instance: BatchFlowShop) -> Callable[[BatchFlowShop, Run], None] | None:
@@ -39,10 +41,22 @@ def _special(instance: BatchFlowShop) -> Callable[[BatchFlowShop, Run], None] | 
     return None
 
 
-def _slow_bounds() -> Callable[[BatchFlowShop, Run, float], None]:
+def _bounding(instance: BatchFlowShop) -> Callable[[SequenceShop, Incumbent[Sequence]], list[Activity]]:
+    """The activities that raise the bound."""
+    if suits_slow_bounds(instance) is not None:
+        return lambda *_: []
+    if instance.minimises().is_sum:
+        from lotbench.heuristics.batch_flowshop.ordered_batches import by_prices
+
+        return by_prices.beside_annealing
     from lotbench.models.batch_flowshop.search.slow_bounds import improve
 
-    return improve
+    def by_columns(shop: SequenceShop, incumbent: Incumbent[Sequence]) -> list[Activity]:
+        seconds = min(BOUND_SECONDS, BOUND_SHARE * incumbent.run.remaining())
+        after = 2 * seconds if suits_subsets(instance) is None else 0
+        return [once(lambda: improve(instance, incumbent.run, seconds), after)]
+
+    return by_columns
 
 
 def _anneal_and_bound(instance: BatchFlowShop, run: Run) -> None:
@@ -55,6 +69,4 @@ def _anneal_and_bound(instance: BatchFlowShop, run: Run) -> None:
     activities = [Activity(lambda thread, seconds: annealing(thread).work(seconds), 1, parallel=True)]
     if proof is not None:
         activities.append(Activity(lambda _, seconds: run.advance(proof, seconds), 3))
-    for_bounds = min(BOUND_SECONDS, BOUND_SHARE * run.remaining())
-    activities.append(once(lambda: _slow_bounds()(instance, run, for_bounds), 0 if proof is None else 2 * for_bounds))
-    return share_out(run, activities)
+    return share_out(run, activities + _bounding(instance)(shop, incumbent))

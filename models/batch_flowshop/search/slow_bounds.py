@@ -6,6 +6,7 @@ import numpy as np
 
 from lotbench.bounds.batch_flowshop.one_machine import mean_machine, quick
 from lotbench.bounds.batch_flowshop.one_machine.relaxation import cuts, prefix_bounds, weightings_of
+from lotbench.catalogue.batch_flowshop import suits_slow_bounds
 from lotbench.catalogue.scopes import as_declared
 from lotbench.compiling.kernel import HUGE
 from lotbench.errors import TooLarge
@@ -13,26 +14,20 @@ from lotbench.models.batch_flowshop.search.shared_batches.master import Master
 from lotbench.models.batch_flowshop.search.shared_batches.search import Search
 from lotbench.problems.batch_flowshop.instance import BatchFlowShop
 from lotbench.shops.batch_flowshop.dated_jobs import DatedJobs, dated_jobs_of
-from lotbench.shops.batch_flowshop.first_fit import first_fit
 from lotbench.shops.batch_flowshop.jobs import Array, Batches
 from lotbench.shops.batch_flowshop.sequences import SequenceShop
 from lotbench.solving.basis import Basis
 from lotbench.solving.run import Run
 
-MOST_JOBS, MOST_MACHINES = 500, 30
 MOST_ENDS = 3  # single batches on either side of the middle
 MOST_WINDOWS, MOST_RELEASES = 6, 8  # sets of jobs that are tried beside that of all; dates from which they run
 
 
 def improve(instance: BatchFlowShop, run: Run, seconds: float) -> None:
-    """Raise the run's bound on one thread, for at most `seconds`. A shop that is too large is left alone."""
-    jobs = dated_jobs_of(instance)
-    if _is_small(jobs):
+    """Raise the bound on a maximum on one thread, for at most `seconds`. A shop that is too large is left alone."""
+    if suits_slow_bounds(instance) is None:
         with run.aside(instance, min(seconds, run.remaining())) as side:
-            if jobs.is_sum:
-                _price_jobs(instance, run, side)
-            else:
-                _generate_columns(jobs, run, side, branches=True)
+            _generate_columns(dated_jobs_of(instance), run, side, branches=True)
 
 
 @as_declared
@@ -43,34 +38,23 @@ def shared_batches(instance: BatchFlowShop, run: Run) -> None:
 @as_declared
 def lagrangian(instance: BatchFlowShop, run: Run) -> None:
     _small_jobs_of(instance)
-    _price_jobs(instance, run, run)
-
-
-def _is_small(jobs: DatedJobs) -> bool:
-    return len(jobs) <= MOST_JOBS and len(jobs.levels) <= MOST_MACHINES
+    shop = SequenceShop(instance)
+    known = shop.sequence_of(_known_batches(shop.jobs, run))
+    run.prove(quick.job(instance), "job", Basis.WHOLE_NUMBERS)
+    for found in mean_machine.prices(shop.jobs, known.batches(), lambda: known.ticks):
+        if found is not None:
+            run.prove(shop.jobs.bound(found.bound), "lagrangian", Basis.FLOATING_POINT)
+        run.checkpoint()
 
 
 def _small_jobs_of(instance: BatchFlowShop) -> DatedJobs:
-    if not _is_small(jobs := dated_jobs_of(instance)):
-        raise TooLarge(f"it takes up to {MOST_JOBS} jobs on {MOST_MACHINES} machines")
-    return jobs
+    if (reason := suits_slow_bounds(instance)) is not None:
+        raise TooLarge(f"it {reason}")
+    return dated_jobs_of(instance)
 
 
 def _known_batches(jobs: DatedJobs, run: Run) -> Batches:
-    if (solution := run.solution()) is not None:
-        return jobs.batches_of(solution)
-    lengths = jobs.processing_times.sum(axis=0) / np.maximum(jobs.weights, 1e-9)
-    return first_fit(jobs, np.lexsort((lengths, jobs.dues, jobs.releases)))
-
-
-def _price_jobs(instance: BatchFlowShop, run: Run, clock: Run) -> None:
-    shop = SequenceShop(instance)
-    batches = _known_batches(shop.jobs, run)
-    run.prove(quick.job(instance), "job", Basis.WHOLE_NUMBERS)
-    for ticks in mean_machine.bounds(shop.jobs, batches, shop.sequence_of(batches).ticks):
-        if ticks is not None:
-            run.prove(shop.jobs.bound(ticks), "lagrangian", Basis.FLOATING_POINT)
-        clock.checkpoint()
+    return mean_machine.first_batches(jobs) if (solution := run.solution()) is None else jobs.batches_of(solution)
 
 
 def _generate_columns(jobs: DatedJobs, run: Run, clock: Run, branches: bool) -> None:
