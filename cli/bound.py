@@ -6,8 +6,7 @@ from lotbench.cli import options as shared
 from lotbench.exact import Exact, plain, plain_or_none
 from lotbench.parameters import TIME_LIMIT
 from lotbench.problems.base import Table
-from lotbench.solving.bounding import timed_bounds
-from lotbench.solving.relaxations import relaxation
+from lotbench.solving.relaxations import all_bounds, relaxation
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -26,7 +25,7 @@ def run(options: Namespace) -> int:
             left = max(0, left - lp.seconds)
             if lp.value is not None:
                 found["lp"], claimed = (lp.value, lp.seconds), ["lp"] * lp.is_claimed
-        for bound in timed_bounds(instance, left, without=() if options.method is None else ["lp"]):
+        for bound in all_bounds(instance, left, without=() if options.method is None else ["lp"]):
             found[bound.name] = bound.value, bound.seconds
     except KeyboardInterrupt:
         code = signals.INTERRUPTED

@@ -419,7 +419,8 @@ def test_sweep_and_bound(mine):
     assert done.code == 0 and "'neh' does not handle consistent sizes" in done.err
     theirs, ours = (mine("bound", "shop.json", "-m", name, "--json").json for name in ("mine.py:model", "milp"))
     assert theirs["bounds"]["lp"] == pytest.approx(ours["bounds"]["lp"], rel=1e-6)
-    assert (theirs["claimed"], theirs["bound"], "claimed" in ours) == (["lp"], QUICK_BOUND, False)
+    assert (theirs["claimed"], "claimed" in ours) == (["lp"], False)
+    assert (theirs["bounds"]["two-machine"], theirs["bounds"]["auto"], theirs["bound"]) == (QUICK_BOUND, *[OPTIMUM] * 2)
 
 
 def _listed_order(shop):

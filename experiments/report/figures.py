@@ -93,15 +93,18 @@ def boxes(excesses: pd.DataFrame, scale: Scale, figure: Figure) -> None:
 
 
 def convergence(histories: Mapping[str, Sequence[np.ndarray]], scale: Scale, figure: Figure) -> None:
+    """Draw the solutions' and the bounds' course. A history's rows are the seconds and those two."""
     words = scale.axis if scale.is_relative else "above the best known, absolute"
-    axes = figure.add_subplot(xlabel="seconds", ylabel=words)
     last = max((history[-1, 0] for runs in histories.values() for history in runs), default=1)
-    times = np.geomspace(1e-4, max(1.3 * last, 1e-2), 240)
-    for runs, style in zip(histories.values(), _styles(len(histories)), strict=True):
-        curves = [np.r_[np.nan, history[:, 1]][np.searchsorted(history[:, 0], times, side="right")] for history in runs]
-        axes.plot(times, scale.factor * np.mean(curves, axis=0) if curves else np.nan * times, **style)
-    _logarithmic(axes)
-    _legend(figure, axes.get_lines(), list(histories))
+    times, panels = np.geomspace(1e-4, max(1.3 * last, 1e-2), 240), figure.subplots(1, 2)
+    for column, (axes, title) in enumerate(zip(panels, ("solution", "lower bound"), strict=True), 1):
+        for runs, style in zip(histories.values(), _styles(len(histories)), strict=True):
+            curves = [np.r_[np.nan, each[:, column]][np.searchsorted(each[:, 0], times, side="right")] for each in runs]
+            axes.plot(times, scale.factor * np.mean(curves, axis=0) if curves else np.nan * times, **style)
+        axes.set(xlabel="seconds", title=title, xlim=times[[0, -1]])
+        _logarithmic(axes)
+    panels[0].set_ylabel(words)
+    _legend(figure, panels[0].get_lines(), list(histories))
 
 
 def own_objectives(runs: pd.DataFrame, figure: Figure) -> None:

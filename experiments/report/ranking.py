@@ -106,22 +106,23 @@ def _drawings(table: pd.DataFrame, group: Group, store: Store, scale: Scale, lim
     yield Drawing(f"boxes{group.suffix}", f"Distance from the best known{group.words}", remark, draw)
     histories = {method: _histories(own, store, scale) for method, own in common.groupby("method", sort=False)}
     remark = (
-        "Each curve shows how a method's distance from the best solution found falls over time. It is the mean of "
-        f"the method's runs on {those} (a sample, if there are {MOST_HISTORIES} runs or more), and begins when all of "
-        "these runs have a solution."
+        "Left: how a method's distance from the best solution found falls over time. Right: how its lower bound rises "
+        f"towards that solution. A curve is the mean of the method's runs on {those} (a sample, if there are "
+        f"{MOST_HISTORIES} runs or more), and begins when all of these runs have a solution, or a bound."
     )
     draw = partial(figures.convergence, histories, scale)
     yield Drawing(f"convergence{group.suffix}", f"Convergence{group.words}", remark, draw)
 
 
 def _histories(solved: pd.DataFrame, store: Store, scale: Scale) -> list[np.ndarray]:
-    """Return for each run the times of its improvements, with their distances from the best solution found."""
+    """Return for each run the times of its changes, and how far its solution and its bound are from the best."""
     sample, histories = solved.iloc[:: 1 + len(solved) // MOST_HISTORIES], []
     results = store.contents("runs", "result", "key", list(sample["key"]))
     for run, result in zip(sample.itertuples(), results, strict=True):
-        points = [
-            (each["seconds"], each["objective"]) for each in result.get("history", []) if each["objective"] is not None
-        ]
-        gaps = np.array(points or [(run.seconds, run.objective)], float) - (0, run.best_known)
-        histories.append(gaps / (1, run.best_known if scale.is_relative else 1))
+        points = [(each["seconds"], each["objective"], each.get("bound")) for each in result.get("history", [])]
+        if all(objective is None for _, objective, _ in points):
+            points.append((run.seconds, run.objective, points[-1][2] if points else None))
+        history = np.array(points, float)
+        history[:, 1:] = (history[:, 1:] - run.best_known) / (run.best_known if scale.is_relative else 1)
+        histories.append(history)
     return histories

@@ -50,7 +50,10 @@ def best_quick_bound(instance: Instance, objective: Exact | None = None) -> Exac
 
 
 def timed_bounds(instance: Instance, time_limit: float, without: Sequence[str] = ()) -> Iterator[TimedBound]:
-    """The quick bounds, then the slow ones in equal shares of the time left. Ctrl-C ends the series."""
+    """The quick bounds, then the slow ones in equal shares of the time left, of which one is kept back.
+
+    Ctrl-C ends the series.
+    """
     left = TIME_LIMIT.accept(time_limit)
     for quick in quick_bounds(instance):
         left -= quick.seconds
@@ -61,7 +64,7 @@ def timed_bounds(instance: Instance, time_limit: float, without: Sequence[str] =
     for position, bound in enumerate(slow):
         function = bound.function()
         wait_for_free_cores()
-        run = Run(instance, Budget(time_limit=max(left, 0) / (len(slow) - position)))
+        run = Run(instance, Budget(time_limit=max(left, 0) / (len(slow) - position + 1)))
         try:
             supervise(run, partial(function, instance, run))
         except (TooLarge, SolverError, MemoryError) as error:

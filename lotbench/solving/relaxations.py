@@ -1,8 +1,11 @@
 """Computes `lower_bounds`, with the LP relaxation of a chosen model among them."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from lotbench.catalogue import BUILT_IN
 from lotbench.compiling import compile_clock
 from lotbench.errors import InputError
 from lotbench.exact import Exact, exact, plain
@@ -14,7 +17,9 @@ from lotbench.plugins.functions import blaming
 from lotbench.plugins.resolving import MethodLike, formulation_for, method_for
 from lotbench.problems.base import Instance
 from lotbench.solvers.formulation import is_cpsat
-from lotbench.solving.bounding import timed_bounds
+from lotbench.solving.basis import Basis
+from lotbench.solving.bounding import TimedBound, timed_bounds
+from lotbench.solving.execution import checked_budget, execute
 from lotbench.solving.run import Budget, Run, rounded_up
 from lotbench.solving.supervision import supervise, wait_for_free_cores
 
@@ -31,6 +36,8 @@ class Relaxation:
 def lower_bounds(instance: Instance, time_limit: float = 10, *, model: MethodLike | None = None) -> dict[str, float]:
     """Compute every lower bound that applies, by name. One that has no value when the time is up is left out.
 
+    The last, `auto`, is what that method proves in the time that the others leave, if there is a limit.
+
     With a `model`, given as `solve` takes a method, `lp` is that model's LP relaxation. For a model of your own it is
     only as valid as the model.
     """
@@ -38,8 +45,22 @@ def lower_bounds(instance: Instance, time_limit: float = 10, *, model: MethodLik
     if model is not None:
         found = relaxation(instance, model, left)
         left, values = max(0, left - found.seconds), {} if found.value is None else {"lp": plain(found.value)}
-    bounds = timed_bounds(instance, left, without=() if model is None else ["lp"])
+    bounds = all_bounds(instance, left, without=() if model is None else ["lp"])
     return {bound.name: plain(bound.value) for bound in bounds} | values
+
+
+def all_bounds(instance: Instance, time_limit: float, without: Sequence[str] = ()) -> Iterator[TimedBound]:
+    """The problem's bounds, and then that of `auto`, whose exact searches get the time that is left."""
+    left = time_limit
+    for bound in timed_bounds(instance, time_limit, without):
+        left -= bound.seconds
+        yield bound
+    if 0 < left < math.inf and instance.problem in BUILT_IN:
+        result = execute(instance, method_for(instance, "auto"), checked_budget(left), {})
+        if result.bound is not None and result.bound_basis is not None:
+            yield TimedBound("auto", Fraction(result.bound), result.seconds, Basis(result.bound_basis))
+        if result.stopped_by == "interrupt":
+            raise KeyboardInterrupt
 
 
 def relaxation(instance: Instance, model: MethodLike, time_limit: float) -> Relaxation:

@@ -104,7 +104,7 @@ def test_the_cp_model_refuses_sizes_that_it_would_restrict():
 def test_bounds_and_the_horizon_need_no_numba():
     script = (
         "import sys, lotbench, lotbench.shops.jobshop_streaming.horizon;"
-        "lotbench.lower_bounds(lotbench.generate('jobshop-streaming', 0, sizing='consistent'));"
+        "lotbench.lower_bounds(lotbench.generate('jobshop-streaming', 0, sizing='consistent'), float('inf'));"
         "print('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
