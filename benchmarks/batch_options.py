@@ -46,6 +46,15 @@ def trindade(options: Namespace) -> None:
         report(f"capacity {capacity}", (solve(lotbench.read(path)) for path in paths))
 
 
+def queiroga(options: Namespace) -> None:
+    table = published(options, f"{FOLDER}/queiroga/bounds.csv")
+    for jobs in (20, 50, 75):
+        paths = sorted((Path(options.data) / FOLDER / "queiroga").glob(f"*_{jobs}J_*.dat"))
+        results = against(f"{jobs} jobs", {path.stem: lotbench.read(path) for path in paths}, table)
+        reached = sum(run.bound >= float(table[path.stem]["lower"]) for path, run in zip(paths, results, strict=True))
+        print(f"bounds at or above the table's: {reached} of {len(paths)}")
+
+
 def huge(options: Namespace) -> None:
     for design, (least, most) in enumerate([(1, 20), (4, 16), (2, 8)]):
         settings = {"machines": 1, "capacity": 20, "max_time": 20, "min_size": least, "max_size": most}
@@ -80,4 +89,4 @@ def against_liao(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    main(daste, daste_open, trindade, huge, ten, fifty, against_liao)
+    main(daste, daste_open, trindade, queiroga, huge, ten, fifty, against_liao)

@@ -57,7 +57,8 @@ def flow_time(options: Namespace) -> None:
 
 def tardiness(options: Namespace) -> None:
     instances = _files(options, "tardiness", lambda lots, _: lots == 50)
-    against("50 lots", instances, published(options, "tardiness/bounds.csv"))
+    results = against("50 lots", instances, published(options, "tardiness/bounds.csv"))
+    print(f"in total: objectives {sum(run.objective for run in results)}, bounds {sum(run.bound for run in results)}")
 
 
 def pan_ruiz(options: Namespace) -> None:

@@ -36,6 +36,7 @@ def main(*suites: Callable[[argparse.Namespace], None]) -> None:
     parser.add_argument("--time-limit", type=float, help="for the suites whose limit is not 10 s")
     parser.add_argument("--data", help="the folder of benchmark files, where a suite needs them")
     parser.add_argument("--pyjobshop", metavar="PYTHON", help="an interpreter that has PyJobShop")
+    parser.add_argument("--kinds", nargs="+", metavar="WORD", help="only the kinds whose names hold one of these")
     parser.add_argument("--pbb", metavar="PROGRAM", help="the program bb of Gmys's flow shop solver pbb")
     options = parser.parse_args()
     for name in options.suites or by_name:

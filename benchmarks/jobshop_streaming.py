@@ -64,8 +64,9 @@ def classical(options: Namespace) -> None:
 
 
 def longer(options: Namespace) -> None:
-    """ta11-ta20.csv has the columns name and optimum."""
-    rows = _rows(options, "taillard.csv") + _rows(options, "ta11-ta20.csv")
+    """ta11-ta20.csv has the columns instance and upper."""
+    rows = _rows(options, "taillard.csv")
+    rows += [{"name": row["instance"], "optimum": row["upper"]} for row in _rows(options, "ta11-ta20.csv")]
     results = [solve(lotbench.read(f"taillard:{row['name']}"), time_limit=options.time_limit or 60) for row in rows]
     _against_optima("ta01-ta10", results[:10], rows[:10])
     _against_optima("ta11-ta20", results[10:], rows[10:])

@@ -24,6 +24,7 @@ import lotbench
 RIVAL_SECONDS, OUR_SECONDS, OUR_SEEDS = 20, 0.2, 3
 SECONDS_FOR_A_PROOF = 3  # that `auto` tries, where no rival has one
 PBB_SECONDS, PBB_BRANCHING = 300, (2, 3)  # its rules that choose an end at each node
+SECONDS_TO_TELL = 0.1  # below that, our time is that of the quick bounds and the checker
 KEPT_RUNS = Path("rivals")
 FLOW, JOB, BATCH = "flowshop-streaming", "jobshop-streaming", "batch-flowshop"
 FLEXIBLE = {"lots": 10, "machines": 6, "sublots": 3, "choices": 3}
@@ -138,7 +139,7 @@ def _pbb_seconds(options: Namespace, number: int, optimum: int, limit: float) ->
 
 
 def pbb(options: Namespace) -> None:
-    limit, ratios = options.time_limit or PBB_SECONDS, []
+    limit, times = options.time_limit or PBB_SECONDS, []
     for first in (41, 21) if options.pbb else ():
         for number, optimum in enumerate(OPTIMA[first], first):
             instance = lotbench.read(f"taillard:ta{number:03}")
@@ -147,9 +148,11 @@ def pbb(options: Namespace) -> None:
             ours = solve(instance, "bnb", limit, start=start, threads=1)
             theirs = _pbb_seconds(options, number, optimum, limit)
             print(f"  ta{number:03}: bnb {ours.seconds:.3f} s, {ours.status}; pbb {theirs:.3f} s", flush=True)
-            ratios += [theirs / ours.seconds] if ours.status == "optimal" or theirs < limit else []
-    if ratios:
-        print(f"{geometric_mean(ratios):.1f} times as fast on {len(ratios)}; slower on {sum(r < 1 for r in ratios)}")
+            times += [(ours.seconds, theirs)] if ours.status == "optimal" or theirs < limit else []
+    for least in (0, SECONDS_TO_TELL) if times else ():
+        ratios = [theirs / ours for ours, theirs in times if max(ours, theirs) > least]
+        figures = f"{geometric_mean(ratios):.1f} times as fast, and slower on {sum(ratio < 1 for ratio in ratios)}"
+        print(f"on the {len(ratios)} that take either more than {least} s: {figures}")
 
 
 def _suite(design: int, name: str) -> Callable[[Namespace], None]:
