@@ -23,7 +23,8 @@ from lotbench.models.flowshop_streaming.search.one_ended.spans import spans_of
 from lotbench.models.flowshop_streaming.search.one_ended.tails import NO_TAILS, TailTable
 from lotbench.shops.flowshop_streaming.line_evaluator import LineShop
 
-MOST_LOTS_FOR_A_SECOND_FAMILY = 30  # which is for the nodes that the first leaves open
+# With few lots a second family pays, for the nodes that the first leaves open. With many and changeovers, none does.
+FEW_LOTS = 30
 ROUNDS_AT_THE_ROOT, ROUNDS_AT_A_NODE = 120, 25  # for the prices of groups
 CLEAR_LEAD = 1.03  # of another bound over that of the mixtures, which are then not worth more time
 
@@ -79,7 +80,7 @@ class Preparation:
             yield from self._adopt("rents", rents.rent_tables(shop, rival, self._prover("prices")))
         if mixtures and (earliest_ends.applies(shop) or not self._lags("paths")):
             lateness = (yield from earliest_ends.least_lateness(shop)) if earliest_ends.applies(shop) else NO_LATENESS
-            for _ in range(1 + (shop.lot_count <= MOST_LOTS_FOR_A_SECOND_FAMILY)):
+            for _ in range(2 if shop.lot_count <= FEW_LOTS else int(not shop.line.has_changeovers)):
                 yield from self._family(mixtures, groups, roots, lateness)
         yield from self._adopt("lookahead", games)
 
