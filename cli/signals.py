@@ -33,6 +33,6 @@ def exit_code(otherwise: int) -> int:
 
 
 def _handle(number: int, frame: FrameType | None) -> None:
-    _received.append((number, now := time.monotonic()))
-    if (len(_received) == 1 and not _is_finishing) or now - _received[0][1] > REPEAT_SECONDS:
+    _received.append(own := (number, now := time.monotonic()))
+    if (_received[0] is own and not _is_finishing) or now - _received[0][1] > REPEAT_SECONDS:
         raise KeyboardInterrupt

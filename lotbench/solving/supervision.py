@@ -45,12 +45,14 @@ def supervise(
 
     # A user's function may never return, and must not keep the process alive.
     thread = threading.Thread(target=guarded, name=THREAD_NAME, daemon=user_function is not None)
-    thread.start()
-    leave_at = math.inf
+    leave_at, is_started = math.inf, False
     try:
-        while run.elapsed() < leave_at:
+        while True:
             try:
-                if ended.wait(POLL_SECONDS):
+                if not is_started:  # the work may have found something before `start` returns
+                    is_started = True
+                    thread.start()
+                if run.elapsed() >= leave_at or ended.wait(POLL_SECONDS):
                     break
                 if stopping.is_requested():  # a user's function has started this run, and is itself being stopped
                     run.stop("interrupt")
@@ -71,7 +73,7 @@ def supervise(
         raise
     finally:
         run.freeze()
-        if not ended.is_set():
+        if thread.is_alive() and not ended.is_set():
             run.stopper.stop()  # again, for a function that has caught the first and gone on
             if not run.user_log.is_in_users_code:
                 _left_behind[thread] = ended
