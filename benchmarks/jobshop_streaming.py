@@ -64,12 +64,13 @@ def classical(options: Namespace) -> None:
 
 
 def longer(options: Namespace) -> None:
-    """ta11-ta20.csv has the columns instance and upper."""
-    rows = _rows(options, "taillard.csv")
-    rows += [{"name": row["instance"], "optimum": row["upper"]} for row in _rows(options, "ta11-ta20.csv")]
-    results = [solve(lotbench.read(f"taillard:{row['name']}"), time_limit=options.time_limit or 60) for row in rows]
-    _against_optima("ta01-ta10", results[:10], rows[:10])
-    _against_optima("ta11-ta20", results[10:], rows[10:])
+    """The folder also has ta11.txt to ta20.txt, and ta11-ta20.csv with the columns instance and upper."""
+    seconds, rows = options.time_limit or 60, _rows(options, "taillard.csv")
+    _against_optima(
+        "ta01-ta10", [solve(lotbench.read(f"taillard:{row['name']}"), "auto", seconds) for row in rows], rows
+    )
+    rows = [{"name": row["instance"], "optimum": row["upper"]} for row in _rows(options, "ta11-ta20.csv")]
+    _against_optima("ta11-ta20", [solve(_lawrence(options, row["name"]), "auto", seconds) for row in rows], rows)
 
 
 def sublots(options: Namespace) -> None:

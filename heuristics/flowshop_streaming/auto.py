@@ -23,6 +23,7 @@ from lotbench.solving.run import Run
 NODES_PER_ITERATION, STEPS_PER_ITERATION = 100, 200  # of the two trees, under a budget of iterations
 # A tree settles few lots at once. Beyond the provable ones, and again beyond many, its share of the time falls.
 FEW_BASIC_LOTS, PROVABLE_BASIC_LOTS, MANY_BASIC_LOTS = 10, 35, 100
+PROVABLE_GAP = 0.025  # with more lots and a wider gap, only the rising targets are searched
 FEW_LOTS, PROVABLE_LOTS = 8, 25
 RISING_SHARE = 0.25  # of a tree that cannot end, against the heuristics; its bound grows with the logarithm of its time
 
@@ -86,7 +87,11 @@ def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching
         return
     tree = bnb.tree_on(shop, incumbent)
     share = 7 if lots <= PROVABLE_BASIC_LOTS else 2 if lots <= MANY_BASIC_LOTS else 0.5
-    activities = [searching, Activity(lambda _, seconds: tree.explore(seconds), share, parallel=True)]
+
+    def can_end() -> bool:
+        return lots <= PROVABLE_BASIC_LOTS or incumbent.lower_bound() >= (1 - PROVABLE_GAP) * incumbent.best.ticks
+
+    activities = [searching, Activity(lambda _, seconds: tree.explore(seconds), share, parallel=True, is_due=can_end)]
     if lots > FEW_BASIC_LOTS:
         from lotbench.heuristics.flowshop_streaming.lot_orders.two_ended_beam import BeamSearch
         from lotbench.models.flowshop_streaming.search import subsets
@@ -94,7 +99,7 @@ def _from_both_ends(shop: LineShop, incumbent: Incumbent[Permutation], searching
         beam, leaning = BeamSearch(shop, incumbent), bnb.Leaning(shop, incumbent)
         ascent = bnb.tree_on(shop, incumbent, rises=True)
         activities += [
-            Activity(lambda _, seconds: beam.work(seconds), share=1 if lots <= PROVABLE_BASIC_LOTS else 2),
+            Activity(lambda _, seconds: beam.work(seconds), share=1 if lots <= PROVABLE_BASIC_LOTS else 1.5),
             Activity(lambda _, seconds: ascent.explore(seconds), share=0.5, after=0.05),
             Activity(lambda _, seconds: leaning.explore(seconds), share / 2, after=0.1, is_due=leaning.is_due),
             once(lambda: subsets.settle(shop, incumbent), after=0.1),
