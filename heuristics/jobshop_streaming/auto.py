@@ -20,7 +20,7 @@ BOUND_SHARE = 0.2  # of the time limit, on one thread
 # The search has the first moments to itself, and more of them in a larger shop.
 BOUND_DELAY, LP_DELAY, LP_DELAY_PER_OPERATION = 0.02, 0.05, 0.001
 FDS_SHARES = {700: 3, 2500: 0.7}  # against 1 for the search, by the most tasks
-SHARE_FOR_SUMS = 0.25  # of that: a proof is rare there, and good schedules take longer
+SHARE_FOR_TARDINESS = 0.25  # of that, since good schedules take longer to find there
 STALLED_SHARE = 0.1  # of that, while it gets nowhere
 
 
@@ -115,7 +115,7 @@ def _with_options(instance: JobShop, run: Run) -> tuple[Memetic, list[Activity]]
 def _share_of_fds(instance: JobShop) -> float:
     tasks = instance.task_count() if FDS_BOUNDS.covers(instance) else math.inf
     share = next((share for most, share in FDS_SHARES.items() if tasks <= most), 0)
-    return share * SHARE_FOR_SUMS if instance.minimises().is_sum else share
+    return share * SHARE_FOR_TARDINESS if instance.objective == "tardiness" else share
 
 
 def _refuting(instance: JobShop, run: Run, share: float) -> Activity:
