@@ -112,8 +112,9 @@ class Preparation:
     def _roots_in_groups(self, mixtures: MixtureSearch, groups: Groups | None) -> Generator[None, None, list[Mixture]]:
         """The root's mixture, and the same with its groups at each offset."""
         roots = [mixtures.mixture()]
-        for boundary in range(groups.size) if groups else ():
-            assert groups is not None
+        if groups is None:
+            return roots
+        for boundary in range(groups.size):
             rounds = ROUNDS_AT_THE_ROOT // (3 if boundary else 1)
             roots.append((yield from groups.strengthened(roots[0], boundary, roots[-1].prices, rounds)))
             self._prover("paths")(root_bound(self._shop, roots[-1]))

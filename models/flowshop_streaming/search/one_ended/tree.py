@@ -86,13 +86,9 @@ class Tree:
 
     def _search(self, memo_numbers: int, trivial: int | None) -> DepthFirst:
         shop, threads, explorers = self.shop, self.run.budget.threads, count()
-        rows = min(memo_numbers // (FREE + shop.machine_count), 4 ** min(shop.lot_count, 12)) * (
-            shop.lot_count <= MOST_BITS
-        )
-        memo, stakes = (
-            empty_memo(rows, shop.machine_count),
-            Stakes(self._lower, self.upper, lambda at: self.prove(at, "bnb")),
-        )
+        rows = min(memo_numbers // (FREE + shop.machine_count), 4 ** min(shop.lot_count, 12))
+        memo = empty_memo(rows if shop.lot_count <= MOST_BITS else 0, shop.machine_count)
+        stakes = Stakes(self._lower, self.upper, lambda at: self.prove(at, "bnb"))
         most = 1 + MOST_CELLS_PER_SLICE // shop.arrays.loads.size
         return DepthFirst(self.run, stakes, lambda: _Explorer(self, memo.part(next(explorers), threads)), most, trivial)
 
