@@ -3,7 +3,6 @@
 Without buffers a path may also step back a machine, and gains most by choosing between the times of neighbouring lots.
 In the game, the sequence names its lots a few positions ahead, and the path then picks where it leaves the oldest of
 them. No sequence has a makespan below the game's value. A lot may come again, at a price, but not among those few.
-With one lot ahead, this includes the bound from pairs of adjacent machines.
 
 A *state* is the lots that are named but not passed, as the digits of one number. Values are rounded down to 16 bits.
 """
